@@ -1,0 +1,1 @@
+"""What every layer uses: errors, random streams, bundled data and compilation."""
