@@ -1,0 +1,33 @@
+"""The [cache], [helpers.NAME] and [cooperation] tables."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from emulator.scenario.schema.fields import Capacity, Count, Number, Seconds, Section, default
+
+
+class Cache(Section):
+    """Every helper's cache. A policy ignores the parameters of other policies."""
+
+    capacity: Capacity = default("100 files")
+    """In files, in bytes (`"50 GB"`) or, with `[harq]`, in packets (`"60 packets"`)."""
+    policy: str = "2lru-dd"
+    """A name from `cellcache list`, or your own class as `"module:Class"`."""
+    q: Number = Field(default=0.001, gt=0, le=1)
+    """The insertion probability of the `qlru` family."""
+    window: Count = Field(default=100_000, ge=1, le=100_000_000)
+    """How many recent requests `wlfu`, `wlfu-ne`, `sg-lru` and `sg-clock` count."""
+    fill: Literal["instant", "fetch"] = "instant"
+    """With `"fetch"`, an admitted file must cross the backhaul before the helper holds it."""
+    placement: str | None = None
+    """For `static`: a table of `helper`, `file` and optionally `packets`."""
+
+
+class Cooperation(Section):
+    """C3RE: a user is served by its nearest helper, which asks its peers before the cloud."""
+
+    variant: Literal["I", "II", "II.A", "II.B"] = "I"
+    """What a peer updates when it supplies a file: nothing (I), its window or its list."""
+    latency: Seconds = default("5 ms")
+    """The round trip between two helpers."""

@@ -1,0 +1,94 @@
+"""The value types that scenario keys are made of."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+
+from emulator.scenario import units
+
+
+class Section(BaseModel):
+    """One table of a scenario. A key's docstring is its entry in the reference page."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        validate_default=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+def default(text: str) -> Any:
+    """Declare a default in the words that a user would type."""
+    return Field(default=text)
+
+
+def _no_booleans(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"{str(value).lower()} is not a number")
+    return value
+
+
+def _text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def quantity(
+    parse: Callable[[object], float],
+    write: Callable[[float], str],
+    low: float = 0,
+    high: float = 1e18,
+) -> tuple[PlainValidator, PlainSerializer]:
+    """Return the annotations of a value with a unit that must lie between two bounds."""
+
+    def read(text: object) -> float:
+        value = parse(text)
+        if value < low:
+            raise ValueError(f"{text!r} is too small. The least is {write(low)!r}")
+        if value > high:
+            raise ValueError(f"{text!r} is too large. The most is {write(high)!r}")
+        return value
+
+    return PlainValidator(read), PlainSerializer(write)
+
+
+def _measured(dimension: units.Dimension, low: float = 0, high: float = 1e18) -> tuple[Any, ...]:
+    return quantity(dimension.parse, dimension.format, low, high)
+
+
+def _or_unlimited(parse: Callable[[Any], float], write: Callable[[float], Any]) -> tuple[Any, ...]:
+    return (
+        PlainValidator(lambda v: math.inf if str(v).strip().lower() == "unlimited" else parse(v)),
+        PlainSerializer(lambda value: "unlimited" if value == math.inf else write(value)),
+    )
+
+
+def _attempts(value: object) -> float:
+    if type(value) is not int or value < 1:
+        raise ValueError(f'{value!r} is neither a whole number from 1 up nor "unlimited"')
+    return value
+
+
+_read_rate = _measured(units.DATA_RATE, low=1 / 8)[0].func
+
+Count = Annotated[int, BeforeValidator(_no_booleans)]
+Number = Annotated[float, BeforeValidator(_no_booleans)]
+Name = Annotated[str, BeforeValidator(_text)]
+Attempts = Annotated[float, *_or_unlimited(_attempts, int)]
+
+Seconds = Annotated[float, *_measured(units.TIME, high=1e10)]
+Duration = Annotated[float, *_measured(units.TIME, low=1e-6, high=1e10)]
+Bytes = Annotated[float, *_measured(units.SIZE, high=1e15)]
+PositiveBytes = Annotated[float, *_measured(units.SIZE, low=1, high=1e15)]
+BytesPerSecond = Annotated[float, *_or_unlimited(_read_rate, units.DATA_RATE.format)]
+Hertz = Annotated[float, *_measured(units.FREQUENCY, low=1)]
+Metres = Annotated[float, *_measured(units.LENGTH, low=1e-3, high=1e7)]
+PerSecond = Annotated[float, *_measured(units.REQUEST_RATE, low=1e-6, high=1e9)]
+PerSecondOrZero = Annotated[float, *_measured(units.REQUEST_RATE, high=1e9)]
+Ratio = Annotated[float, *quantity(units.parse_decibels, units.format_decibels)]
+Spread = Annotated[float, *quantity(units.parse_decibels, units.format_decibels, low=1, high=1e6)]
+Capacity = Annotated[units.Capacity, PlainValidator(units.Capacity.parse), PlainSerializer(str)]
