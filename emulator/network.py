@@ -1,0 +1,118 @@
+"""A scenario made concrete: sites, users, routes and requests, checked against each other."""
+
+import ctypes
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulator.radio.delivery import RULES, Links
+from emulator.radio.packets import mean_attempts, threshold
+from emulator.radio.snr import mean_snr
+from emulator.scenario import Scenario
+from emulator.scenario.schema.links import Backhaul
+from emulator.support.errors import InputError, suggest
+from emulator.topology import Topology, build_topology
+from emulator.topology.backhaul import CLOUD, Uplink, build_routes
+from emulator.workload import Catalog, Workload
+
+MAX_MEAN_ATTEMPTS = 1000
+MIN_SNR = 1e-12
+
+
+@dataclass(frozen=True)
+class Network:
+    """Everything about a run that does not change while it runs."""
+
+    scenario: Scenario
+    topology: Topology
+    routes: list[list[Uplink]]
+    workload: Workload
+    links: "ctypes.Array[Links]"  # one for each helper
+    warnings: list[str]
+
+    @property
+    def helpers(self) -> list[str]:
+        return self.topology.sites.names
+
+    @property
+    def catalog(self) -> Catalog:
+        return self.workload.catalog
+
+
+def build_network(scenario: Scenario) -> Network:
+    topology = build_topology(scenario)
+    routes = build_routes(scenario.backhaul, topology.sites.names)
+    _check_faults(scenario, topology.sites.names, routes)
+    workload = Workload(scenario, topology)
+    links = _idle_links(scenario, topology, routes, workload.roaming)
+    _check_snr(scenario, links[0].lowest_snr)
+
+    warnings = list(workload.trace.warnings) if workload.trace else []
+    if (scenario.workload.requests or 0) > workload.requests:
+        warnings.append(
+            f"workload.requests is {scenario.workload.requests:,}, but only "
+            f"{workload.requests:,} remain of the trace."
+        )
+    if scenario.backhaul.graph and scenario.backhaul.latency != Backhaul().latency:
+        warnings.append("backhaul.latency is not used: backhaul.graph gives each link's latency.")
+    return Network(scenario, topology, routes, workload, links, warnings)
+
+
+def _idle_links(
+    scenario: Scenario, topology: Topology, routes: list[list[Uplink]], roaming: bool
+) -> "ctypes.Array[Links]":
+    radio, harq, coverage = scenario.radio, scenario.harq, topology.coverage
+    snrs = mean_snr(radio, np.array([0, topology.radius]) if roaming else coverage.distances)
+    anywhere = roaming and not topology.nearest_only
+    shared = Links(
+        rule=RULES[scenario.delivery.rule],
+        best_fetcher=scenario.delivery.fetcher == "best-snr",
+        bandwidth=radio.bandwidth,
+        lowest_snr=snrs.min() / radio.snr_spread,
+        highest_snr=snrs.max() * radio.snr_spread,
+        most_helpers=len(routes) if anywhere else coverage.counts.max(),
+    )
+    if harq:
+        shared.slot, shared.threshold = harq.slot, threshold(harq)
+        shared.packets, shared.packet_size = harq.packets, harq.packet_size or 0
+        if scenario.fronthaul:
+            attempts = min(mean_attempts(harq, scenario.fronthaul.snr), harq.max_attempts)
+            shared.fronthaul_pace = harq.slot * attempts
+    links = (Links * len(routes))(*[shared] * len(routes))
+    for own, route in zip(links, routes, strict=True):
+        own.fetch_latency = 2 * sum(link.latency for link in route)
+        own.fetch_pace = sum(1 / link.capacity for link in route)
+    return links
+
+
+def _check_faults(scenario: Scenario, helpers: list[str], routes: list[list[Uplink]]) -> None:
+    targets = dict.fromkeys([CLOUD, *helpers, *(link.name for route in routes for link in route)])
+    for number, fault in enumerate(scenario.faults):
+        if fault.target not in targets:
+            raise InputError(
+                f"faults.{number}.target: there is no {fault.target!r}. "
+                + suggest(fault.target, targets)
+            )
+        if fault.lose_cache and fault.target not in helpers:
+            raise InputError(f"faults.{number}.lose_cache: only a helper has a cache. Remove it")
+
+
+def _check_snr(scenario: Scenario, lowest: float) -> None:
+    """Refuse a link so weak that a file would practically never pass."""
+    key = "radio.snr_at_1m" if scenario.radio.snr_at_1m else "radio.snr"
+    if lowest < MIN_SNR:
+        raise InputError(f"{key}: the weakest link is below -120 dB. Raise it")
+    harq = scenario.harq
+    if harq is None:
+        return
+    weakest = {key: lowest} | (
+        {"fronthaul.snr": scenario.fronthaul.snr} if scenario.fronthaul else {}
+    )
+    for name, snr in weakest.items():
+        attempts = mean_attempts(harq, snr)
+        if min(attempts, harq.max_attempts) > MAX_MEAN_ATTEMPTS:
+            raise InputError(
+                f"{name}: at {10 * np.log10(snr):.1f} dB, the weakest link needs about "
+                f"{attempts:.2g} attempts for a packet, and the limit is {MAX_MEAN_ATTEMPTS}. "
+                "Raise the SNR, lower harq.rate, or bound it with harq.max_attempts"
+            )

@@ -1,0 +1,1 @@
+"""Radio maths: delivery rules, HARQ and the multi-antenna layer."""

@@ -1,0 +1,182 @@
+"""Who sends a file, and what a copy saves, judged on idle links.
+
+A UE uses these estimates to choose its senders, and a helper to weigh its copy. The fast engine
+also reports them as the delay. The agents never do: there a delay is the time that passed.
+
+JT is Ricardo, Neglia and Spyropoulos, "Caching Policies for Delay Minimization in Small Cell
+Networks with Joint Transmissions"; HS is their "Caching Heterogeneous Size Content in Small Cell
+Networks with CoMP Joint Transmissions".
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from emulator.support.compiled import Record, jitable
+
+CACHED_FIRST, FASTEST, SINGLE = range(3)
+RULES = {"cached-first": CACHED_FIRST, "fastest": FASTEST, "single": SINGLE}
+NOBODY = -1
+
+
+class Links(Record):
+    """What a helper knows about the network's links when they are idle."""
+
+    rule: int
+    best_fetcher: bool  # the non-holder with the best SNR fetches, not a random one
+    bandwidth: float
+    fetch_latency: float  # the round trip from this helper to the cloud
+    fetch_pace: float  # seconds for each byte on the way from the cloud
+    lowest_snr: float  # these three bound what any request can meet
+    highest_snr: float
+    most_helpers: int
+    slot: float  # with HARQ, the time of an attempt; 0 without
+    packets: int  # in every file, unless packet_size is set
+    packet_size: float
+    threshold: float  # the SNR that an attempt needs, over the mean of the fading
+    fronthaul_pace: float  # mean seconds for each packet on a wireless fronthaul
+
+
+class Survey(NamedTuple):
+    """What a UE learns from the answers to its inquiry, and passes on in SELECT.
+
+    Helpers are named by their place among the answers, nearest first. A spare is a helper
+    without the file; an SNR of 0 means that there is no such helper.
+    """
+
+    holders: int
+    holders_snr: float
+    nearest: int  # the nearest holder or, on a miss, the nearest helper
+    best: int  # the holder with the best SNR
+    best_snr: float
+    second_snr: float
+    spare: int  # the helper that fetches, if one does
+    spare_snr: float
+    next_spare_snr: float  # of the one that would fetch if the spare held the file
+
+
+@jitable
+def survey(
+    holds: Sequence[bool], snrs: Sequence[float], count: int, pick: float, best_fetcher: bool
+) -> Survey:
+    """Sum up `count` answers. `pick` is a uniform draw that chooses the random fetcher."""
+    holders, nearest, best = 0, 0, NOBODY
+    holders_snr = best_snr = second_snr = 0.0
+    for place in range(count):
+        if holds[place]:
+            snr = snrs[place]
+            if holders == 0:
+                nearest = place
+            holders += 1
+            holders_snr += snr
+            if snr > best_snr:
+                best, best_snr, second_snr = place, snr, best_snr
+            elif snr > second_snr:
+                second_snr = snr
+
+    spare, spare_snr, next_spare_snr = NOBODY, 0.0, 0.0
+    to_skip = int(pick * (count - holders))
+    for place in range(count):
+        if holds[place]:
+            continue
+        snr = snrs[place]
+        if snr > spare_snr if best_fetcher else to_skip == 0:
+            if best_fetcher:
+                next_spare_snr = spare_snr
+            spare, spare_snr = place, snr
+        elif snr > next_spare_snr if best_fetcher else next_spare_snr == 0 or to_skip == -1:
+            next_spare_snr = snr
+        to_skip -= 1
+    return Survey(
+        holders, holders_snr, nearest, best, best_snr, second_snr, spare, spare_snr, next_spare_snr
+    )
+
+
+@jitable
+def packets_in(links: Links, size: float) -> int:
+    """Return how many HARQ packets a file is cut into."""
+    return max(1, math.ceil(size / links.packet_size)) if links.packet_size else links.packets
+
+
+@jitable
+def shannon_time(size: float, bandwidth: float, snr: float) -> float:
+    """Return the time of `size` bytes at the capacity of a channel (JT eq. 1)."""
+    return 8 * size / (bandwidth * math.log2(1 + snr))
+
+
+@jitable
+def air_time(links: Links, size: float, snr: float) -> float:
+    """Return the time of a file on the downlink at a joint SNR.
+
+    With HARQ this is a rough guide for policies: type I over one fading link of that mean SNR.
+    """
+    if links.slot:
+        return packets_in(links, size) * links.slot * math.exp(min(links.threshold / snr, 20.0))
+    return shannon_time(size, links.bandwidth, snr)
+
+
+@jitable
+def fetch_time(links: Links, size: float) -> float:
+    """Return the time to get a file from the cloud (HS eq. 2)."""
+    time = links.fetch_latency + size * links.fetch_pace
+    return time + packets_in(links, size) * links.fronthaul_pace if links.slot else time
+
+
+@jitable
+def idle_delay(links: Links, size: float, holders_snr: float, spare_snr: float) -> float:
+    """Return the delay without control messages (JT eq. 3, or HS eq. 3 under `fastest`).
+
+    `holders_snr` is the joint SNR of the holders that send, and 0 on a miss.
+    """
+    if holders_snr <= 0:
+        return fetch_time(links, size) + air_time(links, size, spare_snr)
+    direct = air_time(links, size, holders_snr)
+    if links.rule == FASTEST and spare_snr > 0:
+        return min(direct, fetch_time(links, size) + air_time(links, size, holders_snr + spare_snr))
+    return direct
+
+
+@jitable
+def spare_fetches(links: Links, size: float, found: Survey) -> bool:
+    """Tell whether the spare, whose `links` these are, fetches the file and sends it too."""
+    if found.holders == 0:
+        return True
+    if links.rule != FASTEST or found.spare == NOBODY:
+        return False
+    joined = air_time(links, size, found.holders_snr + found.spare_snr)
+    return fetch_time(links, size) + joined < air_time(links, size, found.holders_snr)
+
+
+@jitable
+def saving(links: Links, size: float, found: Survey, place: int, snr: float, held: bool) -> float:
+    """Return Δd: the delay that one helper's copy saves, or would save (JT eq. 9)."""
+    single = links.rule == SINGLE
+    now_snr = found.best_snr if single else found.holders_snr
+    now = idle_delay(links, size, now_snr, found.spare_snr)
+    if held:
+        others = (found.second_snr if place == found.best else now_snr) if single else now_snr - snr
+        fetches = found.spare_snr == 0 or (links.best_fetcher and snr > found.spare_snr)
+        gain = idle_delay(links, size, others, snr if fetches else found.spare_snr) - now
+    else:
+        joined = max(now_snr, snr) if single else now_snr + snr
+        spare_snr = found.next_spare_snr if place == found.spare else found.spare_snr
+        gain = now - idle_delay(links, size, joined, spare_snr)
+    return max(gain, 0.0)
+
+
+@jitable
+def largest_saving(links: Links, size: float) -> float:
+    """Return the largest Δd that a copy of this size can have, which is 1/β (JT remark 1).
+
+    The best case is the strongest link joining any number of the weakest.
+    """
+    low, high = links.lowest_snr, links.highest_snr
+    largest = 0.0
+    for others in range(links.most_helpers):
+        others_snr = low * (min(others, 1) if links.rule == SINGLE else others)
+        joined = max(others_snr, high) if links.rule == SINGLE else others_snr + high
+        spare_snr = low if others + 1 < links.most_helpers else 0.0
+        fetcher_snr = high if links.best_fetcher or spare_snr == 0 else low
+        without = idle_delay(links, size, others_snr, fetcher_snr)
+        largest = max(largest, without - idle_delay(links, size, joined, spare_snr))
+    return largest

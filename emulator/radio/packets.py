@@ -1,0 +1,22 @@
+"""When a HARQ packet gets through.
+
+HQ is Stanojev and Simeone, "On the Interplay Between Edge Caching and HARQ in Fog-RAN".
+"""
+
+import math
+
+from emulator.scenario.schema.links import Harq
+
+
+def threshold(harq: Harq) -> float:
+    """Return the SNR that carries a packet's rate, over the mean power of the fading."""
+    return float(2**harq.rate - 1) / harq.fading_power
+
+
+def mean_attempts(harq: Harq, snr: float) -> float:
+    """Return the mean attempts for a packet on one link; only a rough figure for `incremental`."""
+    if harq.kind == "type-1":
+        return math.exp(min(threshold(harq) / snr, 700))  # one over HQ eq. 4
+    if harq.kind == "chase":
+        return 1 + threshold(harq) / snr
+    return 1 + harq.rate * math.log(2) / math.log1p(snr * harq.fading_power)

@@ -1,0 +1,6 @@
+"""Sites, users, who covers whom, and the routes to the cloud."""
+
+from emulator.topology.build import Topology, build_topology
+from emulator.topology.points import Coverage, Points
+
+__all__ = ["Coverage", "Points", "Topology", "build_topology"]

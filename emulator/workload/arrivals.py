@@ -1,0 +1,71 @@
+"""Poisson arrivals whose rate follows a schedule and flash crowds."""
+
+import numpy as np
+
+from emulator.scenario.schema.workload import Workload
+
+
+class Intensity:
+    """The arrival rate over the measured phase.
+
+    Arrivals of rate 1 become arrivals of this rate when their times are read as counts of
+    expected requests and mapped through `time_of`.
+    """
+
+    def __init__(self, settings: Workload) -> None:
+        steps = {0.0: settings.rate} | {step.at: step.rate for step in settings.schedule}
+        self._starts, self._rates = np.array(list(steps)), np.array(list(steps.values()))
+        self._period = settings.period
+        self._crowds = settings.flash_crowds
+        edges = {0.0, *(time for c in self._crowds for time in (c.at, c.at + c.duration))}
+        self._edges = np.array(sorted(edges))
+
+    def time_of(self, expected: np.ndarray) -> np.ndarray:
+        """Return when each of some increasing numbers of requests is expected to have arrived."""
+        if len(self._rates) == 1 and not self._crowds:
+            return expected / self._rates[0]
+        # Between two edges the crowds add a constant rate.
+        from_crowds = np.zeros(len(self._edges))
+        for crowd in self._crowds:
+            from_crowds += crowd.rate * np.clip(self._edges - crowd.at, 0, crowd.duration)
+        extras = self._crowd_rates(self._edges).sum(axis=0)
+        piece = np.searchsorted(self._scheduled(self._edges) + from_crowds, expected, "right") - 1
+        times = np.empty_like(expected)
+        for index in np.unique(piece):
+            shift = extras[index] * self._edges[index] - from_crowds[index]
+            within = piece == index
+            times[within] = self._invert(expected[within] + shift, extras[index])
+        return times
+
+    def crowd_files(self, times: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+        """Return the file that each arrival wants as part of a crowd, or -1 for a usual one."""
+        shares = np.cumsum(self._crowd_rates(times), axis=0)
+        phase = times % self._period if self._period else times
+        usual = self._rates[np.searchsorted(self._starts, phase, "right") - 1]
+        crowd = (uniform * (usual + shares[-1]) >= shares).sum(axis=0)
+        return np.array([*(c.file - 1 for c in self._crowds), -1])[crowd]
+
+    def _crowd_rates(self, times: np.ndarray) -> np.ndarray:
+        rates = [c.rate * ((c.at <= times) & (times < c.at + c.duration)) for c in self._crowds]
+        return np.reshape(rates, (len(rates), len(times)))
+
+    def _counts(self, extra: float) -> tuple[np.ndarray, float]:
+        """Return the requests expected by each step's start, and in a whole period."""
+        lengths = np.diff(self._starts, append=self._period or self._starts[-1])
+        totals = np.cumsum((self._rates + extra) * lengths)
+        return np.concatenate([[0], totals[:-1]]), totals[-1]
+
+    def _scheduled(self, times: np.ndarray) -> np.ndarray:
+        counts, per_period = self._counts(0)
+        periods, phase = np.divmod(times, self._period) if self._period else (0, times)
+        step = np.searchsorted(self._starts, phase, "right") - 1
+        return (
+            periods * per_period + counts[step] + self._rates[step] * (phase - self._starts[step])
+        )
+
+    def _invert(self, expected: np.ndarray, extra: float) -> np.ndarray:
+        counts, per_period = self._counts(extra)
+        periods, rest = np.divmod(expected, per_period) if self._period else (0, expected)
+        step = np.searchsorted(counts, rest, "right") - 1
+        into_step = (rest - counts[step]) / (self._rates[step] + extra)
+        return periods * (self._period or 0) + self._starts[step] + into_step

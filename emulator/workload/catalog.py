@@ -1,0 +1,58 @@
+"""The files that can be asked for. Inside the package a file is its number, from 0."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emulator.scenario import Scenario
+from emulator.support.randomness import stream
+
+
+@dataclass(frozen=True)
+class Catalog:
+    """The files' names and sizes."""
+
+    files: int
+    sizes: np.ndarray  # whole bytes, as int64: one for each file, or a single one that all share
+    labels: pa.Array | None = None  # a trace's ids, as text or integers; else file n is "n + 1"
+    sizes_known: bool = True  # False if a trace brings them, so that helpers learn as they go
+
+    @cached_property
+    def size_range(self) -> tuple[int, int]:
+        """The smallest size above 0, and the largest."""
+        largest = int(self.sizes.max())
+        return int(self.sizes.min(where=self.sizes > 0, initial=largest)), largest
+
+    def sizes_of(self, files: np.ndarray) -> np.ndarray:
+        return self.sizes[files] if len(self.sizes) > 1 else np.full(len(files), self.sizes[0])
+
+    def names(self, files: np.ndarray) -> pa.Array:
+        """Return the names of some files, as text."""
+        found = pa.array(files + 1) if self.labels is None else self.labels.take(files)
+        return found.cast(pa.string())
+
+    def name(self, file: int) -> str:
+        return str(file + 1 if self.labels is None else self.labels[file].as_py())
+
+    def numbers(self, names: Sequence[str]) -> np.ndarray:
+        """Return the number of each named file, or -1 where there is no such file."""
+        if self.labels is not None:
+            known = self.labels.cast(pa.string())
+            found = pc.index_in(pa.array(names, pa.string()), value_set=known)
+            return np.asarray(found.fill_null(-1), dtype=np.int64)
+        ranks = [int(n) if n.isascii() and n.isdecimal() and n[0] != "0" else 0 for n in names]
+        return np.array([rank - 1 if rank <= self.files else -1 for rank in ranks], dtype=np.int64)
+
+
+def draw_sizes(scenario: Scenario, files: int) -> np.ndarray:
+    """Return the sizes that the [catalog] table gives to a number of files."""
+    size, spread = scenario.catalog.size, scenario.catalog.size_spread
+    if not spread:
+        return np.array([round(size)], dtype=np.int64)
+    # The inverse distribution function of an exponential of scale spread / 3, cut off at spread.
+    uniform = stream(scenario.seed, "sizes").random(files)
+    return np.rint(size - spread / 3 * np.log1p(uniform * np.expm1(-3))).astype(np.int64)

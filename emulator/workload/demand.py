@@ -1,0 +1,128 @@
+"""Where requests come from: a popularity model, or a trace."""
+
+from bisect import bisect_left
+from typing import Protocol
+
+import numpy as np
+import xxhash
+
+from emulator.scenario import Scenario
+from emulator.support.errors import InputError
+from emulator.topology import Topology
+from emulator.workload.arrivals import Intensity
+from emulator.workload.catalog import Catalog, draw_sizes
+from emulator.workload.shot_noise import ShotNoise
+from emulator.workload.traces import Rows, Trace
+from emulator.workload.zipf import Zipf
+
+DEFAULT_REQUESTS = 50_000
+
+
+class Dice(Protocol):
+    """The random draws and the clock of one pass over the requests."""
+
+    measuring: bool
+    warmed_for: float  # seconds of synthetic warm-up that have passed
+
+    def uniform(self, purpose: str, count: int) -> np.ndarray: ...
+
+    def arrivals(self, count: int) -> np.ndarray:
+        """Return the next arrival times of a rate-1 Poisson process that starts with the phase."""
+
+
+class Synthetic:
+    """Requests drawn from the catalogue: independently, or as shot noise."""
+
+    trace = None
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._settings = settings = scenario.workload
+        files = scenario.catalog.files
+        self.catalog = Catalog(files, draw_sizes(scenario, files))
+        self.warmup = settings.warmup.requests or round(settings.warmup.seconds * settings.rate)
+        self.requests = settings.requests or DEFAULT_REQUESTS
+        self._intensity = Intensity(settings)
+        self.duration = float(self._intensity.time_of(np.array([float(self.requests)]))[0])
+        self._shot_noise = ShotNoise(scenario) if settings.kind == "shot-noise" else None
+        exponents = {settings.zipf} | {s.zipf for s in settings.shifts if s.zipf is not None}
+        self._zipfs = {} if self._shot_noise else {e: Zipf(files, e) for e in exponents}
+
+    def rows(self, start: int, count: int, dice: Dice) -> Rows:
+        settings = self._settings
+        arrivals, uniform = dice.arrivals(count), dice.uniform("files", count)
+        times = self._intensity.time_of(arrivals) if dice.measuring else arrivals / settings.rate
+        if self._shot_noise:
+            files = self._shot_noise.files(times + dice.warmed_for, uniform)
+        else:
+            files = self._zipfs[settings.zipf].ranks(uniform)
+        if dice.measuring:
+            self._apply_shifts(times, uniform, files)
+        if dice.measuring and settings.flash_crowds:
+            wanted = self._intensity.crowd_files(times, dice.uniform("crowds", count))
+            files[wanted >= 0] = wanted[wanted >= 0]
+        return Rows(files, times, None, None)
+
+    def _apply_shifts(self, times: np.ndarray, uniform: np.ndarray, files: np.ndarray) -> None:
+        exponent, top = self._settings.zipf, 1
+        shifts = self._settings.shifts
+        edges = [*np.searchsorted(times, [shift.at for shift in shifts]), len(times)]
+        for shift, first, end in zip(shifts, edges, edges[1:], strict=False):
+            exponent, top = exponent if shift.zipf is None else shift.zipf, shift.top or top
+            ranks = self._zipfs[exponent].ranks(uniform[first:end])
+            files[first:end] = (ranks + (top - 1)) % self.catalog.files
+
+
+class Replayed:
+    """Requests read from a trace."""
+
+    def __init__(self, scenario: Scenario, topology: Topology, trace: Trace) -> None:
+        self._settings = settings = scenario.workload
+        self.trace = trace
+        sizes = draw_sizes(scenario, len(trace.files)) if trace.sizes is None else trace.sizes
+        self.catalog = Catalog(len(trace.files), sizes, trace.files, trace.sizes is None)
+        self.warmup = settings.warmup.requests
+        if seconds := settings.warmup.seconds:
+            self.warmup = bisect_left(range(trace.requests), seconds, key=self._time_of)
+        remaining = trace.requests - self.warmup
+        if remaining <= 0:
+            raise InputError(
+                f"workload.warmup: {settings.warmup.write()} leaves nothing to measure of "
+                f"{settings.path}, which has {trace.requests:,} requests over "
+                f"{self._time_of(trace.requests - 1):,.0f} s. Shorten the warm-up"
+            )
+        self.requests = min(settings.requests or remaining, remaining)
+        self._origin = self._time_of(self.warmup)
+        self.duration = self._time_of(self.warmup + self.requests - 1) - self._origin
+        self._homes = None if trace.users is None else _homes(trace.users, topology)
+        self._project = topology.sites.projection if trace.geographic else None
+        if trace.geographic and self._project is None:
+            raise InputError(
+                f"{settings.path}: its requests have longitude and latitude, but topology.sites "
+                "is in metres. Give sites with lon and lat"
+            )
+
+    def _time_of(self, request: int) -> float:
+        times = self.trace.rows.read(request, request + 1).times
+        recorded = request / self._settings.rate if times is None else float(times[0])
+        return recorded / self._settings.speedup
+
+    def rows(self, start: int, count: int, dice: Dice) -> Rows:
+        files, times, users, positions = self.trace.rows.read(start, start + count)
+        speedup = self._settings.speedup
+        if times is None:
+            times = dice.arrivals(count) / (self._settings.rate * speedup)
+        elif speedup != 1 or self._origin:
+            times = times / speedup - self._origin
+        if users is not None and self._homes is not None:
+            users = self._homes[users]
+        if positions is not None and self._project:
+            positions = self._project(positions)
+        return Rows(files, times, users, positions)
+
+
+def _homes(clients: list[str], topology: Topology) -> np.ndarray:
+    """Give each client of a trace a user: the listed one of its name, or one by a stable hash."""
+    users = topology.users.names
+    listed = {name: number for number, name in enumerate(users)} if topology.listed_users else {}
+    homes = [listed.get(c, xxhash.xxh3_64_intdigest(c.encode()) % len(users)) for c in clients]
+    return np.array(homes, dtype=np.int32)

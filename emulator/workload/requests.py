@@ -1,0 +1,185 @@
+"""The stream of requests that both engines serve, in blocks."""
+
+import copy
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.radio.snr import mean_snr, spread_snr
+from emulator.scenario import Scenario
+from emulator.support.errors import InputError
+from emulator.support.randomness import stream
+from emulator.topology import Coverage, Topology
+from emulator.topology.points import cover
+from emulator.workload.demand import Replayed, Synthetic
+from emulator.workload.traces import open_trace
+from emulator.workload.zipf import zipf_popularity
+
+# Small enough for a block's columns to stay in the processor's cache.
+BLOCK = 1 << 14
+_LINKS_PER_BLOCK = 1 << 20
+
+
+class Reach(NamedTuple):
+    """For each spot, the helpers in range, nearest first, and their links' SNRs."""
+
+    starts: np.ndarray
+    helpers: np.ndarray
+    snrs: np.ndarray
+
+
+class Block(NamedTuple):
+    """Consecutive requests, with everything about them that is random already drawn."""
+
+    first: int  # the number of the first request within its phase
+    times: np.ndarray
+    users: np.ndarray
+    files: np.ndarray
+    sizes: np.ndarray
+    picks: np.ndarray  # a uniform draw for the choice of a fetcher
+    spots: np.ndarray  # each request's row of `reach`
+    reach: Reach
+
+
+class Workload:
+    """A scenario's requests. Each `Requests` made from it passes over the very same ones."""
+
+    def __init__(self, scenario: Scenario, topology: Topology) -> None:
+        self.scenario, self.topology = scenario, topology
+        self.demand: Synthetic | Replayed
+        if scenario.workload.kind == "trace":
+            self.demand = Replayed(scenario, topology, open_trace(scenario))
+        else:
+            self.demand = Synthetic(scenario)
+        self.catalog, self.trace = self.demand.catalog, self.demand.trace
+        self.warmup, self.requests = self.demand.warmup, self.demand.requests
+        self.duration = self.demand.duration  # of the measured phase; expected, if it is drawn
+        self.roaming = self.trace is not None and self.trace.rows.read(0, 1).positions is not None
+        coverage = topology.coverage
+        self.reach = self.reach_of(coverage)
+        # With cooperation, synthetic requests come in rounds: one from each cell that has users.
+        self.cells = np.unique(coverage.helpers)
+        self.in_rounds = scenario.cooperation is not None and self.trace is None
+
+    def reach_of(self, coverage: Coverage) -> Reach:
+        snrs = mean_snr(self.scenario.radio, coverage.distances)
+        return Reach(coverage.starts, coverage.helpers, snrs)
+
+    def popularity(self) -> np.ndarray:
+        """Return each file's share: by Zipf's law where that holds throughout, else as counted."""
+        settings = self.scenario.workload
+        if self.trace is not None:
+            return self.trace.counts / self.trace.requests
+        if settings.kind == "irm" and not (settings.shifts or settings.flash_crowds):
+            return zipf_popularity(self.catalog.files, settings.zipf)
+        requests, counts = Requests(self), np.zeros(self.catalog.files)
+        for _ in requests.warmup():
+            pass
+        for block in requests.measured():
+            np.add.at(counts, block.files, 1)
+        return counts / self.requests
+
+
+class Requests:
+    """One pass over a workload: `warmup` first, then `measured`."""
+
+    def __init__(self, workload: Workload) -> None:
+        self.workload = workload
+        self.measuring = False
+        self.warmed_for = 0.0
+        self._taken = 0
+        self._clock = 0.0
+        seed = workload.scenario.seed
+        purposes = ("arrivals", "files", "crowds", "askers", "fetchers", "snr")
+        self._streams = {purpose: stream(seed, purpose) for purpose in purposes}
+        if workload.in_rounds:
+            homes = workload.topology.coverage.helpers
+            self._by_cell = np.argsort(homes, kind="stable").astype(np.int32)
+            self._cell_starts = np.searchsorted(homes[self._by_cell], [*workload.cells, np.inf])
+
+    def copy(self) -> "Requests":
+        """Return a pass that goes on from here without moving this one."""
+        twin = copy.copy(self)
+        twin._streams = copy.deepcopy(self._streams)
+        return twin
+
+    def warmup(self) -> Iterator[Block]:
+        return self._blocks(self.workload.warmup)
+
+    def measured(self) -> Iterator[Block]:
+        self.measuring = True
+        self.warmed_for, self._clock = self._clock / self.workload.scenario.workload.rate, 0.0
+        return self._blocks(self.workload.requests)
+
+    def uniform(self, purpose: str, count: int) -> np.ndarray:
+        return self._streams[purpose].random(count)
+
+    def arrivals(self, count: int) -> np.ndarray:
+        gaps = self._streams["arrivals"].standard_exponential(count)
+        gaps[0] += self._clock
+        times = np.cumsum(gaps, out=gaps)
+        self._clock = float(times[-1])
+        return times
+
+    def _blocks(self, total: int) -> Iterator[Block]:
+        workload = self.workload
+        size = int(min(BLOCK, max(1, _LINKS_PER_BLOCK / workload.topology.density)))
+        # Blocks end where rounds end, so that a round can be judged at its start.
+        round_size = len(workload.cells) if workload.in_rounds else 1
+        size = max(size // round_size, 1) * round_size
+        done = 0
+        while done < total:
+            count = min(size - self._taken % round_size, total - done)
+            yield self._block(done, count)
+            done += count
+
+    def _block(self, first: int, count: int) -> Block:
+        workload = self.workload
+        files, times, users, positions = workload.demand.rows(self._taken, count, self)
+        assert times is not None
+        if users is None:
+            users = self._draw_users(count)
+        spots, reach = users, workload.reach
+        if positions is not None:
+            spots, reach = np.arange(count, dtype=np.int32), self._reach_at(positions)
+        radio = workload.scenario.radio
+        if radio.snr_spread != 1:
+            starts, links = Coverage(*reach).links_of(spots)
+            snrs = spread_snr(radio, reach.snrs[links], self._streams["snr"])
+            spots, reach = (
+                np.arange(count, dtype=np.int32),
+                Reach(starts, reach.helpers[links], snrs),
+            )
+        no_choice = workload.topology.nearest_only or len(workload.topology.sites) == 1
+        picks = np.zeros(count) if no_choice else self.uniform("fetchers", count)
+        self._taken += count
+        return Block(
+            first, times, users, files, workload.catalog.sizes_of(files), picks, spots, reach
+        )
+
+    def _draw_users(self, count: int) -> np.ndarray:
+        users = len(self.workload.topology.users)
+        if users == 1:
+            return np.zeros(count, np.int32)
+        uniform = self.uniform("askers", count)
+        if not self.workload.in_rounds:
+            return (uniform * users).astype(np.int32)
+        cell = np.arange(self._taken, self._taken + count) % len(self.workload.cells)
+        offsets = (uniform * np.diff(self._cell_starts)[cell]).astype(np.int64)
+        return self._by_cell[self._cell_starts[cell] + offsets]
+
+    def _reach_at(self, positions: np.ndarray) -> Reach:
+        topology = self.workload.topology
+        coverage = cover(topology.sites.xy, topology.radius, positions)
+        if not coverage.counts.all():
+            stray = int(coverage.counts.argmin())
+            gap = np.hypot(*(topology.sites.xy - positions[stray]).T).min()
+            raise InputError(
+                f"{self.workload.scenario.workload.path}: request {self._taken + stray + 1:,} in "
+                f"time order was made {gap:,.0f} m from the nearest site, beyond the radius of "
+                f"{topology.radius:,.0f} m. Raise topology.radius, or add sites"
+            )
+        return self.workload.reach_of(
+            coverage.nearest_only() if topology.nearest_only else coverage
+        )

@@ -1,0 +1,46 @@
+"""Write the bundled topologies. Run it as `.venv/bin/python scripts/make_topologies.py`.
+
+The ten Berlin positions of Ricardo, Neglia and Spyropoulos are not published, but their coverage
+is: 1.1 helpers for each user at a radius of 25 m and 9.4 at 200 m. `berlin-like` is the first
+random layout that matches both figures once it is scaled.
+"""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.spatial.distance import cdist
+
+FOLDER = Path(__file__).resolve().parent.parent / "topologies"
+
+
+def density(sites: np.ndarray, radius: float) -> float:
+    """Return the mean helpers in range over the covered points of the bounding box."""
+    axes = np.linspace(sites.min(axis=0), sites.max(axis=0), 601)[1::2].T
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    in_range = (cdist(grid, sites) <= radius).sum(axis=1)
+    return float(in_range[in_range > 0].mean())
+
+
+def berlin_like() -> np.ndarray:
+    for seed in itertools.count():
+        layout = np.random.default_rng(seed).random((10, 2))
+        layout = (layout - layout.min(axis=0)) / np.ptp(layout, axis=0)
+        side = brentq(lambda side, at=layout: density(at * side, 200) - 9.4, 100, 400, xtol=0.01)
+        if abs(density(layout * side, 25) - 1.1) < 0.01:
+            return layout * side
+    raise AssertionError("unreachable")
+
+
+def write(name: str, description: str, sites: np.ndarray) -> None:
+    rows = [f"bs{number},{x:.1f},{y:.1f}" for number, (x, y) in enumerate(sites, 1)]
+    (FOLDER / f"{name}.csv").write_text("\n".join([f"# {description}", "id,x,y", *rows, ""]))
+
+
+if __name__ == "__main__":
+    write(
+        "berlin-like", "Synthetic: ten sites with the coverage of the papers' Berlin", berlin_like()
+    )
+    write("two-cells", "Two sites whose cells partly overlap", np.array([[0, 0], [120, 0]]))
+    write("full-coverage", "Ten sites at one point: every user reaches them all", np.zeros((10, 2)))
