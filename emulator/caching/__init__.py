@@ -1,0 +1,1 @@
+"""Cache storage, the policy contract, and the online policies."""

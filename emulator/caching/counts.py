@@ -1,0 +1,56 @@
+"""Request counts, for good or over a sliding window, as the frequency policies keep them."""
+
+from emulator.caching.cache import Cache, Request
+from emulator.caching.table import ABSENT, add, find, rear, remove
+from emulator.support.compiled import jitable
+
+NO_FILE = -1
+
+
+@jitable
+def count_request(cache: Cache, file: int) -> int:
+    """Count a request. Return the file of the request that leaves the window, or NO_FILE."""
+    state, notes = cache.state, cache.notes
+    expired = NO_FILE
+    if state.window:
+        place = state.ticks % state.window
+        if state.ticks >= state.window:
+            expired = cache.recent[place]
+            slot = find(notes, expired)
+            notes.entries[slot].score -= 1
+            if notes.entries[slot].score == 0:
+                remove(notes, slot)
+        cache.recent[place] = file
+        state.ticks += 1
+    slot = find(notes, file)
+    if slot == ABSENT:
+        slot = add(notes, file, 0)
+    notes.entries[slot].score += 1
+    return expired
+
+
+@jitable
+def count_of(cache: Cache, file: int) -> float:
+    return cache.notes.entries[find(cache.notes, file)].score  # the score of ABSENT is 0
+
+
+@jitable
+def count_at(cache: Cache, slot: int) -> float:
+    return count_of(cache, cache.files.entries[slot].file)
+
+
+@jitable
+def defender(cache: Cache, request: Request) -> int:
+    """Return the first of the rear files that would have to go and has a higher count.
+
+    ABSENT means that the newcomer, which must not be too large, gets in: it wins a tie.
+    """
+    files, count = cache.files, count_of(cache, request.file)
+    missing = files.head.used + request.weight - files.head.capacity
+    slot = rear(files)
+    while missing > 0:
+        if count_at(cache, slot) > count:
+            return slot
+        missing -= files.entries[slot].weight
+        slot = files.entries[slot].ahead
+    return ABSENT

@@ -1,0 +1,44 @@
+"""Cooperation as both engines see it: C3RE's variants, and rounds that allow joint transmission."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from emulator.caching.store import cache_of
+from emulator.caching.table import ABSENT, find
+from emulator.support.compiled import jitable
+
+# What a peer does to its own cache when it supplies a file.
+NOTHING, COUNT_ONLY, EVERYTHING = range(3)
+PEER_UPDATES = {"I": NOTHING, "II.A": COUNT_ONLY, "II": EVERYTHING, "II.B": EVERYTHING}
+
+NO_ROUND, SPLIT_ROUND, JOINT_ROUND = range(3)
+
+
+@jitable
+def _everywhere(stores: Any, file: int) -> bool:
+    for helper in range(len(stores)):
+        if find(cache_of(stores, helper).files, file) == ABSENT:
+            return False
+    return True
+
+
+@jitable
+def judge_drawn_round(stores: Any, files: Sequence[int], first: int, cells: int) -> int:
+    """Judge the round of one request from each cell that starts at `first`."""
+    if first + cells > len(files):
+        return NO_ROUND
+    for index in range(first, first + cells):
+        if not _everywhere(stores, files[index]):
+            return SPLIT_ROUND
+    return JOINT_ROUND
+
+
+@jitable
+def judge_latest_round(stores: Any, helper: int, file: int) -> int:
+    """Judge the round that a trace's request makes with every other cell's latest one."""
+    cache_of(stores, helper).state.latest_file = file
+    for cell in range(len(stores)):
+        latest = cache_of(stores, cell).state.latest_file
+        if latest >= 0 and not _everywhere(stores, latest):
+            return SPLIT_ROUND
+    return JOINT_ROUND

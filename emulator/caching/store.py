@@ -1,0 +1,148 @@
+"""The owner of one helper's cache: its memory, its policy and its random stream."""
+
+import copy
+import ctypes
+import dataclasses
+from collections.abc import Iterable
+from typing import Any, cast
+
+import numpy as np
+
+from emulator.caching.cache import UNITS, Cache, Order, State, evict, open_cache, weight_of
+from emulator.caching.custom import custom_policy
+from emulator.caching.registry import Policy
+from emulator.caching.table import ABSENT, Table, add, allocate, as_array, attach, files_in, rear
+from emulator.network import Network
+from emulator.radio.delivery import largest_saving
+from emulator.support.compiled import jitable, records_at, when_compiled
+from emulator.support.randomness import stream
+
+_FIRST_SLOTS = 128
+
+
+@when_compiled(lambda stores, helper: open_cache(records_at(stores[helper], State)[0]))
+def cache_of(stores: Any, helper: int) -> Cache:
+    """Return a helper's cache from a list of stores or, in compiled code, of state addresses."""
+    cache: Cache = stores[helper].cache
+    return cache
+
+
+@jitable
+def is_crowded(state: State) -> bool:
+    """Tell whether `Store.grow` must be called before the policy runs again."""
+    return state.files.free == ABSENT or state.notes.free == ABSENT
+
+
+class Store:
+    """One helper's cache. Its tables grow with their contents, never with the catalogue."""
+
+    cache: Cache
+
+    def __init__(self, network: Network, helper: int, policy: Policy) -> None:
+        self._network, self._helper = network, helper
+        self.policy = policy
+        self.state = State()
+        self.parts: dict[int, int] = {}  # packets held of the files that are not held whole
+        self._random = stream(network.scenario.seed, "policy", helper)
+        self._residence: np.ndarray | None = None
+        self._journal: list[tuple[Any, ...]] | None = None
+        self._reset()
+
+    def _reset(self) -> None:
+        network, state = self._network, self.state
+        settings = network.scenario.cache_of(network.helpers[self._helper])
+        ctypes.memset(ctypes.addressof(state), 0, ctypes.sizeof(state))
+        state.links = network.links[self._helper]
+        state.unit, state.q = UNITS[settings.capacity.unit], settings.q
+        state.weighs_delay = self.policy.weighs_delay
+        state.window = settings.window if self.policy.windowed else 0
+        state.files.capacity = state.notes.capacity = settings.capacity.amount
+        state.largest_size = state.latest_file = -1
+        if self.policy.weighs_delay and network.catalog.sizes_known:
+            smallest, state.largest_size = network.catalog.size_range
+            state.largest_saving = largest_saving(state.links, state.largest_size)
+            state.largest_worth = max(
+                largest_saving(state.links, size) / max(weight_of(state, size), 1)
+                for size in (smallest, state.largest_size)
+            )
+        self._order = np.zeros(_FIRST_SLOTS, np.dtype(Order))
+        self._recent = np.zeros(state.window, np.int32)
+        self._bind(allocate(state.files, _FIRST_SLOTS), allocate(state.notes, _FIRST_SLOTS))
+
+    def _bind(self, files: Table, notes: Table) -> None:
+        """Point both Python's view and compiled code's addresses at the present memory."""
+        state, residence = self.state, self._residence
+        state.order_at, state.recent_at = self._order.ctypes.data, self._recent.ctypes.data
+        state.residence_at = 0 if residence is None else residence.ctypes.data
+        handles = self._random.bit_generator.ctypes
+        state.random_at = ctypes.cast(handles.next_double, ctypes.c_void_p).value or 0
+        state.random_state_at = handles.state_address
+        order = (Order * len(self._order)).from_buffer(self._order.data)
+        views: Any = (order, self._recent.data, None if residence is None else residence.data)
+        self.cache = Cache(
+            state, files, notes, views[0], views[1], views[2], self._random.random, self._journal
+        )
+
+    def grow(self) -> None:
+        """Double whichever table has no free slot left."""
+        files, notes = (
+            allocate(table.head, 2 * len(table.entries), table)
+            if table.head.free == ABSENT
+            else table
+            for table in (self.cache.files, self.cache.notes)
+        )
+        if len(files.entries) > len(self._order):
+            self._order = np.concatenate([self._order, np.zeros_like(self._order)])
+        self._bind(files, notes)
+
+    def stock(self, files: Iterable[int], sizes: Iterable[int]) -> None:
+        """Put files at the front one after another, whatever the capacity."""
+        for file, size in zip(files, sizes, strict=True):
+            add(self.cache.files, file, weight_of(self.state, size))
+            if is_crowded(self.state):
+                self.grow()
+
+    def contents(self) -> np.ndarray:
+        """Return the files that are held whole, from the front to the rear."""
+        return files_in(self.cache.files)
+
+    def wipe(self, now: float) -> None:
+        """Lose the contents and all that the policy has learnt."""
+        self.state.now = now
+        while self.state.files.count:
+            evict(self.cache, rear(self.cache.files))
+        evictions = self.state.evictions
+        self.parts = {}
+        if not self.policy.builtin:
+            self.policy = custom_policy(self.policy.name)
+        self._reset()
+        self.state.evictions = evictions
+
+    def track_residence(self, seconds: np.ndarray) -> None:
+        """Subtract the time of each insertion from a file's entry, and add that of each eviction."""
+        self._residence = seconds
+        self._bind(self.cache.files, self.cache.notes)
+
+    def keep_journal(self) -> list[tuple[Any, ...]]:
+        """Return the list to which the policy's actions are appended from now on."""
+        self._journal = []
+        self._bind(self.cache.files, self.cache.notes)
+        return self._journal
+
+    def copy(self) -> "Store":
+        """Return an independent store in the same state, its policy's and stream's included."""
+        twin = copy.copy(self)
+        twin.state = State.from_buffer_copy(self.state)
+        twin._order, twin._recent = self._order.copy(), self._recent.copy()
+        twin._random, twin._residence, twin._journal = copy.deepcopy(self._random), None, None
+        if not self.policy.builtin:
+            twin.policy = dataclasses.replace(self.policy, rule=copy.deepcopy(self.policy.rule))
+        files, notes = (
+            attach(head, as_array(table.entries).copy(), np.array(cast(Any, table.buckets)))
+            for head, table in (
+                (twin.state.files, self.cache.files),
+                (twin.state.notes, self.cache.notes),
+            )
+        )
+        twin._bind(files, notes)
+        return twin

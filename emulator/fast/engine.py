@@ -1,0 +1,97 @@
+"""Feeds blocks of requests to the loop, compiled or not."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from emulator.caching.cache import Request
+from emulator.caching.rounds import PEER_UPDATES
+from emulator.caching.store import Store, is_crowded
+from emulator.fast.loop import Rules, Work, serve
+from emulator.network import Network
+from emulator.results.served import HELPER_TALLY, SERVED, HelperTally, Served
+from emulator.scenario import Scenario
+from emulator.support.compiled import compiled, records_at
+from emulator.workload import Block
+from emulator.workload.requests import BLOCK
+
+
+def beyond_fast(scenario: Scenario) -> list[str]:
+    """Return the keys that switch on something which only the agents can represent."""
+    switched_on = {
+        "radio.sharing": scenario.radio.sharing != "none",
+        "backhaul.sharing": scenario.backhaul.sharing != "none",
+        "backhaul.coalesce": scenario.backhaul.coalesce,
+        **{f"{name}.fill": cache.fill == "fetch" for name, cache in scenario.caches.items()},
+        "control.loss": scenario.control.loss,
+        "control.timeout": scenario.control.timeout,
+        "faults": scenario.faults,
+        "harq": scenario.harq,
+        "fronthaul": scenario.fronthaul,
+        "mimo": scenario.mimo,
+    }
+    return [key for key, value in switched_on.items() if value]
+
+
+@compiled
+def _serve_compiled(states: np.ndarray, rules: int, work: Work, request: int, start: int) -> int:
+    return serve(states, records_at(rules, Rules)[0], work, records_at(request, Request)[0], start)
+
+
+class FastEngine:
+    """Serves requests one after another on ideal links, and updates the stores in place."""
+
+    def __init__(self, network: Network, stores: list[Store]) -> None:
+        scenario, workload = network.scenario, network.workload
+        self._stores = stores
+        self._rules = Rules(
+            control_time=3 * scenario.control.latency,
+            best_fetcher=scenario.delivery.fetcher == "best-snr",
+            single=scenario.delivery.rule == "single",
+            round_cells=len(workload.cells) if workload.in_rounds else 0,
+            first_cell=workload.cells[0],
+        )
+        if scenario.cooperation:
+            self._rules.cooperate, self._rules.peer_latency = True, scenario.cooperation.latency
+            self._rules.peer_update = PEER_UPDATES[scenario.cooperation.variant]
+        self._request = Request()
+        self._scratch = [np.zeros(len(stores), kind) for kind in (np.int64, np.bool_, np.float64)]
+        self._served = np.zeros(max(BLOCK, len(stores)), SERVED)
+        self.tallies = np.zeros(len(stores), HELPER_TALLY)
+        self._compiled = all(store.policy.builtin for store in stores)
+        if self._compiled:
+            for store in stores:
+                store.state.policy_at = store.policy.address
+        self._states = np.array([ctypes.addressof(store.state) for store in stores], np.int64)
+
+    def serve(self, block: Block) -> np.ndarray:
+        """Serve a block and return its `Served` rows, which the next call overwrites."""
+        served = self._served[: len(block.files)]
+        columns = [block.times, block.users, block.files, block.sizes, block.picks, block.spots]
+        columns += [*block.reach, *self._scratch]
+        start = 0
+        while start < len(served):
+            start = self._run(columns, served, start)
+            self._grow(block, start - 1)
+        return served
+
+    def _run(self, columns: list[np.ndarray], served: np.ndarray, start: int) -> int:
+        views: list[Any]
+        if self._compiled:
+            views = [*columns, served, self.tallies]
+            rules, request = ctypes.addressof(self._rules), ctypes.addressof(self._request)
+            return _serve_compiled(self._states, rules, Work(*views), request, start)
+        # Memory views yield Python's own numbers, which are faster than NumPy's and never overflow.
+        views = [column.data for column in columns]
+        views.append((Served * len(served)).from_buffer(served.data))
+        views.append((HelperTally * len(self.tallies)).from_buffer(self.tallies.data))
+        return serve(self._stores, self._rules, Work(*views), self._request, start)
+
+    def _grow(self, block: Block, index: int) -> None:
+        """Grow whichever stores the request at `index` may have crowded."""
+        spot, (starts, helpers, _) = block.spots[index], block.reach
+        in_range = helpers[starts[spot] : starts[spot + 1]]
+        for helper in range(len(self._stores)) if self._rules.cooperate else in_range:
+            if is_crowded(self._stores[helper].state):
+                self._stores[helper].grow()

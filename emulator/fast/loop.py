@@ -1,0 +1,187 @@
+"""The loop that serves each request in one step, with the papers' closed-form delay.
+
+It is compiled for the built-in policies, and runs as plain Python for a user's own.
+"""
+
+from collections.abc import MutableSequence, Sequence
+from typing import Any, NamedTuple
+
+from emulator.caching.cache import Cache, Request, weight_of
+from emulator.caching.rounds import (
+    COUNT_ONLY,
+    NO_ROUND,
+    NOTHING,
+    judge_drawn_round,
+    judge_latest_round,
+)
+from emulator.caching.store import cache_of, is_crowded
+from emulator.caching.table import ABSENT, find
+from emulator.radio.delivery import (
+    NOBODY,
+    Survey,
+    air_time,
+    fetch_time,
+    saving,
+    spare_fetches,
+    survey,
+)
+from emulator.results.served import HIT, MISS, PEER, HelperTally, Served
+from emulator.support.compiled import Record, call, jitable, when_compiled
+
+
+class Rules(Record):
+    """The scenario's settings that the loop needs beside each helper's `Links`."""
+
+    control_time: float  # of INQUIRY, its answer and SELECT
+    best_fetcher: bool
+    single: bool
+    cooperate: bool
+    peer_latency: float
+    peer_update: int
+    round_cells: int  # requests in a drawn round; 0 for a trace
+    first_cell: int
+
+
+class Work(NamedTuple):
+    """A block of requests as bare sequences, with room for the work and for the results."""
+
+    times: Sequence[float]
+    users: Sequence[int]
+    files: Sequence[int]
+    sizes: Sequence[int]
+    picks: Sequence[float]
+    spots: Sequence[int]
+    starts: Sequence[int]
+    helpers: Sequence[int]
+    snrs: Sequence[float]
+    slots: MutableSequence[int]  # these three describe the helpers in range of one request
+    holds: MutableSequence[bool]
+    link_snrs: MutableSequence[float]
+    served: Sequence[Served]
+    tallies: Sequence[HelperTally]
+
+
+def _call_compiled_policy(stores: Any, helper: int, cache: Cache, request: Request) -> None:
+    call(cache.state.policy_at, cache.state, request)
+
+
+@when_compiled(_call_compiled_policy)
+def run_policy(stores: Any, helper: int, cache: Cache, request: Request) -> None:
+    stores[helper].policy.rule(cache, request)
+
+
+@jitable
+def serve(stores: Any, rules: Rules, work: Work, request: Request, start: int) -> int:
+    """Serve requests from `start` on. Return where to go on, once crowded stores have grown."""
+    for index in range(start, len(work.files)):
+        first = work.starts[work.spots[index]]
+        count = work.starts[work.spots[index] + 1] - first
+        request.file, request.size = work.files[index], work.sizes[index]
+        for place in range(count):
+            slot = find(cache_of(stores, work.helpers[first + place]).files, request.file)
+            work.slots[place], work.holds[place] = slot, slot != ABSENT
+            work.link_snrs[place] = work.snrs[first + place]
+        found = survey(work.holds, work.link_snrs, count, work.picks[index], rules.best_fetcher)
+
+        served = work.served[index]
+        served.time, served.user = work.times[index], work.users[index]
+        served.file, served.size = request.file, request.size
+        fetcher = _deliver(stores, rules, work, served, found, first)
+        crowded = False
+        if rules.cooperate:
+            crowded = _cooperate(stores, rules, work, request, index, work.helpers[first])
+        served.delay = served.control + served.fetch + served.radio
+        crowded |= _tell_helpers(stores, rules, work, request, served, found, first, count, fetcher)
+        if crowded:
+            return index + 1
+    return len(work.files)
+
+
+@jitable
+def _deliver(
+    stores: Any, rules: Rules, work: Work, served: Served, found: Survey, first: int
+) -> int:
+    """Apply the delivery rule. Return the place of the helper that fetches, or NOBODY."""
+    links = cache_of(stores, work.helpers[first + max(found.spare, 0)]).state.links
+    snr = found.best_snr if rules.single else found.holders_snr
+    served.outcome = HIT if found.holders else MISS
+    served.holders = found.holders
+    served.transmitters = min(found.holders, 1) if rules.single else found.holders
+    served.control, served.fetch = rules.control_time, 0.0
+    fetcher = NOBODY
+    if spare_fetches(links, served.size, found):
+        fetcher = found.spare
+        snr += found.spare_snr
+        served.transmitters += 1
+        served.fetch = fetch_time(links, served.size)
+    served.radio = air_time(links, served.size, snr)
+    return fetcher
+
+
+@jitable
+def _cooperate(
+    stores: Any, rules: Rules, work: Work, request: Request, index: int, helper: int
+) -> bool:
+    """Judge the round, and on a miss try the peers in turn. Tell whether a store is crowded."""
+    served = work.served[index]
+    if not rules.round_cells:
+        served.round = judge_latest_round(stores, helper, request.file)
+    elif helper == rules.first_cell:
+        served.round = judge_drawn_round(stores, work.files, index, rules.round_cells)
+    else:
+        served.round = NO_ROUND
+    if served.outcome == HIT or len(stores) == 1:
+        return False
+    served.fetch += rules.peer_latency
+    for step in range(1, len(stores)):
+        peer = (helper + step) % len(stores)
+        cache = cache_of(stores, peer)
+        request.slot = find(cache.files, request.file)
+        if request.slot != ABSENT:
+            served.outcome, served.fetch = PEER, 2 * rules.peer_latency
+            if rules.peer_update != NOTHING:
+                request.count_only = rules.peer_update == COUNT_ONLY
+                run_policy(stores, peer, cache, request)
+                request.count_only = False
+            return is_crowded(cache.state)
+    return False
+
+
+@jitable
+def _tell_helpers(
+    stores: Any,
+    rules: Rules,
+    work: Work,
+    request: Request,
+    served: Served,
+    found: Survey,
+    first: int,
+    count: int,
+    fetcher: int,
+) -> bool:
+    """Let each helper in range run its policy. Tell whether a store is now crowded."""
+    crowded = False
+    request.holders = found.holders
+    for place in range(count):
+        helper = work.helpers[first + place]
+        cache, tally, held = cache_of(stores, helper), work.tallies[helper], work.holds[place]
+        state = cache.state
+        sent = place == fetcher or (held and (place == found.best or not rules.single))
+        tally.heard += 1
+        tally.held += held
+        tally.sent += sent
+        tally.radio_time += sent * served.radio
+        if place == fetcher and served.outcome != PEER:
+            tally.backhaul_bytes += served.size
+
+        state.now = served.time
+        request.slot, request.weight = work.slots[place], weight_of(state, request.size)
+        request.held, request.fetched = held, place == fetcher
+        request.nearest = place == found.nearest
+        if state.weighs_delay:
+            request.saving = saving(
+                state.links, request.size, found, place, work.link_snrs[place], held
+            )
+        run_policy(stores, helper, cache, request)
+        crowded |= is_crowded(state)
+    return crowded

@@ -1,0 +1,63 @@
+"""What an engine reports about each request, and about each helper."""
+
+import numpy as np
+
+from emulator.support.compiled import Int32, Record
+
+HIT, MISS, PARTIAL, PEER, FAILED = range(5)
+OUTCOMES = ["hit", "miss", "partial", "peer", "failed"]
+
+# Why a request failed. Number 0 is for those that did not.
+REASONS = [
+    "",
+    "no helper answered",
+    "a sender fell silent",
+    "the transmission was interrupted",
+    "the backhaul is down",
+    "the cloud is down",
+    "a packet ran out of attempts on the downlink",
+    "a packet ran out of attempts on the fronthaul",
+    "the network is overloaded",
+]
+(
+    NO_ANSWER,
+    SENDER_SILENT,
+    INTERRUPTED,
+    BACKHAUL_DOWN,
+    CLOUD_DOWN,
+    DOWNLINK_EXHAUSTED,
+    FRONTHAUL_EXHAUSTED,
+    OVERLOADED,
+) = range(1, len(REASONS))
+
+
+class Served(Record):
+    """One request. Times are seconds, and the four parts add up to the delay."""
+
+    time: float
+    delay: float
+    control: float
+    queue: float
+    fetch: float
+    radio: float
+    size: int
+    user: Int32
+    file: Int32
+    outcome: Int32
+    reason: Int32
+    holders: Int32
+    transmitters: Int32
+    retransmissions: Int32
+    round: Int32  # with cooperation, the verdict on the round that this request starts
+
+
+class HelperTally(Record):
+    heard: int  # completed requests from users in range
+    held: int  # those for which it held the file
+    sent: int  # those that it transmitted
+    radio_time: float  # seconds on the air for them
+    backhaul_bytes: int
+
+
+SERVED = np.dtype(Served)
+HELPER_TALLY = np.dtype(HelperTally)
