@@ -1,0 +1,74 @@
+"""What every benchmark shares: how time is taken, the SimPy yardstick, and how a figure reads."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import simpy
+
+
+class Figure(NamedTuple):
+    """One measurement and its target, which is a floor, a ceiling or neither."""
+
+    what: str
+    value: float
+    unit: str
+    at_least: float | None = None
+    at_most: float | None = None
+
+    @property
+    def met(self) -> bool:
+        return (self.at_least or 0) <= self.value <= (self.at_most or self.value)
+
+    def __str__(self) -> str:
+        """Return the figure as a row of a Markdown table."""
+        target = f"≥ {self.at_least:g}" if self.at_least else ""
+        target += f"≤ {self.at_most:g}" if self.at_most else ""
+        verdict = ("met" if self.met else "missed") if target else ""
+        value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
+        return f"| {self.what} | {value} {self.unit} | {target} | {verdict} |"
+
+
+def best_times(*jobs: Callable[[], object], repeats: int = 3) -> list[float]:
+    """Return each job's least wall time. The jobs take turns, so that noise hits them alike."""
+    best = [float("inf")] * len(jobs)
+    for _ in range(repeats):
+        for index, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def bare_timeouts(count: int) -> None:
+    """Run one SimPy process that does nothing but wait, `count` times."""
+
+    def wait(env: simpy.Environment) -> Any:
+        for _ in range(count):
+            yield env.timeout(1)
+
+    env = simpy.Environment()
+    env.process(wait(env))
+    env.run()
+
+
+def run_command(*arguments: str) -> tuple[dict[str, Any], float]:
+    """Run `cellcache ... --json` in a new process. Return its output and its peak memory in MB."""
+    report_peak = (
+        "import atexit, resource, sys; from emulator.cli import main; atexit.register(lambda: "
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, file=sys.stderr)); main()"
+    )
+    # Through a shell that forks: a direct child would inherit this process's own peak.
+    command = ["sh", "-c", '"$@"; exit $?', "-", sys.executable, "-c", report_peak]
+    done = subprocess.run([*command, *arguments, "--json"], capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return json.loads(done.stdout), int(done.stderr.split()[-1]) / 1000
+
+
+def show(figures: Iterable[Figure]) -> None:
+    for figure in figures:
+        print(figure, flush=True)
