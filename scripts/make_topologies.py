@@ -44,3 +44,4 @@ if __name__ == "__main__":
     )
     write("two-cells", "Two sites whose cells partly overlap", np.array([[0, 0], [120, 0]]))
     write("full-coverage", "Ten sites at one point: every user reaches them all", np.zeros((10, 2)))
+    write("one-cell", "One site: its users are spread over a disc", np.zeros((1, 2)))
