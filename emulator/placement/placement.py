@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 WHOLE = -1
 
@@ -13,3 +14,24 @@ class Placement(NamedTuple):
     helpers: np.ndarray
     files: np.ndarray
     packets: np.ndarray  # how many of the file's first packets are held, or WHOLE
+
+    @classmethod
+    def of(cls, helpers: ArrayLike, files: ArrayLike, packets: ArrayLike = WHOLE) -> "Placement":
+        """Make a placement from its columns. A single value stands for a whole column."""
+        return cls(*np.array(np.broadcast_arrays(helpers, files, packets), dtype=np.int64))
+
+    def join(self, other: "Placement") -> "Placement":
+        """Return the rows of both, helper by helper."""
+        rows = np.concatenate([self, other], axis=1)
+        return Placement(*np.ascontiguousarray(rows[:, np.argsort(rows[0], kind="stable")]))
+
+    def holders(self) -> dict[int, tuple[int, ...]]:
+        """Return, for each file that is held whole somewhere, the helpers that hold it whole."""
+        whole = self.packets == WHOLE
+        found: dict[int, list[int]] = {}
+        for helper, file in np.column_stack([self.helpers, self.files])[whole].tolist():
+            found.setdefault(file, []).append(helper)
+        return {file: tuple(helpers) for file, helpers in found.items()}
+
+
+EMPTY = Placement.of([], [])

@@ -8,7 +8,7 @@ _FORMULA = re.compile(FORMULA)
 
 
 def escape(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would evaluate. Other text stays as it is."""
+    """Put an apostrophe before text that a spreadsheet would evaluate, and before no other."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 

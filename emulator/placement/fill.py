@@ -1,0 +1,52 @@
+"""From each helper's policy to the algorithm that fills it."""
+
+from emulator.placement import OFFLINE_POLICIES
+from emulator.placement.exact import check_exact, optimal
+from emulator.placement.greedy import VARIANTS, greedy
+from emulator.placement.listed import read_placement
+from emulator.placement.placement import Placement
+from emulator.placement.problem import Problem
+from emulator.placement.split import check_split, split_caches
+from emulator.support.errors import InputError
+
+MAX_PEERS = 50
+
+
+def fill(problem: Problem, any_load: bool = False) -> Placement:
+    """Return the contents of the offline helpers. `any_load` lets a `static` file overfill."""
+    placement = check(problem, any_load)
+    for policy in OFFLINE_POLICIES:
+        helpers = _helpers_with(problem, policy)
+        if not helpers or policy == "static":
+            continue
+        if policy in VARIANTS:
+            added = greedy(problem, helpers, placement, VARIANTS[policy])
+        elif policy == "optimal":
+            added = optimal(problem, helpers, placement)
+        else:
+            added = split_caches(problem, helpers, whole=policy == "whole-files")
+        placement = placement.join(added)
+    return placement
+
+
+def check(problem: Problem, any_load: bool = False) -> Placement:
+    """Raise whatever can be foreseen without optimising, and return the `static` rows."""
+    if _helpers_with(problem, *OFFLINE_POLICIES.keys() - {"static"}):
+        check_cluster(problem)
+    if helpers := _helpers_with(problem, "optimal"):
+        check_exact(problem, helpers)
+    check_split(problem, _helpers_with(problem, "fractional", "whole-files"))
+    return read_placement(problem.network, _helpers_with(problem, "static"), any_load)
+
+
+def check_cluster(problem: Problem) -> None:
+    """Refuse a cooperating cluster so large that weighing every peer's copy would take hours."""
+    if problem.network.scenario.cooperation and len(problem.policies) > MAX_PEERS:
+        raise InputError(
+            f"cooperation: placements are computed for at most {MAX_PEERS} cooperating helpers, "
+            f"not {len(problem.policies):,}. Use fewer sites, or remove [cooperation]"
+        )
+
+
+def _helpers_with(problem: Problem, *policies: str) -> list[int]:
+    return [helper for helper, policy in enumerate(problem.policies) if policy in policies]

@@ -1,0 +1,167 @@
+"""Placement files: a table of `helper`, `file` and optionally `packets`."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from emulator.network import Network
+from emulator.placement.placement import EMPTY, WHOLE, Placement
+from emulator.placement.room import capacity_of, key_of, overfills, packets_of, room_taken
+from emulator.scenario.units import Capacity
+from emulator.support.errors import InputError, suggest
+from emulator.support.spreadsheet import escape, unescape
+from emulator.tables import Table, read_table
+
+_COLUMNS = {"helper": ("site", "station"), "file": ("file_id",), "packets": ()}
+
+
+def read_placement(network: Network, helpers: list[int], any_load: bool = False) -> Placement:
+    """Return what these helpers' `cache.placement` files list for them.
+
+    A cache may be overfilled as `iga` does it, by part of one file, with a warning. More than
+    that is refused, unless `any_load` is set.
+    """
+    by_path: dict[str, list[int]] = {}
+    for helper in helpers:
+        path = network.scenario.cache_of(network.helpers[helper]).placement
+        if path is None:
+            raise InputError(
+                f"{key_of(network, helper, 'policy')}: 'static' needs cache.placement. Name a "
+                "table of helper and file, such as `cellcache optimize --out` writes"
+            )
+        by_path.setdefault(path, []).append(helper)
+    placement = EMPTY
+    for path, readers in by_path.items():
+        listed = _read(network, path)
+        own = Placement(*(column[np.isin(listed.helpers, readers)] for column in listed))
+        if not any_load:
+            _check_load(network, own, path)
+        placement = placement.join(own)
+    return placement
+
+
+def write_placement(
+    path: Path, helpers: Sequence[str], files: Sequence[str], packets: Sequence[int] | None
+) -> None:
+    """Write a file that `read_placement` reads back, given its columns."""
+    columns: dict[str, Sequence[object]] = {
+        "helper": [escape(helper) for helper in helpers],
+        "file": [escape(file) for file in files],
+    }
+    if packets is not None:
+        columns["packets"] = packets
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        writer.writerows(zip(*columns.values(), strict=True))
+
+
+def _read(network: Network, path: str) -> Placement:
+    table = read_table(path, _COLUMNS, required=("helper", "file"))
+    helpers, files = _helpers(network, table), _files(network, table)
+    _check_repeats(table, helpers, files)
+    packets = _packets(network, table, files) if "packets" in table else np.full(len(files), WHOLE)
+    kept = (files >= 0) & (packets != 0)
+    return Placement.of(helpers[kept], files[kept], packets[kept])
+
+
+def _helpers(network: Network, table: Table) -> np.ndarray:
+    numbers = {name: number for number, name in enumerate(network.helpers)}
+    names = [unescape(name) for name in table.text("helper")]
+    for row, name in enumerate(names):
+        if name not in numbers:
+            raise InputError(
+                f"{table.place(row)}: there is no helper {name!r}. {suggest(name, numbers)}"
+            )
+    return np.array([numbers[name] for name in names], dtype=np.int64)
+
+
+def _files(network: Network, table: Table) -> np.ndarray:
+    """Return each row's file, or -1 for one that a trace never asks for."""
+    catalog, names = network.catalog, [unescape(name) for name in table.text("file")]
+    files = catalog.numbers(names)
+    unknown = np.flatnonzero(files < 0)
+    if len(unknown) == 0:
+        return files
+    problem = f"{table.place(unknown[0])}: there is no file {names[unknown[0]]!r}"
+    if network.workload.trace is None:
+        raise InputError(
+            f"{problem}. Files are named 1 to {catalog.files}; correct it, or raise catalog.files"
+        )
+    if len(unknown) == len(files):
+        raise InputError(
+            f"{problem} in the trace, nor any other that is listed. "
+            f"Use the trace's own ids, such as {catalog.name(0)!r}"
+        )
+    # A placement that was made from one day's trace is commonly tried on the next day's.
+    _warn(network, f"{problem} in the trace. Such rows are left out ({len(unknown):,} in all).")
+    return files
+
+
+def _check_repeats(table: Table, helpers: np.ndarray, files: np.ndarray) -> None:
+    seen: dict[tuple[int, int], int] = {}
+    for row, copy in enumerate(zip(helpers.tolist(), files.tolist(), strict=True)):
+        if copy[1] >= 0 and seen.setdefault(copy, row) != row:
+            raise InputError(
+                f"{table.place(row)}: this helper already has this file, from "
+                f"{table.place(seen[copy])}. Remove one of the two"
+            )
+
+
+def _packets(network: Network, table: Table, files: np.ndarray) -> np.ndarray:
+    """Return each row's packets, or WHOLE where the cell is empty or counts them all."""
+    totals = packets_of(network, network.catalog.sizes_of(files)).tolist()
+    packets = np.full(len(files), WHOLE)
+    for row, text in enumerate(table.text("packets")):
+        if not text or files[row] < 0:
+            continue
+        if network.scenario.harq is None:
+            raise InputError(
+                f"{table.place(row)}: packets need [harq]. Add it, or remove the column"
+            )
+        count = _whole_number(text)
+        if not 0 <= count <= totals[row]:
+            raise InputError(
+                f"{table.place(row)}: packets: {text!r} is not a whole number from 0 to "
+                f"{totals[row]}. Correct it, or leave it empty for the whole file"
+            )
+        packets[row] = WHOLE if count == totals[row] else count
+    return packets
+
+
+def _whole_number(text: str) -> int:
+    """Read a count such as 12, 12.0 or 12,00. Return -1 for anything else."""
+    digits, _, decimals = text.replace(",", ".").partition(".")
+    # Three zeros could be a thousand.
+    plain = digits.isdecimal() and len(digits) < 19 and decimals in ("", "0", "00")
+    return int(digits) if plain else -1
+
+
+def _check_load(network: Network, placement: Placement, path: str) -> None:
+    overfilled = []
+    for helper in np.unique(placement.helpers).tolist():
+        rows, capacity = placement.helpers == helper, capacity_of(network, helper)
+        taken = room_taken(network, capacity.unit, placement.files[rows], placement.packets[rows])
+        if not overfills(taken, capacity):
+            continue
+        by_one_file = taken.sum() - taken.max() < capacity.amount
+        if capacity.unit == "files" or (placement.packets[rows] != WHOLE).any() or not by_one_file:
+            load = Capacity(int(np.ceil(taken.sum())), capacity.unit)
+            raise InputError(
+                f"{path}: {network.helpers[helper]!r} is given {load}, but holds {capacity}. "
+                f"Remove rows, or raise {key_of(network, helper, 'capacity')}"
+            )
+        overfilled.append(network.helpers[helper])
+    if overfilled:
+        _warn(
+            network,
+            f"{path} overfills {len(overfilled)} cache(s), the first being {overfilled[0]!r}, "
+            "each by less than one file. It is used as it is.",
+        )
+
+
+def _warn(network: Network, warning: str) -> None:
+    if warning not in network.warnings:
+        network.warnings.append(warning)

@@ -1,0 +1,60 @@
+"""What every optimiser is given: the demand, the room, and the objective."""
+
+from functools import cached_property
+
+import numpy as np
+
+from emulator.network import Network
+from emulator.placement.delays import Delays
+from emulator.placement.groups import Groups, group_users
+from emulator.placement.room import capacity_of, weights_of
+
+
+class Problem:
+    """A network with a policy for each helper. Each part is computed when it is first needed."""
+
+    def __init__(self, network: Network, policies: list[str], drawn_users: bool = False) -> None:
+        self.network, self.policies = network, policies
+        self._drawn_users = drawn_users
+        capacities = [capacity_of(network, helper) for helper in range(len(policies))]
+        self.capacities = np.array([capacity.amount for capacity in capacities], np.int64)
+        self.capacities[np.array(policies) == "none"] = 0
+        self.units = sorted({capacity.unit for capacity in capacities})
+        self.unit_of = np.array([self.units.index(capacity.unit) for capacity in capacities])
+        self.same_size = bool(np.ptp(network.catalog.sizes) == 0)
+
+    @cached_property
+    def popularity(self) -> np.ndarray:
+        return self.network.workload.popularity()
+
+    @cached_property
+    def ranking(self) -> np.ndarray:
+        """The files that are ever asked for, the most popular first."""
+        order = np.argsort(-self.popularity, kind="stable")
+        return order[: np.count_nonzero(self.popularity)]
+
+    @cached_property
+    def groups(self) -> Groups:
+        return group_users(self.network, self._drawn_users)
+
+    @cached_property
+    def delays(self) -> Delays:
+        return Delays(self.network, self.groups)
+
+    @cached_property
+    def misses(self) -> Delays:
+        return Delays(self.network, self.groups, misses=True)
+
+    def sizes(self, files: np.ndarray) -> np.ndarray:
+        return self.network.catalog.sizes_of(files)
+
+    def weights(self, files: np.ndarray) -> np.ndarray:
+        """Return the room that files take: a row for each file, a column for each of `units`."""
+        sizes = self.sizes(files)
+        return np.column_stack([weights_of(self.network, unit, sizes) for unit in self.units])
+
+    @cached_property
+    def mean_weights(self) -> np.ndarray:
+        """The room of an average file in each of `units`, which makes them comparable."""
+        sizes = self.network.catalog.sizes
+        return np.array([weights_of(self.network, u, sizes).mean() or 1.0 for u in self.units])

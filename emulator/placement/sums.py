@@ -1,0 +1,119 @@
+"""The compiled sums over groups of users: one file's expected delay, given who holds it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.placement.attempts import joint_attempts
+from emulator.radio.delivery import FASTEST, NOBODY, SINGLE, Links, idle_delay, packets_in
+from emulator.support.compiled import compiled, jitable, records_at
+
+ROUNDING = 1e-12  # a change of the delay by less than this share of it is no change
+
+
+class Paths(NamedTuple):
+    """`Groups`, with all else that decides their delays."""
+
+    shares: np.ndarray
+    starts: np.ndarray
+    helpers: np.ndarray
+    snrs: np.ndarray
+    hit_slots: np.ndarray  # with HARQ, each link's mean slots for a packet that is cached
+    miss_slots: np.ndarray  # and for one that is not, the overlap with the fronthaul included
+    combining: bool
+    peer_latency: float
+    links_at: int  # the address of each helper's `Links`
+
+
+@compiled
+def mean_delays(paths: Paths, states: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Return the mean over users for each row of `states`, which says which helpers hold a file."""
+    links, delays = records_at(paths.links_at, Links), np.zeros(len(states))
+    for row, holds in enumerate(states):
+        for group, share in enumerate(paths.shares):
+            delays[row] += share * _delay(paths, links, group, holds, sizes[row])
+    return delays
+
+
+@compiled
+def fill_gains(
+    paths: Paths,
+    covered: tuple[np.ndarray, np.ndarray],
+    holds: np.ndarray,
+    size: float,
+    helpers: np.ndarray,
+    gains: np.ndarray,
+) -> None:
+    """Set `gains[h]` to what a copy at each of these helpers saves, or would save (JT eq. 9).
+
+    `covered` holds the starts and the entries of each helper's list of groups.
+    """
+    links, (starts, groups) = records_at(paths.links_at, Links), covered
+    for helper in helpers:
+        held, gain = holds[helper], 0.0
+        for group in groups[starts[helper] : starts[helper + 1]]:
+            before = 0.0
+            for present in (False, True):  # a loop, so that the delay is inlined only once
+                holds[helper] = present
+                delay = _delay(paths, links, group, holds, size)
+                if present and abs(before - delay) > ROUNDING * delay:
+                    gain += paths.shares[group] * (before - delay)
+                before = delay
+        holds[helper], gains[helper] = held, gain
+
+
+@jitable
+def _delay(
+    paths: Paths, links: Sequence[Links], group: int, holds: np.ndarray, size: float
+) -> float:
+    """Return one group's delay without control messages, as the mean over its fetchers."""
+    first, end = paths.starts[group], paths.starts[group + 1]
+    shared = links[0]
+    joint_snr = squares = 0.0
+    best, spare, at_peer = NOBODY, NOBODY, False
+    for link in range(first, end):
+        snr, held = paths.snrs[link], holds[paths.helpers[link]]
+        if snr == 0:
+            at_peer |= held
+        elif held:
+            joint_snr, squares = joint_snr + snr, squares + snr * snr
+            best = link if best == NOBODY or snr > paths.snrs[best] else best
+        elif spare == NOBODY or snr > paths.snrs[spare]:
+            spare = link
+
+    if best != NOBODY:
+        if shared.rule == SINGLE:
+            joint_snr = paths.snrs[best]
+        if shared.rule != FASTEST or spare == NOBODY:
+            return _hit_delay(paths, shared, size, best, joint_snr, squares)
+    elif at_peer:
+        return 2 * paths.peer_latency + _hit_delay(paths, shared, size, first, paths.snrs[first], 0)
+
+    total, fetchers = 0.0, 0
+    for link in range(spare, spare + 1) if shared.best_fetcher else range(first, end):
+        if paths.snrs[link] and not holds[paths.helpers[link]]:
+            total += _fetched_delay(paths, links[paths.helpers[link]], size, link, joint_snr)
+            fetchers += 1
+    return total / fetchers + (paths.peer_latency if best == NOBODY else 0.0)
+
+
+@jitable
+def _hit_delay(
+    paths: Paths, links: Links, size: float, best: int, joint_snr: float, squares: float
+) -> float:
+    if not links.slot:
+        return idle_delay(links, size, joint_snr, 0.0)
+    slots = paths.hit_slots[best]
+    if joint_snr > paths.snrs[best]:
+        slots = min(slots, joint_attempts(links.threshold, joint_snr, squares, paths.combining))
+    return float(packets_in(links, size) * slots * links.slot)
+
+
+@jitable
+def _fetched_delay(paths: Paths, links: Links, size: float, link: int, joint_snr: float) -> float:
+    """Return the delay if the helper at the end of `link` is the one that fetches, if any does."""
+    if not links.slot:
+        return idle_delay(links, size, joint_snr, paths.snrs[link])
+    slots = packets_in(links, size) * paths.miss_slots[link]
+    return float(links.fetch_latency + size * links.fetch_pace + slots * links.slot)

@@ -1,0 +1,82 @@
+"""The mean number of slots that a file takes over a fronthaul and a downlink, both with HARQ.
+
+HQ is Stanojev and Simeone, "On the Interplay Between Edge Caching and HARQ in Fog-RAN". This is
+its analysis, for the optimisers. The agents never use it: they send the packets.
+"""
+
+import math
+
+import numpy as np
+
+from emulator.support.compiled import compiled, jitable
+
+RINGS = 1000  # k in HQ's figures
+
+
+def rings(radius: float, count: int = RINGS) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distances that stand for a circular cell, and their shares of users (HQ eq. 9)."""
+    steps = np.arange(1, count + 1)
+    return radius * steps / count, 2 * steps / (count * (count + 1))
+
+
+def mean_slots(
+    packets: int, fronthaul: float | None, downlinks: np.ndarray, waits: np.ndarray | float = 0.0
+) -> np.ndarray:
+    """Return the mean slots of a file (HQ eq. 8): a row a downlink, a column a count cached.
+
+    `fronthaul` and `downlinks` are the probabilities that an attempt succeeds. Without a
+    fronthaul, the missing packets arrive all at once. In either case nothing arrives for the
+    first `waits[n]` slots, in which the station already sends its n cached packets.
+    """
+    waits = np.zeros(packets + 1) + waits
+    return _mean_slots(fronthaul or 0.0, np.minimum(downlinks, 1 - 1e-16), waits)
+
+
+@compiled
+def _mean_slots(fronthaul: float, downlinks: np.ndarray, waits: np.ndarray) -> np.ndarray:
+    packets = len(waits) - 1
+    slots = np.empty((len(downlinks), packets + 1))
+    to_go = np.empty(packets + 1)  # ν of HQ eq. 7, by the packets that wait at the station
+    for row, downlink in enumerate(downlinks):
+        for queued in range(packets + 1):
+            to_go[queued] = queued / downlink
+        slots[row, packets] = to_go[packets]
+        for cached in range(packets - 1, -1, -1):
+            _miss_one_more(to_go, cached, fronthaul, downlink)
+            wait = math.floor(waits[cached])
+            mean = _after_waiting(to_go, cached, downlink, wait)
+            if waits[cached] > wait:
+                longer = _after_waiting(to_go, cached, downlink, wait + 1)
+                mean += (waits[cached] - wait) * (longer - mean)
+            slots[row, cached] = mean
+    return slots
+
+
+@jitable
+def _miss_one_more(to_go: np.ndarray, most: int, fronthaul: float, downlink: float) -> None:
+    """Step `to_go`, for up to `most` queued packets, to one more packet in the cloud (HQ eq. 7)."""
+    for queued in range(most + 1):
+        if fronthaul == 0:
+            to_go[queued] = to_go[queued + 1]
+        elif queued == 0:
+            to_go[0] = 1 / fronthaul + to_go[1]
+        else:
+            # Below `queued`, the entries have been stepped already.
+            to_go[queued] = (
+                1
+                + (1 - fronthaul) * downlink * to_go[queued - 1]
+                + fronthaul * (1 - downlink) * to_go[queued + 1]
+                + fronthaul * downlink * to_go[queued]
+            ) / (fronthaul + downlink - fronthaul * downlink)
+
+
+@jitable
+def _after_waiting(to_go: np.ndarray, cached: int, downlink: float, wait: int) -> float:
+    """Return the mean slots if only the downlink works for the first `wait` of them."""
+    mean = wait + to_go[0]
+    log_chance = wait * math.log1p(-downlink)  # binomial, of each number of packets sent meanwhile
+    for sent in range(min(cached, wait + 1)):
+        mean += math.exp(log_chance) * (to_go[cached - sent] - to_go[0])
+        if sent < wait:
+            log_chance += math.log((wait - sent) / (sent + 1) * downlink / (1 - downlink))
+    return float(mean)
