@@ -1,0 +1,1 @@
+"""What a run records: requests, events, statistics and the run folder."""

@@ -1,0 +1,50 @@
+"""The load on the links over time, and telling when a link is overloaded."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+LONG_QUEUE = 100  # transfers, on average over a window
+GROWING_QUEUE = 10
+
+
+class Loads(NamedTuple):
+    """One row for each window, and one column for each link."""
+
+    links: list[str]  # "radio:NAME" or "backhaul:NAME"
+    utilisation: np.ndarray  # the share of time in use; without sharing it can exceed 1
+    queue: np.ndarray  # the mean number of transfers, waiting or in service
+    backhaul_bytes: np.ndarray
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """Return the timeline's columns: the means over each kind of link, then each link."""
+        columns = {"backhaul_bytes": self.backhaul_bytes.astype(np.int64)}
+        measures = {"utilisation": self.utilisation, "queue": self.queue}
+        for measure, values in measures.items():
+            for kind in ("radio", "backhaul"):
+                chosen = [name.startswith(f"{kind}:") for name in self.links]
+                columns[f"{kind}_{measure}"] = values[:, chosen].mean(axis=1)
+        for measure, values in measures.items():
+            columns |= {f"{measure}:{name}": values[:, i] for i, name in enumerate(self.links)}
+        return columns
+
+    def overload(
+        self, shared: set[str], window: float, stopped_by: str | None
+    ) -> dict[str, Any] | None:
+        """Name the link to blame, if one of a `shared` kind had a long or ever-growing queue."""
+        peaks = self.queue.max(axis=0)
+        suspect = peaks >= LONG_QUEUE
+        if len(self.queue) >= 4:
+            quarters = np.array([part.mean(axis=0) for part in np.array_split(self.queue, 4)])
+            rising = (np.diff(quarters, axis=0) > 0).all(axis=0)
+            suspect |= rising & (quarters[3] >= np.maximum(GROWING_QUEUE, 3 * quarters[0]))
+        suspect &= [name.partition(":")[0] in shared for name in self.links]
+        if stopped_by is None and not suspect.any():
+            return None
+        worst = self.links.index(stopped_by) if stopped_by else int((peaks * suspect).argmax())
+        return {
+            "link": self.links[worst],
+            "peak_queue": float(peaks[worst]),
+            "peak_time_s": float(self.queue[:, worst].argmax() * window),
+            "stopped": stopped_by is not None,
+        }

@@ -1,0 +1,162 @@
+"""Turns the stream of served requests into the summary's figures and the timeline."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from emulator.network import Network
+from emulator.results.loads import Loads
+from emulator.results.served import FAILED, REASONS
+from emulator.results.statistics import TOTALS, Histogram, batch_half_width, tally
+from emulator.support.errors import InputError
+
+BATCHES = 20
+MAX_WINDOWS = 100_000
+_MAX_LINK_READINGS = 20_000_000
+_SHARES = {"p50": 0.5, "p90": 0.9, "p99": 0.99}
+_PARTS = ("control", "queue", "fetch", "radio")
+_ROUND_TIMES = [
+    *(step * 10.0**power for power in range(-6, 1) for step in (1, 2, 5)),
+    *(10, 20, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 21600, 43200),
+    *(86400 * step * 10**power for power in range(12) for step in (1, 2, 5)),
+]
+
+
+def choose_window(network: Network) -> float:
+    """Return `output.window`, or a round time that gives at most 200 well-filled windows."""
+    workload, window = network.workload, network.scenario.output.window
+    if window is None:
+        least = workload.duration / min(200, max(workload.requests / 50, 1))
+        return float(next(time for time in _ROUND_TIMES if time > least)) if least else 1.0
+    most = min(MAX_WINDOWS, _MAX_LINK_READINGS // (2 * len(network.helpers)))
+    if workload.duration / window > most:
+        raise InputError(
+            f"output.window: {window:g} s cuts a run of {workload.duration:,.0f} s into more than "
+            f"{most:,} rows. Set at least {workload.duration / most * 1.01:.3g} s"
+        )
+    return window
+
+
+class Recorder:
+    """Takes `Served` rows in the order of the requests."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self.window = choose_window(network)
+        self.requests = 0
+        self.end_time = 0.0  # of the last arrival
+        self.histogram = Histogram()
+        self._fingerprint = 0
+        self._failures = np.zeros(len(REASONS), np.int64)
+        self._batches = np.zeros((BATCHES, 2))
+        self._totals, self._histogram = np.zeros(1, TOTALS), Histogram()  # of the open window
+        self._windows: list[Any] = []
+        self._percentiles: list[list[float]] = []
+
+    @property
+    def fingerprint(self) -> str:
+        return f"{self._fingerprint % 2**64:016x}"
+
+    def add(self, served: np.ndarray) -> None:
+        planned, totals = self._network.workload.requests, self._totals
+        self.end_time = float(served["time"][-1])
+        while len(served):
+            while served["time"][0] >= (len(self._windows) + 1) * self.window:
+                self._close_window()
+            batch = self.requests * BATCHES // planned
+            count = min(len(served), -(-(batch + 1) * planned // BATCHES) - self.requests)
+            window_end = (len(self._windows) + 1) * self.window
+            if served["time"][count - 1] >= window_end:
+                count = int(np.searchsorted(served["time"][:count], window_end))
+            part, served = served[:count], served[count:]
+
+            delay, failed = totals["delay"][0], totals["failed"][0]
+            histogram = self._histogram
+            self._fingerprint += tally(
+                part, self.requests, totals, histogram.bins, histogram.extremes
+            )
+            failed = totals["failed"][0] - failed
+            self._batches[batch] += totals["delay"][0] - delay, count - failed
+            if failed:
+                np.add.at(self._failures, part["reason"][part["outcome"] == FAILED], 1)
+            self.requests += count
+
+    def _close_window(self) -> None:
+        self._windows.append(self._totals[0].item())
+        self._percentiles.append(self._histogram.percentiles(list(_SHARES.values())))
+        self._histogram.move_into(self.histogram)
+        self._totals[:] = 0
+
+    def finish(self) -> None:
+        self._close_window()
+
+    def figures(self) -> dict[str, Any]:
+        """Return the summary's figures. One that is not defined, for want of requests, is None."""
+        windows = np.array(self._windows, TOTALS)
+        total = {name: windows[name].sum().item() for name in TOTALS.names or ()}
+        completed = total["requests"] - total["failed"]
+        mean = _ratio(total["delay"], completed)
+        half = batch_half_width(*self._batches.T)
+        percentiles = self.histogram.percentiles(list(_SHARES.values()))
+        figures = {
+            "requests": total["requests"],
+            "completed": completed,
+            "failed": total["failed"],
+            "failures": {r: int(n) for r, n in zip(REASONS, self._failures, strict=True) if n},
+            "hits": total["hits"],
+            "hit_ratio": _ratio(total["hits"], total["requests"]),
+            "byte_hit_ratio": _ratio(total["hit_bytes"], total["bytes"]),
+            "joint_ratio": _ratio(total["joint"], total["requests"]),
+            "delay_s": {
+                "mean": mean,
+                "ci95": [mean - half, mean + half],
+                **dict(zip([*_SHARES, "max"], percentiles, strict=True)),
+            },
+            "parts_s": {part: _ratio(total[part], completed) for part in _PARTS},
+            "retransmissions": total["retransmissions"],
+        }
+        if self._network.scenario.cooperation:
+            figures["local_hit_ratio"] = _ratio(total["hits"] - total["peer_hits"], self.requests)
+            figures["global_hit_ratio"] = _ratio(total["peer_hits"], self.requests)
+            figures["jt_opportunity_ratio"] = _ratio(total["joint_rounds"], total["rounds"])
+        result: dict[str, Any] = _without_nan(figures)
+        return result
+
+    def timeline(self, loads: Loads | None) -> pa.Table:
+        """Return one row for each window. A request counts in the window in which it was made."""
+        windows = np.array(self._windows, TOTALS)
+        completed = windows["requests"] - windows["failed"]
+        starts = np.arange(len(windows)) * self.window
+        with np.errstate(invalid="ignore"):
+            columns = {
+                "time_s": starts,
+                "requests": windows["requests"],
+                "failed": windows["failed"],
+                "hit_ratio": windows["hits"] / windows["requests"],
+                "mean_s": windows["delay"] / completed,
+            }
+            for name, values in zip([*_SHARES, "max"], np.array(self._percentiles).T, strict=True):
+                columns[f"{name}_s"] = values
+            columns |= {f"{part}_s": windows[part] / completed for part in _PARTS}
+        if loads:
+            return pa.table(columns | {k: v[: len(windows)] for k, v in loads.columns().items()})
+        # The fast engine has no links to meter, so a request's load falls in its own window.
+        lengths = np.minimum(self.window, self.end_time - starts + self.histogram.extremes[0])
+        helper_time = len(self._network.helpers) * np.maximum(lengths, 1e-12)
+        columns["backhaul_bytes"] = windows["fetched_bytes"].astype(np.int64)
+        columns["radio_utilisation"] = windows["sender_time"] / helper_time
+        return pa.table(columns)
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else math.nan
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and math.isnan(value) else value

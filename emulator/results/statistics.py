@@ -1,0 +1,158 @@
+"""Running totals, percentiles and intervals, in memory that does not grow with the run."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import stdtrit
+
+from emulator.caching.rounds import JOINT_ROUND, NO_ROUND
+from emulator.results.served import FAILED, HIT, PEER
+from emulator.support.compiled import Record, compiled, jitable
+
+# A delay's bin is read off its floating-point bits: 1,024 bins in each octave from 1 ns to 500
+# years. A percentile is the mean of its bin, so it is exact if the bin holds one value, and
+# within 0.1% otherwise.
+_SHIFT = 52 - 10
+_FIRST_BIN = (1023 - 30) << 10
+_BINS = 64 << 10
+
+
+class Totals(Record):
+    """Sums over requests. Times are summed over the completed ones only."""
+
+    requests: int
+    failed: int
+    bytes: float
+    hits: int
+    peer_hits: int
+    hit_bytes: float
+    joint: int
+    retransmissions: int
+    rounds: int
+    joint_rounds: int
+    delay: float
+    control: float
+    queue: float
+    fetch: float
+    radio: float
+    sender_time: float  # radio time, once for each transmitter
+    fetched_bytes: float
+
+
+TOTALS = np.dtype(Totals)
+
+
+class Histogram:
+    """The count and the sum of the delays in each bin."""
+
+    def __init__(self) -> None:
+        self.bins = np.zeros((_BINS, 2))
+        self.extremes = np.array([np.inf, -np.inf])
+
+    def _used(self) -> slice:
+        if self.extremes[0] == np.inf:
+            return slice(0, 0)
+        low, high = map(_bin_of, self.extremes.view(np.int64).tolist())
+        return slice(low, high + 1)
+
+    def move_into(self, other: "Histogram") -> None:
+        used = self._used()
+        other.bins[used] += self.bins[used]
+        other.extremes[0] = min(other.extremes[0], self.extremes[0])
+        other.extremes[1] = max(other.extremes[1], self.extremes[1])
+        self.bins[used], self.extremes[:] = 0, (np.inf, -np.inf)
+
+    def distribution(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean delay and the count of each bin that is not empty."""
+        counts, sums = self.bins[self._used()].T
+        filled = counts > 0
+        return np.clip(sums[filled] / counts[filled], *self.extremes), counts[filled].astype(
+            np.int64
+        )
+
+    def percentiles(self, shares: Sequence[float]) -> list[float]:
+        """Return the least delays that those shares of the requests do not exceed, then the most."""
+        delays, counts = self.distribution()
+        if not len(delays):
+            return [math.nan] * (len(shares) + 1)
+        running = np.cumsum(counts)
+        places = np.searchsorted(running, np.multiply(shares, running[-1]) - 1e-9)
+        return [*delays[places].tolist(), float(self.extremes[1])]
+
+
+@jitable
+def _bin_of(bits: int) -> int:
+    return min(max((bits >> _SHIFT) - _FIRST_BIN, 0), _BINS - 1)
+
+
+@jitable
+def _scramble(value: np.uint64) -> np.uint64:
+    """The finaliser of SplitMix64."""
+    value = (value ^ value >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ value >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return value ^ value >> np.uint64(31)
+
+
+@compiled
+def tally(
+    served: np.ndarray, first: int, totals: np.ndarray, bins: np.ndarray, extremes: np.ndarray
+) -> int:
+    """Add requests, numbered from `first`, to `totals[0]` and to a histogram's arrays.
+
+    Return their part of the fingerprint: the sum of a hash of each one's number, outcome, and
+    delay to the microsecond.
+    """
+    total, fingerprint = totals[0], np.uint64(0)
+    for index in range(len(served)):
+        row = served[index]
+        result = np.uint64(np.int64(row.delay * 1e6 + 0.501) * 8 + row.outcome)
+        fingerprint += _scramble(result + np.uint64(first + index) * np.uint64(0x9E3779B97F4A7C15))
+        total.requests += 1
+        total.bytes += row.size
+        total.retransmissions += row.retransmissions
+        total.rounds += row.round != NO_ROUND
+        total.joint_rounds += row.round == JOINT_ROUND
+        if row.outcome == FAILED:
+            total.failed += 1
+            continue
+        hit = (row.outcome == HIT) | (row.outcome == PEER)
+        total.hits += hit
+        total.peer_hits += row.outcome == PEER
+        total.hit_bytes += hit * row.size
+        total.joint += row.transmitters > 1
+        total.delay += row.delay
+        total.control += row.control
+        total.queue += row.queue
+        total.fetch += row.fetch
+        total.radio += row.radio
+        total.sender_time += row.radio * row.transmitters
+        total.fetched_bytes += ((row.transmitters > row.holders) & (row.outcome != PEER)) * row.size
+        place = _bin_of(np.float64(row.delay).view(np.int64))  # type: ignore[arg-type]
+        bins[place, 0] += 1
+        bins[place, 1] += row.delay
+        if row.delay < extremes[0]:
+            extremes[0] = row.delay
+        if row.delay > extremes[1]:
+            extremes[1] = row.delay
+    return fingerprint  # type: ignore[return-value]
+
+
+def half_width(samples: Sequence[float] | np.ndarray) -> float:
+    """Return half the 95% interval of the mean of independent samples, by Student's t."""
+    count = len(samples)
+    if count < 2:
+        return math.nan
+    return float(stdtrit(count - 1, 0.975) * np.std(samples, ddof=1) / math.sqrt(count))
+
+
+def batch_half_width(sums: np.ndarray, counts: np.ndarray) -> float:
+    """Return half the 95% interval of a mean from the sums and counts of consecutive batches.
+
+    Long batches are close to independent even where neighbouring requests are not. Batches may
+    differ in size, so this is the interval of a ratio estimator.
+    """
+    sums, counts = sums[counts > 0], counts[counts > 0]
+    if len(counts) < 2:
+        return math.nan
+    return half_width((sums - counts * sums.sum() / counts.sum()) / counts.mean())
