@@ -1,0 +1,50 @@
+"""cellcache: an agent-based emulator of cache-enabled small-cell networks.
+
+The names in `__all__` are the public API. Every submodule is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from emulator.api.listing import available as available
+    from emulator.api.replay import replay as replay
+    from emulator.api.running import load_run as load_run
+    from emulator.api.running import load_scenario as load_scenario
+    from emulator.api.running import run as run
+    from emulator.results.folder import Result as Result
+    from emulator.support.errors import InputError as InputError
+
+# Each name is imported when it is first used, so that the command line starts at once.
+_HOMES = {
+    "InputError": "support.errors",
+    "Result": "results.folder",
+    "available": "api.listing",
+    "cosine_distance": "api.optimization",
+    "debug": "api.debugging",
+    "diff": "api.debugging",
+    "explain": "api.debugging",
+    "export": "api.viewing",
+    "inspect": "api.inspection",
+    "load_run": "api.running",
+    "load_scenario": "api.running",
+    "optimize": "api.optimization",
+    "plot": "api.viewing",
+    "replay": "api.replay",
+    "report": "api.viewing",
+    "reproduce": "studies",
+    "run": "api.running",
+    "spectrum": "api.spectrum",
+    "sweep": "studies",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,61 @@
+"""The command line. Each command is the function `command` in the module of its name.
+
+A command's module imports nothing heavy until the command runs, so that `--help` is instant.
+"""
+
+import importlib
+import importlib.util
+import os
+import signal
+import sys
+
+import typer
+
+from emulator.support.errors import InputError, printable
+
+COMMANDS = [
+    "run",
+    "replay",
+    "list",
+    "inspect",
+    "optimize",
+    "spectrum",
+    "debug",
+    "explain",
+    "diff",
+    "report",
+    "export",
+    "sweep",
+    "reproduce",
+]
+
+app = typer.Typer(
+    help="Emulate cache-enabled small-cell networks. Start with: cellcache run berlin",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _name in COMMANDS:
+    if importlib.util.find_spec(f"{__name__}.{_name}"):
+        app.command(_name)(importlib.import_module(f"{__name__}.{_name}").command)
+
+
+def main() -> None:
+    # Being terminated cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="cellcache")
+    except InputError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(1)

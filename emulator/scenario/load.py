@@ -19,7 +19,7 @@ Source = Scenario | str | Path | Mapping[str, Any] | None
 Overrides = Mapping[str, Any] | Iterable[str] | None
 
 
-def load(source: Source = None, overrides: Overrides = None) -> Scenario:
+def load(source: Source = None, overrides: Overrides = None, check_files: bool = True) -> Scenario:
     """Load a bundled name, a file, a table or another scenario, and apply overrides in order.
 
     Overrides are dotted keys with their values, or strings of the form KEY=VALUE.
@@ -35,7 +35,7 @@ def load(source: Source = None, overrides: Overrides = None) -> Scenario:
         problems = [_explain(problem, layers, fallback) for problem in error.errors()[:5]]
         raise InputError("\n".join(problems)) from None
     for key, path in inputs(scenario).items():
-        if not path.is_file():
+        if check_files and not path.is_file():
             parts = tuple(key.split("."))
             kind = FILE_KEYS.get((parts[0], parts[-1]))
             names = f", or use a bundled one: {', '.join(bundled(kind))}" if kind else ""

@@ -1,0 +1,96 @@
+"""Loading scenarios, running them, and opening finished runs."""
+
+import logging
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable
+from pathlib import Path
+
+from emulator import runner
+from emulator.results.folder import Result, check_vacant, staged, write_summary
+from emulator.scenario import Overrides, Scenario, load
+from emulator.scenario.load import Source
+
+_log = logging.getLogger("cellcache")
+
+
+def load_scenario(name_or_path: Source = None, overrides: Overrides = None) -> Scenario:
+    """Load and check a scenario: a bundled name, a TOML file, a dict, or the defaults.
+
+    `overrides` maps dotted keys to values, as in `{"cache.q": 0.01, "radio.snr": "5 dB"}`. Bad
+    input raises `InputError`.
+    """
+    scenario = load(name_or_path, overrides)
+    runner.check(scenario)
+    return scenario
+
+
+def run(
+    scenario: Source = None,
+    *,
+    engine: str = "agents",
+    events: bool = False,
+    out: str | Path | None = None,
+    force: bool = False,
+    progress: runner.Progress | None = None,
+) -> Result:
+    """Warm the caches up, measure with the "agents" or the "fast" engine, and return the result.
+
+    With `out`, the run is kept in that folder, with its report; `force` lets it replace an earlier
+    one. `progress` is called with the phase, the requests done and their total. Warnings go to the
+    logger "cellcache", and into the summary.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load(scenario)
+    result = run_quietly(scenario, engine, events, out, force, progress)
+    for warning in result.summary["warnings"]:
+        _log.warning("%s", warning)
+    return result
+
+
+def run_quietly(
+    scenario: Scenario,
+    engine: str = "agents",
+    events: bool = False,
+    out: str | Path | None = None,
+    force: bool = False,
+    progress: runner.Progress | None = None,
+) -> Result:
+    """Do what `run` does, without logging the warnings."""
+    runner.check(scenario, engine, events)
+    show = progress or runner.no_progress
+
+    def fill(folder: Path) -> Result:
+        summary = runner.measure(runner.warm_up(scenario, show), folder, engine, events, show)
+        return Result(folder, summary)
+
+    if out is None:
+        return _in_scratch_folder(fill)
+    from emulator.views import write_report
+
+    check_vacant(Path(out), force)
+    with staged(Path(out)) as stage:
+        result = fill(stage)
+        show("writing the report", 0, 0)
+        write_report([result], stage / "report.html", names=[Path(out).resolve().name])
+        write_summary(stage, result.summary)
+    return Result(Path(out).resolve(), result.summary)
+
+
+def _in_scratch_folder(fill: Callable[[Path], Result]) -> Result:
+    """Keep a run in a temporary folder for as long as its result is alive."""
+    folder = Path(tempfile.mkdtemp(prefix="cellcache-"))
+    try:
+        result = fill(folder)
+        write_summary(folder, result.summary)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
+    return result
+
+
+def load_run(path: str | Path) -> Result:
+    """Open the folder of a finished run."""
+    return Result.load(Path(path))

@@ -1,0 +1,72 @@
+"""Writing to the terminal. Whatever a user named is shown as text, never as markup."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from emulator.support.errors import printable
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def warn(message: str) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+def print_rows(rows: Iterable[tuple[str, str]], title: str = "") -> None:
+    """Print labels and values in two columns, under a title if there is one."""
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(soft_wrap=True)
+    shown = [(printable(label), printable(value)) for label, value in rows]
+    width = max((len(label) for label, _ in shown), default=0)
+    if title:
+        console.print(Text(printable(title), "bold"))
+    for label, value in shown:
+        console.print(Text.assemble((f"  {label:{width}}  ", "cyan"), value))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a function of a phase, what is done and the total, that draws on standard error.
+
+    Where that is no terminal, a line is written every ten seconds instead.
+    """
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TextColumn("{task.fields[count]}"),
+        TimeRemainingColumn(),
+    )
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    tasks: dict[str, Any] = {}
+    last_line = time.monotonic()
+
+    def show(phase: str, done: int, total: int) -> None:
+        nonlocal last_line
+        count = f"{done:,} of {total:,}" if total else ""
+        if phase not in tasks:
+            for task in tasks.values():
+                bar.remove_task(task)
+            tasks.clear()
+            tasks[phase] = bar.add_task(phase, total=total or None, count=count)
+        bar.update(tasks[phase], completed=done, count=count)
+        if not console.is_terminal and time.monotonic() > last_line + 10:
+            last_line = time.monotonic()
+            print(phase, count, file=sys.stderr)
+
+    if console.is_terminal:
+        with bar:
+            yield show
+    else:
+        yield show

@@ -1,0 +1,152 @@
+"""The measured phase, from warmed caches to the files of a run folder."""
+
+import platform
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow.parquet as pq
+
+from emulator.agents import Emulation, Post, RecordedPost
+from emulator.fast import FastEngine
+from emulator.results import tables
+from emulator.results.folder import FORMAT
+from emulator.results.loads import Loads
+from emulator.results.occupancy import Occupancy
+from emulator.results.recorder import Recorder
+from emulator.runner.cautions import cautions
+from emulator.runner.warmup import Progress, Warmed, no_progress
+from emulator.scenario import to_toml
+
+
+class _Outcome(NamedTuple):
+    """What an engine reports beside the requests."""
+
+    tallies: np.ndarray
+    end_time: float
+    messages: int = 0
+    loads: Loads | None = None
+    stopped_by: str | None = None
+    hollow: tuple[set[int], ...] = ()
+
+
+def measure(
+    warmed: Warmed, folder: Path, engine: str, events: bool, progress: Progress = no_progress
+) -> dict[str, Any]:
+    """Run the measured phase, write all but the summary and the report, and return the summary."""
+    started = time.perf_counter()
+    network, stores = warmed.network, warmed.stores
+    scenario = network.scenario
+    recorder = Recorder(network)
+    occupancy = Occupancy(network, stores) if scenario.output.occupancy else None
+    used_before = [store.state.files.used for store in stores]
+    keep_requests = (
+        engine == "agents" if scenario.output.requests is None else scenario.output.requests
+    )
+
+    with ExitStack() as files:
+        request_file = files.enter_context(tables.TableWriter(folder / "requests.parquet"))
+        event_file = files.enter_context(tables.TableWriter(folder / "events.parquet"))
+        request_columns = tables.RequestColumns(network)
+
+        def on_served(served: np.ndarray) -> None:
+            recorder.add(served)
+            if keep_requests:
+                request_file.write(request_columns(served))
+            progress("measuring", recorder.requests, network.workload.requests)
+
+        progress("measuring", 0, network.workload.requests)
+        if engine == "fast":
+            outcome = _run_fast(warmed, on_served, recorder)
+        else:
+            post = RecordedPost(network, event_file.write) if events else Post(scenario)
+            outcome = _run_agents(warmed, post, on_served, recorder)
+    recorder.finish()
+
+    written = {
+        "timeline": recorder.timeline(outcome.loads),
+        "delays": tables.delays_table(recorder.histogram),
+        "caches": tables.caches_table(network, stores, outcome.hollow),
+        "helpers": tables.helpers_table(network, stores, outcome.tallies),
+        "users": tables.users_table(network),
+    }
+    if occupancy:
+        written["occupancy"] = occupancy.table(outcome.end_time)
+    for name, table in written.items():
+        pq.write_table(table, folder / f"{name}.parquet")
+    (folder / "scenario.toml").write_text(to_toml(scenario), encoding="utf-8")
+
+    summary = _summary(warmed, engine, recorder, outcome)
+    summary["warnings"] = [*network.warnings, *cautions(warmed, used_before, summary)]
+    summary["wall_s"] = warmed.wall | {"measure": time.perf_counter() - started}
+    return summary
+
+
+def _run_fast(
+    warmed: Warmed, on_served: Callable[[np.ndarray], None], recorder: Recorder
+) -> _Outcome:
+    engine = FastEngine(warmed.network, warmed.stores)
+    for block in warmed.requests.measured():
+        on_served(engine.serve(block))
+    return _Outcome(engine.tallies, recorder.end_time)
+
+
+def _run_agents(
+    warmed: Warmed, post: Post, on_served: Callable[[np.ndarray], None], recorder: Recorder
+) -> _Outcome:
+    emulation = Emulation(
+        warmed.network, warmed.stores, warmed.requests, post, recorder.window, on_served
+    )
+    emulation.run()
+    if isinstance(post, RecordedPost):
+        post.flush()
+    return _Outcome(
+        emulation.tallies(),
+        post.now,
+        post.delivered,
+        emulation.monitor.loads(),
+        emulation.stopped_by,
+        tuple(station.hollow for station in emulation.stations),
+    )
+
+
+def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: _Outcome) -> dict[str, Any]:
+    network = warmed.network
+    scenario, topology, trace = network.scenario, network.topology, network.workload.trace
+    sharing = {"radio": scenario.radio.sharing, "backhaul": scenario.backhaul.sharing}
+    shared = {kind for kind, discipline in sharing.items() if discipline != "none"}
+    if scenario.mimo:
+        shared.add("radio")
+    loads = outcome.loads
+    return {
+        "format": FORMAT,
+        "engine": engine,
+        "seed": scenario.seed,
+        **recorder.figures(),
+        "backhaul_bytes": int(outcome.tallies["backhaul_bytes"].sum()),
+        "messages": outcome.messages,
+        "overload": loads.overload(shared, recorder.window, outcome.stopped_by) if loads else None,
+        "warmup_requests": network.workload.warmup,
+        "duration_s": outcome.end_time,
+        "window_s": recorder.window,
+        "helpers": len(topology.sites),
+        "users": len(topology.users),
+        "radius_m": topology.radius,
+        "density": topology.density,
+        "fingerprint": recorder.fingerprint,
+        "sites": getattr(topology.sites, "facts", {}),
+        **({"trace": trace.facts} if trace else {}),
+        "inputs": warmed.checksums,
+        "versions": _versions(),
+    }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("cellcache", "simpy", "numpy", "numba", "scipy", "pyarrow")
+    return {"python": platform.python_version(), **{name: version(name) for name in packages}}

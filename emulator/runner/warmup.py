@@ -1,0 +1,75 @@
+"""The phases before the measurement: checking, building, and fast-forwarding."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from emulator.caching.store import Store
+from emulator.fast import FastEngine, beyond_fast
+from emulator.network import Network, build_network
+from emulator.results.recorder import choose_window
+from emulator.runner.stock import check_policies, stock_caches
+from emulator.scenario import Scenario, inputs
+from emulator.support.checksum import checksum
+from emulator.support.errors import InputError, suggest
+from emulator.workload import Requests
+
+ENGINES = ("agents", "fast")
+
+Progress = Callable[[str, int, int], None]  # takes the phase, the requests done, and their total
+
+
+def no_progress(phase: str, done: int, total: int) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Warmed:
+    """A run at the moment when its measurement begins."""
+
+    network: Network
+    stores: list[Store]
+    requests: Requests
+    checksums: dict[str, str]  # of the input files, by key
+    wall: dict[str, float]
+
+    def copy(self) -> "Warmed":
+        """Return the same moment, to run from while this one is kept."""
+        return replace(self, stores=[s.copy() for s in self.stores], requests=self.requests.copy())
+
+
+def check(scenario: Scenario, engine: str = "agents", events: bool = False) -> None:
+    """Refuse what can be refused without reading any file."""
+    if engine not in ENGINES:
+        raise InputError(f"--engine {engine}: there is no such engine. {suggest(engine, ENGINES)}")
+    check_policies(scenario)
+    if engine == "fast" and (keys := beyond_fast(scenario)):
+        raise InputError(
+            f"{', '.join(keys)}: the fast engine serves each request alone on ideal links, and "
+            "cannot represent this. Use --engine agents"
+        )
+    if engine == "fast" and events:
+        raise InputError("--events: the fast engine sends no messages. Use --engine agents")
+
+
+def input_checksums(scenario: Scenario) -> dict[str, str]:
+    return {key: checksum(path) for key, path in inputs(scenario).items()}
+
+
+def warm_up(scenario: Scenario, progress: Progress = no_progress) -> Warmed:
+    started = time.perf_counter()
+    progress("setting up", 0, 0)
+    network = build_network(scenario)
+    choose_window(network)  # so that a bad one is refused before the wait
+    checksums = input_checksums(scenario)
+    stores, requests = stock_caches(network), Requests(network.workload)
+    built = time.perf_counter()
+    if network.workload.warmup:
+        engine = FastEngine(network, stores)
+        for block in requests.warmup():
+            engine.serve(block)
+            progress("warming up", block.first + len(block.files), network.workload.warmup)
+    for store in stores:
+        store.state.evictions = 0
+    wall = {"setup": built - started, "warmup": time.perf_counter() - built}
+    return Warmed(network, stores, requests, checksums, wall)

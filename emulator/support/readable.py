@@ -1,0 +1,25 @@
+"""Numbers as people read them."""
+
+
+def seconds(value: float | None) -> str:
+    """Return a time to four figures, in a unit that suits it."""
+    if value is None or value != value:
+        return "n/a"
+    if abs(value) >= 1000:
+        return f"{value:,.0f} s"
+    for unit, size in (("s", 1), ("ms", 1e-3)):
+        if abs(value) >= size:
+            return f"{value / size:.4g} {unit}"
+    return f"{value * 1e6:.4g} µs" if abs(value) >= 1e-10 else "0 ms"
+
+
+def size(value: float) -> str:
+    """Return a number of bytes to three figures, in decimal units."""
+    for unit, factor in (("PB", 1e15), ("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if value >= 0.9995 * factor:
+            return f"{value / factor:.3g} {unit}"
+    return f"{value:.0f} B"
+
+
+def percent(share: float | None) -> str:
+    return "n/a" if share is None or share != share else f"{share:.1%}"

@@ -1,0 +1,44 @@
+"""Functions that many tests use."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import emulator
+
+ROOT = Path(__file__).resolve().parent.parent
+# Requests this far apart practically never overlap.
+SPARSE = {"workload.rate": "0.00001 /s"}
+
+
+def shared_data(name):
+    """Return a real input file, or skip the test where the folder of them is absent."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"needs the real data in ../shared/data/{name}")
+    return path
+
+
+def run(settings, base=None, **options):
+    """Run a scenario with some keys changed, and keep its requests in either engine."""
+    scenario = emulator.load_scenario(base, {"output.requests": True, **settings})
+    return emulator.run(scenario, **options)
+
+
+def command(*arguments, cwd=None, stdin=None):
+    """Run the command line in a process of its own."""
+    line = [sys.executable, "-m", "emulator", *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, cwd=cwd, input=stdin, timeout=300)
+
+
+def write_csv(path, header, rows):
+    path.write_text("\n".join([header, *(",".join(map(str, row)) for row in rows), ""]))
+    return str(path)
+
+
+def within_interval(summary, expected):
+    """Tell whether a mean delay is within twice the 95% half-width, about four standard errors."""
+    delay = summary["delay_s"]
+    return abs(delay["mean"] - expected) <= delay["ci95"][1] - delay["ci95"][0]
