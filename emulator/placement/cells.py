@@ -16,7 +16,7 @@ from emulator.radio.chain import mean_slots
 MAX_CHAIN_PACKETS = 2000
 _MAX_SNRS = 1024
 _MAX_STATES = 2e9  # of the chain, over all SNRs and kinds of file: some ten seconds
-_LONGEST_MISS = 500
+LONGEST_MISS = 500
 
 
 class Cell:
@@ -24,6 +24,7 @@ class Cell:
 
     def __init__(self, network: Network, groups: Groups, helper: int) -> None:
         self._network, self._links = network, network.links[helper]
+        self._known: dict[int, np.ndarray] = {}
         nearest = groups.starts[:-1]
         own = groups.helpers[nearest] == helper
         self.share = float(groups.shares[own].sum())
@@ -52,6 +53,11 @@ class Cell:
 
     def slots(self, size: int) -> np.ndarray:
         """Return a file's mean slots over the cell (HQ eq. 10), for 0 to all packets cached."""
+        if size not in self._known:
+            self._known[size] = self._solve(size)
+        return self._known[size]
+
+    def _solve(self, size: int) -> np.ndarray:
         links = self._links
         packets = int(packets_of(self._network, np.array([size]))[0])
         missing = size * np.linspace(1, 0, packets + 1)
@@ -71,7 +77,7 @@ def link_slots(network: Network, snrs: np.ndarray) -> tuple[np.ndarray, np.ndarr
     hit = miss = 1 / downlinks
     if fronthaul:
         packets = int(np.median(packets_of(network, network.catalog.sizes)))
-        solved = min(packets, _LONGEST_MISS)
+        solved = min(packets, LONGEST_MISS)
         # The packets beyond those that are solved for pass at the pace of the slower link.
         rest = (packets - solved) * np.maximum(hit, 1 / fronthaul)
         miss = (mean_slots(solved, fronthaul, downlinks)[:, 0] + rest) / packets

@@ -35,14 +35,11 @@ class Groups(NamedTuple):
         return Groups(shares, starts, self.helpers[links], self.snrs[links])
 
 
-def group_users(network: Network, drawn_users: bool = False) -> Groups:
-    """Return the groups of a network's users.
-
-    Where `fills_a_cell` holds they are the rings of that cell, unless `drawn_users` is set.
-    """
+def group_users(network: Network, as_rings: bool) -> Groups:
+    """Return the groups of a network's users or, where it `fills_a_cell`, that cell's rings."""
     if network.workload.roaming:
         groups = _sample_requests(network)
-    elif fills_a_cell(network) and not drawn_users:
+    elif as_rings:
         groups = _spread(network, _rings(network))
     else:
         shares = _user_shares(network)

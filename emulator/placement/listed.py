@@ -1,8 +1,8 @@
 """Placement files: a table of `helper`, `file` and optionally `packets`."""
 
 import csv
-from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -35,27 +35,26 @@ def read_placement(network: Network, helpers: list[int], any_load: bool = False)
     placement = EMPTY
     for path, readers in by_path.items():
         listed = _read(network, path)
-        own = Placement(*(column[np.isin(listed.helpers, readers)] for column in listed))
+        own = listed.where(np.isin(listed.helpers, readers))
         if not any_load:
             _check_load(network, own, path)
         placement = placement.join(own)
     return placement
 
 
-def write_placement(
-    path: Path, helpers: Sequence[str], files: Sequence[str], packets: Sequence[int] | None
-) -> None:
-    """Write a file that `read_placement` reads back, given its columns."""
-    columns: dict[str, Sequence[object]] = {
-        "helper": [escape(helper) for helper in helpers],
-        "file": [escape(file) for file in files],
-    }
-    if packets is not None:
-        columns["packets"] = packets
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(columns)
-        writer.writerows(zip(*columns.values(), strict=True))
+def write_placement(path: Path, columns: dict[str, list[Any]]) -> None:
+    """Write a file that `read_placement` reads back. It appears whole, or not at all."""
+    columns = columns | {name: list(map(escape, columns[name])) for name in ("helper", "file")}
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow(columns)
+            writer.writerows(zip(*columns.values(), strict=True))
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Choose another place for it") from None
 
 
 def _read(network: Network, path: str) -> Placement:
@@ -112,31 +111,26 @@ def _check_repeats(table: Table, helpers: np.ndarray, files: np.ndarray) -> None
 
 def _packets(network: Network, table: Table, files: np.ndarray) -> np.ndarray:
     """Return each row's packets, or WHOLE where the cell is empty or counts them all."""
-    totals = packets_of(network, network.catalog.sizes_of(files)).tolist()
     packets = np.full(len(files), WHOLE)
-    for row, text in enumerate(table.text("packets")):
-        if not text or files[row] < 0:
-            continue
-        if network.scenario.harq is None:
-            raise InputError(
-                f"{table.place(row)}: packets need [harq]. Add it, or remove the column"
-            )
-        count = _whole_number(text)
-        if not 0 <= count <= totals[row]:
-            raise InputError(
-                f"{table.place(row)}: packets: {text!r} is not a whole number from 0 to "
-                f"{totals[row]}. Correct it, or leave it empty for the whole file"
-            )
-        packets[row] = WHOLE if count == totals[row] else count
+    rows = np.flatnonzero(
+        np.array([text != "" for text in table.text("packets")], bool) & (files >= 0)
+    )
+    if len(rows) == 0:
+        return packets
+    if network.scenario.harq is None:
+        raise InputError(
+            f"{table.place(rows[0])}: packets need [harq]. Add it, or remove the column"
+        )
+    counts = table.take(rows).numbers("packets", whole=True)
+    totals = packets_of(network, network.catalog.sizes_of(files[rows]))
+    wrong = np.flatnonzero((counts < 0) | (counts > totals) | (counts % 1 != 0))
+    if len(wrong):
+        raise InputError(
+            f"{table.place(rows[wrong[0]])}: packets: {counts[wrong[0]]:g} is not a whole number "
+            f"from 0 to {totals[wrong[0]]}. Correct it, or leave it empty for the whole file"
+        )
+    packets[rows] = np.where(counts == totals, WHOLE, counts)
     return packets
-
-
-def _whole_number(text: str) -> int:
-    """Read a count such as 12, 12.0 or 12,00. Return -1 for anything else."""
-    digits, _, decimals = text.replace(",", ".").partition(".")
-    # Three zeros could be a thousand.
-    plain = digits.isdecimal() and len(digits) < 19 and decimals in ("", "0", "00")
-    return int(digits) if plain else -1
 
 
 def _check_load(network: Network, placement: Placement, path: str) -> None:

@@ -20,6 +20,9 @@ class Placement(NamedTuple):
         """Make a placement from its columns. A single value stands for a whole column."""
         return cls(*np.array(np.broadcast_arrays(helpers, files, packets), dtype=np.int64))
 
+    def where(self, rows: np.ndarray) -> "Placement":
+        return Placement(self.helpers[rows], self.files[rows], self.packets[rows])
+
     def join(self, other: "Placement") -> "Placement":
         """Return the rows of both, helper by helper."""
         rows = np.concatenate([self, other], axis=1)

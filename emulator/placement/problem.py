@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from emulator.network import Network
+from emulator.placement.cells import Cell
 from emulator.placement.delays import Delays
-from emulator.placement.groups import Groups, group_users
+from emulator.placement.groups import Groups, fills_a_cell, group_users
 from emulator.placement.room import capacity_of, weights_of
 
 
@@ -15,7 +16,7 @@ class Problem:
 
     def __init__(self, network: Network, policies: list[str], drawn_users: bool = False) -> None:
         self.network, self.policies = network, policies
-        self._drawn_users = drawn_users
+        self.uses_rings = fills_a_cell(network) and not drawn_users
         capacities = [capacity_of(network, helper) for helper in range(len(policies))]
         self.capacities = np.array([capacity.amount for capacity in capacities], np.int64)
         self.capacities[np.array(policies) == "none"] = 0
@@ -35,7 +36,20 @@ class Problem:
 
     @cached_property
     def groups(self) -> Groups:
-        return group_users(self.network, self._drawn_users)
+        return group_users(self.network, self.uses_rings)
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        """With HARQ: each helper with the users who are nearest to it."""
+        return [Cell(self.network, self.groups, helper) for helper in range(len(self.policies))]
+
+    @cached_property
+    def cells_overlap(self) -> bool:
+        return bool(self.groups.counts.max() > 1)
+
+    @cached_property
+    def cells_are_tractable(self) -> bool:
+        return all(cell.tractable() for cell in self.cells)
 
     @cached_property
     def delays(self) -> Delays:

@@ -37,7 +37,7 @@ def check_split(problem: Problem, helpers: list[int]) -> None:
                 f"{policy} counts packets, and here they differ in the room they take. Give "
                 f"{key_of(network, helper, 'capacity')} in packets, or use 'greedy-size'"
             )
-        if not Cell(network, problem.groups, helper).tractable():
+        if not problem.cells[helper].tractable():
             raise InputError(
                 f"{policy} solves a Markov chain for each size of file, of at most "
                 f"{MAX_CHAIN_PACKETS:,} packets, and that would take too long here. Lower "
@@ -60,7 +60,7 @@ def room_in_packets(problem: Problem, helper: int) -> int | None:
 
 
 def plan_cell(problem: Problem, helper: int, whole: bool) -> CellPlan:
-    cell, capacity = Cell(problem.network, problem.groups, helper), room_in_packets(problem, helper)
+    cell, capacity = problem.cells[helper], room_in_packets(problem, helper)
     assert capacity is not None
     ranking = problem.ranking
     sizes, kind_of = cell.kinds(problem.sizes(ranking))

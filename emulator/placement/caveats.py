@@ -1,0 +1,83 @@
+"""The ways in which a scenario departs from what the expected delay assumes."""
+
+import numpy as np
+
+from emulator.placement.cells import LONGEST_MISS
+from emulator.placement.groups import MAX_POSITIONS, SPREAD_DRAWS
+from emulator.placement.placement import WHOLE, Placement
+from emulator.placement.problem import Problem
+from emulator.placement.room import packets_of
+
+
+def caveats(problem: Problem, placement: Placement, by_cells: bool) -> list[str]:
+    """Return a sentence for each. If there is none, a run has exactly the expected delay as mean."""
+    found = _of_demand(problem) | _of_links(problem)
+    if problem.network.scenario.harq:
+        found |= _of_harq(problem, placement, by_cells)
+    return [sentence for sentence, applies in found.items() if applies]
+
+
+def _of_demand(problem: Problem) -> dict[str, object]:
+    network = problem.network
+    scenario, workload = network.scenario, network.workload
+    settings = scenario.workload
+    positions = workload.warmup + workload.requests if workload.roaming else 0
+    if scenario.radio.snr_at_1m and not (workload.roaming or problem.uses_rings):
+        positions = len(network.topology.users)
+    return {
+        "workload.path: popularity is counted over the whole trace, and who asks is taken to be "
+        "independent of what is asked.":
+            workload.trace is not None,
+        "workload: popularity changes over time, so it is counted over the measured requests.":
+            settings.kind == "shot-noise" or settings.shifts or settings.flash_crowds,
+        f"topology.users: the mean is over a sample of {MAX_POSITIONS:,} positions.":
+            positions > MAX_POSITIONS,
+        f"radio.snr_spread: the mean is over some {SPREAD_DRAWS:,} quasi-random draws of the SNRs.":
+            scenario.radio.snr_spread != 1,
+    }  # fmt: skip
+
+
+def _of_links(problem: Problem) -> dict[str, object]:
+    scenario = problem.network.scenario
+    ignored = {
+        "radio.sharing": scenario.radio.sharing != "none",
+        "backhaul.sharing": scenario.backhaul.sharing != "none",
+        "backhaul.coalesce": scenario.backhaul.coalesce,
+        "control.loss": scenario.control.loss,
+        "control.timeout": scenario.control.timeout,
+        "faults": scenario.faults,
+    }
+    keys = ", ".join(key for key, value in ignored.items() if value)
+    return {
+        f"{keys}: left out; links are taken to be idle and sound.": keys,
+        "mimo: left out; the downlink is taken to be a single link at radio.snr.": scenario.mimo,
+    }
+
+
+def _of_harq(problem: Problem, placement: Placement, by_cells: bool) -> dict[str, object]:
+    network = problem.network
+    scenario, harq, links = network.scenario, network.scenario.harq, network.links[0]
+    assert harq is not None
+    has_parts = (placement.packets != WHOLE).any()
+    overlap = problem.cells_overlap
+    joint = overlap and not (by_cells or scenario.cooperation or scenario.delivery.rule == "single")
+    packets, wait = packets_of(network, network.catalog.sizes), links.fetch_latency / harq.slot
+    return {
+        "harq: for parts of files, each user is taken to be served by its nearest helper alone.":
+            has_parts and overlap,
+        "harq.max_attempts: left out; every packet is taken to be sent until it passes.":
+            harq.max_attempts < np.inf,
+        "harq.kind: the overlap of fronthaul and downlink is that of type I links which need as "
+        "many attempts on average.":
+            harq.kind != "type-1" and scenario.fronthaul,
+        "harq.kind: a joint transmission is taken to need as many attempts as with Chase combining.":
+            harq.kind == "incremental" and joint,
+        "harq: a sum of unequal faded SNRs is taken to be gamma-distributed.":
+            joint and links.lowest_snr < links.highest_snr,
+        "backhaul.latency: it is no whole number of slots, so the two links' slots do not line up.":
+            has_parts and scenario.fronthaul and abs(wait - round(wait)) > 1e-6,
+        "harq.packet_size: the delay of a miss is scaled from that of a typical file.":
+            not by_cells and np.ptp(packets) > 0,
+        f"harq.packets: the delay of a miss is scaled from that of {LONGEST_MISS} packets.":
+            not by_cells and scenario.fronthaul and packets.max() > LONGEST_MISS,
+    }  # fmt: skip
