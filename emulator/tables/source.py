@@ -27,6 +27,7 @@ class Reading:
     # The scenario keys behind these settings, if there are any, for messages to name.
     section: str | None = None
     mapping_key: str = "columns"
+    sheet_key: str = "sheet"
 
     def fix(self, setting: str, otherwise: str) -> str:
         """Return advice that names a scenario key where the caller has one."""

@@ -88,7 +88,7 @@ def _choose_sheet(path: Path, headers: dict[str, Header], reading: Reading) -> s
     merits = {name: (min(h.score, 2), bool(h.titles)) for name, h in headers.items()}
     best = [name for name, merit in merits.items() if merit == max(merits.values())]
     if len(best) > 1 and headers[best[0]].titles:
-        fix = reading.fix(f'sheet = "{best[0]}"', "Keep only one")
+        fix = reading.fix(f'{reading.sheet_key} = "{best[0]}"', "Keep only one")
         raise InputError(
             f"{path}: the sheets {best[0]!r} and {best[1]!r} could both be meant. {fix}"
         )

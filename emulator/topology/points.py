@@ -1,8 +1,8 @@
 """Named positions, and which helpers reach them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -21,6 +21,8 @@ class Points:
     names: list[str]
     xy: np.ndarray
     projection: Projection | None = None  # set if the positions came as longitude and latitude
+    facts: dict[str, Any] = field(default_factory=dict)  # what `inspect` shows of their file
+    warnings: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.names)

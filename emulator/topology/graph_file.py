@@ -1,0 +1,139 @@
+"""Reading the backhaul's graph: a table of links, or GraphML."""
+
+import io
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+from xml.etree.ElementTree import ParseError
+
+import networkx as nx
+
+from emulator.scenario import units
+from emulator.support.errors import InputError
+from emulator.tables import Reading, read_table
+from emulator.tables.columns import Vocabulary, split_unit
+from emulator.tables.compression import first_bytes, read_bytes
+from emulator.tables.text import marked_encoding
+from emulator.tables.values import is_number
+
+MAX_GRAPHML_BYTES = 100_000_000
+
+_ENDS = {"from": ("source", "src", "node1"), "to": ("target", "destination", "dst", "node2")}
+_QUANTITIES = {"latency": ("delay",), "capacity": ("bandwidth", "rate", "speed")}
+
+
+class _Link(NamedTuple):
+    place: str
+    ends: tuple[str, str]
+    quantities: dict[str, str]  # as the user wrote them, with their units
+
+
+def read_graph(path: Path) -> nx.Graph:
+    """Return the links, each with its one-way `latency` in seconds and `capacity` in bytes/s."""
+    start = first_bytes(path)
+    is_graphml = "<graphml" in start.decode(marked_encoding(start) or "utf-8", "replace")
+    graph = nx.Graph()
+    for link in _graphml_links(path) if is_graphml else _listed_links(path):
+        one, other = link.ends
+        if not one or not other or one == other:
+            raise InputError(f"{link.place}: a link joins two different nodes. Name both")
+        values = {"latency": _latency(link), "capacity": _capacity(link)}
+        if graph.has_edge(one, other) and graph.edges[one, other] != values:
+            raise InputError(
+                f"{link.place}: {one!r} and {other!r} are already linked, with other values. "
+                "A link serves both directions, so keep one of the two"
+            )
+        graph.add_edge(one, other, **values)
+    if not graph:
+        raise InputError(f"{path}: there are no links. Add rows of from,to,latency,capacity")
+    return graph
+
+
+def _listed_links(path: Path) -> Iterator[_Link]:
+    table = read_table(path, _ENDS | _QUANTITIES, required=_ENDS)
+    _check_has_quantity(path, any(name in table for name in _QUANTITIES))
+    texts = {name: table.text(name) for name in table.columns}
+    for row in range(len(table)):
+        quantities = {
+            name: _with_unit(texts[name][row], table.columns[name].unit, table.source.decimal_mark)
+            for name in _QUANTITIES
+            if name in table
+        }
+        yield _Link(table.place(row), (texts["from"][row], texts["to"][row]), quantities)
+
+
+def _graphml_links(path: Path) -> Iterator[_Link]:
+    try:
+        graph = nx.read_graphml(io.BytesIO(read_bytes(path, MAX_GRAPHML_BYTES)))
+    except (ParseError, nx.NetworkXError, ValueError, LookupError) as error:
+        raise InputError(f"{path}: not valid GraphML: {error}. Export it again") from None
+    # Editors number their nodes, and keep the names that people give them as labels.
+    labelled = "cloud" not in graph
+    names = {
+        node: str(data.get("label", data.get("name", node)) if labelled else node).strip()
+        for node, data in graph.nodes(data=True)
+    }
+    if len(set(names.values())) < len(names):
+        raise InputError(f"{path}: two nodes have the same label. Give each its own")
+    vocabulary, found = Vocabulary(Reading(_QUANTITIES)), False
+    for one, other, data in graph.edges(data=True):
+        link = _Link(
+            f"{path}, edge {names[one]!r} to {names[other]!r}", (names[one], names[other]), {}
+        )
+        for title, value in (graph.graph.get("edge_default", {}) | data).items():
+            if (name := vocabulary.meaning(title)) in link.quantities:
+                raise InputError(f"{link.place}: two attributes could be the {name}. Remove one")
+            if name is not None:
+                link.quantities[name] = _with_unit(str(value).strip(), split_unit(title)[1], ".")
+                found = True
+        yield link
+    _check_has_quantity(path, found or not graph.edges)
+
+
+def _check_has_quantity(path: Path, found: bool) -> None:
+    if not found:
+        raise InputError(
+            f"{path}: the links have neither a latency nor a capacity. Add one under that name"
+        )
+
+
+def _with_unit(text: str, unit: str | None, decimal_mark: str | None) -> str:
+    """Complete a cell with the unit of its title, and give it a decimal point."""
+    if text and unit and is_number(text):
+        text = f"{text} {unit}"
+    if decimal_mark == "," and not re.match(r"[1-9]\d{0,2}\.\d{3}\b", text):
+        return text.replace(",", ".")
+    # Where decimals take a comma, 1.000 may be a thousand. With a comma it is refused as ambiguous.
+    return text.replace(".", ",") if decimal_mark == "," else text
+
+
+def _latency(link: _Link) -> float:
+    text = link.quantities.get("latency", "")
+    return _parse(link, "latency", units.TIME, least=0) if text else 0.0
+
+
+def _capacity(link: _Link) -> float:
+    if link.quantities.get("capacity", "").lower() in ("", "unlimited"):
+        return math.inf
+    return _parse(link, "capacity", units.DATA_RATE, least=1 / 8)
+
+
+def _parse(link: _Link, name: str, dimension: units.Dimension, least: float) -> float:
+    text = link.quantities[name]
+    if is_number(text):
+        unit = dimension.example.split()[1]
+        raise InputError(
+            f"{link.place}: {name}: {text!r} has no unit. Write it like {dimension.example!r}, "
+            f"or title the column '{name} ({unit})'"
+        )
+    try:
+        value = dimension.parse(text)
+    except ValueError as error:
+        raise InputError(f"{link.place}: {name}: {error}") from None
+    if value < least:
+        raise InputError(
+            f"{link.place}: {name}: {text!r} is too small. The least is {dimension.format(least)}"
+        )
+    return value

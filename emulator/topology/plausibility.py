@@ -1,0 +1,75 @@
+"""Positions that are within range, and still look like a mistake."""
+
+import numpy as np
+
+from emulator.support.errors import InputError
+from emulator.tables import Table
+from emulator.topology.points import Projection
+from emulator.topology.projection import LocalProjection, stretch
+
+# Open sea and ice, as (west, south, east, north), where populous places land when longitude and
+# latitude are swapped. Without a map, other swaps cannot be told from the list alone.
+_EMPTY_PLACES = np.array(
+    [
+        (48.0, -8.0, 51.5, 4.0),  # off Somalia: France
+        (51.5, -3.5, 70.0, 12.0),  # the Indian Ocean: Britain to Denmark
+        (49.0, 12.8, 70.0, 14.0),  # the Gulf of Aden: Berlin
+        (56.0, 14.0, 70.0, 17.5),  # the Arabian Sea: Sweden
+        (-90.0, -90.0, 90.0, -63.0),  # Antarctica: the east of the Americas
+        (-90.0, 72.0, 9.0, 90.0),  # the Arctic: India
+        (9.0, 72.0, 35.0, 77.9),
+        (-40.0, -59.0, -15.0, -41.0),  # the South Atlantic: Brazil, Argentina
+    ]
+)
+
+
+def doubts_about_degrees(
+    table: Table, degrees: np.ndarray, to_metres: LocalProjection
+) -> list[str]:
+    """Return warnings about a list of longitudes and latitudes."""
+    path, doubts = table.source.path, []
+    centre = np.array([to_metres.lon, to_metres.lat])
+    if ((_EMPTY_PLACES[:, :2] <= centre) & (centre <= _EMPTY_PLACES[:, 2:])).all(axis=1).any():
+        doubts.append(
+            f"{path}: longitude {centre[0]:.2f}, latitude {centre[1]:.2f} is open sea or ice, so "
+            "lon and lat look swapped, which distorts distances. If so, swap the two titles"
+        )
+    distances = np.hypot(*to_metres(degrees).T)
+    far = np.flatnonzero(distances > max(100e3, 10 * np.median(distances)))
+    swapped = far[np.hypot(*to_metres(degrees[far, ::-1]).T) < distances[far] / 20]
+    if len(swapped):
+        doubts.append(
+            f"{table.place(swapped[0])}: lon and lat look swapped, since that would put this row "
+            f"among the others ({len(swapped):,} in all)"
+        )
+    if len(null := far[~degrees[far].any(axis=1)]):
+        doubts.append(f"{table.place(null[0])}: 0, 0 looks like a missing position. Remove the row")
+    if stretch(distances.max()) > 0.01:
+        doubts.append(
+            f"{path}: the sites lie up to {distances.max() / 1e3:,.0f} km from their centre, where "
+            f"a flat map stretches distances by {stretch(distances.max()):.0%}. Choose one region "
+            "with topology.area or topology.near"
+        )
+    return doubts
+
+
+def check_metres(table: Table, xy: np.ndarray) -> None:
+    """Refuse x and y that are evidently degrees, as GIS programs title them."""
+    extent, has_unit = np.ptp(xy, axis=0).max(), table.columns["x"].unit is not None
+    if 0 < extent < 1 < np.abs(xy).max() <= 180 and not has_unit:
+        raise InputError(
+            f"{table.source.path}: x and y are metres, but these lie within {extent:.2g} m of "
+            "each other and look like degrees. Title them lon and lat, or else x_m and y_m"
+        )
+
+
+def check_users_near_sites(
+    table: Table, degrees: np.ndarray, xy: np.ndarray, to_metres: Projection
+) -> None:
+    """Refuse users that are far from the sites, but would not be with lon and lat swapped."""
+    as_given = np.median(np.hypot(*xy.T))
+    if as_given > 100e3 and np.median(np.hypot(*to_metres(degrees[:, ::-1]).T)) < as_given / 20:
+        raise InputError(
+            f"{table.source.path}: the users are {as_given / 1e3:,.0f} km from the sites, so lon "
+            "and lat look swapped in one of the two files. Swap its titles"
+        )

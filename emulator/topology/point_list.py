@@ -1,0 +1,152 @@
+"""A file of positions, opened and read as far as its rows."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emulator.scenario import units
+from emulator.support.errors import InputError
+from emulator.tables import Column, Reading, Source, Table, match_columns, open_source, positions
+from emulator.tables.columns import ignored_titles, missing_column
+from emulator.tables.compression import compression_of
+from emulator.tables.table import table_parts
+
+NAME_SPELLINGS = {
+    "id": (
+        "site", "site_id", "helper", "helper_id", "station", "station_id", "bs", "bs_id",
+        "tower_id", "enodeb_id", "node",
+    ),
+    "name": ("site_name", "station_name", "label"),
+}  # fmt: skip
+SITE_SPELLINGS = {
+    **positions.SPELLINGS,
+    **NAME_SPELLINGS,
+    "cell": ("cell_id", "cid"),
+    "mcc": (),
+    "net": ("mnc",),
+    "operator": ("carrier", "provider", "mno"),
+    "radio": ("technology", "tech", "rat"),
+}
+USER_SPELLINGS = {
+    **positions.SPELLINGS,
+    "id": ("user", "user_id", "ue", "ue_id", "client", "client_id"),
+    "name": ("user_name", "label"),
+}
+# OpenCelliD's exports for one country come without their header.
+_OPENCELLID = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
+
+
+class PointList:
+    """The rows of a list of sites or users."""
+
+    def __init__(
+        self,
+        path: Path,
+        reading: Reading,
+        prefer: tuple[str, str] = positions.DEGREES,
+    ) -> None:
+        """Open a list. `prefer` settles between degrees and metres where it has both."""
+        self.path, self.source = path, open_source(path, reading)
+        source = self.source
+        if not source.titled and re.match(
+            r"(GSM|UMTS|LTE|NR|CDMA)(,\d*){5},", ",".join(source.titles)
+        ):
+            source.titles[: len(_OPENCELLID)], source.titled = _OPENCELLID, True
+        mapping = reading.mapping
+        if "id" in mapping:
+            mapping = {"name": False, "cell": False, **mapping}
+        columns = match_columns(source, replace(reading, mapping=mapping))
+        self.axes = positions.choose_axes(columns, reading, prefer) or prefer
+        for axis in self.axes:
+            if axis not in columns:
+                raise missing_column(source, reading, axis)
+        other_axes = set(positions.SPELLINGS) - set(self.axes)
+        self.columns = {name: c for name, c in columns.items() if name not in other_axes}
+        self.geographic = self.axes == positions.DEGREES
+        self.rows = 0
+
+    def parts(self) -> Iterator[Table]:
+        for part in table_parts(self.source, self.columns):
+            self.rows += len(part)
+            yield part
+        if not self.rows:
+            raise InputError(f"{self.path}: there are no rows below the header. Add some")
+
+    def positions_in(self, table: Table) -> np.ndarray:
+        """Return rows of (lon, lat), or of (x, y) in metres."""
+        found = np.column_stack([self._coordinates(table, axis) for axis in self.axes])
+        if (wrong := positions.out_of_range(found, self.axes)).any():
+            row = int(wrong.argmax())
+            complaint = positions.range_complaint(found[row], self.axes)
+            raise InputError(f"{table.place(row)}: {complaint}")
+        return found + 0.0  # -0 and 0 are one position
+
+    def names_in(self, table: Table, prefix: str) -> list[str]:
+        """Return the rows' own names, or else number them.
+
+        An id must be there and unique. A name or a cell's number need not be, and then goes unused.
+        """
+        if "id" in table:
+            return _checked_ids(table)
+        # A cell's number is unique only within its network and area.
+        for column in ("name",) if "mcc" in table else ("name", "cell"):
+            if column in table:
+                names = table.text(column)
+                if all(names) and len(set(names)) == len(names):
+                    return _without_total(table, names)
+                self.source.warnings.append(
+                    f"{self.path}: {table.columns[column].title!r} has blank or repeated names, "
+                    f"so the rows are named {prefix}1, {prefix}2 and so on"
+                )
+        return [f"{prefix}{number}" for number in range(1, len(table) + 1)]
+
+    def facts(self) -> dict[str, Any]:
+        return {
+            "format": "opencellid" if {"mcc", "cell"} <= set(self.columns) else self.source.format,
+            "compression": None if self.source.format == "xlsx" else compression_of(self.path),
+            "columns": {name: column.title for name, column in self.columns.items()},
+            "ignored_columns": ignored_titles(self.source, self.columns),
+            "rows": self.rows,
+        }
+
+    def _coordinates(self, table: Table, axis: str) -> np.ndarray:
+        factor = metres_per_unit(self.source, self.columns[axis], self.geographic)
+        return table.numbers(axis, small=self.geographic) * factor
+
+
+def metres_per_unit(source: Source, column: Column, geographic: bool) -> float:
+    """Return the factor that the unit in a coordinate's title stands for; 1 for degrees."""
+    unit = column.unit
+    if unit is None or (geographic and re.match(r"(?i)°|d|wgs|epsg:4326|[ne]$", unit)):
+        return 1.0
+    if geographic or (factor := units.LENGTH.factor(unit)) is None:
+        raise InputError(
+            f"{source.path}: the unit of column {column.title!r} is not known. Give x and y in "
+            "m or km, and lon and lat in degrees"
+        )
+    return factor
+
+
+def _checked_ids(table: Table) -> list[str]:
+    names, rows = table.text("id"), dict[str, int]()
+    for row, name in enumerate(names):
+        if not name:
+            raise InputError(f"{table.place(row)}: the id is missing. Fill it in")
+        if rows.setdefault(name, row) != row:
+            raise InputError(
+                f"{table.place(row)}: the id {name!r} is already on {table.source.counted_in} "
+                f"{table.lines[rows[name]]}. Give each row its own id or, if they are cells of "
+                "one site, set topology.merge = true"
+            )
+    return _without_total(table, names)
+
+
+def _without_total(table: Table, names: list[str]) -> list[str]:
+    if _TOTAL.fullmatch(names[-1]):
+        raise InputError(f"{table.place(len(names) - 1)}: this looks like a row of sums. Remove it")
+    return names

@@ -1,0 +1,163 @@
+"""A trace's times as whole microseconds, which every format gives alike and no float blurs."""
+
+import re
+from datetime import UTC, datetime
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emulator.scenario import units
+from emulator.scenario.schema.trace import Trace as Settings
+from emulator.scenario.schema.trace import parse_zone
+from emulator.support.errors import InputError
+from emulator.tables import Column, Source
+from emulator.tables.columns import plain
+from emulator.tables.values import Numbers, Parsed, is_number, is_text
+from emulator.workload.traces.dates import microseconds, parse_date
+
+MICROSECONDS = 1_000_000
+# The years 1990 to 2106, in seconds since 1970. Each unit puts them in a range of its own.
+_RECENT = (631_152_000, 2**32)
+_EPOCH_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_LONGEST = 2.0**61  # microseconds, so that the difference of two times fits too
+
+
+class Clock:
+    """Reads a column of times. Its first batch settles whether they are dates, and their unit."""
+
+    def __init__(self, source: Source, column: Column, settings: Settings) -> None:
+        self._source, self._column, self._settings = source, column, settings
+        self._numbers = Numbers(source.decimal_mark)
+        self.zone = parse_zone(settings.time_zone) if settings.time_zone else UTC
+        self.unit: str | None = None  # of numbers, or "date"
+        self.dated = False  # the times count from 1970
+        self.guessed = False  # nobody named the unit
+        self._zoned: set[bool] = set()  # whether dates name their zone, as seen so far
+        self._warned = False
+
+    def read(self, cells: pa.Array) -> Parsed:
+        if self.unit is None:
+            self._settle(cells)
+        if self.unit == "date":
+            return self._dates(cells)
+        if pa.types.is_duration(cells.type):
+            cells = cells.cast(pa.int64())
+        values, bad = self._numbers.read(cells)
+        nanoseconds = round(units.TIME.parse(f"1 {self.unit or 's'}") * 1e9)
+        limit = _LONGEST * 1000 / nanoseconds
+        if values.max() > limit or values.min() < -limit:
+            bad = bad | (np.abs(values) > limit)
+            values = np.where(bad, 0, values)
+        if values.dtype.kind == "f":
+            return Parsed(np.rint(values * (nanoseconds / 1000)).astype(np.int64), bad)
+        if nanoseconds < 1000:
+            return Parsed((values + 500) // 1000, bad)
+        return Parsed(values * (nanoseconds // 1000), bad)
+
+    def complaint(self, text: str) -> str:
+        """Say why a cell was bad, and what to do."""
+        if self.unit != "date" or not text:
+            return self._numbers.complaint(text)
+        if self._settings.time_format:
+            return f"{text!r} does not fit trace.time_format. Correct one of them"
+        if re.match(r"\d\d?[/-]\d\d?[/-]\d\d", text):
+            return (
+                f"{text!r} may start with the day or the month. Set trace.time_format, such as "
+                '"%d/%m/%Y %H:%M:%S" or "%m/%d/%Y %H:%M:%S"'
+            )
+        return f"{text!r} is not a date like '2015-05-17 10:05:03'. Set trace.time_format"
+
+    def _settle(self, cells: pa.Array) -> None:
+        if pa.types.is_duration(cells.type):
+            self.unit = cells.type.unit
+            return
+        sample = [text for text in cells[:200].cast(pa.string()).to_pylist() if text]
+        wordy = sum(
+            not is_number(text) and bool(re.search(r"\d[:/.-]\w+[:/.-]|\d:\d", text))
+            for text in sample
+        )
+        if (
+            self._settings.time_format
+            or pa.types.is_timestamp(cells.type)
+            or 2 * wordy > len(sample)
+        ):
+            self.unit, self.dated = "date", True
+            return
+        values, bad = Numbers(self._source.decimal_mark, small=True).read(cells)
+        if bad.all():
+            return
+        typical = float(np.median(values[~bad]))
+        self.unit = self._settings.time_unit or self._unit_in_title() or self._guess(typical)
+        self.dated = _RECENT[0] <= typical * units.TIME.parse(f"1 {self.unit}") < _RECENT[1]
+
+    def _unit_in_title(self) -> str | None:
+        unit = self._column.unit
+        if unit is None or unit.lower() in ("utc", "gmt", "epoch", "unix"):
+            return None
+        if units.TIME.factor(unit) is None:
+            raise self._needs_unit(f"has the unit {unit!r}, which is not known")
+        return unit.lower()
+
+    def _guess(self, typical: float) -> str:
+        self.guessed = True
+        for unit, per_second in _EPOCH_UNITS.items():
+            if _RECENT[0] <= typical / per_second < _RECENT[1]:
+                return unit
+        if typical >= _RECENT[1] or plain(self._column.title) in ("date", "day"):
+            raise self._needs_unit(f"holds numbers like {typical:.0f}, whose unit is not clear")
+        return "s"
+
+    def _needs_unit(self, problem: str) -> InputError:
+        return InputError(
+            f"{self._source.path}: column {self._column.title!r} {problem}. Set trace.time_unit "
+            'to "s", "ms", "us" or the like, or trace.time_format if they are dates'
+        )
+
+    def _dates(self, cells: pa.Array) -> Parsed:
+        stamps = cells if pa.types.is_timestamp(cells.type) else self._as_iso_dates(cells)
+        if stamps is None or (stamps.type.tz is None and self.zone is not UTC):
+            return self._dates_one_by_one(cells.cast(pa.string()))
+        self._note_zoned(stamps.type.tz is not None)
+        ticks = np.asarray(stamps.cast(pa.int64()).fill_null(0))
+        scale = _EPOCH_UNITS[stamps.type.unit]
+        values = (ticks + 500) // 1000 if scale > MICROSECONDS else ticks * (MICROSECONDS // scale)
+        return Parsed(values, stamps.is_null().to_numpy(zero_copy_only=False))
+
+    def _as_iso_dates(self, cells: pa.Array) -> pa.Array | None:
+        """Let Arrow read a batch that is all ISO 8601, which is much quicker."""
+        if is_text(cells) and not self._settings.time_format:
+            for kind in (pa.timestamp("ns", "UTC"), pa.timestamp("ns")):
+                try:
+                    cells[:16].cast(kind)  # a cast that fails is slow
+                    return cells.cast(kind)
+                except pa.ArrowInvalid:
+                    pass
+        return None
+
+    def _dates_one_by_one(self, cells: pa.Array) -> Parsed:
+        encoded = pc.dictionary_encode(cells.fill_null(""))
+        format = self._settings.time_format
+        dates = [parse_date(text, format) for text in encoded.dictionary.to_pylist()]
+        values = np.array([self._instant(date) if date else 0 for date in dates], np.int64)
+        rows = np.asarray(encoded.indices)
+        return Parsed(values[rows], np.array([date is None for date in dates])[rows])
+
+    def _instant(self, date: datetime) -> int:
+        self._note_zoned(date.tzinfo is not None)
+        if date.tzinfo is None and not self._warned:
+            self._warned = self.zone.utcoffset(date) != self.zone.utcoffset(date.replace(fold=1))
+            if self._warned:
+                self._source.warnings.append(
+                    f"{self._source.path}: the clocks changed around {date} in {self.zone}. Such "
+                    "times were read with the offset from before the change"
+                )
+        return microseconds(date, self.zone)
+
+    def _note_zoned(self, zoned: bool) -> None:
+        self._zoned.add(zoned)
+        if len(self._zoned) > 1 and not self._settings.time_zone:
+            raise InputError(
+                f"{self._source.path}: some dates name their time zone and others do not. "
+                "Set trace.time_zone for those that do not"
+            )

@@ -1,0 +1,88 @@
+"""What is known about a trace's files: how often each is asked for, and its size."""
+
+from typing import Any
+
+import numpy as np
+
+from emulator.support.compiled import compiled
+from emulator.workload.traces.numbering import grown
+from emulator.workload.traces.parser import NO_SIZE
+
+# A file's count and size share a cache line, since each request needs both.
+_ENTRY = np.dtype([("count", np.int64), ("size", np.int64)])
+_LEAST_COUNT = 5
+_MOST_RANKS = 50_000
+
+
+class Tally:
+    """Counts the requests for each file, and keeps the first size that it is given."""
+
+    def __init__(self) -> None:
+        self._entries = np.zeros(0, _ENTRY)
+        self._resized = np.zeros(0, bool)
+        self._files = 0
+        self.sized = False
+        self.bytes = 0  # the sum of the sizes as written
+        self.resized_requests = 0
+
+    def add(self, files: np.ndarray, sizes: np.ndarray | None, distinct: int) -> None:
+        """Take requests in time order. `distinct` is the number of files so far."""
+        self._entries, self._resized = (
+            grown(self._entries, distinct),
+            grown(self._resized, distinct),
+        )
+        self._entries["size"][self._files : distinct] = NO_SIZE
+        self._files = distinct
+        self.sized |= sizes is not None and bool(sizes.max() != NO_SIZE)
+        sizes = np.full(len(files), NO_SIZE) if sizes is None else sizes.view()
+        sizes.flags.writeable = False  # as Arrow's arrays are, so that one compilation serves both
+        differences, total = _count(files, sizes, self._entries, self._resized)
+        self.resized_requests += differences
+        self.bytes += round(total)
+
+    @property
+    def resized_files(self) -> int:
+        return int(np.count_nonzero(self._resized))
+
+    def counts(self) -> np.ndarray:
+        return self._entries["count"][: self._files].copy()
+
+    def sizes(self) -> np.ndarray | None:
+        """Return each file's size. One that a log never gave more than "-" has none: 0."""
+        return np.maximum(self._entries["size"][: self._files], 0) if self.sized else None
+
+
+@compiled
+def _count(
+    files: np.ndarray, sizes: np.ndarray, entries: Any, resized: np.ndarray
+) -> tuple[int, float]:
+    differences, total = 0, 0.0
+    for row in range(len(files)):
+        entry, size = entries[files[row]], sizes[row]
+        entry.count += 1
+        entry.size = size if entry.size == NO_SIZE else entry.size
+        total += max(size, 0)
+        if (size != entry.size) & (size != NO_SIZE):
+            resized[files[row]] = True
+            differences += 1
+    return differences, total
+
+
+def fit_zipf(counts: np.ndarray) -> float | None:
+    """Return the maximum-likelihood exponent of Zipf's law, or None if too few files repeat.
+
+    Only files with at least five requests take part: below that, chance decides a file's rank.
+    """
+    top = np.sort(counts[counts >= _LEAST_COUNT])[::-1][:_MOST_RANKS]
+    if len(top) < 5:
+        return None
+    logs = np.log(np.arange(1, len(top) + 1))
+    observed = (top * logs).sum() / top.sum()
+    # The likelihood peaks where the law's mean log rank is the observed one.
+    low, high = 0.0, 16.0
+    while high - low > 1e-3:
+        exponent = (low + high) / 2
+        weights = np.exp(-exponent * logs)
+        too_flat = (weights * logs).sum() > observed * weights.sum()
+        low, high = (exponent, high) if too_flat else (low, exponent)
+    return round(low, 2)
