@@ -13,11 +13,11 @@ import pyarrow.csv
 from emulator.tables.header import Header, find_header, is_remark, trimmed
 from emulator.tables.source import Batch, Damage, Reading, Source
 from emulator.tables.text import MAX_LINE_BYTES, Block, text_blocks
-from emulator.tables.values import as_text
+from emulator.tables.values import as_text, text_buffers
 
 DELIMITERS = ",\t;| "
 _DECIMAL_MARKS = {";": ","}
-_REMARK_STARTS = pa.array(["", "#", "`", "-", "="])
+_STARTS_REMARK = np.isin(np.arange(256), list(b"#`-="))
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -112,8 +112,8 @@ class Delimited(Source):
         return bool(pc.match_substring_regex(whole, rf"^(?:{field}[\n{mark}])*$")[0].as_py())
 
     def _may_hold_remarks(self, first_cells: pa.Array) -> bool:
-        starts = pc.binary_slice(first_cells.view(pa.binary()), 0, 1)
-        if pc.any(pc.is_in(starts, _REMARK_STARTS.view(pa.binary()))).as_py():
+        bounds, content = text_buffers(first_cells)
+        if (bounds[1:] == bounds[:-1]).any() or _STARTS_REMARK[content[bounds[:-1]]].any():
             return True
         return self.titled and bool(pc.any(pc.equal(first_cells, self.titles[0])).as_py())
 

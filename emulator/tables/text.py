@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from emulator.support.errors import InputError
 from emulator.tables.compression import byte_blocks
 from emulator.tables.source import Reading
@@ -71,7 +73,7 @@ def text_blocks(
                 warnings += [] if warned else [note]
                 warned = True
         yield Block(line, data)
-        line += data.count(b"\n")
+        line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
 def first_lines(path: Path, reading: Reading, count: int = 200) -> list[str]:

@@ -35,15 +35,25 @@ def matches(cells: pa.Array, pattern: str) -> np.ndarray:
     return flags(pc.match_substring_regex(cells, pattern))
 
 
+def text_buffers(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """Return where each text starts, and the last one ends, within the bytes that hold them."""
+    _, offsets, content = cells.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(cells) + 1, 4 * cells.offset)
+    return bounds, np.frombuffer(content or b"", np.uint8)[: bounds[-1]]
+
+
 def as_text(cells: pa.Array) -> pa.Array:
     """Return cells as trimmed text, with each accent in its composed form."""
-    cells = pc.utf8_trim_whitespace(cells.cast(pa.string()))
+    cells = cells if is_text(cells) else cells.cast(pa.string())
     if cells.null_count:
         cells = cells.fill_null("")
-    content = cells.buffers()[2]
-    if content is None or content.to_pybytes().isascii():
+    content = text_buffers(cells)[1]
+    if content.min(initial=255) <= ord(" "):
+        cells = pc.utf8_trim_whitespace(cells)
+    if content.max(initial=0) < 128:
         return cells
-    return pa.array([unicodedata.normalize("NFC", text) for text in cells.to_pylist()], pa.string())
+    texts = [unicodedata.normalize("NFC", text.strip()) for text in cells.to_pylist()]
+    return pa.array(texts, pa.string())
 
 
 class Numbers:

@@ -3,8 +3,12 @@
 import numpy as np
 import pyarrow as pa
 
-from emulator.support.compiled import compiled, jitable
+from emulator.support.compiled import compiled, jitable, numbers_at
+from emulator.support.prefetch import prefetch
+from emulator.tables.values import text_buffers
 
+AHEAD = 32  # rows: how early a loop asks for memory that it will need
+_WORD = 8  # bytes. Texts are handled a word at a time, so their buffers end with one to spare
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
 _EMPTY = -1
@@ -41,16 +45,15 @@ class Numbering:
         self._type = ids.type
         if pa.types.is_integer(ids.type):
             return self._look_up(np.asarray(ids).astype(np.uint64, copy=False))
-        _, offsets, content = ids.buffers()
-        bounds = np.frombuffer(offsets, np.int32, len(ids) + 1, 4 * ids.offset).copy()
-        text = np.frombuffer(content or b"", np.uint8).copy()
+        bounds, text = text_buffers(ids)
+        bounds, text = bounds.astype(np.int64), np.append(text, np.zeros(_WORD, np.uint8))
         keys = hash_texts(text, bounds)
         numbers, rows = np.empty(len(ids), np.int32), np.arange(len(ids))
         while len(rows):
             stored = self._count
             numbers[rows] = self._look_up(keys[rows])
             self._ends = grown(self._ends, self._count + 1)
-            self._text = grown(self._text, self._ends[stored] + bounds[-1] - bounds[0])
+            self._text = grown(self._text, self._ends[stored] + len(text))
             rows = _store_and_compare(text, bounds, numbers, rows, self._text, self._ends, stored)
             keys[rows] += np.uint64(1)  # another text has this hash, so these try the next
         return numbers
@@ -85,6 +88,7 @@ def _home(key: np.uint64, slots: np.ndarray) -> int:
 @compiled
 def _enter_all(keys: np.ndarray, slots: np.ndarray) -> None:
     for number in range(len(keys)):
+        prefetch(slots, _home(keys[min(number + AHEAD, len(keys) - 1)], slots))
         slot = _home(keys[number], slots)
         while slots[slot] != _EMPTY:
             slot = (slot + 1) & (len(slots) - 1)
@@ -95,18 +99,11 @@ def _enter_all(keys: np.ndarray, slots: np.ndarray) -> None:
 def _find_or_add(
     keys: np.ndarray, numbers: np.ndarray, slots: np.ndarray, known: np.ndarray, count: int
 ) -> int:
-    """Fill in each key's number, and return how many keys are then known.
-
-    Most keys sit in their home slot. Two loops without a branch settle those, which lets the
-    processor wait for many cache misses at once; only the others are probed for one by one.
-    """
+    """Fill in each key's number, and return how many keys are then known."""
+    last = len(keys) - 1
     for row in range(len(keys)):
-        numbers[row] = slots[_home(keys[row], slots)]
-    unsettled, pending = np.empty(len(keys), np.int32), 0
-    for row in range(len(keys)):
-        unsettled[pending] = row
-        pending += (numbers[row] == _EMPTY) | (known[numbers[row]] != keys[row])
-    for row in unsettled[:pending]:
+        prefetch(slots, _home(keys[min(row + 2 * AHEAD, last)], slots))
+        prefetch(known, slots[_home(keys[min(row + AHEAD, last)], slots)])
         slot = _home(keys[row], slots)
         while slots[slot] != _EMPTY and known[slots[slot]] != keys[row]:
             slot = (slot + 1) & (len(slots) - 1)
@@ -117,14 +114,22 @@ def _find_or_add(
     return count
 
 
+@jitable
+def _word(address: int, length: int) -> np.uint64:
+    """Return the first `length` bytes at an address, or 8 if that is less. It reads 8 anyway."""
+    unused_bits = np.uint64(8 * max(_WORD - length, 0))
+    return numbers_at(address, np.uint64)[0] << unused_bits  # type: ignore[no-any-return]
+
+
 @compiled
 def hash_texts(text: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Return the 64-bit FNV-1a hash of each text."""
-    keys = np.empty(len(bounds) - 1, np.uint64)
+    keys, base = np.empty(len(bounds) - 1, np.uint64), np.int64(text.ctypes.data)
     for row in range(len(keys)):
-        key = np.uint64(0xCBF29CE484222325)
-        for byte in text[bounds[row] : bounds[row + 1]]:
-            key = (key ^ np.uint64(byte)) * np.uint64(0x100000001B3)
+        start, end = bounds[row], bounds[row + 1]
+        key = np.uint64(end - start) * _GOLDEN
+        for offset in range(start, end, _WORD):
+            key = (key ^ _word(base + offset, end - offset)) * _GOLDEN
+            key ^= key >> _HALF
         keys[row] = key
     return keys
 
@@ -140,25 +145,30 @@ def _store_and_compare(
     stored: int,
 ) -> np.ndarray:
     """Store the text of each new number. Return the rows whose text is not their number's."""
-    for row in rows:
-        if numbers[row] == stored:
-            start, length = bounds[row], bounds[row + 1] - bounds[row]
-            for offset in range(length):
-                store[ends[stored] + offset] = text[start + offset]
-            ends[stored + 1] = ends[stored] + length
-            stored += 1
-    differs = np.empty(len(rows), np.bool_)
+    differs, last = np.zeros(len(rows), np.bool_), len(rows) - 1
+    text_at, store_at = np.int64(text.ctypes.data), np.int64(store.ctypes.data)
     for index, row in enumerate(rows):
-        number = numbers[row]
-        differs[index] = _differ(
-            text[bounds[row] : bounds[row + 1]], store[ends[number] : ends[number + 1]]
-        )
+        prefetch(ends, numbers[rows[min(index + 2 * AHEAD, last)]])
+        soon = ends[numbers[rows[min(index + AHEAD, last)]]]
+        prefetch(store, soon)
+        prefetch(store, soon + 4 * _WORD)
+        number, start, length = numbers[row], bounds[row], bounds[row + 1] - bounds[row]
+        place = ends[number]
+        if number == stored:
+            for offset in range(length):
+                store[place + offset] = text[start + offset]
+            ends[number + 1] = place + length
+            stored += 1
+        elif ends[number + 1] - place != length:
+            differs[index] = True
+        else:
+            differs[index] = _differ(text_at + start, store_at + place, length)
     return rows[differs]
 
 
 @jitable
-def _differ(one: np.ndarray, other: np.ndarray) -> bool:
-    difference = len(one) ^ len(other)
-    for offset in range(min(len(one), len(other))):
-        difference |= one[offset] ^ other[offset]
-    return difference != 0
+def _differ(one: int, other: int, length: int) -> bool:
+    for offset in range(0, length, _WORD):
+        if _word(one + offset, length - offset) != _word(other + offset, length - offset):
+            return True
+    return False

@@ -16,7 +16,7 @@ from emulator.workload.traces.clock import MICROSECONDS
 from emulator.workload.traces.dates import EPOCH
 from emulator.workload.traces.numbering import Numbering
 from emulator.workload.traces.parser import Chunk, Parser
-from emulator.workload.traces.spool import Spool
+from emulator.workload.traces.spool import Spool, runs_of
 from emulator.workload.traces.tally import Tally, fit_zipf
 from emulator.workload.traces.timeline import (
     OutOfOrder,
@@ -57,7 +57,7 @@ class _Pass:
         requests = self._spool.files.length
         self._parser.skips.check(requests)
         for times in self._spreader.finish() if self._spreader else ():
-            self._spool.times.append(times)
+            self._spool.times.append(*runs_of(times))
         counts, sizes = self._tally.counts(), self._tally.sizes()
         clients = self._users.labels().cast(pa.large_string()).to_pylist()
         return Trace(
@@ -88,11 +88,7 @@ class _Pass:
         if chunk.positions is not None:
             spool.positions.append(chunk.positions)
         if chunk.times is not None:
-            if self._origin is None:
-                self._origin = int(chunk.times[0])
-            seconds = (chunk.times - self._origin) / MICROSECONDS
-            for times in self._spreader.push(seconds) if self._spreader else [seconds]:
-                spool.times.append(times)
+            self._add_times(*runs_of(chunk.times))
         limits = ("files", self._files, MAX_FILES), ("clients", self._users, MAX_CLIENTS)
         for what, seen, limit in limits:
             if len(seen) > limit:
@@ -100,6 +96,16 @@ class _Pass:
                     f"{self._path}: a trace may have {limit:,} distinct {what}. Check "
                     "trace.columns, or choose a part with trace.start and trace.end"
                 )
+
+    def _add_times(self, stamps: np.ndarray, repeats: np.ndarray) -> None:
+        if self._origin is None:
+            self._origin = int(stamps[0])
+        seconds = (stamps - self._origin) / MICROSECONDS
+        if self._spreader is None:
+            self._spool.times.append(seconds, repeats)
+        else:
+            for times in self._spreader.push(seconds, repeats):
+                self._spool.times.append(*runs_of(times))
 
     def _facts(self, counts: np.ndarray, sizes: np.ndarray | None) -> dict[str, Any]:
         parser, source = self._parser, self._parser.source

@@ -3,6 +3,7 @@
 import os
 import tempfile
 import weakref
+from bisect import bisect_left, bisect_right
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class SpooledColumn:
             self._file.flush()
         except OSError as error:
             raise InputError(
-                f"{tempfile.gettempdir()}: {error.strerror}. A trace needs up to 32 bytes a "
+                f"{tempfile.gettempdir()}: {error.strerror}. A trace needs up to 36 bytes a "
                 "request there. Free some space, or set TMPDIR to another folder"
             ) from None
         self.length += len(values)
@@ -41,12 +42,48 @@ class SpooledColumn:
         return values
 
 
+class SpooledTimes:
+    """Sorted times, kept as runs of equal ones: a busy trace has many requests a timestamp."""
+
+    def __init__(self) -> None:
+        self._stamps, self._repeats = SpooledColumn(np.float64), SpooledColumn(np.int32)
+        self._first_rows, self._first_runs = [0], [0]  # of each part that was appended
+        self._expanded = -1, np.zeros(0)  # the part that was read last
+
+    @property
+    def length(self) -> int:
+        return self._first_rows[-1]
+
+    def append(self, stamps: np.ndarray, repeats: np.ndarray) -> None:
+        self._stamps.append(stamps)
+        self._repeats.append(repeats)
+        self._first_rows.append(self.length + int(repeats.sum()))
+        self._first_runs.append(self._stamps.length)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        firsts, pieces = self._first_rows, [np.zeros(0)]
+        for part in range(
+            bisect_right(firsts, start) - 1, bisect_left(firsts, min(stop, self.length))
+        ):
+            if self._expanded[0] != part:
+                runs = self._first_runs[part : part + 2]
+                self._expanded = part, self._stamps.read(*runs).repeat(self._repeats.read(*runs))
+            pieces.append(self._expanded[1][max(start - firsts[part], 0) : stop - firsts[part]])
+        return np.concatenate(pieces)
+
+
+def runs_of(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct values of some sorted times, and how often each occurs."""
+    starts = np.concatenate([[0], np.flatnonzero(times[1:] != times[:-1]) + 1])
+    return times[starts], np.diff(starts, append=len(times))
+
+
 class Spool:
     """The `RowStore` of a trace. A column that nothing was appended to is absent."""
 
     def __init__(self) -> None:
         self.files = SpooledColumn(np.int32)
-        self.times = SpooledColumn(np.float64)
+        self.times = SpooledTimes()
         self.users = SpooledColumn(np.int32)
         self.positions = SpooledColumn(np.float64, 2)
 

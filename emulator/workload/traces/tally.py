@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from emulator.support.compiled import compiled
-from emulator.workload.traces.numbering import grown
+from emulator.support.prefetch import prefetch
+from emulator.workload.traces.numbering import AHEAD, grown
 from emulator.workload.traces.parser import NO_SIZE
 
 # A file's count and size share a cache line, since each request needs both.
@@ -58,6 +59,7 @@ def _count(
 ) -> tuple[int, float]:
     differences, total = 0, 0.0
     for row in range(len(files)):
+        prefetch(entries, files[min(row + 2 * AHEAD, len(files) - 1)])
         entry, size = entries[files[row]], sizes[row]
         entry.count += 1
         entry.size = size if entry.size == NO_SIZE else entry.size

@@ -120,9 +120,8 @@ class Spreader:
         self._width = width
         self._open = np.zeros(0), np.zeros(0, np.int64)  # the last timestamp, and its count so far
 
-    def push(self, times: np.ndarray) -> Iterator[np.ndarray]:
-        """Take the next sorted times, and yield those whose group is now complete."""
-        stamps, counts = np.unique(times, return_counts=True)
+    def push(self, stamps: np.ndarray, counts: np.ndarray) -> Iterator[np.ndarray]:
+        """Take the next timestamps and their counts. Yield the times of each complete group."""
         stamp, count = self._open
         if len(stamp) and stamp[0] == stamps[0]:
             counts[0] += count[0]
