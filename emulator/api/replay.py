@@ -1,17 +1,27 @@
 """Replaying a trace."""
 
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from emulator import runner
 from emulator.api.running import run
-from emulator.results.folder import Result
+from emulator.results.folder import Result, check_vacant
 from emulator.scenario import Overrides, Scenario, load
 from emulator.scenario.load import Source, pairs
 from emulator.support.bundled import bundled
+from emulator.support.checksum import checksum
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def replay(
-    trace: str | Path,
+    trace: "str | Path | pd.DataFrame",
     scenario: Source = None,
     overrides: Overrides = None,
     *,
@@ -21,9 +31,54 @@ def replay(
     force: bool = False,
     progress: runner.Progress | None = None,
 ) -> Result:
-    """Run a scenario, by default the ideal network, with a trace as its workload."""
-    replayed = with_trace(trace, scenario, overrides)
-    return run(replayed, engine=engine, events=events, out=out, force=force, progress=progress)
+    """Run a scenario, by default the ideal network, with a trace as its workload.
+
+    The trace is a file, a bundled name or a DataFrame. A DataFrame is saved as Parquet, in `out`
+    if that is given, so that the run's scenario.toml repeats the run. See `run` for the rest.
+    """
+
+    def play(path: str | Path) -> Result:
+        replayed = with_trace(path, scenario, overrides)
+        return run(replayed, engine=engine, events=events, out=out, force=force, progress=progress)
+
+    if isinstance(trace, str | Path):
+        return play(trace)
+    from emulator.tables.frames import write_frame
+
+    scratch = tempfile.TemporaryDirectory(prefix="cellcache-")
+    saved = Path(scratch.name, "DataFrame")
+    if out is not None:
+        check_vacant(Path(out), force)
+        with scratch:
+            write_frame(trace, saved)
+            with _kept_in(Path(out), saved) as kept:
+                return play(kept)
+    try:
+        write_frame(trace, saved)
+        result = play(saved)
+    except BaseException:
+        scratch.cleanup()
+        raise
+    weakref.finalize(result, scratch.cleanup)
+    return result
+
+
+@contextmanager
+def _kept_in(out: Path, saved: Path) -> Iterator[Path]:
+    """Move a saved trace into a run's folder, and take it out again if the run fails."""
+    # Named after its content, it replaces no file of the user's or of an earlier run.
+    kept = out / f"trace-{checksum(saved)[:12]}.parquet"
+    new_folder, new_file = not out.exists(), not kept.exists()
+    out.mkdir(parents=True, exist_ok=True)
+    try:
+        shutil.move(saved, kept)
+        yield kept
+    except BaseException:
+        if new_file:
+            kept.unlink(missing_ok=True)
+        if new_folder and not any(out.iterdir()):
+            out.rmdir()
+        raise
 
 
 def with_trace(trace: str | Path, scenario: Source, overrides: Overrides) -> Scenario:

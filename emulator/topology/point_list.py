@@ -36,7 +36,6 @@ USER_SPELLINGS = {
     "id": ("user", "user_id", "ue", "ue_id", "client", "client_id"),
     "name": ("user_name", "label"),
 }
-# OpenCelliD's exports for one country come without their header.
 _OPENCELLID = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
@@ -53,9 +52,7 @@ class PointList:
         """Open a list. `prefer` settles between degrees and metres where it has both."""
         self.path, self.source = path, open_source(path, reading)
         source = self.source
-        if not source.titled and re.match(
-            r"(GSM|UMTS|LTE|NR|CDMA)(,\d*){5},", ",".join(source.titles)
-        ):
+        if is_bare_cell_export(source):
             source.titles[: len(_OPENCELLID)], source.titled = _OPENCELLID, True
         mapping = reading.mapping
         if "id" in mapping:
@@ -117,6 +114,12 @@ class PointList:
     def _coordinates(self, table: Table, axis: str) -> np.ndarray:
         factor = metres_per_unit(self.source, self.columns[axis], self.geographic)
         return table.numbers(axis, small=self.geographic) * factor
+
+
+def is_bare_cell_export(source: Source) -> bool:
+    """Tell OpenCelliD's exports for one country, which come without their header."""
+    first_row = ",".join(source.titles)
+    return not source.titled and bool(re.match(r"(GSM|UMTS|LTE|NR|CDMA)(,-?\d*){5},", first_row))
 
 
 def metres_per_unit(source: Source, column: Column, geographic: bool) -> float:

@@ -1,0 +1,93 @@
+"""Showing what a trace or a list of sites is read as."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from emulator.scenario import Overrides, Scenario, load
+from emulator.scenario.load import pairs
+from emulator.support.bundled import bundled
+from emulator.support.errors import InputError, suggest
+from emulator.tables.columns import Vocabulary, plain
+from emulator.topology import Points
+from emulator.topology.point_list import SITE_SPELLINGS, is_bare_cell_export
+from emulator.topology.sites import read_sites, site_reading
+from emulator.topology.users import mean_density, place_users, spans_an_area
+from emulator.workload.traces import open_trace
+from emulator.workload.traces.formats import SPELLINGS, open_requests, trace_reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_RADII = (25, 50, 100, 200, 500, 1000, 2000)  # metres
+_SAMPLED_USERS = 4000
+
+
+def inspect(file: "str | Path | pd.DataFrame", overrides: Overrides = None) -> dict[str, Any]:
+    """Read a trace or a list of sites as a run would, and return the facts about it.
+
+    `file` is a path, a bundled name or a DataFrame. `overrides` may set the keys of [trace] or
+    [topology] that say how to read it. The result has the `kind`, "trace" or "sites", and any
+    `warnings`.
+    """
+    if not isinstance(file, str | Path):
+        from emulator.tables.frames import write_frame
+
+        with tempfile.TemporaryDirectory(prefix="cellcache-") as scratch:
+            write_frame(file, Path(scratch, "DataFrame"))
+            return inspect(Path(scratch, "DataFrame"), overrides)
+    settings, name = dict(pairs(overrides)), str(file)
+    if _is_site_list(name, settings):
+        scenario = load(None, settings | {"topology.sites": name})
+        sites = read_sites(scenario.topology)
+        facts = sites.facts | _coverage_facts(sites, scenario)
+        return {"kind": "sites", **facts, "warnings": sites.warnings}
+    trace = open_trace(load(None, settings | {"workload.path": name}))
+    return {"kind": "trace", **trace.facts, "warnings": trace.warnings}
+
+
+def _is_site_list(name: str, settings: dict[str, Any]) -> bool:
+    path = Path(name).expanduser()
+    if not path.is_file():
+        known = [*bundled("topologies"), *bundled("traces")]
+        if name not in known:
+            raise InputError(
+                f"{name!r} is neither a file nor a bundled name. {suggest(name, known)}"
+            )
+        return name in bundled("topologies")
+    if any(key.partition(".")[0] == "trace" for key in settings):
+        return False
+    scenario = load(None, settings)
+    reading = replace(
+        trace_reading(scenario.trace),
+        spellings=SITE_SPELLINGS | SPELLINGS,
+        mapping=site_reading(scenario.topology).mapping,
+        encoding=scenario.topology.encoding,
+        sheet=scenario.topology.sheet,
+    )
+    source = open_requests(path, reading)
+    if reading.mapping or source.format == "geojson" or is_bare_cell_export(source):
+        return True
+    # Both kinds can have an id, a position and a date. Only a trace names what was asked for.
+    vocabulary = Vocabulary(reading)
+    found = {vocabulary.meaning(title) for title in source.titles if plain(title) != "id"}
+    placed = bool(found & {"lon", "lat", "x", "y"})
+    asks = "file" in found or ("time" in found and bool(found & {"size", "user"}))
+    return placed and not asks
+
+
+def _coverage_facts(sites: Points, scenario: Scenario) -> dict[str, Any]:
+    """Return the sites' spacing, and the mean helpers in range of a user at several radii."""
+    boxed = scenario.topology.user_area == "box" and spans_an_area(sites.xy)
+    densities = []
+    for radius in sorted({*map(float, _RADII), scenario.topology.radius}):
+        users = place_users(sites.xy, radius, _SAMPLED_USERS, boxed, scenario.seed)
+        density = round(mean_density(sites.xy, radius, users), 2)
+        densities.append({"radius_m": radius, "density": density})
+    gaps = KDTree(sites.xy).query(sites.xy, k=2)[0][:, 1]
+    spacing = round(float(np.median(gaps)), 1) if len(sites) > 1 else None
+    return {"spacing_m": spacing, "densities": densities}

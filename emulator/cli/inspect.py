@@ -1,0 +1,83 @@
+"""cellcache inspect"""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from typer import Argument
+
+from emulator.cli.options import Json, Settings
+from emulator.cli.terminal import print_json, print_rows, warn
+
+Rows = Iterator[tuple[str, str]]
+
+
+def command(
+    file: Annotated[
+        str, Argument(metavar="FILE", help="A trace, a list of sites, or a bundled name.")
+    ],
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Show what a trace or a list of sites is read as."""
+    from emulator.api.inspection import inspect
+
+    facts = inspect(file, settings)
+    for warning in facts["warnings"]:
+        warn(warning)
+    if as_json:
+        print_json(facts)
+    elif facts["kind"] == "trace":
+        print_rows([*_file_rows(facts), *_trace_rows(facts)], f"{file}: a trace")
+    else:
+        print_rows([*_file_rows(facts), *_site_rows(facts)], f"{file}: a list of sites")
+
+
+def _file_rows(facts: dict[str, Any]) -> Rows:
+    yield "format", ", ".join(filter(None, [facts["format"], facts["compression"]]))
+    found = [n if n == title else f"{n} = {title!r}" for n, title in facts["columns"].items()]
+    yield "columns", ", ".join(found)
+    if facts["ignored_columns"]:
+        yield "ignored", ", ".join(map(repr, facts["ignored_columns"]))
+
+
+def _trace_rows(facts: dict[str, Any]) -> Rows:
+    yield "requests", f"{facts['requests']:,}"
+    causes = _counts(facts["skipped_by_cause"]).replace("_", " ")
+    yield "skipped", f"{facts['skipped']:,}" + (f" ({causes})" if causes else "")
+    yield (
+        "files",
+        f"{facts['files']:,}, of which {facts['asked_once_ratio']:.1%} are asked for once",
+    )
+    yield "users", f"{facts['users']:,}" if facts["users"] else "none: drawn at random"
+    if facts["bytes"] is None:
+        yield "bytes", "none: taken from catalog.size"
+    else:
+        yield "bytes", f"{facts['bytes']:,} requested, {facts['catalog_bytes']:,} in distinct files"
+    if facts["duration_s"] is None:
+        yield "duration", "none: paced by workload.rate"
+    else:
+        hours = f" ({facts['duration_s'] / 3600:,.1f} h)" if facts["duration_s"] >= 3600 else ""
+        yield "duration", f"{facts['duration_s']:,.10g} s{hours}"
+        unit = "dates" if facts["time_unit"] == "date" else facts["time_unit"]
+        yield "times", f"read as {unit}" + (f", from {facts['start']}" if facts["start"] else "")
+    yield "Zipf exponent", "too few repeats to fit" if facts["zipf"] is None else f"{facts['zipf']}"
+
+
+def _site_rows(facts: dict[str, Any]) -> Rows:
+    yield "sites", f"{facts['sites']:,}"
+    if facts["rows"] != facts["sites"]:
+        dropped = f"{facts['filtered_out']:,} filtered out, {facts['merged']:,} merged"
+        yield "rows", f"{facts['rows']:,} ({dropped})"
+    for key in ("operators", "radios"):
+        if key in facts:
+            yield key, _counts(facts[key])
+    yield "bounds", f"{facts['bounds']} in {facts['coordinates']}"
+    yield "extent", "{:,.0f} m × {:,.0f} m".format(*facts["extent_m"])
+    if facts["spacing_m"] is not None:
+        yield "spacing", f"{facts['spacing_m']:,.0f} m to the nearest site (median)"
+    for point in facts["densities"]:
+        yield f"radius {point['radius_m']:,g} m", f"{point['density']:.2f} helpers for each user"
+
+
+def _counts(counts: dict[str, int]) -> str:
+    return ", ".join(f"{label}: {count:,}" for label, count in counts.items())
