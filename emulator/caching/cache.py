@@ -70,6 +70,7 @@ class State(Record):
     largest_saving: float  # 1/β of the Δd policies
     largest_worth: float  # 1/β of qlru-hs
     window: int
+    cursor: int  # the place of the window's oldest request
     ticks: int  # requests that the policy has counted
     inflation: float  # GreedyDual's L
     groups: int

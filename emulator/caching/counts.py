@@ -13,7 +13,7 @@ def count_request(cache: Cache, file: int) -> int:
     state, notes = cache.state, cache.notes
     expired = NO_FILE
     if state.window:
-        place = state.ticks % state.window
+        place = state.cursor
         if state.ticks >= state.window:
             expired = cache.recent[place]
             slot = find(notes, expired)
@@ -21,6 +21,7 @@ def count_request(cache: Cache, file: int) -> int:
             if notes.entries[slot].score == 0:
                 remove(notes, slot)
         cache.recent[place] = file
+        state.cursor = place + 1 if place + 1 < state.window else 0
         state.ticks += 1
     slot = find(notes, file)
     if slot == ABSENT:

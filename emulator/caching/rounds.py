@@ -5,7 +5,7 @@ from typing import Any
 
 from emulator.caching.store import cache_of
 from emulator.caching.table import ABSENT, find
-from emulator.support.compiled import jitable
+from emulator.support.compiled import lean
 
 # What a peer does to its own cache when it supplies a file.
 NOTHING, COUNT_ONLY, EVERYTHING = range(3)
@@ -14,7 +14,7 @@ PEER_UPDATES = {"I": NOTHING, "II.A": COUNT_ONLY, "II": EVERYTHING, "II.B": EVER
 NO_ROUND, SPLIT_ROUND, JOINT_ROUND = range(3)
 
 
-@jitable
+@lean
 def _everywhere(stores: Any, file: int) -> bool:
     for helper in range(len(stores)):
         if find(cache_of(stores, helper).files, file) == ABSENT:
@@ -22,7 +22,7 @@ def _everywhere(stores: Any, file: int) -> bool:
     return True
 
 
-@jitable
+@lean
 def judge_drawn_round(stores: Any, files: Sequence[int], first: int, cells: int) -> int:
     """Judge the round of one request from each cell that starts at `first`."""
     if first + cells > len(files):
@@ -33,7 +33,7 @@ def judge_drawn_round(stores: Any, files: Sequence[int], first: int, cells: int)
     return JOINT_ROUND
 
 
-@jitable
+@lean
 def judge_latest_round(stores: Any, helper: int, file: int) -> int:
     """Judge the round that a trace's request makes with every other cell's latest one."""
     cache_of(stores, helper).state.latest_file = file

@@ -8,7 +8,7 @@ import numpy as np
 from emulator.caching.cache import Request
 from emulator.caching.rounds import PEER_UPDATES
 from emulator.caching.store import Store, is_crowded
-from emulator.fast.loop import Rules, Work, serve
+from emulator.fast.loop import Memo, Rules, Work, serve
 from emulator.network import Network
 from emulator.results.served import HELPER_TALLY, SERVED, HelperTally, Served
 from emulator.scenario import Scenario
@@ -43,7 +43,7 @@ class FastEngine:
     """Serves requests one after another on ideal links, and updates the stores in place."""
 
     def __init__(self, network: Network, stores: list[Store]) -> None:
-        scenario, workload = network.scenario, network.workload
+        scenario, workload, links = network.scenario, network.workload, network.links[0]
         self._stores = stores
         self._rules = Rules(
             control_time=3 * scenario.control.latency,
@@ -51,12 +51,14 @@ class FastEngine:
             single=scenario.delivery.rule == "single",
             round_cells=len(workload.cells) if workload.in_rounds else 0,
             first_cell=workload.cells[0],
+            alike=not scenario.backhaul.graph and links.lowest_snr == links.highest_snr,
         )
         if scenario.cooperation:
             self._rules.cooperate, self._rules.peer_latency = True, scenario.cooperation.latency
             self._rules.peer_update = PEER_UPDATES[scenario.cooperation.variant]
         self._request = Request()
-        self._scratch = [np.zeros(len(stores), kind) for kind in (np.int64, np.bool_, np.float64)]
+        self._scratch = [np.zeros(len(stores) + 1, kind) for kind in (np.int64, bool, float, float)]
+        self._savings = np.full(6 * (len(stores) + 1), -1, np.dtype(Memo))
         self._served = np.zeros(max(BLOCK, len(stores)), SERVED)
         self.tallies = np.zeros(len(stores), HELPER_TALLY)
         self._compiled = all(store.policy.builtin for store in stores)
@@ -77,15 +79,15 @@ class FastEngine:
         return served
 
     def _run(self, columns: list[np.ndarray], served: np.ndarray, start: int) -> int:
-        views: list[Any]
+        records = [self._savings, served, self.tallies]
+        views: list[Any] = [*columns, *records]
         if self._compiled:
-            views = [*columns, served, self.tallies]
             rules, request = ctypes.addressof(self._rules), ctypes.addressof(self._request)
             return _serve_compiled(self._states, rules, Work(*views), request, start)
         # Memory views yield Python's own numbers, which are faster than NumPy's and never overflow.
         views = [column.data for column in columns]
-        views.append((Served * len(served)).from_buffer(served.data))
-        views.append((HelperTally * len(self.tallies)).from_buffer(self.tallies.data))
+        for kind, array in zip((Memo, Served, HelperTally), records, strict=True):
+            views.append((kind * len(array)).from_buffer(array.data))
         return serve(self._stores, self._rules, Work(*views), self._request, start)
 
     def _grow(self, block: Block, index: int) -> None:

@@ -18,6 +18,7 @@ from emulator.caching.store import cache_of, is_crowded
 from emulator.caching.table import ABSENT, find
 from emulator.radio.delivery import (
     NOBODY,
+    Links,
     Survey,
     air_time,
     fetch_time,
@@ -26,7 +27,7 @@ from emulator.radio.delivery import (
     survey,
 )
 from emulator.results.served import HIT, MISS, PEER, HelperTally, Served
-from emulator.support.compiled import Record, call, jitable, when_compiled
+from emulator.support.compiled import Record, call, lean, when_compiled
 
 
 class Rules(Record):
@@ -40,6 +41,14 @@ class Rules(Record):
     peer_update: int
     round_cells: int  # requests in a drawn round; 0 for a trace
     first_cell: int
+    alike: bool  # every link has the same SNR, and every helper the same backhaul
+
+
+class Memo(Record):
+    """A Δd that has been worked out, and the file size that it holds for."""
+
+    size: int
+    seconds: float
 
 
 class Work(NamedTuple):
@@ -57,6 +66,8 @@ class Work(NamedTuple):
     slots: MutableSequence[int]  # these three describe the helpers in range of one request
     holds: MutableSequence[bool]
     link_snrs: MutableSequence[float]
+    paces: MutableSequence[float]  # seconds for a byte, by the number of senders
+    savings: Sequence[Memo]
     served: Sequence[Served]
     tallies: Sequence[HelperTally]
 
@@ -70,34 +81,47 @@ def run_policy(stores: Any, helper: int, cache: Cache, request: Request) -> None
     stores[helper].policy.rule(cache, request)
 
 
-@jitable
+@lean
 def serve(stores: Any, rules: Rules, work: Work, request: Request, start: int) -> int:
     """Serve requests from `start` on. Return where to go on, once crowded stores have grown."""
     for index in range(start, len(work.files)):
         first = work.starts[work.spots[index]]
         count = work.starts[work.spots[index] + 1] - first
-        request.file, request.size = work.files[index], work.sizes[index]
-        for place in range(count):
-            slot = find(cache_of(stores, work.helpers[first + place]).files, request.file)
-            work.slots[place], work.holds[place] = slot, slot != ABSENT
-            work.link_snrs[place] = work.snrs[first + place]
-        found = survey(work.holds, work.link_snrs, count, work.picks[index], rules.best_fetcher)
-
-        served = work.served[index]
-        served.time, served.user = work.times[index], work.users[index]
-        served.file, served.size = request.file, request.size
-        fetcher = _deliver(stores, rules, work, served, found, first)
-        crowded = False
-        if rules.cooperate:
-            crowded = _cooperate(stores, rules, work, request, index, work.helpers[first])
-        served.delay = served.control + served.fetch + served.radio
-        crowded |= _tell_helpers(stores, rules, work, request, served, found, first, count, fetcher)
+        # Spelt out so that the compiler makes a version without loops for a lone helper.
+        if count == 1:
+            crowded = _serve_one(stores, rules, work, request, index, first, 1)
+        else:
+            crowded = _serve_one(stores, rules, work, request, index, first, count)
         if crowded:
             return index + 1
     return len(work.files)
 
 
-@jitable
+@lean
+def _serve_one(
+    stores: Any, rules: Rules, work: Work, request: Request, index: int, first: int, count: int
+) -> bool:
+    """Serve a request whose `count` links start at `first`. Tell whether a store is crowded."""
+    request.file, request.size = work.files[index], work.sizes[index]
+    for place in range(count):
+        slot = find(cache_of(stores, work.helpers[first + place]).files, request.file)
+        work.slots[place], work.holds[place] = slot, slot != ABSENT
+        work.link_snrs[place] = work.snrs[first + place]
+    found = survey(work.holds, work.link_snrs, count, work.picks[index], rules.best_fetcher)
+
+    served = work.served[index]
+    served.time, served.user = work.times[index], work.users[index]
+    served.file, served.size = request.file, request.size
+    fetcher = _deliver(stores, rules, work, served, found, first)
+    crowded = False
+    if rules.cooperate:
+        crowded = _cooperate(stores, rules, work, request, index, work.helpers[first])
+    served.delay = served.control + served.fetch + served.radio
+    crowded |= _tell_helpers(stores, rules, work, request, served, found, first, count, fetcher)
+    return crowded
+
+
+@lean
 def _deliver(
     stores: Any, rules: Rules, work: Work, served: Served, found: Survey, first: int
 ) -> int:
@@ -114,11 +138,13 @@ def _deliver(
         snr += found.spare_snr
         served.transmitters += 1
         served.fetch = fetch_time(links, served.size)
-    served.radio = air_time(links, served.size, snr)
+    if not (rules.alike and work.paces[served.transmitters]):
+        work.paces[served.transmitters] = air_time(links, 1, snr)
+    served.radio = served.size * work.paces[served.transmitters]
     return fetcher
 
 
-@jitable
+@lean
 def _cooperate(
     stores: Any, rules: Rules, work: Work, request: Request, index: int, helper: int
 ) -> bool:
@@ -147,7 +173,7 @@ def _cooperate(
     return False
 
 
-@jitable
+@lean
 def _tell_helpers(
     stores: Any,
     rules: Rules,
@@ -179,9 +205,22 @@ def _tell_helpers(
         request.held, request.fetched = held, place == fetcher
         request.nearest = place == found.nearest
         if state.weighs_delay:
-            request.saving = saving(
-                state.links, request.size, found, place, work.link_snrs[place], held
-            )
+            request.saving = _saving(rules, work, state.links, request.size, found, place, count)
         run_policy(stores, helper, cache, request)
         crowded |= is_crowded(state)
     return crowded
+
+
+@lean
+def _saving(
+    rules: Rules, work: Work, links: Links, size: int, found: Survey, place: int, count: int
+) -> float:
+    """Return Δd. On links that are alike it depends on little, so it is seldom worked out anew."""
+    held, spares = work.holds[place], min(count - found.holders, 2)
+    memo = work.savings[(found.holders * 3 + spares) * 2 + held]
+    if memo.size != size or not rules.alike:
+        memo.size, memo.seconds = (
+            size,
+            saving(links, size, found, place, work.link_snrs[place], held),
+        )
+    return memo.seconds

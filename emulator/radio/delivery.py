@@ -12,7 +12,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from emulator.support.compiled import Record, jitable
+from emulator.support.compiled import Record, jitable, lean
 
 CACHED_FIRST, FASTEST, SINGLE = range(3)
 RULES = {"cached-first": CACHED_FIRST, "fastest": FASTEST, "single": SINGLE}
@@ -55,7 +55,7 @@ class Survey(NamedTuple):
     next_spare_snr: float  # of the one that would fetch if the spare held the file
 
 
-@jitable
+@lean
 def survey(
     holds: Sequence[bool], snrs: Sequence[float], count: int, pick: float, best_fetcher: bool
 ) -> Survey:
@@ -63,16 +63,13 @@ def survey(
     holders, nearest, best = 0, 0, NOBODY
     holders_snr = best_snr = second_snr = 0.0
     for place in range(count):
-        if holds[place]:
-            snr = snrs[place]
-            if holders == 0:
-                nearest = place
-            holders += 1
-            holders_snr += snr
-            if snr > best_snr:
-                best, best_snr, second_snr = place, snr, best_snr
-            elif snr > second_snr:
-                second_snr = snr
+        snr = snrs[place] * holds[place]
+        nearest = place if holds[place] and holders == 0 else nearest
+        holders += holds[place]
+        holders_snr += snr
+        if snr > second_snr:
+            second_snr = best_snr if snr > best_snr else snr
+            best, best_snr = (place, snr) if snr > best_snr else (best, best_snr)
 
     spare, spare_snr, next_spare_snr = NOBODY, 0.0, 0.0
     to_skip = int(pick * (count - holders))

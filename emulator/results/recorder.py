@@ -1,6 +1,7 @@
 """Turns the stream of served requests into the summary's figures and the timeline."""
 
 import math
+from bisect import bisect_left
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ class Recorder:
             count = min(len(served), -(-(batch + 1) * planned // BATCHES) - self.requests)
             window_end = (len(self._windows) + 1) * self.window
             if served["time"][count - 1] >= window_end:
-                count = int(np.searchsorted(served["time"][:count], window_end))
+                count = bisect_left(served["time"], window_end, hi=count)
             part, served = served[:count], served[count:]
 
             delay, failed = totals["delay"][0], totals["failed"][0]

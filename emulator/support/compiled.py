@@ -61,11 +61,19 @@ def jitable(function: F) -> F:
     return cast(F, register_jitable(**_OPTIONS)(function))
 
 
+def lean(function: F) -> F:
+    """Like `jitable`, for an inner loop that is handed arrays. It may not make or return one.
+
+    Numba then counts no references to them, which would cost more than the work itself.
+    """
+    return cast(F, register_jitable(**_OPTIONS, _nrt=False)(function))
+
+
 def when_compiled(replacement: Callable[..., Any]) -> Callable[[F], F]:
     """Give a Python function another body, with the same parameters, for compiled code."""
 
     def register(function: F) -> F:
-        overload(function, _OPTIONS, strict=False)(lambda *args: replacement)
+        overload(function, _OPTIONS | {"_nrt": False}, strict=False)(lambda *args: replacement)
         function.compiled_body = replacement  # type: ignore[attr-defined]
         return function
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from emulator.support.compiled import compiled
 
-_GUIDES = 1 << 14
+_GUIDES = 1 << 16
 
 
 def zipf_popularity(files: int, exponent: float) -> np.ndarray:
@@ -23,7 +23,8 @@ class Zipf:
         self._cumulative = np.cumsum(shares, out=shares)
         self._cumulative[-1] = np.inf
         # The guide narrows each search to one slice of [0, 1), which is mostly a single file.
-        self._guide = np.searchsorted(self._cumulative, np.arange(_GUIDES + 1) / _GUIDES, "right")
+        edges = np.arange(_GUIDES + 1) / _GUIDES
+        self._guide = np.searchsorted(self._cumulative, edges, "right").astype(np.int32)
 
     def ranks(self, uniform: np.ndarray) -> np.ndarray:
         return _invert(self._cumulative, self._guide, uniform)
@@ -31,15 +32,23 @@ class Zipf:
 
 @compiled
 def _invert(cumulative: np.ndarray, guide: np.ndarray, uniform: np.ndarray) -> np.ndarray:
-    ranks = np.empty(len(uniform), np.int32)
-    for index, draw in enumerate(uniform):
-        part = int(draw * _GUIDES)
-        low, high = guide[part], guide[part + 1]
-        while low < high:
+    ranks, highs = np.empty(len(uniform), np.int32), np.empty(len(uniform), np.int32)
+    unsettled, count = np.empty(len(uniform), np.uint32), 0
+    for index in range(len(uniform)):
+        part = int(uniform[index] * _GUIDES)
+        ranks[index], highs[index] = guide[part], guide[part + 1]
+        unsettled[count] = index
+        count += guide[part] < guide[part + 1]
+    # All searches take one step in each pass, without branches, so their memory reads overlap.
+    while count:
+        searching, count = count, 0
+        for place in range(searching):
+            index = unsettled[place]
+            low, high = ranks[index], highs[index]
             middle = (low + high) >> 1
-            if cumulative[middle] > draw:
-                high = middle
-            else:
-                low = middle + 1
-        ranks[index] = low
+            beyond = cumulative[middle] <= uniform[index]
+            low, high = low + beyond * (middle + 1 - low), middle + beyond * (high - middle)
+            ranks[index], highs[index] = low, high
+            unsettled[count] = index
+            count += low < high
     return ranks
