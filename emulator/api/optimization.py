@@ -92,9 +92,9 @@ def optimize_quietly(scenario: Scenario, out: str | Path | None, force: bool) ->
 
 
 def cosine_distance(a: Any, b: Any) -> float:
-    """Return one minus the cosine of the angle between two occupancies: 0 if they are in proportion.
+    """Return one minus the cosine of the angle between two occupancies, from 0 to 1.
 
-    Each is a DataFrame of `file` and `copies`, or a run or a placement that has one as `.occupancy`.
+    Each is a DataFrame of `file` and `copies`, or a run or a placement whose `.occupancy` is one.
     A file that one of them does not list has no copies there.
     """
     first, second = _copies(a, "first").align(_copies(b, "second"), fill_value=0.0)

@@ -10,7 +10,7 @@ from emulator.placement.room import packets_of
 
 
 def caveats(problem: Problem, placement: Placement, by_cells: bool) -> list[str]:
-    """Return a sentence for each. If there is none, a run has exactly the expected delay as mean."""
+    """Return a sentence for each. With none, the expected delay is exactly the mean of a run."""
     found = _of_demand(problem) | _of_links(problem)
     if problem.network.scenario.harq:
         found |= _of_harq(problem, placement, by_cells)
@@ -70,7 +70,7 @@ def _of_harq(problem: Problem, placement: Placement, by_cells: bool) -> dict[str
         "harq.kind: the overlap of fronthaul and downlink is that of type I links which need as "
         "many attempts on average.":
             harq.kind != "type-1" and scenario.fronthaul,
-        "harq.kind: a joint transmission is taken to need as many attempts as with Chase combining.":
+        "harq.kind: a joint transmission is taken to need the attempts of Chase combining.":
             harq.kind == "incremental" and joint,
         "harq: a sum of unequal faded SNRs is taken to be gamma-distributed.":
             joint and links.lowest_snr < links.highest_snr,

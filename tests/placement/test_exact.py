@@ -1,0 +1,45 @@
+import pytest
+
+from emulator import InputError
+from emulator.placement import check_placement, fixed_placement
+from tests.placement.reference import Reference, network_of, optimize, random_case
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_optimal_equals_brute_force_and_the_bound_stays_below(tmp_path, seed):
+    settings = random_case(tmp_path, seed) | {"cache.policy": "optimal"}
+    reference, found = Reference(settings), optimize(settings)
+    least = reference.least_delay()
+    assert reference.delay(reference.caches(found)) == pytest.approx(least, rel=1e-10)
+    assert found.summary["feasible"] and found.summary["locally_optimal"]
+    assert found.summary["lower_bound_s"] <= least
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_greedy_saves_half_of_the_optimum_under_the_papers_conditions(tmp_path, seed):
+    settings = random_case(tmp_path, seed, uniform=True) | {"cache.policy": "greedy-ad"}
+    least, summary = Reference(settings).least_delay(), optimize(settings).summary
+    uncached, delay = summary["uncached_delay_s"], summary["expected_delay_s"]
+    assert (uncached - least) / 2 <= uncached - delay <= (uncached - least) * (1 + 1e-10)
+
+
+def test_two_cells_are_solved_with_a_million_files():
+    best, greedy = (
+        optimize({"topology.sites": "two-cells", "cache.policy": policy}).summary
+        for policy in ("optimal", "greedy-ad")
+    )
+    assert best["lower_bound_s"] <= best["expected_delay_s"] <= greedy["expected_delay_s"] + 1e-15
+    assert best["lower_bound_s"] == pytest.approx(best["expected_delay_s"], rel=1e-5)
+
+
+def test_one_byte_too_many_is_not_let_through(small):
+    half = 5 * 10**11
+    trace = [(0, "a", half), (1, "a", half), (2, "b", half + 1), (3, "b", half + 1), (4, "c", half)]
+    found = optimize(small(trace) | {"cache.policy": "optimal", "cache.capacity": "1 TB"})
+    assert set(found.placement.file) == {"a", "c"}
+
+
+@pytest.mark.parametrize("function", [check_placement, fixed_placement])
+def test_a_large_case_is_refused(function):
+    with pytest.raises(InputError, match=r"cache\.policy: .*too large.*greedy-ad"):
+        function(network_of({"cache.policy": "optimal"}))
