@@ -47,7 +47,8 @@ def build_network(scenario: Scenario) -> Network:
     links = _idle_links(scenario, topology, routes, workload.roaming)
     _check_snr(scenario, links[0].lowest_snr)
 
-    warnings = list(workload.trace.warnings) if workload.trace else []
+    warnings = [*topology.sites.warnings, *topology.users.warnings]
+    warnings += workload.trace.warnings if workload.trace else []
     if (scenario.workload.requests or 0) > workload.requests:
         warnings.append(
             f"workload.requests is {scenario.workload.requests:,}, but only "

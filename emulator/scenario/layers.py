@@ -138,6 +138,8 @@ def _toml_hint(text: str, error: Exception) -> str:
     line = text.splitlines()[int(match[1]) - 1] if match else ""
     if re.search("[“”‘’]", line):
         return 'Replace the curly quotes with straight ones (").'
+    if "\xa0" in line:
+        return "Replace the no-break space, as copied from a web page, with a plain one."
     if "\\" in line:
         return "Write a path with / or in single quotes."
     if re.search(r"=\s*\d+,\d", line):

@@ -8,7 +8,9 @@ from typing import NamedTuple
 from emulator.support.errors import InputError, suggest
 from emulator.tables.source import Reading, Source
 
-_BRACKETED_UNIT = re.compile(r"(.+?)\s*[(\[]\s*(.+?)\s*[)\]]")
+_BRACKETED_UNIT = re.compile(r"(.+?)\s*[(\[]\s*([^\d\s].*?)\s*[)\]]")
+# Only these may have a unit in their title: `response_ms` is not a response.
+_QUANTITIES = ("time", "size", "x", "y", "lon", "lat", "latency", "capacity")
 _TRAILING_UNIT = re.compile(
     r"(.+?)(?:[\s_/.-]+(?:in[\s_])?|(?-i:(?<=[a-z])(?=[A-Z])))"
     r"([mnuµμ]?s(?:ecs?)?|(?:milli|micro|nano)?seconds|min|minutes|h|hours|utc|k?m|ft|deg|degrees"
@@ -31,7 +33,7 @@ def plain(title: str) -> str:
 def split_unit(title: str) -> tuple[str, str | None]:
     if len(title) < 200:
         for pattern in (_BRACKETED_UNIT, _TRAILING_UNIT):
-            if match := pattern.fullmatch(title.strip()):
+            if match := pattern.fullmatch(unicodedata.normalize("NFKC", title).strip()):
                 return match[1], match[2].replace("_", "/")
     return title, None
 
@@ -50,7 +52,8 @@ class Vocabulary:
 
     def meaning(self, title: str) -> str | None:
         """Return the column that a title usually stands for."""
-        return self._usual.get(plain(title)) or self._usual.get(plain(split_unit(title)[0]))
+        measured = self._usual.get(plain(split_unit(title)[0]))
+        return self._usual.get(plain(title), measured if measured in _QUANTITIES else None)
 
     def score(self, cells: Sequence[str]) -> int:
         """Count the different columns that a row would name if it were the header."""

@@ -61,7 +61,9 @@ def detect_format(path: Path, reading: Reading) -> str:
         raise InputError(f"{path}: this is binary data of an unknown format. Convert it to CSV")
     lines = [line for line in re.split("[\r\n]+", text.lstrip("\ufeff")) if line.strip()][:20]
     records = [record for record in map(parse_record, lines) if record is not None]
-    opens_document = re.match(r'\ufeff?\s*(\{\s*["}]|\[\s*[{\]])', text) is not None
+    opens_document = (
+        re.match(r'\ufeff?\s*((//|```).*\s+){0,9}(\{\s*["}]|\[\s*[{\]])', text) is not None
+    )
     if any(record.get("type") in ("Feature", "FeatureCollection") for record in records):
         return "json"
     if records and (parse_record(lines[0]) or 2 * len(records) >= len(lines)):

@@ -22,8 +22,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-# Windows-1252 as browsers read it: its five unassigned bytes stand for themselves.
-_WESTERN = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+# From the escapes of bytes that are not UTF-8 to Windows-1252, or to themselves where it has a gap.
+_WESTERN = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 # Western words have an accent here and there. Other scripts give runs of high bytes.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|([\x80-\x9f].){3}")
 
@@ -54,8 +56,8 @@ def text_blocks(
 ) -> Iterator[Block]:
     """Yield a file's lines in blocks.
 
-    Where no encoding is marked or named, a line that is not UTF-8 is taken as Windows-1252, with
-    a warning. One that does not look Western either is refused, unless `any_bytes` allows it:
+    Where no encoding is marked or named, bytes that are not UTF-8 are taken as Windows-1252, with
+    a warning. A line that does not look Western either is refused, unless `any_bytes` allows it:
     servers log whatever bytes they are sent.
     """
     line, warned = 1, False
@@ -141,5 +143,5 @@ def _as_western(path: Path, block: Block, reading: Reading, any_bytes: bool) -> 
         if not any_bytes and (reading.encoding or _NOT_WESTERN.search(line)):
             raise InputError(f"{problem}, and the file does not name its code page. Please {fix}")
         note = note or f"{problem}, so it was read as Windows-1252. If that is wrong, {fix}"
-        lines[index] = codecs.charmap_decode(line, "strict", _WESTERN)[0].encode()  # type: ignore[arg-type]
+        lines[index] = line.decode(errors="surrogateescape").translate(_WESTERN).encode()
     return b"\n".join(lines), note

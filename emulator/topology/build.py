@@ -35,7 +35,7 @@ def build_topology(scenario: Scenario) -> Topology:
             raise InputError(f"helpers.{name}: no such site. {suggest(name, sites.names)}")
 
     if isinstance(settings.users, str):
-        users = read_users(settings.users, sites)
+        users = read_users(settings.users, sites, settings)
         radius = _radius_for_listed(scenario, sites, users)
     else:
         users, radius = _scatter_users(scenario, sites, settings.users)

@@ -1,9 +1,10 @@
 """Reading the backhaul's graph: a table of links, or GraphML."""
 
 import io
+import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import ParseError
@@ -22,6 +23,8 @@ MAX_GRAPHML_BYTES = 100_000_000
 
 _ENDS = {"from": ("source", "src", "node1"), "to": ("target", "destination", "dst", "node2")}
 _QUANTITIES = {"latency": ("delay",), "capacity": ("bandwidth", "rate", "speed")}
+_VOCABULARY = Vocabulary(Reading(_QUANTITIES))
+_HINTS = {"latency": "laten|delay|rtt|ping", "capacity": "cap|band|bw|speed|bps|bit|throughput"}
 
 
 class _Link(NamedTuple):
@@ -34,11 +37,14 @@ def read_graph(path: Path) -> nx.Graph:
     """Return the links, each with its one-way `latency` in seconds and `capacity` in bytes/s."""
     start = first_bytes(path)
     is_graphml = "<graphml" in start.decode(marked_encoding(start) or "utf-8", "replace")
-    graph = nx.Graph()
+    graph, spellings = nx.Graph(), dict[str, str]()
     for link in _graphml_links(path) if is_graphml else _listed_links(path):
         one, other = link.ends
         if not one or not other or one == other:
             raise InputError(f"{link.place}: a link joins two different nodes. Name both")
+        for node in link.ends:
+            if (earlier := spellings.setdefault(node.casefold(), node)) != node:
+                raise InputError(f"{link.place}: {node!r} was {earlier!r} before. Spell them alike")
         values = {"latency": _latency(link), "capacity": _capacity(link)}
         if graph.has_edge(one, other) and graph.edges[one, other] != values:
             raise InputError(
@@ -53,7 +59,7 @@ def read_graph(path: Path) -> nx.Graph:
 
 def _listed_links(path: Path) -> Iterator[_Link]:
     table = read_table(path, _ENDS | _QUANTITIES, required=_ENDS)
-    _check_has_quantity(path, any(name in table for name in _QUANTITIES))
+    _check_titles(path, table.source.titles)
     texts = {name: table.text(name) for name in table.columns}
     for row in range(len(table)):
         quantities = {
@@ -77,23 +83,29 @@ def _graphml_links(path: Path) -> Iterator[_Link]:
     }
     if len(set(names.values())) < len(names):
         raise InputError(f"{path}: two nodes have the same label. Give each its own")
-    vocabulary, found = Vocabulary(Reading(_QUANTITIES)), False
+    defaults = graph.graph.get("edge_default", {})
+    if graph.edges:
+        _check_titles(path, {key for *_, data in graph.edges(data=True) for key in defaults | data})
     for one, other, data in graph.edges(data=True):
         link = _Link(
             f"{path}, edge {names[one]!r} to {names[other]!r}", (names[one], names[other]), {}
         )
-        for title, value in (graph.graph.get("edge_default", {}) | data).items():
-            if (name := vocabulary.meaning(title)) in link.quantities:
+        for title, value in (defaults | data).items():
+            if (name := _VOCABULARY.meaning(title)) in link.quantities:
                 raise InputError(f"{link.place}: two attributes could be the {name}. Remove one")
             if name is not None:
                 link.quantities[name] = _with_unit(str(value).strip(), split_unit(title)[1], ".")
-                found = True
         yield link
-    _check_has_quantity(path, found or not graph.edges)
 
 
-def _check_has_quantity(path: Path, found: bool) -> None:
-    if not found:
+def _check_titles(path: Path, titles: Iterable[str]) -> None:
+    """Refuse to give links their default latency or capacity only because a title is unusual."""
+    meanings = {title: _VOCABULARY.meaning(title) for title in titles}
+    missing = [name for name in _QUANTITIES if name not in meanings.values()]
+    for name, title in itertools.product(missing, meanings):
+        if meanings[title] is None and re.search(_HINTS[name], title.lower()):
+            raise InputError(f"{path}: {title!r} may be the {name}. Rename it {name}, or remove it")
+    if len(missing) == len(_QUANTITIES):
         raise InputError(
             f"{path}: the links have neither a latency nor a capacity. Add one under that name"
         )

@@ -1,10 +1,11 @@
 """Positions that are within range, and still look like a mistake."""
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from emulator.support.errors import InputError
 from emulator.tables import Table
-from emulator.topology.points import Projection
+from emulator.topology.points import Points
 from emulator.topology.projection import LocalProjection, stretch
 
 # Open sea and ice, as (west, south, east, north), where populous places land when longitude and
@@ -36,7 +37,7 @@ def doubts_about_degrees(
         )
     distances = np.hypot(*to_metres(degrees).T)
     far = np.flatnonzero(distances > max(100e3, 10 * np.median(distances)))
-    swapped = far[np.hypot(*to_metres(degrees[far, ::-1]).T) < distances[far] / 20]
+    swapped = far[np.hypot(*to_metres(_swapped(degrees[far])).T) < distances[far] / 20]
     if len(swapped):
         doubts.append(
             f"{table.place(swapped[0])}: lon and lat look swapped, since that would put this row "
@@ -63,13 +64,28 @@ def check_metres(table: Table, xy: np.ndarray) -> None:
         )
 
 
-def check_users_near_sites(
-    table: Table, degrees: np.ndarray, xy: np.ndarray, to_metres: Projection
+def check_against_sites(
+    place: object, what: str, positions: np.ndarray, geographic: bool, sites: Points
 ) -> None:
-    """Refuse users that are far from the sites, but would not be with lon and lat swapped."""
-    as_given = np.median(np.hypot(*xy.T))
-    if as_given > 100e3 and np.median(np.hypot(*to_metres(degrees[:, ::-1]).T)) < as_given / 20:
+    """Refuse positions of users or requests that are not in the terms of the sites'."""
+    to_metres = sites.projection
+    if geographic != (to_metres is not None):
+        own, theirs = ("lon and lat", "x and y") if geographic else ("x and y", "lon and lat")
         raise InputError(
-            f"{table.source.path}: the users are {as_given / 1e3:,.0f} km from the sites, so lon "
-            "and lat look swapped in one of the two files. Swap its titles"
+            f"{place}: the {what} have {own}, but topology.sites has {theirs}. Give both alike"
         )
+    if to_metres is None:
+        return
+    tree, sample = KDTree(sites.xy), positions[:1000]
+    gap, if_swapped = (
+        np.median(tree.query(to_metres(degrees))[0]) for degrees in (sample, _swapped(sample))
+    )
+    if gap > 100e3 and if_swapped < gap / 20:
+        raise InputError(
+            f"{place}: the {what} are {gap / 1e3:,.0f} km from the sites, so lon and lat look "
+            "swapped in one of the two files. Swap its titles"
+        )
+
+
+def _swapped(degrees: np.ndarray) -> np.ndarray:
+    return np.column_stack([degrees[:, 1], degrees[:, 0].clip(-90, 90)])

@@ -70,6 +70,7 @@ class PointList:
     def parts(self) -> Iterator[Table]:
         for part in table_parts(self.source, self.columns):
             self.rows += len(part)
+            self._check_names(part)
             yield part
         if not self.rows:
             raise InputError(f"{self.path}: there are no rows below the header. Add some")
@@ -95,7 +96,7 @@ class PointList:
             if column in table:
                 names = table.text(column)
                 if all(names) and len(set(names)) == len(names):
-                    return _without_total(table, names)
+                    return names
                 self.source.warnings.append(
                     f"{self.path}: {table.columns[column].title!r} has blank or repeated names, "
                     f"so the rows are named {prefix}1, {prefix}2 and so on"
@@ -110,6 +111,19 @@ class PointList:
             "ignored_columns": ignored_titles(self.source, self.columns),
             "rows": self.rows,
         }
+
+    def _check_names(self, part: Table) -> None:
+        """Look for rows that a person would not take for a site or a user."""
+        for column in {"id", "name"} & set(part.columns):
+            names = part.text(column)
+            if names and _TOTAL.fullmatch(names[-1]):
+                raise InputError(f"{part.place(len(names) - 1)}: this is a row of sums. Remove it")
+            marked = [row for row, name in enumerate(names) if name.startswith("#")]
+            if 0 < len(marked) < len(names):
+                self.source.warnings.append(
+                    f"{part.place(marked[0])}: {names[marked[0]]!r} was read as a name. To make "
+                    "the line a comment, put a space after the #"
+                )
 
     def _coordinates(self, table: Table, axis: str) -> np.ndarray:
         factor = metres_per_unit(self.source, self.columns[axis], self.geographic)
@@ -146,10 +160,4 @@ def _checked_ids(table: Table) -> list[str]:
                 f"{table.lines[rows[name]]}. Give each row its own id or, if they are cells of "
                 "one site, set topology.merge = true"
             )
-    return _without_total(table, names)
-
-
-def _without_total(table: Table, names: list[str]) -> list[str]:
-    if _TOTAL.fullmatch(names[-1]):
-        raise InputError(f"{table.place(len(names) - 1)}: this looks like a row of sums. Remove it")
     return names

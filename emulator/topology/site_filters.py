@@ -76,7 +76,7 @@ def near_rows(settings: Topology, points: PointList, positions: np.ndarray) -> n
     gap = distances.min()
     if gap > _FAR:
         problem = f"topology.near: the nearest site of {points.path} is {gap / 1e3:,.0f} km away"
-        if _distances(positions, near[::-1], points.geographic).min() < _FAR:
+        if abs(near[0]) <= 90 and _distances(positions, near[::-1], points.geographic).min() < _FAR:
             raise InputError(f"{problem}, so the coordinates look swapped. Give [lon, lat]")
         points.source.warnings.append(problem)
     rows = np.argsort(distances, kind="stable")[: settings.nearest]

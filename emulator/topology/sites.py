@@ -80,18 +80,10 @@ def read_users(path: str, sites: Points, settings: Topology | None = None) -> Po
         sheet_key="user_sheet",
     )
     points = PointList(Path(path), reading, DEGREES if sites.projection else METRES)
-    if points.geographic != (sites.projection is not None):
-        own, theirs = (
-            ("lon and lat", "x and y") if points.geographic else ("x and y", "lon and lat")
-        )
-        raise InputError(
-            f"{path}: the users have {own}, but topology.sites has {theirs}. Give both alike"
-        )
     table = join(points.source, points.columns, points.parts(), "List fewer users", MAX_USERS)
-    xy = positions = points.positions_in(table)
-    if sites.projection is not None:
-        xy = sites.projection(positions)
-        plausibility.check_users_near_sites(table, positions, xy, sites.projection)
+    positions = points.positions_in(table)
+    plausibility.check_against_sites(path, "users", positions, points.geographic, sites)
+    xy = sites.projection(positions) if sites.projection else positions
     names = points.names_in(table, "ue")
     facts = {"users": len(names), **points.facts()}
     return Points(names, xy, sites.projection, facts, points.source.warnings)

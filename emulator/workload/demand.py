@@ -9,6 +9,7 @@ import xxhash
 from emulator.scenario import Scenario
 from emulator.support.errors import InputError
 from emulator.topology import Topology
+from emulator.topology.plausibility import check_against_sites
 from emulator.workload.arrivals import Intensity
 from emulator.workload.catalog import Catalog, draw_sizes
 from emulator.workload.shot_noise import ShotNoise
@@ -95,11 +96,9 @@ class Replayed:
         self.duration = self._time_of(self.warmup + self.requests - 1) - self._origin
         self._homes = None if trace.users is None else _homes(trace.users, topology)
         self._project = topology.sites.projection if trace.geographic else None
-        if trace.geographic and self._project is None:
-            raise InputError(
-                f"{settings.path}: its requests have longitude and latitude, but topology.sites "
-                "is in metres. Give sites with lon and lat"
-            )
+        if (positions := trace.rows.read(0, 1000).positions) is not None:
+            sites = topology.sites
+            check_against_sites(settings.path, "requests", positions, trace.geographic, sites)
 
     def _time_of(self, request: int) -> float:
         times = self.trace.rows.read(request, request + 1).times

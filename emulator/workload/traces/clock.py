@@ -13,13 +13,14 @@ from emulator.scenario.schema.trace import parse_zone
 from emulator.support.errors import InputError
 from emulator.tables import Column, Source
 from emulator.tables.columns import plain
-from emulator.tables.values import Numbers, Parsed, is_number, is_text
+from emulator.tables.values import Numbers, Parsed, is_text
 from emulator.workload.traces.dates import microseconds, parse_date
 
 MICROSECONDS = 1_000_000
 # The years 1990 to 2106, in seconds since 1970. Each unit puts them in a range of its own.
 _RECENT = (631_152_000, 2**32)
 _EPOCH_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_SPREADSHEET_DAYS = (32_874, 54_789)  # the years 1990 to 2050
 _LONGEST = 2.0**61  # microseconds, so that the difference of two times fits too
 
 
@@ -72,23 +73,14 @@ class Clock:
         if pa.types.is_duration(cells.type):
             self.unit = cells.type.unit
             return
-        sample = [text for text in cells[:200].cast(pa.string()).to_pylist() if text]
-        wordy = sum(
-            not is_number(text) and bool(re.search(r"\d[:/.-]\w+[:/.-]|\d:\d", text))
-            for text in sample
-        )
-        if (
-            self._settings.time_format
-            or pa.types.is_timestamp(cells.type)
-            or 2 * wordy > len(sample)
-        ):
+        if self._settings.time_format or pa.types.is_timestamp(cells.type) or _are_dates(cells):
             self.unit, self.dated = "date", True
             return
         values, bad = Numbers(self._source.decimal_mark, small=True).read(cells)
         if bad.all():
             return
         typical = float(np.median(values[~bad]))
-        self.unit = self._settings.time_unit or self._unit_in_title() or self._guess(typical)
+        self.unit = self._settings.time_unit or self._unit_in_title() or self._guess(values[~bad])
         self.dated = _RECENT[0] <= typical * units.TIME.parse(f"1 {self.unit}") < _RECENT[1]
 
     def _unit_in_title(self) -> str | None:
@@ -99,19 +91,24 @@ class Clock:
             raise self._needs_unit(f"has the unit {unit!r}, which is not known")
         return unit.lower()
 
-    def _guess(self, typical: float) -> str:
-        self.guessed = True
+    def _guess(self, values: np.ndarray) -> str:
+        self.guessed, typical = True, np.median(values)
         for unit, per_second in _EPOCH_UNITS.items():
             if _RECENT[0] <= typical / per_second < _RECENT[1]:
                 return unit
         if typical >= _RECENT[1] or plain(self._column.title) in ("date", "day"):
             raise self._needs_unit(f"holds numbers like {typical:.0f}, whose unit is not clear")
+        low, high = _SPREADSHEET_DAYS
+        if low < values.min() <= values.max() < high and (values != values.round(3)).any():
+            raise self._needs_unit(
+                f"holds numbers like {typical}, which may be a spreadsheet's days"
+            )
         return "s"
 
     def _needs_unit(self, problem: str) -> InputError:
         return InputError(
             f"{self._source.path}: column {self._column.title!r} {problem}. Set trace.time_unit "
-            'to "s", "ms", "us" or the like, or trace.time_format if they are dates'
+            'to "s", "ms", "us", "ns" or "d", or trace.time_format if they are dates'
         )
 
     def _dates(self, cells: pa.Array) -> Parsed:
@@ -161,3 +158,9 @@ class Clock:
                 f"{self._source.path}: some dates name their time zone and others do not. "
                 "Set trace.time_zone for those that do not"
             )
+
+
+def _are_dates(cells: pa.Array) -> bool:
+    sample = [text for text in cells[:200].cast(pa.string()).to_pylist() if text]
+    dates = [text for text in sample if re.search(r"\d[/.-]\w+[/.-]\d|\d:\d|[a-z]{3} \d", text)]
+    return 2 * len(dates) > len(sample)

@@ -34,9 +34,9 @@ SPELLINGS = {
         "remote_addr", "remote_host", "remote_ip", "ip_address", "c-ip", "device", "device_id",
     ),
     "size": (
-        "bytes", "length", "file_size", "object_size", "obj_size", "content_length",
+        "bytes", "file_size", "object_size", "obj_size", "content_length",
         "content_size", "response_size", "bytes_sent", "body_bytes_sent", "sc-bytes",
-        "EdgeResponseBytes",
+        "file_bytes", "object_bytes", "response_bytes", "EdgeResponseBytes",
     ),
     "method": ("verb", "http_method", "request_method", "cs-method", "ClientRequestMethod"),
     "status": (

@@ -148,6 +148,7 @@ class Parser:
             choices = "|".join(map(re.escape, wanted)).lower()
             if column == "status":
                 codes, unknown = self._numbers["status"].read(cells)
+                unknown = unknown | (codes > 999)
                 cells, choices = pa.array(codes).cast(pa.string()), choices.replace("x", r"\d")
             else:
                 unknown = _blank(cells)

@@ -160,14 +160,15 @@ class _Pass:
                 f"{path}: {tally.resized_files:,} file(s) change size, in "
                 f"{tally.resized_requests:,} request(s). Each keeps its first size"
             )
-        if len(self._files) == self._spool.files.length >= 20:
+        ignored = ignored_titles(parser.source, parser.columns)
+        if ignored and len(self._files) == self._spool.files.length > 2:
             found.append(
                 f"{path}: no file is asked for twice. If {parser.columns['file'].title!r} numbers "
                 "the rows, name the files' column in trace.columns.file"
             )
-        missing = [name for name in ("time", "size") if name not in parser.columns]
+        missing = [name for name in ("time", "size", "user") if name not in parser.columns]
         missing = [name for name in missing if getattr(self._settings.columns, name) is None]
-        if missing and (ignored := ignored_titles(parser.source, parser.columns)):
+        if missing and ignored and parser.source.format != "webcachesim":
             found.append(
                 f"{path}: no {' or '.join(missing)} column was found, and "
                 f"{', '.join(map(repr, ignored[:8]))} went unused. If one of these is it, set "

@@ -1,0 +1,49 @@
+import pytest
+
+from tests.tools import run
+
+AIR = 0.05781296526
+
+
+def test_a_filled_file_is_held_only_once_it_has_arrived(small):
+    trace = [(0, "a"), (0.2, "a"), (1, "a")]
+    chosen = small(trace, 3) | {"cache.policy": "lru"}
+    instant, fetched = run(chosen), run(chosen | {"cache.fill": "fetch"})
+    assert instant.requests.holders.tolist() == [0, 3, 3]
+    assert fetched.requests.holders.tolist() == [0, 1, 3]
+    assert (instant.summary["backhaul_bytes"], fetched.summary["backhaul_bytes"]) == (125_000, 375_000)
+
+
+def test_a_fill_that_fails_is_not_held_and_is_tried_again(small):
+    outage = {"faults": [{"target": "cloud", "at": "0.15 s", "duration": "1 s"}]}
+    chosen = {"cache.policy": "lru", "cache.fill": "fetch"} | outage
+    assert len(run(small([(0, "a")], 2) | chosen).caches) == 1
+    later = run(small([(0, "a"), (2, "a"), (3, "a")], 2) | chosen)
+    assert later.requests.holders.tolist() == [0, 1, 2]
+
+
+@pytest.mark.parametrize(("coalesce", "wait", "fetches"), [(False, 0.1, 2), (True, 0.06, 1)])
+def test_a_second_miss_joins_the_fetch_under_way(small, coalesce, wait, fetches):
+    result = run(small([(0, "a"), (0.04, "a")]) | {"backhaul.coalesce": coalesce})
+    assert result.requests.delay_s.tolist() == pytest.approx([0.1 + AIR, wait + AIR])
+    assert result.summary["backhaul_bytes"] == 125_000 * fetches
+
+
+def test_a_peer_is_asked_before_the_cloud(small):
+    chosen = small([(0, "a"), (1, "b"), (2, "c")], 2, [("bs1", "a"), ("bs2", "b")])
+    result = run(chosen | {"cooperation.latency": "6 ms"}, events=True)
+    assert result.requests.outcome.tolist() == ["hit", "peer", "miss"]
+    assert result.requests.delay_s.tolist() == pytest.approx([AIR, 0.012 + AIR, 0.106 + AIR])
+    between = result.events.query("request == 1 and sender != receiver and sender != 'ue1' != receiver")
+    assert between.kind.tolist() == ["INQUIRY", "ACK", "FETCH", "FILE"]
+    summary = result.summary
+    assert (summary["local_hit_ratio"], summary["global_hit_ratio"]) == (1 / 3, 1 / 3)
+    assert summary["backhaul_bytes"] == 125_000
+
+
+@pytest.mark.parametrize(("at", "lost_time"), [("0 s", 0.056), ("0.005 s", 0.062)])
+def test_the_cloud_stands_in_for_a_peer_that_is_down(small, at, lost_time):
+    chosen = small([(0, "b")], 2, [("bs2", "b")]) | {"cooperation.latency": "6 ms"}
+    (request,) = run(chosen | {"faults": [{"target": "bs2", "at": at}]}).requests.itertuples()
+    assert request.outcome == "miss"
+    assert request.delay_s == pytest.approx(lost_time + 0.1 + AIR)

@@ -1,0 +1,124 @@
+"""The two engines, given requests that do not overlap, must be indistinguishable."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from emulator.caching.registry import online_policies
+from tests.tools import run, write_csv
+
+POLICIES = sorted(online_policies())
+SMALL = {
+    "catalog.files": 60,
+    "workload.zipf": 0.7,
+    "workload.rate": "0.00002 /s",
+    "workload.requests": 250,
+    "workload.warmup": 300,
+    "topology.users": 25,
+    "cache.capacity": "8 files",
+    "cache.q": 0.4,
+    "cache.window": 40,
+}
+RADIOS = [
+    {},
+    {"radio.snr_spread": "6 dB"},
+    {"radio.snr_at_1m": "55 dB", "radio.path_loss": 2.2},
+    {"radio.snr_at_1m": "50 dB", "radio.snr_spread": "3 dB"},
+]
+TOPOLOGIES = [
+    {"topology.density": 1.5},
+    {"topology.density": 5.9},
+    {"topology.sites": "two-cells"},
+    {"topology.sites": "full-coverage"},
+]
+SIZES = [{}, {"catalog.size_spread": "4 Mbit", "cache.capacity": "2 MB"}]
+BACKHAULS = [{}, {"backhaul.latency": "2 ms", "backhaul.capacity": "200 Mbit/s"}]
+
+
+def overlap(requests):
+    return (requests.time_s.diff() < requests.delay_s.shift() + 0.01).any()
+
+
+def assert_same(agents, fast):
+    pd.testing.assert_frame_equal(agents.requests, fast.requests, rtol=0, atol=1e-6)
+    pd.testing.assert_frame_equal(agents.caches, fast.caches)
+    pd.testing.assert_frame_equal(agents.helpers, fast.helpers, rtol=0, atol=1e-4)
+    for key in ("hits", "joint_ratio", "backhaul_bytes", "jt_opportunity_ratio"):
+        assert agents.summary.get(key) == fast.summary.get(key)
+
+
+def both(chosen):
+    return run(chosen), run(chosen, engine="fast")
+
+
+@settings(max_examples=120)
+@given(
+    seed=st.integers(0, 1000),
+    policies=st.lists(st.sampled_from(POLICIES), min_size=1, max_size=3),
+    parts=st.tuples(*map(st.sampled_from, (RADIOS, TOPOLOGIES, SIZES, BACKHAULS))),
+    rule=st.sampled_from(["cached-first", "fastest", "single"]),
+    fetcher=st.sampled_from(["random", "best-snr"]),
+    latency=st.sampled_from(["0 ms", "3 ms"]),
+)
+def test_over_policies_topologies_and_radios(seed, policies, parts, rule, fetcher, latency):
+    chosen = SMALL | {"seed": seed, "cache.policy": policies[0], "control.latency": latency}
+    chosen |= {"delivery.rule": rule, "delivery.fetcher": fetcher}
+    chosen |= {f"helpers.bs{n}.policy": policy for n, policy in enumerate(policies[1:], 1)}
+    for part in parts:
+        chosen |= part
+    agents, fast = both(chosen)
+    assume(not overlap(fast.requests))
+    assert_same(agents, fast)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_every_policy_and_each_of_its_c3re_variants(policy):
+    chosen = SMALL | {"cache.policy": policy}
+    agents, fast = both(chosen)
+    assert_same(agents, fast)
+    assert agents.summary["fingerprint"] == fast.summary["fingerprint"]
+    for variant in online_policies()[policy].variants:
+        cooperating = {"cooperation.variant": variant, "workload.warmup": 303}
+        assert_same(*both(chosen | cooperating))
+
+
+@pytest.mark.parametrize("policy", ["qlru-dd", "qlru-hs", "2lru-dd", "gdsize", "wlfu"])
+@pytest.mark.parametrize("extra", [{}, {"cooperation.variant": "I"}])
+def test_on_a_trace_whose_many_small_files_outgrow_the_tables(tmp_path, policy, extra):
+    random = np.random.default_rng(5)
+    sizes = random.integers(0, 3000, 900)
+    rows = [(10 * n, f"u{n % 7}", f, sizes[f]) for n, f in enumerate(random.integers(0, 900, 2500))]
+    chosen = {
+        "workload.path": write_csv(tmp_path / "t.csv", "time,user,file,size", rows),
+        "workload.warmup": 200,
+        "topology.sites": "two-cells",
+        "cache.policy": policy,
+        "cache.capacity": "500 kB",
+        "cache.q": 1,
+    }
+    agents, fast = both(chosen | extra)
+    assert agents.helpers.files.max() > 256
+    assert_same(agents, fast)
+
+
+def test_over_a_backhaul_graph(tmp_path):
+    links = [
+        ("bs1", "bs2", "1 ms", "100 Mbit/s"),
+        ("bs2", "cloud", "2 ms", "300 Mbit/s"),
+    ]
+    chosen = SMALL | {"topology.sites": "two-cells", "delivery.rule": "fastest"}
+    chosen["backhaul.graph"] = write_csv(tmp_path / "g.csv", "from,to,latency,capacity", links)
+    assert_same(*both(chosen))
+
+
+@pytest.mark.parametrize("policy", ["qlru-dd", "2lru-dd", "wlfu", "gdsize"])
+def test_the_hand_over_carries_the_policys_whole_state(policy):
+    chosen = SMALL | {"cache.policy": policy}
+    handed_over = run(chosen)
+    throughout = run(chosen | {"workload.warmup": 0, "workload.requests": 550})
+    columns = ["user", "file", "outcome", "holders"]
+    tail = throughout.requests[columns][300:].reset_index(drop=True)
+    pd.testing.assert_frame_equal(handed_over.requests[columns], tail)
+    pd.testing.assert_frame_equal(handed_over.caches, throughout.caches)
