@@ -49,6 +49,7 @@ class Emulation:
 
         self.issued = self.closed = 0
         self.stopped_by: str | None = None  # the link with the longest queue, if the limit was hit
+        self.next_arrival: float | None = None
         self._all_issued = False
         self._all_closed = post.env.event()
         self._rows: dict[int, tuple[float, ...]] = {}
@@ -69,15 +70,20 @@ class Emulation:
             env.step()
         self.flush()
 
-    def step(self) -> bool:
-        """Go on until at least one more event is recorded. Return False once the run is over."""
+    def step(self, until: float = np.inf) -> bool:
+        """Go on until at least one more event is recorded.
+
+        Return False instead once the run is over, or if the next event would come after `until`.
+        """
         post = self.post
         assert isinstance(post, RecordedPost) and post.stepwise
         before = post.events
         while post.events == before:
             if not post.deliver_next():
-                if self.finished:
+                if self._all_closed.processed and self.finished:  # just where `run` stops
                     self.flush()
+                    return False
+                if post.env.peek() > until:
                     return False
                 post.env.step()
         return True
@@ -91,9 +97,10 @@ class Emulation:
     def _arrive(self, times: Iterator[float]) -> simpy.events.ProcessGenerator:
         post, env = self.post, self.post.env
         for time in times:
+            self.next_arrival = time
             yield simpy.Timeout(env, max(time - env.now, 0.0))
             post.now = max(time, post.now)
-        self._all_issued = True
+        self._all_issued, self.next_arrival = True, None
         self.monitor.stop_after(self.post.now)
         if self.closed == self.issued:
             self._all_closed.succeed()

@@ -1,5 +1,6 @@
 """The event record: a post that writes down all that it delivers, and can pause in between."""
 
+import copy
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ import pyarrow as pa
 import simpy
 
 from emulator.agents.messages import NO_FILE, NO_REQUEST, NOTHING_ASKED, Ask, Kind, Message
-from emulator.agents.post import Agent, Post
+from emulator.agents.post import Agent, Alarm, Post
 from emulator.network import Network
 from emulator.results.events import ACTIONS, EVENTS, Event
 
@@ -33,6 +34,7 @@ class RecordedPost(Post):
         self.stepwise = False  # if set, deliveries wait for `deliver_next`
         self._catalog, self._sink = network.catalog, sink
         self._paused: Iterator[None] | None = None
+        self._receivers: Iterator[Agent] = iter(())  # what is left of the message in hand
         self._first = 0  # the number of the first event that is still kept
         self._rows: list[float] = []
         self._extras: dict[str, dict[int, Any]] = {
@@ -91,7 +93,7 @@ class RecordedPost(Post):
 
     def _deliveries(self, due: float) -> Iterator[None]:
         self.now, envelope, batch = due, self._envelope, self.pending[due]
-        # Each item leaves the batch as it is handled, so that `pending` is true at every pause.
+        # Each item leaves the batch once it is handled, so at a pause the first is the one in hand.
         while batch:
             item = batch[0]
             if not isinstance(item, Message):
@@ -101,7 +103,8 @@ class RecordedPost(Post):
             else:
                 kind, ask, loss = item.kind, item.ask, item.loss
                 extras = item.body.describe() if kind in _DESCRIBED else ()
-                for receiver in item.receivers:
+                self._receivers = iter(item.receivers)
+                for receiver in self._receivers:
                     lost = not receiver.up or (loss > 0 and self._uniform() < loss)
                     self._rows += (
                         due, item.sent, kind, item.sender.number, receiver.number,
@@ -120,6 +123,21 @@ class RecordedPost(Post):
                     yield
             del batch[0]
         del self.pending[due]
+
+    def undelivered(self) -> Iterator[tuple[float, Message | Alarm, list[Agent]]]:
+        """When stepwise: yield what is still to come, in order, with its time and its receivers."""
+        for due in sorted(self.pending):
+            for place, item in enumerate(self.pending[due]):
+                if self._paused is None or due != self.now or place:
+                    yield due, item, list(item.receivers) if isinstance(item, Message) else []
+                elif left := list(copy.copy(self._receivers)):
+                    yield due, item, left
+
+    def outlines(self, first: int) -> Iterator[list[Any]]:
+        """Yield the kind, sender, receiver, request, file, cause and loss of each event from a
+        number on. These are plain numbers, and so far cheaper than what `since` returns."""
+        for start in range((first - self._first) * _WIDTH, len(self._rows), _WIDTH):
+            yield self._rows[start + 2 : start + _WIDTH]
 
     def since(self, first: int) -> list[Event]:
         """Return the events from a number on, which must not have been flushed."""
