@@ -139,9 +139,9 @@ class RecordedPost(Post):
         for start in range((first - self._first) * _WIDTH, len(self._rows), _WIDTH):
             yield self._rows[start + 2 : start + _WIDTH]
 
-    def since(self, first: int) -> list[Event]:
+    def since(self, first: int, end: int | None = None) -> list[Event]:
         """Return the events from a number on, which must not have been flushed."""
-        return [self._event(number) for number in range(first, self.events)]
+        return [self._event(number) for number in range(first, end or self.events)]
 
     def _event(self, number: int) -> Event:
         start = (number - self._first) * _WIDTH
