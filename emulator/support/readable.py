@@ -1,5 +1,7 @@
 """Numbers as people read them."""
 
+import math
+
 
 def seconds(value: float | None) -> str:
     """Return a time to four figures, in a unit that suits it."""
@@ -23,3 +25,8 @@ def size(value: float) -> str:
 
 def percent(share: float | None) -> str:
     return "n/a" if share is None or share != share else f"{share:.1%}"
+
+
+def decibels(ratio: float) -> str:
+    """Return a power ratio as a level. What rounding leaves of a null is not given a figure."""
+    return f"{round(10 * math.log10(ratio), 1) + 0:.1f} dB" if ratio >= 1e-15 else "below -150 dB"

@@ -1,10 +1,18 @@
 """The [mimo] table."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
 from emulator.scenario.schema.fields import Count, Duration, Number, Ratio, Section, default
+
+
+def _share_or_range(value: Any) -> float | list[float]:
+    ends = list(value) if isinstance(value, list | tuple) else [value, value]
+    numbers = all(isinstance(end, int | float) and not isinstance(end, bool) for end in ends)
+    if not (numbers and len(ends) == 2 and 0 <= ends[0] <= ends[1] <= 1):
+        raise ValueError(f"{value!r} is neither a share from 0 to 1 nor a range like [0.1, 0.5]")
+    return float(ends[0]) if ends[0] == ends[1] else [float(end) for end in ends]
 
 
 class Mimo(Section):
@@ -23,13 +31,13 @@ class Mimo(Section):
     precoder: Literal["zf", "rzf", "mrt", "p-zf"] = "zf"
     """Zero forcing, regularised, maximum ratio, or zero forcing that also nulls the primary."""
     beams: Literal["per-cell", "composite"] = "per-cell"
-    """A beam uses its own station's antennas, or those of all stations."""
+    """Each station forms beams with its own antennas, or all antennas act as one array."""
     allocation: Literal["water-filling", "equal"] = "water-filling"
     """How power is divided among the users."""
     min_rate: Number = Field(default=0, ge=0, le=60)
     """The rate that each user is promised, in bit/s/Hz."""
-    min_power: Number = Field(default=0, ge=0, le=1)
-    """The share of its station's power that each user is promised. The one set last wins."""
+    min_power: Annotated[float | list[float], PlainValidator(_share_or_range)] = 0
+    """Instead, a share of a station's power, or a range to draw it from. The one set last wins."""
     mode: Literal["cbf", "jt", "hybrid"] = "cbf"
     """Coordinated beamforming, joint transmission, or joint whenever the caches allow it."""
     slot: Duration = default("1 ms")
