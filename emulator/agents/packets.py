@@ -93,7 +93,7 @@ class PacketStream:
         self._supplies: dict[Agent, tuple[float, int]] = {}  # each sender's SNR and packets
         self._idle_since: float | None = owner.post.now
         self._per_slot = isinstance(owner.sharing, Fair)
-        self._transfer: Transfer | None = None
+        self.transfer: Transfer | None = None
 
     def supply(self, sender: Agent, snr: float, packets: int) -> None:
         """Let a sender take part in every packet below `packets`."""
@@ -102,13 +102,13 @@ class PacketStream:
             return
         self.starved += self._post.now - self._idle_since
         self._idle_since = None
-        if self._transfer or self._per_slot:
+        if self.transfer or self._per_slot:
             self._resume()
         else:
-            self._transfer = Transfer(
+            self.transfer = Transfer(
                 self._links, math.inf, self._ask, None, self._resume, self._resume
             )
-            self._owner.sharing.submit(self._transfer)
+            self._owner.sharing.submit(self.transfer)
 
     def _resume(self, granted: Transfer | None = None) -> None:
         if granted:
@@ -129,10 +129,10 @@ class PacketStream:
             return
         packet = Packet(self, number, received, senders)
         if self._per_slot:
-            self._transfer = Transfer(
+            self.transfer = Transfer(
                 self._links, self.fading.slot, self._ask, packet, self._slot_over
             )
-            self._owner.sharing.submit(self._transfer)
+            self._owner.sharing.submit(self.transfer)
         else:
             self._post.send(PACKET, senders[0], self._receiver, self._ask, packet, self.fading.slot)
 
@@ -160,8 +160,8 @@ class PacketStream:
     def stop(self) -> None:
         if not self.stopped:
             self.stopped = True
-            if self._transfer:
-                self._owner.sharing.cancel(self._transfer)
+            if self.transfer:
+                self._owner.sharing.cancel(self.transfer)
             self._owner.stopped(self.subject)
 
     def stamp(self, transmission: Transmission) -> None:
