@@ -1,0 +1,1 @@
+"""Stepping through a run, explaining one request, and comparing two runs."""

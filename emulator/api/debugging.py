@@ -1,0 +1,60 @@
+"""Stepping through a run, explaining a request, and comparing two runs."""
+
+from pathlib import Path
+
+from emulator import runner
+from emulator.debugger import diff as diffing
+from emulator.debugger import explain as explaining
+from emulator.debugger.session import Debugger
+from emulator.debugger.stored import unchanged_scenario
+from emulator.results.folder import Result
+from emulator.scenario import Overrides, load
+from emulator.scenario.load import Source
+from emulator.support.bundled import bundled
+
+Run = Result | str | Path
+
+
+def debug(
+    scenario: Source | Result = None,
+    overrides: Overrides = None,
+    *,
+    progress: runner.Progress | None = None,
+) -> Debugger:
+    """Warm the caches up, and return a debugger that stands before the first request.
+
+    In place of a scenario it takes a finished run or its folder, if the inputs have not changed.
+    """
+    return Debugger(warm_up(scenario, overrides, progress or runner.no_progress))
+
+
+def warm_up(
+    source: Source | Result, overrides: Overrides, progress: runner.Progress
+) -> runner.Warmed:
+    if isinstance(source, str | Path) and Path(source).is_dir():
+        is_bundled = isinstance(source, str) and source in bundled("scenarios")
+        source = source if is_bundled else Result.load(Path(source))
+    scenario = load(unchanged_scenario(source) if isinstance(source, Result) else source, overrides)
+    runner.check(scenario)
+    return runner.warm_up(scenario, progress)
+
+
+def explain(
+    run: Run, request: int | None = None, *, progress: runner.Progress | None = None
+) -> explaining.Explanation:
+    """Explain a request of a finished run; by default, the slowest that was completed.
+
+    A run that kept no events is replayed. `InputError` is raised if its inputs have changed, or
+    if the replay does not reproduce the request.
+    """
+    return explaining.explain(_opened(run), request, progress or runner.no_progress)
+
+
+def diff(first: Run, second: Run, *, progress: runner.Progress | None = None) -> diffing.Difference:
+    """Compare two finished runs, request by request. Differences are the second less the first."""
+    names = [str(run.folder if isinstance(run, Result) else run) for run in (first, second)]
+    return diffing.diff(_opened(first), _opened(second), names, progress or runner.no_progress)
+
+
+def _opened(run: Run) -> Result:
+    return run if isinstance(run, Result) else Result.load(Path(run))

@@ -1,0 +1,143 @@
+"""How two runs differ: in their settings, from which request on, and by how much."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from emulator.debugger.pairing import Pairing, pair
+from emulator.debugger.stored import StoredRun
+from emulator.debugger.text import clock, columns, count, paragraphs, wrap
+from emulator.results.folder import Result
+from emulator.runner import Progress
+from emulator.scenario import to_table
+from emulator.support.readable import percent, seconds, size
+
+
+@dataclass(frozen=True, repr=False)
+class Difference:
+    """Two runs compared. `summary` is what `--json` prints. Print this to read it."""
+
+    summary: dict[str, Any]
+    _text: str
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def diff(first: Result, second: Result, names: list[str], progress: Progress) -> Difference:
+    settings = _changed_settings(first, second)
+    shorter, longer = sorted(run.summary["requests"] for run in (first, second))
+    with StoredRun(first, progress) as one, StoredRun(second, progress) as other:
+        pairing = pair(one.requests, other.requests, shorter)
+    parting = shorter if shorter < longer else None
+    summary = {
+        "settings": settings,
+        "first_difference": pairing.parting[0]["request"] if pairing.parting else parting,
+        "same_requests": pairing.same_requests,
+        "delay_difference_s": pairing.figures(),
+    }
+    text = paragraphs(
+        columns(zip("AB", names, strict=True), "<", indent=""),
+        _settings_lines(settings),
+        _figures_lines(first, second),
+        _parting_lines(pairing, longer),
+        _paired_lines(pairing) if pairing.parting else [],
+    )
+    return Difference(summary, text)
+
+
+def _changed_settings(first: Result, second: Result) -> dict[str, list[Any]]:
+    one, other = _settings(first), _settings(second)
+    changed = {
+        key: [one.get(key), other.get(key)] for key in one | other if one.get(key) != other.get(key)
+    }
+    for key, checksum in first.summary["inputs"].items():
+        again = second.summary["inputs"].get(key, checksum)
+        if again != checksum and key not in changed:
+            changed[f"{key} (checksum)"] = [checksum[:12], again[:12]]
+    return changed
+
+
+def _settings(run: Result) -> dict[str, Any]:
+    table = to_table(run.scenario)
+    table.pop("description", None)
+    table |= {"engine": run.summary["engine"], "versions": run.summary["versions"]}
+    return dict(_leaves(table))
+
+
+def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _leaves(inner, f"{key}.{name}" if key else name)
+    else:
+        yield key, value
+
+
+def _settings_lines(settings: dict[str, list[Any]]) -> list[str]:
+    def shown(value: Any) -> str:
+        if value is None:
+            return "(not set)"
+        return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+    rows = [(key, " → ".join(map(shown, values))) for key, values in settings.items()]
+    return ["Settings, A → B", *columns(rows, "<")] if rows else ["The settings are the same."]
+
+
+def _figures_lines(first: Result, second: Result) -> list[str]:
+    def figures(label: str, summary: dict[str, Any]) -> list[str]:
+        delays = [seconds(summary["delay_s"][key]) for key in ("mean", "p50", "p99", "max")]
+        counts = [f"{summary[key]:,}" for key in ("requests", "failed")]
+        return [label, *counts, percent(summary["hit_ratio"]), *delays]
+
+    heading = ["", "requests", "failed", "hits", "mean", "p50", "p99", "max"]
+    table = [heading, figures("A", first.summary), figures("B", second.summary)]
+    return ["Results", *columns(table, "<>>>>>>>")]
+
+
+def _parting_lines(pairing: Pairing, longer: int) -> list[str]:
+    if pairing.parting is None:
+        if pairing.requests == longer:
+            return ["The runs never part: every request has the same outcome and delay."]
+        return wrap(
+            f"The runs agree until the shorter ends, after {count(pairing.requests, 'request')}."
+        )
+    rows = []
+    for label, row in zip("AB", pairing.parting, strict=True):
+        asked = f"{row['user']} asks for file {row['file']} ({size(row['size_bytes'])})"
+        senders = f"{count(row['holders'], 'holder')}, {count(row['transmitters'], 'sender')}"
+        served = f"{row['outcome']} in {seconds(row['delay_s'])} ({senders})"
+        rows.append((label, f"at {clock(row['time_s'])}, {asked}: {served}"))
+    return [f"They part at request {pairing.parting[0]['request']}", *columns(rows, "<")]
+
+
+def _paired_lines(pairing: Pairing) -> list[str]:
+    figures = pairing.figures()
+    title, pairs, interval = "Paired difference in delay, B - A", figures["pairs"], figures["ci95"]
+    if not pairs:
+        return [title, "  No request was completed in both runs."]
+    mean = _signed(figures["mean"])
+    if interval is None:
+        mean += " (too few requests for an interval)"
+    else:
+        low, high = interval
+        verdict = "B is quicker" if high < 0 else "B is slower" if low > 0 else "it includes 0"
+        mean += f" (95% interval {_signed(low)} to {_signed(high)}): {verdict}"
+    equal = pairs - pairing.quicker - pairing.slower
+    rows = [
+        ("mean", mean),
+        ("in B", f"{pairing.quicker:,} quicker, {pairing.slower:,} slower, {equal:,} the same"),
+    ]
+    if failed := pairing.requests - pairs:
+        rows.append(("left out", f"{count(failed, 'request')} that failed in either run"))
+    lines = [title, *columns(rows, "<")]
+    if not pairing.same_requests:
+        caveat = "The runs were given different requests, so a pair shares only its number."
+        lines += wrap(caveat, "  ")
+    return lines
+
+
+def _signed(time: float) -> str:
+    return "+" * (time > 0) + seconds(time)

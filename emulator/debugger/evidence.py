@@ -1,0 +1,147 @@
+"""The events that bear on one request: from the run's record, or else from a replay."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from emulator.debugger.playback import Playback, events_in
+from emulator.debugger.stored import StoredRun, not_reproduced, rows_of
+from emulator.fast import FastEngine
+from emulator.results.events import Event
+from emulator.results.tables import RequestColumns
+from emulator.runner import Warmed
+from emulator.scenario import Scenario
+from emulator.workload import Block
+
+Row = dict[str, Any]  # of requests.parquet
+
+_SLACK = 1e-6
+_CHECKED = ("user", "file", "outcome", "holders", "transmitters", "time_s", "delay_s", "queue_s")
+
+
+class Evidence(NamedTuple):
+    events: list[Event]  # the request's own, and the faults that began or ended meanwhile
+    traffic: list[Event]  # on shared links, the other files and packets of that time
+    replayed: bool
+
+
+def gather(stored: StoredRun, row: Row) -> Evidence:
+    run, request = stored.run, row["request"]
+    wanted, kept = _bearing_on(row, run.scenario), run.folder / "events.parquet"
+    if kept.is_file():
+        events = events_in(rows_of(kept, wanted))
+    elif run.summary["engine"] == "fast":
+        events = _replay_alone(stored, row)
+    else:
+        events = _replay(stored, row, wanted)
+    own = [e for e in events if e.request == request or e.kind in ("DOWN", "UP")]
+    first = next((place for place, event in enumerate(own) if event.kind == "REQUEST"), None)
+    if first is None:
+        raise not_reproduced(run, f"it has no events of request {request}")
+    traffic = [e for e in events if e.request != request and e.kind in ("FILE", "PACKET")]
+    return Evidence(own[first:], traffic, not kept.is_file())
+
+
+def _last_moment(row: Row, scenario: Scenario) -> float:
+    """Return a time just after the request's DONE has reached the helpers."""
+    return float(row["time_s"] + row["delay_s"] + scenario.control.latency + _SLACK)
+
+
+def _bearing_on(row: Row, scenario: Scenario) -> pc.Expression:
+    kind, time, end = pc.field("kind"), pc.field("time_s"), _last_moment(row, scenario)
+    wanted = ((pc.field("request") == row["request"]) | kind.isin(["DOWN", "UP"])) & (time <= end)
+    if row["queue_s"] > 0 or row["outcome"] == "failed":
+        wanted |= kind.isin(["FILE", "PACKET"]) & (pc.field("sent_s") <= end)
+    return wanted & (time >= row["time_s"] - _SLACK)
+
+
+class _Catch:
+    """Takes the rows that a replay serves, and keeps one of them."""
+
+    def __init__(self, stored: StoredRun, request: int) -> None:
+        self.row: Row | None = None
+        self._stored, self._request, self._seen = stored, request, 0
+
+    def __call__(self, served: np.ndarray) -> None:
+        place = self._request - self._seen
+        if 0 <= place < len(served):
+            columns = RequestColumns(self._stored.warmed.network)
+            self.row = columns(served[place : place + 1]).to_pylist()[0]
+        self._seen += len(served)
+        self._stored.progress("replaying", min(self._seen, self._request), self._request + 1)
+
+    def check(self, row: Row) -> None:
+        run, which = self._stored.run, f"request {row['request']}"
+        if self.row is None:
+            raise not_reproduced(run, f"it ends before {which}")
+        for name in _CHECKED:
+            was, now = row[name], self.row[name]
+            if abs(was - now) > _SLACK if isinstance(was, float) else was != now:
+                raise not_reproduced(run, f"{which} had {name} {was}, and now has {now}")
+
+
+def _replay(stored: StoredRun, row: Row, wanted: pc.Expression) -> list[Event]:
+    request, end = row["request"], _last_moment(row, stored.run.scenario)
+    catch = _Catch(stored, request)
+    playback = Playback(stored.warmed, lambda table: table.filter(wanted), catch)
+    emulation, opened = playback.emulation, playback.post.opened
+    playback.skip(row["time_s"] - _SLACK)
+    playback.play(lambda: False, until=end)
+    # A transfer is recorded when it ends, so whatever is under way now must be seen out.
+    latest = max(emulation.issued - 1, request)
+    playback.play(lambda: emulation.issued > latest and next(iter(opened), math.inf) > latest)
+    for fetch in [
+        fetch for station in emulation.stations for fetch in station.fetching.fills.values()
+    ]:
+        playback.play(lambda: fetch.over)  # noqa: B023
+    emulation.flush()
+    catch.check(row)
+    return events_in(playback.table())
+
+
+class _OneRequest(NamedTuple):
+    """Stands in for a pass over the workload."""
+
+    block: Block
+
+    def copy(self) -> "_OneRequest":
+        return self
+
+    def measured(self) -> Iterator[Block]:
+        yield self.block
+
+
+def _replay_alone(stored: StoredRun, row: Row) -> list[Event]:
+    """Let the fast engine run up to a request, and the agents play it with nothing else going on.
+
+    That is how the fast engine sees every request.
+    """
+    request, catch = row["request"], _Catch(stored, 0)
+    warmed = _just_before(stored, request)
+    playback = Playback(warmed, lambda table: table, catch)
+    playback.play(lambda: False)
+    catch.check(row)
+    return [event._replace(request=request) for event in events_in(playback.table())]
+
+
+def _just_before(stored: StoredRun, request: int) -> Warmed:
+    warmed = stored.warmed.copy()
+    engine = FastEngine(warmed.network, warmed.stores)
+    for block in warmed.requests.measured():
+        place = request - block.first
+        if place < len(block.files):
+            engine.serve(_part(block, 0, place))
+            alone: Any = _OneRequest(_part(block, place, place + 1))
+            return replace(warmed, requests=alone)
+        engine.serve(block)
+        stored.progress("replaying", block.first, request)
+    raise not_reproduced(stored.run, f"it ends before request {request}")
+
+
+def _part(block: Block, first: int, end: int) -> Block:
+    names = ("times", "users", "files", "sizes", "picks", "spots")
+    return block._replace(**{name: getattr(block, name)[first:end] for name in names})

@@ -1,0 +1,160 @@
+"""Why one request took as long as it did."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import pyarrow.compute as pc
+
+from emulator.debugger.chart import chart
+from emulator.debugger.conditions import request_number
+from emulator.debugger.evidence import Row, gather
+from emulator.debugger.rivals import Rival, rivals
+from emulator.debugger.stored import StoredRun, batches_of, rows_of
+from emulator.debugger.text import clock, columns, count, paragraphs, wrap
+from emulator.debugger.wording import decision_lines, owner
+from emulator.results.events import Event
+from emulator.results.folder import Result
+from emulator.runner import Progress
+from emulator.scenario import Scenario
+from emulator.support.errors import InputError
+from emulator.support.readable import seconds, size
+
+_PARTS = {
+    "control": "finding senders, and tries that came to nothing",
+    "queue": "lost to other transfers",
+    "fetch": "waiting for the file to reach the sender",
+    "radio": "on the air",
+}
+_OUTCOMES = {
+    "hit": "It was a hit",
+    "miss": "It was a miss",
+    "partial": "Part of the file was cached",
+    "peer": "A peer had the file",
+}
+_BAR = 16
+_RIVALS_NAMED = 5
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    """One request. Print it to read what `cellcache explain` prints."""
+
+    request: Row  # its row of the run's requests
+    events: list[Event]
+    waited_behind: list[Rival]
+    _text: str
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def explain(run: Result, request: int | None, progress: Progress) -> Explanation:
+    if request is not None:
+        request = request_number(request, run.summary["requests"])
+    with StoredRun(run, progress) as stored:
+        number = _slowest(stored) if request is None else request
+        found = rows_of(stored.requests, pc.field("request") == number).to_pylist()
+        if not found:
+            raise InputError(f"{stored.requests}: request {number} is missing. Run it again")
+        row, evidence = found[0], gather(stored, found[0])
+    others = rivals(evidence, run.scenario, set(run.helpers["helper"]))
+    involved = {name for e in evidence.events if e.request is not None for name in e[3:5]}
+    events = [event for event in evidence.events if event.sender in involved]
+    text = paragraphs(
+        _headline(row, run),
+        chart(events),
+        _breakdown(row),
+        _waiting(row, events, others),
+        _faults(row, involved, run.scenario),
+        decision_lines(events),
+        _provenance(run) if evidence.replayed else [],
+    )
+    return Explanation(row, events, others, text)
+
+
+def _slowest(stored: StoredRun) -> int:
+    """Return the first of the slowest completed requests, or of the failed if none completed."""
+    best = (False, -1.0, 0)
+    for batch in batches_of(stored.requests, ["request", "outcome", "delay_s"]):
+        completed = batch.filter(pc.not_equal(batch["outcome"], "failed"))
+        pool = completed if len(completed) else batch
+        # To the microsecond, so that rounding does not choose among equals.
+        delays = pool["delay_s"].to_numpy().round(6)
+        place = int(delays.argmax())
+        best = max(best, (len(completed) > 0, delays[place], -pool["request"][place].as_py()))
+    return -best[2]
+
+
+def _headline(row: Row, run: Result) -> list[str]:
+    delay, usual = seconds(row["delay_s"]), run.summary["delay_s"]
+    if row["outcome"] == "failed":
+        verdict = f"It failed after {delay}: {row['reason']}."
+    else:
+        repeats = row["retransmissions"]
+        facts = [count(row["holders"], "holder"), count(row["transmitters"], "sender")]
+        facts += [count(repeats, "retransmission")] * (repeats > 0)
+        verdict = f"{_OUTCOMES[row['outcome']]} ({', '.join(facts)}), and it took {delay}."
+    asked = f"{row['user']} asked for file {row['file']} ({size(row['size_bytes'])})"
+    lines = wrap(f"Request {row['request']}: {asked} at {clock(row['time_s'])}.") + wrap(verdict)
+    if usual["p50"] is not None:
+        median, tail = seconds(usual["p50"]), seconds(usual["p99"])
+        lines += wrap(f"The run's median is {median}, and its 99th percentile {tail}.")
+    return lines
+
+
+def _breakdown(row: Row) -> list[str]:
+    title = "Where the time went"
+    if row["outcome"] == "failed":
+        return [title, *wrap("All of it on tries that came to nothing.", "  ")]
+    rows = []
+    for part, meaning in _PARTS.items():
+        time = row[f"{part}_s"]
+        share = time / row["delay_s"] if row["delay_s"] else 0
+        bar = "█" * round(share * _BAR)
+        rows.append((part, seconds(time), f"{share:.0%}", bar, meaning if share > 1e-9 else ""))
+    return [title, *columns(rows, "<>><")]
+
+
+def _waiting(row: Row, events: list[Event], others: list[Rival]) -> list[str]:
+    lines = []
+    for event in events:
+        if event.kind == "QUEUE" and event.detail == "joins a fetch":
+            joined = f"It joined the fetch that {event.sender} had begun for {owner(event.behind)}"
+            shared = ", and shared its wait" * (row["queue_s"] > 0)
+            lines += wrap(f"{joined}{shared}.", "  ")
+    for link, total in Counter(rival.link for rival in others).items():
+        on_link = [rival for rival in others if rival.link == link]
+        file, times = Counter(rival.file for rival in on_link).most_common(1)[0]
+        alike = f", {times:,} of them of file {file}" if times > 1 else ""
+        lines += wrap(f"On {link}, {count(total, 'other transfer')}{alike}:", "  ")
+        named = [
+            (owner(rival.request), f"file {rival.file}", f"for {seconds(rival.overlap_s)}")
+            for rival in on_link[:_RIVALS_NAMED]
+        ]
+        lines += columns(named, "<<", indent="    ")
+        if total > _RIVALS_NAMED:
+            lines.append(f"    and {total - _RIVALS_NAMED:,} more, none for longer")
+    if not lines:
+        unseen = row["queue_s"] > 0
+        lines = ["  Transfers that were broken off." if unseen else "  Nobody."]
+    return ["Whom it waited behind", *lines]
+
+
+def _faults(row: Row, involved: set[str], scenario: Scenario) -> list[str]:
+    start, lines = row["time_s"], []
+    for fault in scenario.faults:
+        end = None if fault.duration is None else fault.at + fault.duration
+        if fault.target not in involved or fault.at > start + row["delay_s"]:
+            continue
+        if end is None or end >= start:
+            until = "on" if end is None else f"to {seconds(end)}"
+            lines += wrap(f"{fault.target} was down from {seconds(fault.at)} {until}.", "  ")
+    return ["Faults on its way", *lines] if lines else []
+
+
+def _provenance(run: Result) -> list[str]:
+    if run.summary["engine"] == "fast":
+        how = "The fast engine sends no messages, so the agents played this request alone"
+    else:
+        how = "The run kept no events, so it was replayed"
+    return wrap(f"{how}, with the same outcome and delay.")

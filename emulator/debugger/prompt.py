@@ -1,0 +1,280 @@
+"""The debugger's prompt. Each `do_` method is a command, and its docstring is its help."""
+
+import cmd
+import inspect
+import shlex
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from emulator.debugger import showing
+from emulator.debugger.conditions import KEYWORDS, KINDS, agent_names
+from emulator.debugger.session import Debugger
+from emulator.debugger.text import clock, columns, count, plain, say, whole_number, wrap
+from emulator.debugger.wording import chain_lines, event_lines
+from emulator.results.events import Event
+from emulator.runner import Warmed
+from emulator.support.errors import InputError, suggest
+
+COMMANDS = [
+    "step", "next", "until", "continue", "back", "break", "watch", "delete", "show", "why",
+    "help", "quit",
+]  # fmt: skip
+_SHORT = {"s": "step", "b": "break", "info": "show", "run": "continue", "exit": "quit", "?": "help"}
+_REPEATED = ("step", "next", "back", "continue")  # by an empty line
+
+
+class _Echoing(Debugger):
+    """Prints events as they come, so that a long move holds none of them."""
+
+    def _report(self, event: Event, events: list[Event]) -> None:
+        closes = event.kind in ("COMPLETE", "FAIL") and event.request is not None
+        delay = self._playback.post.delays.get(event.request or 0) if closes else None
+        say("\n".join(event_lines(event, delay)))
+
+
+class Prompt(cmd.Cmd):
+    """Reads commands from a terminal, or from standard input, which it then echoes."""
+
+    def __init__(self, warmed: Warmed) -> None:
+        super().__init__()
+        self._debugger = _Echoing(warmed)
+        self._repeat = ""
+
+    def run(self) -> None:
+        network = self._debugger._playback.network
+        say(
+            f"{count(len(network.helpers), 'helper')}, warmed by "
+            f"{count(network.workload.warmup, 'request')}; {network.workload.requests:,} to go. "
+            "`help` lists the commands."
+        )
+        if sys.stdin.isatty():
+            self._converse()
+            return
+        for line in sys.stdin:
+            line = line.strip("\ufeff \t\r\n")
+            if line and not line.startswith("#"):
+                say(self._prompt() + plain(line))
+                if self.onecmd(line):
+                    return
+
+    def _converse(self) -> None:
+        with _line_editing(self.complete):
+            while True:
+                try:
+                    if self.onecmd(input(self._prompt()).strip() or self._repeat):
+                        return
+                except KeyboardInterrupt:
+                    say(f"\nInterrupted at {clock(self._debugger.time)}. `quit` leaves.")
+                except EOFError:
+                    say("quit")
+                    return
+
+    def _prompt(self) -> str:
+        return f"(step {self._debugger.steps}) "
+
+    def onecmd(self, line: str) -> bool:
+        """Carry out a line, and tell whether it ends the session."""
+        if not line or line.startswith("#"):
+            return False
+        word, argument = [*line.split(maxsplit=1), ""][:2]
+        self._repeat = ""
+        try:
+            name = _command_named(word)
+            ends = getattr(self, f"do_{name}")(argument)
+        except InputError as error:
+            sys.stdout.flush()
+            print("\n".join(wrap(str(error), "error: ")), file=sys.stderr)
+            return False
+        self._repeat = line if name in _REPEATED else ""
+        return bool(ends)
+
+    def do_step(self, argument: str) -> None:
+        """step [N]: take one step, or N, and print their events
+
+        A step is one delivery or timer, with all that its agent does at once in response. An
+        empty line repeats step, next, back and continue.
+        """
+        self._debugger.step(whole_number(argument or 1, "a number of steps"))
+        self._say_why_stopped()
+
+    def do_next(self, argument: str) -> None:
+        """next: go to the end of this request, and print its events
+
+        The end is when the helpers have heard DONE and run their policies. If this request is
+        over, the oldest open one is followed, or else the next to be made.
+        """
+        _refuse(argument, "next")
+        self._debugger.next()
+        self._say_why_stopped()
+
+    def do_until(self, argument: str) -> None:
+        """until TIME: go to a time, such as 90 s or 250 ms
+
+        The time counts from the start of the measurement. A bare number is seconds. A time in the
+        past is reached by replay.
+        """
+        self._debugger.until(argument)
+        if not self._say_why_stopped():
+            say(self._debugger.show())
+
+    def do_continue(self, argument: str) -> None:
+        """continue: go on to a breakpoint or the end
+
+        Ctrl-C stops it between two steps, and returns to the prompt.
+        """
+        _refuse(argument, "continue")
+        self._debugger.resume()
+        self._say_why_stopped()
+
+    def do_back(self, argument: str) -> None:
+        """back [N]: undo one step, or N
+
+        The run is replayed from the warmed caches, so this takes as long as getting here did.
+        """
+        self._debugger.back(whole_number(argument or 1, "a number of steps"))
+        if not self._debugger.steps:
+            say("This is the start of the run.")
+
+    def do_break(self, argument: str) -> None:
+        """break WHAT: stop at every event that fits
+
+        break NACK              a kind of event (help kinds)
+        break bs3               all that an agent sends, receives or does
+        break file 17           all events about a file
+        break request 42        all events of a request
+        break eviction          a file leaving a cache
+        break lost              a message that does not arrive
+        break delay > 200 ms    a request that ends after more than this
+
+        Terms combine, as in `break eviction bs3` or `break ACK NACK file 17`. Quote a name with
+        spaces, and write `agent NAME` if a name looks like a keyword.
+        """
+        self._set_point(self._debugger.break_on, argument)
+
+    def do_watch(self, argument: str) -> None:
+        """watch WHAT: print every event that fits, and go on
+
+        It takes the same terms as break (help break).
+        """
+        self._set_point(self._debugger.watch, argument)
+
+    def do_delete(self, argument: str) -> None:
+        """delete [N]: remove breakpoint or watchpoint N, or all of them"""
+        self._debugger.delete(whole_number(argument, "a breakpoint's number") if argument else None)
+
+    def do_show(self, argument: str) -> None:
+        """show [WHAT]: look at a helper, UE, link, file or request, or at what is pending
+
+        show                    the time, the open requests, and what is down
+        show bs3                a helper: its cache in order, and its work in hand
+        show u17                a UE: the helpers in range, and its open requests
+        show radio:bs3          a link's queue; also backhaul:bs3
+        show links              the links that are busy
+        show file 17            where a file is held, or being fetched
+        show request [N]        this request or another, as a sequence chart so far
+        show pending            the messages and timers still to come
+        show breakpoints        the breakpoints and watchpoints
+
+        Put helper, ue or link before a name that is ambiguous. A long list is cut short unless
+        the command ends with `all`.
+        """
+        say(self._debugger.show(argument))
+
+    def do_why(self, argument: str) -> None:
+        """why [EVENT]: trace the causes of this event, or of the one with that number
+
+        Each line is the cause of the next, and shows the time that passed since the one before.
+        """
+        number = whole_number(argument, "an event's number") if argument else None
+        say("\n".join(chain_lines(self._debugger.why(number))))
+
+    def do_help(self, argument: str) -> None:
+        """help [COMMAND]: list the commands, or explain one"""
+        if argument == "kinds":
+            say("\n".join(wrap(" ".join(KINDS))))
+        elif argument:
+            say(self._help(_command_named(argument)).replace(": ", "\n", 1))
+        else:
+            rows = [self._help(name).splitlines()[0].split(": ", 1) for name in COMMANDS]
+            say("\n".join(columns(rows, "<")))
+            say("A command may be shortened, as to s, n, c, b or q. Tab completes.")
+
+    def do_quit(self, argument: str) -> bool:
+        """quit: leave, as Ctrl-D does"""
+        return True
+
+    def _help(self, name: str) -> str:
+        return inspect.getdoc(getattr(self, f"do_{name}")) or ""
+
+    def _set_point(self, add: Callable[[str], int], argument: str) -> None:
+        debugger = self._debugger
+        say(debugger._describe_point(add(argument)) if argument else debugger.show("break"))
+
+    def _say_why_stopped(self) -> bool:
+        debugger = self._debugger
+        if debugger.stopped_by:
+            say(debugger._describe_point(debugger.stopped_by))
+        elif debugger.finished:
+            emulation = debugger._playback.emulation
+            link = emulation.stopped_by
+            how = f"was stopped by overload at {link}" if link else "is over"
+            made = count(emulation.issued, "request")
+            say(plain(f"The run {how}: {made}, fingerprint {debugger.fingerprint}."))
+        return bool(debugger.stopped_by or debugger.finished)
+
+    def completenames(self, text: str, *_: Any) -> list[str]:
+        return [f"{name} " for name in COMMANDS if name.startswith(text)]
+
+    def complete_help(self, text: str, *_: Any) -> list[str]:
+        return [name for name in (*COMMANDS, "kinds") if name.startswith(text)]
+
+    def completedefault(self, text: str, line: str, start: int, end: int) -> list[str]:  # type: ignore[override]
+        word, *before = line[:start].split()
+        playback, options = self._debugger._playback, []
+        with suppress(InputError):
+            word = _command_named(word)
+        if word in ("break", "watch"):
+            options = [*KEYWORDS, *KINDS, *agent_names(playback)]
+        elif word == "show":
+            names = showing.names_by_topic(playback)
+            everything = [*showing.TOPICS, *(name for known in names.values() for name in known)]
+            options = names.get(before[0], []) if before else everything
+        fitting = [name for name in options if name.startswith(text) and name.isprintable()]
+        return [f"{shlex.quote(name)} " for name in fitting]
+
+
+def _command_named(word: str) -> str:
+    word = _SHORT.get(word.lower(), word.lower())
+    fitting = [name for name in COMMANDS if name.startswith(word)]
+    if len(fitting) > 1:
+        raise InputError(f"{word} could mean {' or '.join(fitting)}. Type more of it")
+    if not fitting:
+        raise InputError(f"there is no command {word!r}. {suggest(word, COMMANDS)}")
+    return fitting[0]
+
+
+def _refuse(argument: str, name: str) -> None:
+    if argument:
+        raise InputError(f"{name} takes nothing after it. See `help {name}`")
+
+
+@contextmanager
+def _line_editing(complete: Callable[[str, int], Any]) -> Iterator[None]:
+    """Switch on history and completion, where Python has them."""
+    try:
+        import readline
+    except ImportError:
+        yield
+        return
+    completer, delimiters = readline.get_completer(), readline.get_completer_delims()
+    readline.set_completer(complete)
+    readline.set_completer_delims(" ")  # a link's name has a colon
+    is_libedit = "libedit" in (readline.__doc__ or "")
+    readline.parse_and_bind("bind ^I rl_complete" if is_libedit else "tab: complete")
+    try:
+        yield
+    finally:
+        readline.set_completer(completer)
+        readline.set_completer_delims(delimiters)

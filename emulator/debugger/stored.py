@@ -1,0 +1,97 @@
+"""Reading a finished run, and making again what it did not keep."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from emulator import runner
+from emulator.results.folder import Result
+from emulator.scenario import Scenario, inputs, load
+from emulator.support.errors import InputError
+
+MOST_REQUESTS_REMADE = 20_000_000  # their table takes about 1 GB of temporary space
+
+
+def unchanged_scenario(run: Result) -> Scenario:
+    """Return a run's scenario, if every file that it reads is still what the run read."""
+    scenario = run.scenario
+    advice = "so the run cannot be replayed. Restore it, or run the scenario again"
+    for key, path in inputs(scenario).items():
+        if not path.is_file():
+            raise InputError(f"{path}: this file ({key}) is gone, {advice}")
+    checksums = runner.input_checksums(scenario)
+    for key, path in inputs(scenario).items():
+        if checksums[key] != run.summary["inputs"].get(key):
+            raise InputError(f"{path}: this file ({key}) has changed since the run, {advice}")
+    runner.check(scenario, run.summary["engine"])
+    return scenario
+
+
+def not_reproduced(run: Result, how: str) -> InputError:
+    return InputError(
+        f"{run.folder}: a replay does not reproduce this run: {how}. Its scenario.toml, a policy "
+        "or the installed versions have changed, or a policy has randomness of its own. Run it "
+        "again, with --events to need no replay"
+    )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, pa.ArrowException):
+        raise InputError(f"{path}: the file is damaged. Run it again") from None
+
+
+def rows_of(path: Path, wanted: pc.Expression) -> pa.Table:
+    with reading(path):
+        return pq.read_table(path, filters=wanted)
+
+
+def batches_of(path: Path, columns: list[str]) -> Iterator[pa.RecordBatch]:
+    with reading(path), pq.ParquetFile(path) as file:
+        yield from file.iter_batches(1 << 16, columns=columns)
+
+
+class StoredRun:
+    """A run's tables as files, and its warmed caches if a replay needs them."""
+
+    def __init__(self, run: Result, progress: runner.Progress) -> None:
+        self.run, self.progress = run, progress
+
+    @cached_property
+    def warmed(self) -> runner.Warmed:
+        scenario = load(unchanged_scenario(self.run), {"output.requests": True})
+        return runner.warm_up(scenario, self.progress)
+
+    @cached_property
+    def requests(self) -> Path:
+        """The table of requests, made again and checked by the fingerprint if it was not kept."""
+        run, kept = self.run, self.run.folder / "requests.parquet"
+        if kept.is_file():
+            return kept
+        if run.summary["requests"] > MOST_REQUESTS_REMADE:
+            raise InputError(
+                f"{run.folder}: this run kept no requests, and over {MOST_REQUESTS_REMADE:,} are "
+                "not replayed. Run it again with --set output.requests=true"
+            )
+        warmed = self.warmed.copy()
+        self._scratch = tempfile.TemporaryDirectory(prefix="cellcache-")
+        folder = Path(self._scratch.name)
+        again = runner.measure(warmed, folder, run.summary["engine"], False, self.progress)
+        if again["fingerprint"] != run.summary["fingerprint"]:
+            raise not_reproduced(run, "the fingerprints differ")
+        return folder / "requests.parquet"
+
+    def __enter__(self) -> "StoredRun":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if hasattr(self, "_scratch"):
+            self._scratch.cleanup()

@@ -1,0 +1,87 @@
+"""Laying out plain text, and reading the numbers and times that people type."""
+
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from rich.cells import cell_len
+
+from emulator.scenario.units import TIME
+from emulator.support.errors import InputError, printable
+
+_QUANTITY = re.compile(r"(?<=\d) (?=(?:s|ms|µs|[kMGTP]?B|m)\b)")
+_GLUE = "\0"  # stands for a space at which no line may break; `plain` lets no other through
+_ASCII = str.maketrans("●│─×█→≥…Δµ", "o|-x#>>~Du")
+
+
+def say(text: str) -> None:
+    """Print, drawing with ASCII if the output's encoding has nothing better."""
+    is_unicode = (sys.stdout.encoding or "utf").lower().startswith("utf")
+    print(text if is_unicode else text.translate(_ASCII))
+
+
+def width() -> int:
+    return min(max(shutil.get_terminal_size((100, 24)).columns, 60), 100)
+
+
+def plain(text: object) -> str:
+    """Return text that stays on one line and cannot steer a terminal."""
+    return printable(str(text)).replace("\n", "\\n")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def clock(time: float) -> str:
+    return f"{time:.6f} s"
+
+
+def wrap(text: str, first: str = "", rest: str | None = None) -> list[str]:
+    """Break text into lines that begin with `first`, and then with `rest` or as many spaces."""
+    rest = " " * cell_len(first) if rest is None else rest
+    room = max(width() - max(cell_len(first), cell_len(rest)), 20)
+    pieces = textwrap.wrap(_QUANTITY.sub(_GLUE, plain(text)), room, break_on_hyphens=False)
+    return [
+        ((rest if place else first) + piece.replace(_GLUE, " ")).rstrip()
+        for place, piece in enumerate(pieces or [""])
+    ]
+
+
+def columns(rows: Iterable[Sequence[object]], align: str, indent: str = "  ") -> list[str]:
+    """Line rows up. `align` has a < or a > for each column; a last column beyond it is wrapped."""
+    cells = [[plain(cell) for cell in row] for row in rows]
+    widths = [max((cell_len(row[i]) for row in cells), default=0) for i in range(len(align))]
+    lines = []
+    for row in cells:
+        line = indent
+        for cell, side, room in zip(row, align, widths, strict=False):
+            gap = " " * (room - cell_len(cell))
+            line += (cell + gap if side == "<" else gap + cell) + "  "
+        lines += wrap(row[-1], line) if len(row) > len(align) else [line.rstrip()]
+    return lines
+
+
+def paragraphs(*blocks: list[str]) -> str:
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def whole_number(value: object, what: str) -> int:
+    digits = re.sub(r"^#|(?<=\d)[,_](?=\d{3})", "", str(value).strip())
+    if not re.fullmatch(r"[0-9]{1,18}", digits):
+        raise InputError(f"{str(value)!r} is not {what}. Give a whole number, 0 or more")
+    return int(digits)
+
+
+def time_in(value: object) -> float:
+    """Read a time such as "200 ms". A bare number is seconds."""
+    text = str(value).strip()
+    try:
+        time = TIME.parse(f"{text} s" if re.fullmatch(r"[-+\d.eE]+", text) else text)
+    except ValueError:
+        time = -1
+    if time < 0:
+        raise InputError(f"{text!r} is not a time. Write it like 200 ms, 1.5 s or 2 min")
+    return time

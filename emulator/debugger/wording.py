@@ -1,0 +1,120 @@
+"""Events, as lines of text."""
+
+import itertools
+from collections import Counter
+
+from emulator.debugger.text import clock, columns, wrap
+from emulator.results.events import Event
+from emulator.support.readable import seconds
+
+PACKETS = {"PACKET", "PACKET_ACK", "PACKET_NACK"}
+REPEATING = PACKETS | {"QUEUE", "TIMEOUT", "POLL", "WAIT"}
+NOTES = {
+    "REQUEST", "COMPLETE", "FAIL", "TIMEOUT", "QUEUE", "START", "DECISION", "EVICT", "DOWN", "UP",
+}  # fmt: skip
+_VERBS = {"none": "ignores", "remember": "remembers", "refresh": "refreshes", "insert": "inserts"}
+_ENDS_SHOWN = 2  # of a long stretch of repeating events in a chain
+
+
+def gist(event: Event) -> str:
+    """Return what an event says, beyond its kind and its agents."""
+    match event.kind:
+        case "REQUEST" | "FETCH" | "FILE" | "EVICT":
+            return f"file {event.file}"
+        case "DECISION":
+            return _decision(event)
+        case "QUEUE" if event.detail == "joins a fetch":
+            return f"joins the fetch of {owner(event.behind)}"
+        case "START":
+            return f"on {event.detail}, after {owner(event.behind)}"
+        case kind if kind in PACKETS:
+            return ", ".join(filter(None, [f"packet {event.packet}", event.detail]))
+    return event.detail or ""
+
+
+def owner(request: int | None) -> str:
+    return "a fill" if request is None or request < 0 else f"request {request}"
+
+
+def _decision(event: Event) -> str:
+    reasons = [] if event.saving_s is None else [f"Δd {seconds(event.saving_s)}"]
+    if event.draw is not None and event.probability is not None:
+        relation = "<" if event.draw < event.probability else "≥"
+        reasons.append(f"draw {event.draw:.3g} {relation} p {event.probability:.3g}")
+    action = f"{_VERBS[event.action or 'none']} {event.file}"
+    return f"{action} ({', '.join(reasons)})" if reasons else action
+
+
+def sentence(event: Event, delay: float | None = None) -> str:
+    """Return who did what. `delay` is that of a request which the event closes."""
+    if event.kind in NOTES:
+        agents = event.sender
+    else:
+        agents = f"{event.sender} → {event.receiver}{' (lost)' * event.lost}"
+    after = "" if delay is None else f", after {seconds(delay)}"
+    return f"{agents}  {gist(event)}{after}"
+
+
+def event_lines(event: Event, delay: float | None = None) -> list[str]:
+    label = _label(event)
+    head = f"{f'#{event.event}':>6} {clock(event.time_s):>11}  {label:7}  {event.kind:8} "
+    return wrap(sentence(event, delay), head)
+
+
+def _label(event: Event) -> str:
+    if event.request is not None:
+        return f"req {event.request}"
+    return "" if event.file is None else "fill"
+
+
+def chain_lines(chain: list[Event]) -> list[str]:
+    """Return a chain of causes, first cause first, with the time that each link adds."""
+    gaps = [0.0] + [b.time_s - a.time_s for a, b in itertools.pairwise(chain)]
+    rows: list[tuple[str, ...]] = []
+    links = zip(chain, gaps, strict=True)
+    for repeating, group in itertools.groupby(links, lambda link: link[0].kind in REPEATING):
+        stretch = list(group)
+        if repeating and len(stretch) > 3 * _ENDS_SHOWN:
+            rows += itertools.starmap(_link, stretch[:_ENDS_SHOWN])
+            rows.append(_skipped(stretch[_ENDS_SHOWN:-_ENDS_SHOWN]))
+            stretch = stretch[-_ENDS_SHOWN:]
+        rows += itertools.starmap(_link, stretch)
+    last = chain[-1]
+    if len(chain) == 1:
+        title = f"Nothing in the network caused #{last.event}: the scenario did."
+    else:
+        elapsed = seconds(last.time_s - chain[0].time_s)
+        title = f"What led to #{last.event}, from {clock(chain[0].time_s)} and over {elapsed}:"
+    return [title, *columns(rows, ">><<")]
+
+
+def _link(event: Event, gap: float) -> tuple[str, ...]:
+    added = f"+{seconds(gap)}" if gap > 0 else ""
+    return f"#{event.event}", added, _label(event), event.kind, sentence(event)
+
+
+def _skipped(stretch: list[tuple[Event, float]]) -> tuple[str, ...]:
+    kinds = Counter(event.kind for event, _ in stretch)
+    tally = ", ".join(f"{times:,} {kind}" for kind, times in kinds.items())
+    return "…", f"+{seconds(sum(gap for _, gap in stretch))}", "", "…", tally
+
+
+def decision_lines(events: list[Event]) -> list[str]:
+    """Return a table of what each helper's policy made of a request."""
+    rows = [
+        (
+            event.sender,
+            "" if event.saving_s is None else seconds(event.saving_s),
+            "" if event.probability is None else f"{event.probability:.3g}",
+            "" if event.draw is None else f"{event.draw:.3g}",
+            f"{event.action}, evicting {event.evicted}" if event.evicted else f"{event.action}",
+        )
+        for event in events
+        if event.kind == "DECISION"
+    ]
+    if not rows:
+        return []
+    title = "What the policies decided"
+    table = [("helper", "Δd", "probability", "draw", "action"), *rows]
+    used = [i for i in range(5) if any(row[i] for row in rows)]
+    return [title, *columns([[row[i] for i in used] for row in table], "<>>>"[: len(used) - 1])]
