@@ -10,7 +10,7 @@ def seconds(value: float | None) -> str:
     if abs(value) >= 1000:
         return f"{value:,.0f} s"
     for unit, size in (("s", 1), ("ms", 1e-3)):
-        if abs(value) >= size:
+        if abs(value) >= 0.99995 * size:
             return f"{value / size:.4g} {unit}"
     return f"{value * 1e6:.4g} µs" if abs(value) >= 1e-10 else "0 ms"
 
