@@ -1,5 +1,6 @@
 """cellcache debug"""
 
+import signal
 import sys
 from typing import Annotated
 
@@ -25,4 +26,6 @@ def command(
         warn(warning)
     if hasattr(sys.stdin, "reconfigure"):
         sys.stdin.reconfigure(errors="replace")
+    # The prompt survives Ctrl-C, but must not survive being terminated.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     Prompt(warmed).run()

@@ -67,12 +67,13 @@ def _merge(events: list[Event]) -> list[Arrow]:
 
 
 def _fold(rows: list[Arrow]) -> list[Arrow]:
-    """Within a stretch of packets, polls and queueing, keep one row for each thing that repeats."""
+    """Within one try, keep one row for each sort of packet, poll and queueing that repeats."""
     folded: list[Arrow] = []
     stretch: dict[Hashable, Arrow] = {}
     for row in rows:
         if row.kind not in REPEATING:
-            stretch.clear()
+            if row.kind in ("INQUIRY", "SELECT"):
+                stretch.clear()
             folded.append(row)
             continue
         if row.kind == "PACKET":

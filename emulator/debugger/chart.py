@@ -1,10 +1,12 @@
 """One request as a sequence chart in text.
 
  ms  u7   bs1  bs2
-0.0  ●    │    │    REQUEST file 17
-1.0  ●────>────×    INQUIRY, lost at bs2
+0.0  ●    │    │    REQUEST  file 17
+1.0  ●────>────×    INQUIRY  lost at bs2
 """
 
+import itertools
+from bisect import bisect_right
 from collections.abc import Callable
 
 from rich.cells import cell_len, set_cell_size
@@ -15,8 +17,8 @@ from emulator.debugger.wording import PACKETS, gist
 from emulator.results.events import Event
 from emulator.support.readable import seconds
 
-_ROOM_FOR_NOTES = 30
-_NARROWEST, _WIDEST = 2, 7  # columns from one lane to the next
+_AMPLE_NOTES, _TIGHT_NOTES = 34, 26  # columns to the right of the lanes
+_NARROWEST, _USUAL, _WIDEST = 2, 4, 7  # columns from one lane to the next
 _LONGEST_NAME = 24
 _MOST_ANSWERS = 120
 
@@ -26,19 +28,19 @@ def chart(events: list[Event]) -> list[str]:
     rows, start = arrows(events), events[0].time_s
     unit, show_time = _time_scale(events[-1].time_s - start)
     margin = max(len(show_time(events[-1].time_s - start)), len(unit)) + 2
-    room = width() - margin - 2 - _ROOM_FOR_NOTES
-    names, places = _lanes(rows, most=room // _NARROWEST)
-    pitch = min(room // len(names), _WIDEST)
-    if len(names) > 6:  # a crowd reads better close together
-        pitch = min(pitch, max(cell_len(name) for name in names[:4]) + 1, 5)
-    lifelines = "│".ljust(pitch) * len(names)
+    room = width() - margin - 2
+    names, places = _lanes(rows, room - _TIGHT_NOTES)
+    gaps = _gaps(names, room)
+    lifelines = "".join("│".ljust(gap) for gap in gaps)
+    offsets = list(itertools.accumulate(gaps[:-1], initial=0))
+    where = {lane: offsets[place] for lane, place in places.items()}
 
     indent = " " * (margin + 2)
-    *raised, lowest = _heading(names, pitch)
+    *raised, lowest = _heading(names, offsets)
     lines = [indent + line for line in raised] + [f"{unit:>{margin}}  {lowest}"]
     for row in rows:
         time = show_time(row.events[0].time_s - start)
-        drawn = f"{time:>{margin}}  {_draw(row, places, pitch, lifelines)}"
+        drawn = f"{time:>{margin}}  {_draw(row, where, lifelines)}"
         lines += wrap(_note(row, start), drawn, indent + lifelines)
     return lines
 
@@ -49,56 +51,70 @@ def _time_scale(span: float) -> tuple[str, Callable[[float], str]]:
     return "ms", lambda time: f"{time * 1e3:.{1 if span >= 0.01 else 3}f}"
 
 
-def _lanes(rows: list[Arrow], most: int) -> tuple[list[str], dict[Lane, int]]:
-    """Return the lanes' names and each agent's lane. Bystanders share one if there are too many."""
+def _lanes(rows: list[Arrow], room: int) -> tuple[list[str], dict[Lane, int]]:
+    """Return the lanes' names, and each agent's lane.
+
+    If they are too many, the helpers that only answer share one, and then so do the last senders.
+    """
     lanes = list(dict.fromkeys(lane for row in rows for lane in (*row.senders, *row.receivers)))
     lanes.sort(key=lambda lane: lane == ("cloud", False))
-    kept = lanes
-    if len(lanes) > most:
-        active = {lane for row in rows if row.kind not in ("ACK", "NACK") for lane in row.senders}
-        # The backhaul and the cloud come last, and are kept before any of a crowd of senders.
+    others: list[Lane] = []
+    if len(lanes) > room // _USUAL:
         asked = {lane for row in rows if row.kind == "INQUIRY" for lane in row.receivers}
+        active = {lane for row in rows if row.kind not in ("ACK", "NACK") for lane in row.senders}
+        active |= {lane for row in rows if row.kind == "POLL" for lane in row.receivers}
         by_merit = sorted(lanes, key=lambda lane: (lane in asked, lane not in active))
-        chosen = set(by_merit[: min(len(active), most - 1)])
-        kept = [lane for lane in lanes if lane in chosen]
-    names = [_shorten(plain(name)) for name, _ in kept]
-    places = {lane: place for place, lane in enumerate(kept)}
-    if others := [lane for lane in lanes if lane not in places]:
-        places |= dict.fromkeys(others, len(names))
-        names.append(count(len(others), "other"))
+        others = by_merit[min(len(active | (set(lanes) - asked)), room // _NARROWEST - 1) :]
+    names: list[str] = []
+    places: dict[Lane, int] = {}
+    for lane in lanes:
+        if lane not in places:
+            sharing = others if len(others) > 1 and lane in others else [lane]
+            places |= dict.fromkeys(sharing, len(names))
+            names.append(f"{len(sharing)} others" if sharing[1:] else _shorten(plain(lane[0])))
     return names, places
+
+
+def _gaps(names: list[str], room: int) -> list[int]:
+    """Return the columns after each lane: enough for its name, if the notes can spare them."""
+    wanted = [max(cell_len(name) + 1, _USUAL) for name in names[:-1]] + [3]
+    if sum(wanted) <= room - _AMPLE_NOTES:
+        return wanted
+    wanted = [gap if gap <= _WIDEST else _USUAL for gap in wanted]
+    while sum(wanted) > room - _TIGHT_NOTES and max(wanted) > _NARROWEST:
+        wanted[wanted.index(max(wanted))] -= 1
+    return wanted
 
 
 def _shorten(name: str) -> str:
     return name if cell_len(name) <= _LONGEST_NAME else set_cell_size(name, _LONGEST_NAME - 1) + "…"
 
 
-def _heading(names: list[str], pitch: int) -> list[str]:
+def _heading(names: list[str], offsets: list[int]) -> list[str]:
     """Write each name over its lane, raised above the names of the lanes that it would cover."""
     levels = [0] * len(names)
     for place in reversed(range(len(names))):
-        covered = levels[place + 1 : place + 1 + cell_len(names[place]) // pitch]
+        covered = levels[place + 1 : bisect_right(offsets, offsets[place] + cell_len(names[place]))]
         levels[place] = max(covered, default=-1) + 1
     lines = []
     for level in range(max(levels), -1, -1):
         line = ""
         for place, name in enumerate(names):
             if levels[place] >= level:
-                line += " " * (place * pitch - cell_len(line))
+                line += " " * (offsets[place] - cell_len(line))
                 line += name if levels[place] == level else "│"
         lines.append(line)
     return lines
 
 
-def _draw(row: Arrow, places: dict[Lane, int], pitch: int, lifelines: str) -> str:
+def _draw(row: Arrow, where: dict[Lane, int], lifelines: str) -> str:
     cells = list(lifelines)
-    ends = [places[lane] * pitch for lane in (*row.senders, *row.receivers)]
+    ends = [where[lane] for lane in (*row.senders, *row.receivers)]
     cells[min(ends) : max(ends)] = "─" * (max(ends) - min(ends))
     for lane, lost in row.receivers.items():
-        at = places[lane] * pitch
-        cells[at] = "×" if lost else ">" if at > ends[0] else "<"
+        cells[where[lane]] = "×" if lost else ">" if where[lane] > ends[0] else "<"
     for lane in row.senders:
-        cells[places[lane] * pitch] = "●"
+        cells[where[lane]] = "●"
     return "".join(cells)
 
 
@@ -107,7 +123,8 @@ def _note(row: Arrow, start: float) -> str:
     if row.kind in PACKETS and row.kind != "PACKET":
         marks = "".join("+" if event.kind == "PACKET_ACK" else "-" for event in row.events)
         more = "…" * (len(marks) > _MOST_ANSWERS)
-        return f"ACK+ NACK- {marks[:_MOST_ANSWERS]}{more}"
+        tens = [marks[at : at + 10] for at in range(0, min(len(marks), _MOST_ANSWERS), 10)]
+        return f"ACK (+), NACK (-): {' '.join(tens)}{more}"
     facts = []
     if row.kind == "PACKET":
         packets = len({event.packet for event in row.events})
@@ -121,4 +138,4 @@ def _note(row: Arrow, start: float) -> str:
         facts.append(f"until {seconds(last.time_s - start)}")
     if lost := [name for (name, _), missed in row.receivers.items() if missed]:
         facts.append("lost" if len(row.receivers) == 1 else f"lost at {', '.join(lost)}")
-    return f"{row.kind} {', '.join(facts)}"
+    return f"{row.kind}  {', '.join(facts)}"

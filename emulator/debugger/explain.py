@@ -20,9 +20,9 @@ from emulator.support.errors import InputError
 from emulator.support.readable import seconds, size
 
 _PARTS = {
-    "control": "finding senders, and tries that came to nothing",
+    "control": "finding senders, and failed tries",
     "queue": "lost to other transfers",
-    "fetch": "waiting for the file to reach the sender",
+    "fetch": "getting the file to the sender",
     "radio": "on the air",
 }
 _OUTCOMES = {
@@ -58,7 +58,8 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
             raise InputError(f"{stored.requests}: request {number} is missing. Run it again")
         row, evidence = found[0], gather(stored, found[0])
     others = rivals(evidence, run.scenario, set(run.helpers["helper"]))
-    involved = {name for e in evidence.events if e.request is not None for name in e[3:5]}
+    own = [event for event in evidence.events if event.request is not None]
+    involved = {name for event in own for name in (event.sender, event.receiver)}
     events = [event for event in evidence.events if event.sender in involved]
     text = paragraphs(
         _headline(row, run),
@@ -105,7 +106,7 @@ def _headline(row: Row, run: Result) -> list[str]:
 def _breakdown(row: Row) -> list[str]:
     title = "Where the time went"
     if row["outcome"] == "failed":
-        return [title, *wrap("All of it on tries that came to nothing.", "  ")]
+        return [title, *wrap("All of it on failed tries.", "  ")]
     rows = []
     for part, meaning in _PARTS.items():
         time = row[f"{part}_s"]

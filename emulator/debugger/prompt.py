@@ -58,6 +58,7 @@ class Prompt(cmd.Cmd):
                 say(self._prompt() + plain(line))
                 if self.onecmd(line):
                     return
+                sys.stdout.flush()  # another program may be waiting for the answer
 
     def _converse(self) -> None:
         with _line_editing(self.complete):
@@ -93,8 +94,8 @@ class Prompt(cmd.Cmd):
     def do_step(self, argument: str) -> None:
         """step [N]: take one step, or N, and print their events
 
-        A step is one delivery or timer, with all that its agent does at once in response. An
-        empty line repeats step, next, back and continue.
+        A step is one delivery or timer, with all that its agent does at once in
+        response. An empty line repeats step, next, back and continue.
         """
         self._debugger.step(whole_number(argument or 1, "a number of steps"))
         self._say_why_stopped()
@@ -102,8 +103,8 @@ class Prompt(cmd.Cmd):
     def do_next(self, argument: str) -> None:
         """next: go to the end of this request, and print its events
 
-        The end is when the helpers have heard DONE and run their policies. If this request is
-        over, the oldest open one is followed, or else the next to be made.
+        The end is when the helpers have heard DONE and run their policies. If this
+        request is over, the oldest open one is followed, or else the next to be made.
         """
         _refuse(argument, "next")
         self._debugger.next()
@@ -112,8 +113,8 @@ class Prompt(cmd.Cmd):
     def do_until(self, argument: str) -> None:
         """until TIME: go to a time, such as 90 s or 250 ms
 
-        The time counts from the start of the measurement. A bare number is seconds. A time in the
-        past is reached by replay.
+        The time counts from the start of the measurement. A bare number is seconds.
+        A time in the past is reached by replay.
         """
         self._debugger.until(argument)
         if not self._say_why_stopped():
@@ -131,7 +132,7 @@ class Prompt(cmd.Cmd):
     def do_back(self, argument: str) -> None:
         """back [N]: undo one step, or N
 
-        The run is replayed from the warmed caches, so this takes as long as getting here did.
+        The run is replayed from the warmed caches, so this is slower late in a run.
         """
         self._debugger.back(whole_number(argument or 1, "a number of steps"))
         if not self._debugger.steps:
@@ -148,8 +149,8 @@ class Prompt(cmd.Cmd):
         break lost              a message that does not arrive
         break delay > 200 ms    a request that ends after more than this
 
-        Terms combine, as in `break eviction bs3` or `break ACK NACK file 17`. Quote a name with
-        spaces, and write `agent NAME` if a name looks like a keyword.
+        Terms combine, as in `break eviction bs3` or `break ACK NACK file 17`. Quote a
+        name with spaces, and write `agent NAME` if a name looks like a keyword.
         """
         self._set_point(self._debugger.break_on, argument)
 
@@ -165,11 +166,11 @@ class Prompt(cmd.Cmd):
         self._debugger.delete(whole_number(argument, "a breakpoint's number") if argument else None)
 
     def do_show(self, argument: str) -> None:
-        """show [WHAT]: look at a helper, UE, link, file or request, or at what is pending
+        """show [WHAT]: look at a cache, UE, link, file, request or what is due
 
         show                    the time, the open requests, and what is down
         show bs3                a helper: its cache in order, and its work in hand
-        show u17                a UE: the helpers in range, and its open requests
+        show ue17               a UE: the helpers in range, and its open requests
         show radio:bs3          a link's queue; also backhaul:bs3
         show links              the links that are busy
         show file 17            where a file is held, or being fetched
@@ -177,15 +178,15 @@ class Prompt(cmd.Cmd):
         show pending            the messages and timers still to come
         show breakpoints        the breakpoints and watchpoints
 
-        Put helper, ue or link before a name that is ambiguous. A long list is cut short unless
-        the command ends with `all`.
+        Put helper, ue or link before a name that is ambiguous. A long list is cut
+        short unless the command ends with `all`.
         """
         say(self._debugger.show(argument))
 
     def do_why(self, argument: str) -> None:
-        """why [EVENT]: trace the causes of this event, or of the one with that number
+        """why [EVENT]: trace the causes of this event, or of an earlier one
 
-        Each line is the cause of the next, and shows the time that passed since the one before.
+        Each line causes the next, and shows the time since the one before.
         """
         number = whole_number(argument, "an event's number") if argument else None
         say("\n".join(chain_lines(self._debugger.why(number))))
@@ -215,7 +216,7 @@ class Prompt(cmd.Cmd):
     def _say_why_stopped(self) -> bool:
         debugger = self._debugger
         if debugger.stopped_by:
-            say(debugger._describe_point(debugger.stopped_by))
+            say(f"Stopped. {debugger._describe_point(debugger.stopped_by)}")
         elif debugger.finished:
             emulation = debugger._playback.emulation
             link = emulation.stopped_by

@@ -168,7 +168,7 @@ class Debugger:
                 try:
                     if not playback.step(until):
                         break
-                except BaseException:
+                except (Exception, KeyboardInterrupt):
                     # A step that broke off, as in a user's policy, leaves the agents unusable.
                     interrupted.clear()
                     self._adopt(self._replay(steps=playback.steps))

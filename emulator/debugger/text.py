@@ -11,9 +11,12 @@ from rich.cells import cell_len
 from emulator.scenario.units import TIME
 from emulator.support.errors import InputError, printable
 
-_QUANTITY = re.compile(r"(?<=\d) (?=(?:s|ms|µs|[kMGTP]?B|m)\b)")
+_PHRASE = re.compile(
+    r"(?<=\d) (?=(?:s|ms|µs|[kMGTP]?B|m|holders?|senders?|slots?)\b)"
+    r"|(?:(?<=\bΔd)|(?<=\bp)|(?<=\bdraw)|(?<=\brequest)|(?<=\buntil)) (?=\d)"
+)
 _GLUE = "\0"  # stands for a space at which no line may break; `plain` lets no other through
-_ASCII = str.maketrans("●│─×█→≥…Δµ", "o|-x#>>~Du")
+_ASCII = str.maketrans("●│─×█→…Δµ", "o|-x#>~Du")
 
 
 def say(text: str) -> None:
@@ -43,7 +46,7 @@ def wrap(text: str, first: str = "", rest: str | None = None) -> list[str]:
     """Break text into lines that begin with `first`, and then with `rest` or as many spaces."""
     rest = " " * cell_len(first) if rest is None else rest
     room = max(width() - max(cell_len(first), cell_len(rest)), 20)
-    pieces = textwrap.wrap(_QUANTITY.sub(_GLUE, plain(text)), room, break_on_hyphens=False)
+    pieces = textwrap.wrap(_PHRASE.sub(_GLUE, plain(text)), room, break_on_hyphens=False)
     return [
         ((rest if place else first) + piece.replace(_GLUE, " ")).rstrip()
         for place, piece in enumerate(pieces or [""])

@@ -39,10 +39,9 @@ def owner(request: int | None) -> str:
 def _decision(event: Event) -> str:
     reasons = [] if event.saving_s is None else [f"Δd {seconds(event.saving_s)}"]
     if event.draw is not None and event.probability is not None:
-        relation = "<" if event.draw < event.probability else "≥"
-        reasons.append(f"draw {event.draw:.3g} {relation} p {event.probability:.3g}")
+        reasons.append(f"p {event.probability:.3g}, draw {event.draw:.3g}")
     action = f"{_VERBS[event.action or 'none']} {event.file}"
-    return f"{action} ({', '.join(reasons)})" if reasons else action
+    return f"{action}: {', '.join(reasons)}" if reasons else action
 
 
 def sentence(event: Event, delay: float | None = None) -> str:
