@@ -1,0 +1,95 @@
+"""cellcache sweep"""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from emulator.cli.terminal import print_rows, progress_bar, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from emulator.runner import Progress
+
+SOME_RUNS_FAILED = 1
+_MOST_ROWS = 30
+
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes; by default one for each core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+]
+
+
+def command(
+    study: Annotated[
+        str, typer.Argument(metavar="STUDY", help="A scenario file with a [sweep] table.")
+    ],
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Where to write; by default results/ and the study's name."
+        ),
+    ] = None,
+) -> None:
+    """Run a study's grid with replications. Run it again to do what is missing."""
+    from emulator.studies import sweep
+
+    with resumable() as progress:
+        swept = sweep(study, jobs=jobs, scheduler=scheduler, out=out, progress=progress)
+    failed = swept.runs["error"].notna().sum()
+    print_rows(
+        [*_rows(swept.points), ("report", str(swept.folder / "report.html"))],
+        f"{len(swept.points):,} points, {len(swept.runs):,} runs: {swept.new_runs:,} new, "
+        f"{len(swept.runs) - swept.new_runs - failed:,} reused, {failed:,} failed",
+    )
+    exit_if_failed(swept.failures)
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
+
+
+@contextmanager
+def resumable() -> Iterator["Progress"]:
+    """Show progress and warnings, and say after Ctrl-C that nothing finished is lost."""
+    log, handler = logging.getLogger("cellcache"), _Warnings()
+    log.addHandler(handler)
+    try:
+        with progress_bar() as progress:
+            yield progress
+    except KeyboardInterrupt:
+        warn("Stopped. The finished runs are saved: run the same command to go on.")
+        raise
+    finally:
+        log.removeHandler(handler)
+
+
+def exit_if_failed(failures: list[str]) -> None:
+    """List the failures after the first, which has been logged."""
+    for failure in failures[1:_MOST_ROWS]:
+        warn(f"Also failed: {failure}")
+    if failures:
+        raise typer.Exit(SOME_RUNS_FAILED)
+
+
+def _rows(points: "pd.DataFrame") -> Iterator[tuple[str, str]]:
+    from emulator.studies.labels import FIGURES
+    from emulator.studies.tables import headline, readable
+
+    keys = points.loc[:, :"engine"].iloc[:, :-1].astype(object)
+    for number, point in enumerate(points[:_MOST_ROWS].to_dict("records")):
+        label = ", ".join(map(str, keys.iloc[number].dropna()))
+        figures = {FIGURES[name]: readable(point, name) for name in headline(points)}
+        known = [f"{name.lower()} {value}" for name, value in figures.items() if value != "n/a"]
+        yield label, ", ".join(known[:3]) or "no result"
+    if len(points) > _MOST_ROWS:
+        yield "...", "the rest are in points.csv"

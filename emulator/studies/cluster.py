@@ -1,0 +1,120 @@
+"""Workers of a Dask cluster. They share no disk with us, so input files travel with the work."""
+
+import logging
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from emulator.scenario.files import file_values
+from emulator.studies.plan import Run
+from emulator.studies.work import Outcome, perform
+from emulator.support.bundled import bundled
+from emulator.support.errors import InputError
+
+CONNECT_SECONDS = 4
+_PIECE = 32 << 20
+
+_log = logging.getLogger("cellcache")
+
+
+@contextmanager
+def on_cluster(runs: list[Run], scheduler: str) -> Iterator[Iterator[tuple[Run, Outcome]]]:
+    """Yield the runs with their outcomes, as they finish."""
+    with _connect(scheduler) as client:
+        if not client.nthreads():
+            _log.warning("The scheduler has no workers yet. The sweep waits for them.")
+        yield _outcomes(client, runs, scheduler)
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler: Dask is not installed. Install cellcache with its extra `cluster`"
+        ) from None
+    try:
+        return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except OSError:
+        raise InputError(
+            f"--scheduler {scheduler}: no Dask scheduler answered within {CONNECT_SECONDS} s. "
+            "Check the address, or start one with `dask scheduler`"
+        ) from None
+    except (ValueError, TypeError, RuntimeError, OverflowError) as error:
+        raise InputError(
+            f"--scheduler {scheduler}: {error}. Give the address that `dask scheduler` prints, "
+            "like tcp://HOST:8786"
+        ) from None
+
+
+def _outcomes(client: Any, runs: list[Run], scheduler: str) -> Iterator[tuple[Run, Outcome]]:
+    from distributed import KilledWorker, as_completed
+
+    @cache
+    def upload(path: Path) -> list[Any]:
+        # Unlike scattered data, a task's argument survives the death of the worker that held it.
+        with path.open("rb") as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            pieces = iter(lambda: file.read(_PIECE), b"")
+            return [client.submit(bytes, piece, pure=False) for piece in pieces]
+
+    def submit(run: Run) -> Any:
+        parcels = [
+            [key, f"{run.checksums[key]}/{run.files[key].name}", upload(run.files[key])]
+            for key in _users_files(run)
+        ]
+        return client.submit(_perform_there, run.order(), parcels, pure=False)
+
+    def outcome(future: Any) -> Outcome:
+        try:
+            return dict(future.result())
+        except KilledWorker:
+            return {"error": "it kept killing its worker. Check its use of memory"}
+        except Exception as error:
+            if future.cancelled() or client.status != "running":
+                raise ConnectionError(
+                    f"--scheduler {scheduler}: the scheduler went away. The finished runs are "
+                    "saved: run the same command again"
+                ) from None
+            return {"error": f"on the cluster: {type(error).__name__}: {error}"}
+
+    pending, suspects = {submit(run): run for run in runs}, []
+    for future in as_completed(list(pending)):
+        run = pending.pop(future)
+        if future.status == "error" and isinstance(future.exception(), KilledWorker):
+            suspects.append(run)
+        else:
+            yield run, outcome(future)
+        future.release()
+    # Dask blames every run that a dying worker had been given. Alone, only the culprit fails.
+    for run in suspects:
+        yield run, outcome(submit(run))
+
+
+def _users_files(run: Run) -> list[str]:
+    """Return the keys whose files are not bundled, and so not installed with a worker."""
+    return [
+        name
+        for name, section, key, kind in file_values(run.table)
+        if name in run.files and not (kind and section[key] in bundled(kind))
+    ]
+
+
+def _perform_there(order: str, parcels: list[list[Any]]) -> Outcome:
+    """On a worker: write the input files that it does not have yet, and run."""
+    from distributed import get_worker
+
+    places = {}
+    for key, name, pieces in parcels:
+        path = Path(get_worker().local_directory, "cellcache", name)
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+                file.writelines(pieces)
+            Path(file.name).replace(path)
+        places[key] = str(path)
+    return perform(order, places)

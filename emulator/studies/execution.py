@@ -1,0 +1,62 @@
+"""Doing the runs that a folder lacks, here or on a cluster."""
+
+import logging
+from typing import NamedTuple
+
+from emulator.runner import Progress
+from emulator.studies.cluster import on_cluster
+from emulator.studies.local import cores, on_processes
+from emulator.studies.plan import Run, check, plan
+from emulator.studies.store import Store
+from emulator.studies.study import Study
+from emulator.studies.work import Outcome
+from emulator.support.errors import InputError
+
+MAX_JOBS = 1024
+
+Finished = list[tuple[Run, Outcome]]
+
+_log = logging.getLogger("cellcache")
+
+
+class Executed(NamedTuple):
+    studies: list[Finished]
+    new_runs: int  # those that finished this time
+
+
+def execute(
+    studies: list[Study], store: Store, jobs: int | None, scheduler: str | None, progress: Progress
+) -> Executed:
+    """Return every run of each study with its outcome. A run that studies share is done once."""
+    _check_workers(jobs, scheduler)
+    plans = [plan(study) for study in studies]
+    outcomes = {run.id: saved for runs in plans for run in runs if (saved := store.saved(run))}
+    missing: dict[str, Run] = {}
+    for study, runs in zip(studies, plans, strict=True):
+        lacking = [run for run in runs if run.id not in outcomes and run.id not in missing]
+        check(study, lacking, progress)
+        missing |= {run.id: run for run in sorted(lacking, key=lambda run: run.replication)}
+
+    if not missing:
+        store.open()
+    else:
+        runs = list(missing.values())
+        workers = on_cluster(runs, scheduler) if scheduler else on_processes(runs, jobs or cores())
+        with workers as finishing:
+            store.open()
+            progress("running", 0, len(runs))
+            for done, (run, outcome) in enumerate(finishing, 1):
+                store.save(run, outcome)
+                outcomes[run.id] = outcome
+                progress("running", done, len(runs))
+    new_runs = sum("error" not in outcomes[key] for key in missing)
+    return Executed([[(run, outcomes[run.id]) for run in runs] for runs in plans], new_runs)
+
+
+def _check_workers(jobs: int | None, scheduler: str | None) -> None:
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise InputError(f"--jobs {jobs}: give a number of processes from 1 to {MAX_JOBS:,}")
+    if scheduler is not None and not scheduler.strip():
+        raise InputError("--scheduler: the address is empty. Give one like tcp://HOST:8786")
+    if scheduler and jobs:
+        _log.warning("--jobs is not used with --scheduler: the cluster's workers set the pace.")

@@ -1,0 +1,100 @@
+"""The runs of a study: what identifies each, and the checks that come before any of them."""
+
+import copy
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from importlib.metadata import version
+from pathlib import Path
+
+import xxhash
+
+from emulator import runner
+from emulator.network import Network, build_network
+from emulator.placement import check_placement
+from emulator.radio.mimo import check_cluster
+from emulator.results.recorder import choose_window
+from emulator.scenario import inputs, to_table
+from emulator.scenario.files import Table, file_values, split_policy
+from emulator.studies.study import Point, Study, blame
+from emulator.support.checksum import checksum
+from emulator.support.errors import InputError
+
+VERSION = version("cellcache")
+
+
+@dataclass(frozen=True)
+class Run:
+    """One replication of one point."""
+
+    point: Point
+    replication: int
+    table: Table  # the scenario, with this replication's seed
+    files: dict[str, Path]  # the inputs, by key
+    checksums: dict[str, str]
+
+    @cached_property
+    def id(self) -> str:
+        """A hash of all that decides the result. Where the input files lie is no part of it."""
+        places = {key: f"{self.checksums[key]}/{path.name}" for key, path in self.files.items()}
+        table = relocate(self.table, places) | {"description": ""}
+        text = json.dumps([VERSION, self.point.engine, table], sort_keys=True)
+        return xxhash.xxh3_128_hexdigest(text.encode())[:20]
+
+    def order(self) -> str:
+        """Return what a worker is sent, as one line of JSON."""
+        engine, checksums = self.point.engine, self.checksums
+        return json.dumps(
+            {"version": VERSION, "engine": engine, "scenario": self.table, "inputs": checksums}
+        )
+
+
+def relocate(table: Table, places: dict[str, str]) -> Table:
+    """Return a scenario in which the files of some keys lie elsewhere."""
+    table = copy.deepcopy(table)
+    for name, section, key, _ in file_values(table):
+        if name in places:
+            suffix = f":{split_policy(section[key])[1]}" if key == "policy" else ""
+            section[key] = places[name] + suffix
+    return table
+
+
+def plan(study: Study) -> list[Run]:
+    """Return the runs, point by point."""
+    checksum_once = cache(checksum)
+    runs = []
+    for point in study.points:
+        table, files = to_table(point.scenario), inputs(point.scenario)
+        checksums = {key: checksum_once(path) for key, path in files.items()}
+        for replication in range(point.replications):
+            seeded = table | {"seed": (point.scenario.seed + replication) % 2**63}
+            runs.append(Run(point, replication, seeded, files, checksums))
+    return runs
+
+
+def check(study: Study, runs: Iterable[Run], progress: runner.Progress) -> None:
+    """Raise whatever would refuse one of the runs, short of running it."""
+    by_point = {id(run.point): run for run in runs}.values()
+    built: dict[str, Network] = {}  # the last one only, since a trace can be large
+    for done, run in enumerate(sorted(by_point, key=_network_of)):
+        progress("checking", done, len(by_point))
+        scenario, engine = run.point.scenario, run.point.engine
+        try:
+            runner.check(scenario, "fast" if engine == "fast" else "agents")
+            if engine == "spectrum" and scenario.mimo is None:
+                raise InputError('sweep.engine: "spectrum" needs a [mimo] table. Add one')
+            if (key := _network_of(run)) not in built:
+                built = {key: build_network(scenario)}
+            network = replace(built[key], scenario=scenario)
+            if scenario.mimo:
+                check_cluster(scenario.mimo, len(network.helpers))
+            choose_window(network)
+            check_placement(network)
+        except InputError as error:
+            raise blame(study.origin, run.point.labels, error) from None
+
+
+def _network_of(run: Run) -> str:
+    """Return a text that is the same for points which differ only in their caches."""
+    return json.dumps(run.table | {"cache": None, "seed": run.point.scenario.seed}, sort_keys=True)

@@ -1,0 +1,77 @@
+"""Running a study, and writing its tables and its report."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from emulator.runner import Progress, no_progress
+from emulator.studies.execution import execute
+from emulator.studies.store import Store, write_atomically
+from emulator.studies.study import Source, load_study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OUTPUTS = ("runs.parquet", "points.csv", "report.html")
+
+_log = logging.getLogger("cellcache")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Swept:
+    """A finished sweep. `runs` and `points` are what runs.parquet and points.csv hold."""
+
+    folder: Path
+    runs: "pd.DataFrame"
+    points: "pd.DataFrame"
+    new_runs: int  # the rest were found in the folder, or failed
+    failures: list[str]
+
+    def __repr__(self) -> str:
+        return (
+            f"<sweep of {len(self.points):,} points and {len(self.runs):,} runs in {self.folder}>"
+        )
+
+
+def sweep(
+    study: Source,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    progress: Progress | None = None,
+) -> Swept:
+    """Run every point of a study: a file, the name of a paper's figure, or a dict.
+
+    The runs go to `jobs` local processes, by default one a core, or to the Dask `scheduler` at an
+    address. Those already saved in `out`, by default results/ and the study's name, are not done
+    again. A run that fails is listed in `failures`. Warnings go to the logger "cellcache".
+    """
+    from emulator.studies import tables
+    from emulator.studies.drawing import caption_of, draw_figure
+    from emulator.studies.report import sweep_page
+    from emulator.views.style import to_png
+
+    show = progress or no_progress
+    loaded = load_study(study)
+    folder = Path("results", loaded.name) if out is None else Path(out).expanduser()
+    store = Store(folder, "sweep.json", [*_OUTPUTS, *["figure.png"] * bool(loaded.plots)])
+    (finished,), new_runs = execute([loaded], store, jobs, scheduler, show)
+
+    show("writing the report", 0, 0)
+    runs = tables.runs_table(loaded, finished)
+    points = tables.points_table(runs, loaded.keys, tables.figure_names(finished))
+    write_atomically(folder / "runs.parquet", runs.to_parquet(index=False))
+    write_atomically(folder / "points.csv", tables.to_csv(points))
+    if loaded.plots:
+        figure = draw_figure(loaded.plots, finished, caption_of(loaded))
+        write_atomically(folder / "figure.png", to_png(figure))
+    write_atomically(folder / "report.html", sweep_page(loaded, finished, points))
+    failures = tables.failures(finished)
+    for warning in tables.warnings(finished):
+        _log.warning("%s", warning)
+    if failures:
+        failed = runs["error"].notna().sum()
+        _log.warning("%s of %s runs failed. The first: %s", failed, len(runs), failures[0])
+    return Swept(folder, runs, points, new_runs, failures)

@@ -1,0 +1,100 @@
+"""One run, as every worker does it, whether a local process or a Dask worker."""
+
+import json
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from emulator import runner
+from emulator.api.running import run_quietly
+from emulator.scenario import Scenario, load
+from emulator.studies.labels import LISTED_FILES
+from emulator.studies.plan import VERSION, relocate
+from emulator.support.errors import InputError
+
+# Either the `error` that stopped a run, or its `figures`, `fingerprint`, `warnings` and `wall_s`.
+Outcome = dict[str, Any]
+
+_SUMMARY = (
+    "hit_ratio", "byte_hit_ratio", "joint_ratio", "local_hit_ratio", "global_hit_ratio",
+    "jt_opportunity_ratio", "requests", "completed", "failed", "hits", "retransmissions",
+    "backhaul_bytes", "messages", "density", "duration_s",
+)  # fmt: skip
+
+
+def perform(order: str, places: dict[str, str] | None = None) -> Outcome:
+    """Carry out a `Run.order`, with the input files of some keys in other `places`."""
+    started, wanted = time.perf_counter(), json.loads(order)
+    try:
+        if wanted["version"] != VERSION:
+            raise InputError(f"a worker has cellcache {VERSION}. Install {wanted['version']} there")
+        scenario = load(relocate(wanted["scenario"], places or {}))
+        outcome = _ENGINES[wanted["engine"]](scenario, wanted["engine"])
+        for key, checksum in runner.input_checksums(scenario).items():
+            if checksum != wanted["inputs"][key]:
+                raise InputError(f"{key}: the file changed during the sweep. Run the sweep again")
+    except InputError as error:
+        return {"error": str(error)}
+    except (Exception, SystemExit) as error:
+        return {"error": f"{type(error).__name__}: {error}"}
+    return outcome | {"wall_s": time.perf_counter() - started}
+
+
+def _emulate(scenario: Scenario, engine: str) -> Outcome:
+    # Only the summary is kept, so a row for each request would be written in vain.
+    output = scenario.output.model_copy(update={"requests": False})
+    result = run_quietly(scenario.model_copy(update={"output": output}), engine)
+    summary = result.summary
+    figures = {f"delay_{k}_s": v for k, v in summary["delay_s"].items() if k != "ci95"}
+    figures |= {key: summary[key] for key in _SUMMARY if key in summary}
+    figures |= {f"{part}_s": time for part, time in summary["parts_s"].items()}
+    figures["overloaded"] = int(bool(summary["overload"]))
+    if scenario.output.occupancy:
+        from emulator.api.optimization import cosine_distance, optimize_quietly
+
+        with suppress(InputError):  # there is no placement to compare with, or nothing was cached
+            offline = optimize_quietly(scenario, None, False)
+            figures["placement_distance"] = cosine_distance(result, offline)
+    return _outcome(figures, summary)
+
+
+def _optimize(scenario: Scenario, engine: str) -> Outcome:
+    from emulator.api.optimization import optimize_quietly
+
+    optimized = optimize_quietly(scenario, None, False)
+    summary = optimized.summary
+    figures = {"delay_mean_s": summary["expected_delay_s"]}
+    for key in ("hit_ratio", "lower_bound_s", "uncached_delay_s", "feasible", "copies", "files"):
+        figures[key] = summary[key]
+    for key in ("full_diversity_s", "full_replication_s") if summary["thresholds"] else ():
+        figures[key] = summary["thresholds"][key]
+    if scenario.harq and scenario.workload.kind != "trace":
+        packets = optimized.placement.groupby("file")["packets"].sum()
+        for file in range(1, min(scenario.catalog.files, LISTED_FILES) + 1):
+            figures[f"packets_of_file_{file}"] = int(packets.get(str(file), 0))
+    return _outcome(figures, summary)
+
+
+def _spectrum(scenario: Scenario, engine: str) -> Outcome:
+    from emulator.api.spectrum import spectrum_quietly
+
+    summary = spectrum_quietly(scenario).summary
+    keys = ("sum_se", "max_interference", "infeasible_ratio", "joint_ratio")
+    return _outcome({key: summary[key] for key in keys}, summary)
+
+
+def _outcome(figures: dict[str, Any], summary: dict[str, Any]) -> Outcome:
+    return {
+        "figures": {k: int(v) if isinstance(v, bool) else v for k, v in figures.items()},
+        "fingerprint": summary.get("fingerprint"),
+        "warnings": summary.get("warnings", []),
+    }
+
+
+_ENGINES: dict[str, Callable[[Scenario, str], Outcome]] = {
+    "agents": _emulate,
+    "fast": _emulate,
+    "optimize": _optimize,
+    "spectrum": _spectrum,
+}
