@@ -59,7 +59,8 @@ def _is_site_list(name: str, settings: dict[str, Any]) -> bool:
                 f"{name!r} is neither a file nor a bundled name. {suggest(name, known)}"
             )
         return name in bundled("topologies")
-    if any(key.partition(".")[0] == "trace" for key in settings):
+    tables = {key.partition(".")[0] for key in settings}
+    if "trace" in tables:
         return False
     scenario = load(None, settings)
     reading = replace(
@@ -77,7 +78,7 @@ def _is_site_list(name: str, settings: dict[str, Any]) -> bool:
     found = {vocabulary.meaning(title) for title in source.titles if plain(title) != "id"}
     placed = bool(found & {"lon", "lat", "x", "y"})
     asks = "file" in found or ("time" in found and bool(found & {"size", "user"}))
-    return placed and not asks
+    return placed and (not asks or tables == {"topology"})
 
 
 def _coverage_facts(sites: Points, scenario: Scenario) -> dict[str, Any]:

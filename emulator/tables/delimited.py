@@ -13,11 +13,10 @@ import pyarrow.csv
 from emulator.tables.header import Header, find_header, is_remark, trimmed
 from emulator.tables.source import Batch, Damage, Reading, Source
 from emulator.tables.text import MAX_LINE_BYTES, Block, text_blocks
-from emulator.tables.values import as_text, text_buffers
+from emulator.tables.values import as_text, flags, matches, text_buffers
 
 DELIMITERS = ",\t;| "
 _DECIMAL_MARKS = {";": ","}
-_STARTS_REMARK = np.isin(np.arange(256), list(b"#`-="))
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -112,10 +111,17 @@ class Delimited(Source):
         return bool(pc.match_substring_regex(whole, rf"^(?:{field}[\n{mark}])*$")[0].as_py())
 
     def _may_hold_remarks(self, first_cells: pa.Array) -> bool:
+        """Tell whether some row may be blank, a comment, a rule or the header again."""
         bounds, content = text_buffers(first_cells)
-        if (bounds[1:] == bounds[:-1]).any() or _STARTS_REMARK[content[bounds[:-1]]].any():
+        if (bounds[1:] == bounds[:-1]).any():
             return True
-        return self.titled and bool(pc.any(pc.equal(first_cells, self.titles[0])).as_py())
+        title = self.titles[0] if self.titled else ""
+        initials = np.zeros(256, bool)
+        initials[list(b"#`-=" + title.encode()[:1])] = True
+        suspects = first_cells.filter(initials.take(content.take(bounds[:-1])))
+        return bool(
+            matches(suspects, "^(#|```|---|===)").any() or flags(pc.equal(suspects, title)).any()
+        )
 
     def _irregular(self, block: Block, later: Iterator[Block], wanted: list[int]) -> Batch:
         """Parse a block row by row, and go on into `later` ones while a quote is open."""

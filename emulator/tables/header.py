@@ -9,6 +9,7 @@ from emulator.tables.source import Reading
 from emulator.tables.values import is_number
 
 SEARCHED_ROWS = 60
+TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
 class Header(NamedTuple):
@@ -77,7 +78,8 @@ def _by_known_titles(rows: list[list[str]], width: int, reading: Reading) -> Hea
         return None
     first, *others = rows[best]
     titles = [first.removeprefix("#").strip(), *others]
-    if first == "#" and len(titles) > width:  # the sign of a comment, not the title of a count
+    # A lone # may start a comment, or be the title of a count. W3C logs start with #Fields:.
+    if first == "#Fields:" or (first == "#" and len(titles) > width):
         del titles[0]
     return Header(titles, True, best + 1, score, _data_above(rows, best))
 

@@ -61,6 +61,7 @@ class Source(ABC):
 
     counted_in = "line"
     decimal_mark: str | None = "."  # the one that the file's other conventions imply, if any
+    time_unit: str | None = None  # where the format defines it
     titled = True  # False if the titles are only the cells of the first row
 
     def __init__(self, path: Path, format: str, titles: Iterable[str]) -> None:

@@ -10,14 +10,16 @@ from typing import NamedTuple
 from xml.etree.ElementTree import ParseError
 
 import networkx as nx
+import numpy as np
+import pyarrow as pa
 
 from emulator.scenario import units
 from emulator.support.errors import InputError
-from emulator.tables import Reading, read_table
+from emulator.tables import Reading, Table, read_table
 from emulator.tables.columns import Vocabulary, split_unit
 from emulator.tables.compression import first_bytes, read_bytes
 from emulator.tables.text import marked_encoding
-from emulator.tables.values import is_number
+from emulator.tables.values import Numbers, is_number
 
 MAX_GRAPHML_BYTES = 100_000_000
 
@@ -38,14 +40,16 @@ def read_graph(path: Path) -> nx.Graph:
     start = first_bytes(path)
     is_graphml = "<graphml" in start.decode(marked_encoding(start) or "utf-8", "replace")
     graph, spellings = nx.Graph(), dict[str, str]()
-    for link in _graphml_links(path) if is_graphml else _listed_links(path):
+    links = list(_graphml_links(path) if is_graphml else _listed_links(path))
+    has_latencies = any("latency" in link.quantities for link in links)
+    for link in links:
         one, other = link.ends
         if not one or not other or one == other:
             raise InputError(f"{link.place}: a link joins two different nodes. Name both")
         for node in link.ends:
             if (earlier := spellings.setdefault(node.casefold(), node)) != node:
                 raise InputError(f"{link.place}: {node!r} was {earlier!r} before. Spell them alike")
-        values = {"latency": _latency(link), "capacity": _capacity(link)}
+        values = {"latency": _latency(link, has_latencies), "capacity": _capacity(link)}
         if graph.has_edge(one, other) and graph.edges[one, other] != values:
             raise InputError(
                 f"{link.place}: {one!r} and {other!r} are already linked, with other values. "
@@ -60,19 +64,30 @@ def read_graph(path: Path) -> nx.Graph:
 def _listed_links(path: Path) -> Iterator[_Link]:
     table = read_table(path, _ENDS | _QUANTITIES, required=_ENDS)
     _check_titles(path, table.source.titles)
-    texts = {name: table.text(name) for name in table.columns}
-    for row in range(len(table)):
-        quantities = {
-            name: _with_unit(texts[name][row], table.columns[name].unit, table.source.decimal_mark)
-            for name in _QUANTITIES
-            if name in table
-        }
-        yield _Link(table.place(row), (texts["from"][row], texts["to"][row]), quantities)
+    ends = zip(table.text("from"), table.text("to"), strict=True)
+    columns = {name: _quantities(table, name) for name in _QUANTITIES if name in table}
+    for row, pair in enumerate(ends):
+        yield _Link(table.place(row), pair, {name: texts[row] for name, texts in columns.items()})
+
+
+def _quantities(table: Table, name: str) -> list[str]:
+    """Return a column's cells with their units, and with a decimal point where the mark is sure."""
+    cells = [_with_unit(text, table.columns[name].unit) for text in table.text(name)]
+    numbers = [re.split(r"[^\d.,]", cell, maxsplit=1)[0] for cell in cells]
+    reader = Numbers(table.source.decimal_mark)
+    for row in np.flatnonzero(reader.read(pa.array(numbers, pa.string())).bad):
+        if numbers[row]:
+            raise InputError(f"{table.place(row)}: {name}: {reader.complaint(numbers[row])}")
+    return [cell.replace(",", ".", 1) for cell in cells]
 
 
 def _graphml_links(path: Path) -> Iterator[_Link]:
+    content = read_bytes(path, MAX_GRAPHML_BYTES)
     try:
-        graph = nx.read_graphml(io.BytesIO(read_bytes(path, MAX_GRAPHML_BYTES)))
+        # An editor that saves as UTF-16 leaves the XML declaration as it was.
+        encoding = marked_encoding(content)
+        stream = io.StringIO(content.decode(encoding)) if encoding else io.BytesIO(content)
+        graph = nx.read_graphml(stream)
     except (ParseError, nx.NetworkXError, ValueError, LookupError) as error:
         raise InputError(f"{path}: not valid GraphML: {error}. Export it again") from None
     # Editors number their nodes, and keep the names that people give them as labels.
@@ -94,7 +109,7 @@ def _graphml_links(path: Path) -> Iterator[_Link]:
             if (name := _VOCABULARY.meaning(title)) in link.quantities:
                 raise InputError(f"{link.place}: two attributes could be the {name}. Remove one")
             if name is not None:
-                link.quantities[name] = _with_unit(str(value).strip(), split_unit(title)[1], ".")
+                link.quantities[name] = _with_unit(str(value).strip(), split_unit(title)[1])
         yield link
 
 
@@ -111,19 +126,17 @@ def _check_titles(path: Path, titles: Iterable[str]) -> None:
         )
 
 
-def _with_unit(text: str, unit: str | None, decimal_mark: str | None) -> str:
-    """Complete a cell with the unit of its title, and give it a decimal point."""
-    if text and unit and is_number(text):
-        text = f"{text} {unit}"
-    if decimal_mark == "," and not re.match(r"[1-9]\d{0,2}\.\d{3}\b", text):
-        return text.replace(",", ".")
-    # Where decimals take a comma, 1.000 may be a thousand. With a comma it is refused as ambiguous.
-    return text.replace(".", ",") if decimal_mark == "," else text
+def _with_unit(text: str, unit: str | None) -> str:
+    """Complete a bare number with the unit of its title."""
+    return f"{text} {unit}" if unit and is_number(text) else text
 
 
-def _latency(link: _Link) -> float:
-    text = link.quantities.get("latency", "")
-    return _parse(link, "latency", units.TIME, least=0) if text else 0.0
+def _latency(link: _Link, required: bool) -> float:
+    if link.quantities.get("latency"):
+        return _parse(link, "latency", units.TIME, least=0)
+    if required:
+        raise InputError(f"{link.place}: the latency is missing. Fill it in, if only as '0 ms'")
+    return 0.0
 
 
 def _capacity(link: _Link) -> float:

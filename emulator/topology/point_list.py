@@ -13,6 +13,7 @@ from emulator.support.errors import InputError
 from emulator.tables import Column, Reading, Source, Table, match_columns, open_source, positions
 from emulator.tables.columns import ignored_titles, missing_column
 from emulator.tables.compression import compression_of
+from emulator.tables.header import TOTAL
 from emulator.tables.table import table_parts
 
 NAME_SPELLINGS = {
@@ -37,7 +38,6 @@ USER_SPELLINGS = {
     "name": ("user_name", "label"),
 }
 _OPENCELLID = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
 class PointList:
@@ -116,7 +116,7 @@ class PointList:
         """Look for rows that a person would not take for a site or a user."""
         for column in {"id", "name"} & set(part.columns):
             names = part.text(column)
-            if names and _TOTAL.fullmatch(names[-1]):
+            if names and TOTAL.fullmatch(names[-1]):
                 raise InputError(f"{part.place(len(names) - 1)}: this is a row of sums. Remove it")
             marked = [row for row, name in enumerate(names) if name.startswith("#")]
             if 0 < len(marked) < len(names):

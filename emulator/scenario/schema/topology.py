@@ -20,7 +20,7 @@ def _count_or_file(value: Any) -> int | str:
 
 
 class PointColumns(Section):
-    """The columns of a list, each as a title, a number from 1, or `false` to ignore it."""
+    """The columns of a list of users, each as a title, a number from 1, or `false` to ignore it."""
 
     id: ColumnName | None = None
     """The name of a site or user."""
@@ -32,6 +32,11 @@ class PointColumns(Section):
     """Degrees east."""
     lat: ColumnName | None = None
     """Degrees north."""
+
+
+class SiteColumns(PointColumns):
+    """The columns of a list of sites, each as a title, a number from 1, or `false` to ignore it."""
+
     operator: ColumnName | None = None
     """What `topology.operator` is compared with."""
     radio: ColumnName | None = None
@@ -65,7 +70,7 @@ class Topology(Section):
     """Keep the sites within this distance of `near`."""
     merge: bool | None = None
     """Make one site of the rows at one position. If absent: only where the rows have no names."""
-    columns: PointColumns = Field(default_factory=PointColumns)
+    columns: SiteColumns = Field(default_factory=SiteColumns)
     """The columns of the file of sites."""
     user_columns: PointColumns = Field(default_factory=PointColumns)
     """The columns of the file of users."""

@@ -21,6 +21,7 @@ MICROSECONDS = 1_000_000
 _RECENT = (631_152_000, 2**32)
 _EPOCH_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _SPREADSHEET_DAYS = (32_874, 54_789)  # the years 1990 to 2050
+_SAMPLE = 4096  # rows
 _LONGEST = 2.0**61  # microseconds, so that the difference of two times fits too
 
 
@@ -76,11 +77,12 @@ class Clock:
         if self._settings.time_format or pa.types.is_timestamp(cells.type) or _are_dates(cells):
             self.unit, self.dated = "date", True
             return
-        values, bad = Numbers(self._source.decimal_mark, small=True).read(cells)
+        values, bad = Numbers(self._source.decimal_mark, small=True).read(cells[:_SAMPLE])
         if bad.all():
             return
         typical = float(np.median(values[~bad]))
-        self.unit = self._settings.time_unit or self._unit_in_title() or self._guess(values[~bad])
+        named = self._settings.time_unit or self._source.time_unit or self._unit_in_title()
+        self.unit = named or self._guess(values[~bad])
         self.dated = _RECENT[0] <= typical * units.TIME.parse(f"1 {self.unit}") < _RECENT[1]
 
     def _unit_in_title(self) -> str | None:

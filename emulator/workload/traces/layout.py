@@ -12,25 +12,21 @@ from emulator.support.errors import InputError
 from emulator.tables import Column, Reading, Source, match_columns, positions
 from emulator.tables.columns import missing_column, plain
 
-_NEED_TIMES = ("start", "end", "spread", "time_unit", "time_format", "time_zone")
+_KEYS_OF_COLUMNS = {
+    "time": ("start", "end", "spread", "time_unit", "time_format", "time_zone"),
+    "size": ("size_unit",),
+    "method": ("methods",),
+    "status": ("statuses",),
+}
 
 
 def choose_columns(source: Source, reading: Reading, settings: Settings) -> dict[str, Column]:
     """Return the columns to read. A `date` comes only with a `time` that is the time of day."""
-    columns = match_columns(source, reading, required=["file"])
-    if "date" in columns and "time" not in columns:
-        columns["time"] = columns.pop("date")
-    elif "date" in columns and not settings.columns.date and settings.columns.time:
-        if not _is_time_of_day(source, columns["time"]):
-            del columns["date"]
-    elif "date" in columns and not (
-        settings.columns.date or _is_time_of_day(source, columns["time"])
-    ):
-        date, time = columns["date"].title, columns["time"].title
-        raise InputError(
-            f"{source.path}: both {date!r} and {time!r} could be the time column. Rename one of "
-            f'them, or set trace.columns.time = "{time}"'
-        )
+    columns = match_columns(source, reading)
+    if "file" not in columns:
+        raise missing_column(source, reading, "file") if source.titled else _untitled(source)
+    if "date" in columns:
+        _settle_date(source, columns, settings)
     axes = positions.choose_axes(columns, reading) or ()
     for axis in axes:
         if axis not in columns:
@@ -40,12 +36,7 @@ def choose_columns(source: Source, reading: Reading, settings: Settings) -> dict
             f"{source.path}: this looks like a list of sites, not a trace. Give it as "
             'topology.sites or, if it is a trace, set trace.columns.file = "id"'
         )
-    for key in _NEED_TIMES:
-        if getattr(settings, key) is not None and "time" not in columns:
-            raise InputError(
-                f"trace.{key}: {source.path} has no time column. Set trace.columns.time, or "
-                "remove the key"
-            )
+    _check_keys(source, columns, settings)
     unused = set(positions.SPELLINGS) - set(axes)
     return {name: column for name, column in columns.items() if name not in unused}
 
@@ -60,6 +51,40 @@ def bytes_per_unit(source: Source, column: Column, settings: Settings) -> float:
             'trace.size_unit, such as "B", "kB" or "MB" for bytes, or "kbit" for bits'
         )
     return factor
+
+
+def _untitled(source: Source) -> InputError:
+    seen = ", ".join(repr(cell[:40]) for cell in source.titles[:12])
+    return InputError(
+        f"{source.path}: no known format fits, and no header was found above {seen}. Add one with "
+        "a title such as file or url, give the column's number in trace.columns.file, or set "
+        'trace.format, such as "ids" for one id on each line'
+    )
+
+
+def _settle_date(source: Source, columns: dict[str, Column], settings: Settings) -> None:
+    """Keep `date` only if it is the day that goes with `time`."""
+    if "time" not in columns:
+        columns["time"] = columns.pop("date")
+    elif not (settings.columns.date or _is_time_of_day(source, columns["time"])):
+        date, time = columns.pop("date").title, columns["time"].title
+        if not settings.columns.time:
+            raise InputError(
+                f"{source.path}: both {date!r} and {time!r} could be the time column. Rename one "
+                f'of them, or set trace.columns.time = "{time}"'
+            )
+
+
+def _check_keys(source: Source, columns: dict[str, Column], settings: Settings) -> None:
+    """Refuse a key that would be ignored, for want of its column."""
+    changed = settings.model_dump(exclude_defaults=True)
+    for column, keys in _KEYS_OF_COLUMNS.items():
+        for key in keys:
+            if column not in columns and changed.get(key) not in (None, ["all"]):
+                raise InputError(
+                    f"trace.{key}: {source.path} has no {column} column. Set "
+                    f"trace.columns.{column}, or remove the key"
+                )
 
 
 def _is_time_of_day(source: Source, column: Column) -> bool:

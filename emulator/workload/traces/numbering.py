@@ -23,6 +23,13 @@ def grown(array: np.ndarray, length: int) -> np.ndarray:
     return larger
 
 
+def read_only(array: np.ndarray) -> np.ndarray:
+    """Return a view that is read-only like Arrow's arrays, so that one compilation serves both."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
 class Numbering:
     """Numbers ids that are all text or all integers. Its memory follows the distinct ids.
 
@@ -48,14 +55,11 @@ class Numbering:
         bounds, text = text_buffers(ids)
         bounds, text = bounds.astype(np.int64), np.append(text, np.zeros(_WORD, np.uint8))
         keys = hash_texts(text, bounds)
-        numbers, rows = np.empty(len(ids), np.int32), np.arange(len(ids))
+        numbers, rows = self._match(keys, text, bounds[:-1], bounds[1:])
         while len(rows):
-            stored = self._count
-            numbers[rows] = self._look_up(keys[rows])
-            self._ends = grown(self._ends, self._count + 1)
-            self._text = grown(self._text, self._ends[stored] + len(text))
-            rows = _store_and_compare(text, bounds, numbers, rows, self._text, self._ends, stored)
             keys[rows] += np.uint64(1)  # another text has this hash, so these try the next
+            numbers[rows], again = self._match(keys[rows], text, bounds[rows], bounds[rows + 1])
+            rows = rows[again]
         return numbers
 
     def labels(self) -> pa.Array:
@@ -66,32 +70,47 @@ class Numbering:
         buffers = [None, pa.py_buffer(ends), pa.py_buffer(self._text[: ends[-1]])]
         return pa.Array.from_buffers(pa.large_string(), self._count, buffers)
 
+    def _match(
+        self, keys: np.ndarray, text: np.ndarray, starts: np.ndarray, stops: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the keys' numbers, and the rows whose text is not their number's."""
+        stored, numbers = self._count, self._look_up(keys)
+        self._ends = grown(self._ends, self._count + 1)
+        self._text = grown(self._text, self._ends[stored] + len(text))
+        differs = _store_and_compare(text, starts, stops, numbers, self._text, self._ends, stored)
+        return numbers, np.flatnonzero(differs)
+
     def _look_up(self, keys: np.ndarray) -> np.ndarray:
         most = self._count + len(keys)
         self._keys = grown(self._keys, most)
         if 2 * most > len(self._slots):
-            self._slots = np.full(1 << (4 * most).bit_length(), _EMPTY, np.int32)
+            self._slots = np.full(1 << (2 * most).bit_length(), _EMPTY, np.int32)
             _enter_all(self._keys[: self._count], self._slots)
         numbers = np.empty(len(keys), np.int32)
-        keys = keys.view()
-        keys.flags.writeable = False  # as Arrow's arrays are, so that one compilation serves both
-        self._count = _find_or_add(keys, numbers, self._slots, self._keys, self._count)
+        self._count = _find_or_add(read_only(keys), numbers, self._slots, self._keys, self._count)
         return numbers
 
 
+# The loops index with unsigned numbers, which spares Numba its test for negative ones.
+
+
 @jitable
-def _home(key: np.uint64, slots: np.ndarray) -> int:
-    mixed = (key ^ (key >> _HALF)) * _GOLDEN
-    return np.int64(mixed >> _HALF) * len(slots) >> 32  # type: ignore[return-value]
+def _homes(keys: np.ndarray, slots: int) -> np.ndarray:
+    """Return each key's first slot, and some zeros for a loop that looks ahead."""
+    homes = np.zeros(len(keys) + 2 * AHEAD, np.uint32)
+    for row, key in enumerate(keys):
+        homes[row] = ((key ^ (key >> _HALF)) * _GOLDEN >> _HALF) * np.uint64(slots) >> _HALF
+    return homes
 
 
 @compiled
 def _enter_all(keys: np.ndarray, slots: np.ndarray) -> None:
+    homes, mask = _homes(keys, len(slots)), len(slots) - 1
     for number in range(len(keys)):
-        prefetch(slots, _home(keys[min(number + AHEAD, len(keys) - 1)], slots))
-        slot = _home(keys[number], slots)
+        prefetch(slots, homes[np.uint32(number + AHEAD)])
+        slot = homes[number]
         while slots[slot] != _EMPTY:
-            slot = (slot + 1) & (len(slots) - 1)
+            slot = np.uint32((slot + 1) & mask)
         slots[slot] = number
 
 
@@ -100,17 +119,20 @@ def _find_or_add(
     keys: np.ndarray, numbers: np.ndarray, slots: np.ndarray, known: np.ndarray, count: int
 ) -> int:
     """Fill in each key's number, and return how many keys are then known."""
-    last = len(keys) - 1
+    homes, mask = _homes(keys, len(slots)), len(slots) - 1
     for row in range(len(keys)):
-        prefetch(slots, _home(keys[min(row + 2 * AHEAD, last)], slots))
-        prefetch(known, slots[_home(keys[min(row + AHEAD, last)], slots)])
-        slot = _home(keys[row], slots)
-        while slots[slot] != _EMPTY and known[slots[slot]] != keys[row]:
-            slot = (slot + 1) & (len(slots) - 1)
-        if slots[slot] == _EMPTY:
-            slots[slot], known[count] = count, keys[row]
+        prefetch(slots, homes[np.uint32(row + 2 * AHEAD)])
+        prefetch(known, slots[homes[np.uint32(row + AHEAD)]])
+        slot, key = homes[row], keys[row]
+        number = slots[slot]
+        while number != _EMPTY and known[np.uint32(number)] != key:
+            slot = np.uint32((slot + 1) & mask)
+            number = slots[slot]
+        if number == _EMPTY:
+            number = np.int32(count)
+            slots[slot], known[np.uint32(count)] = number, key
             count += 1
-        numbers[row] = slots[slot]
+        numbers[row] = number
     return count
 
 
@@ -137,33 +159,33 @@ def hash_texts(text: np.ndarray, bounds: np.ndarray) -> np.ndarray:
 @compiled
 def _store_and_compare(
     text: np.ndarray,
-    bounds: np.ndarray,
+    starts: np.ndarray,
+    stops: np.ndarray,
     numbers: np.ndarray,
-    rows: np.ndarray,
     store: np.ndarray,
     ends: np.ndarray,
     stored: int,
 ) -> np.ndarray:
-    """Store the text of each new number. Return the rows whose text is not their number's."""
-    differs, last = np.zeros(len(rows), np.bool_), len(rows) - 1
+    """Store the text of each new number, and mark the rows whose text is not their number's."""
+    differs, last = np.zeros(len(numbers), np.bool_), len(numbers) - 1
     text_at, store_at = np.int64(text.ctypes.data), np.int64(store.ctypes.data)
-    for index, row in enumerate(rows):
-        prefetch(ends, numbers[rows[min(index + 2 * AHEAD, last)]])
-        soon = ends[numbers[rows[min(index + AHEAD, last)]]]
+    for row in range(len(numbers)):
+        prefetch(ends, numbers[np.uint32(min(row + AHEAD, last))])
+        soon = ends[np.uint32(numbers[np.uint32(min(row + AHEAD // 2, last))])]
         prefetch(store, soon)
         prefetch(store, soon + 4 * _WORD)
-        number, start, length = numbers[row], bounds[row], bounds[row + 1] - bounds[row]
-        place = ends[number]
+        number, length = np.uint32(numbers[row]), stops[row] - starts[row]
+        source, place = text_at + starts[row], store_at + ends[number]
         if number == stored:
-            for offset in range(length):
-                store[place + offset] = text[start + offset]
-            ends[number + 1] = place + length
+            for offset in range(0, length, _WORD):
+                numbers_at(place + offset, np.uint64)[0] = numbers_at(source + offset, np.uint64)[0]
             stored += 1
-        elif ends[number + 1] - place != length:
-            differs[index] = True
+            ends[stored] = ends[number] + length
         else:
-            differs[index] = _differ(text_at + start, store_at + place, length)
-    return rows[differs]
+            differs[row] = ends[number + 1] - ends[number] != length or _differ(
+                source, place, length
+            )
+    return differs
 
 
 @jitable

@@ -25,7 +25,7 @@ def looks_like_records(start: bytes) -> bool:
 
 
 class OracleGeneral(Source):
-    counted_in = "record"
+    counted_in, time_unit = "record", "s"
 
     def __init__(self, path: Path) -> None:
         super().__init__(path, "oracleGeneral", ("time", "file", "size"))

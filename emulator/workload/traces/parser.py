@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -34,14 +34,10 @@ class Chunk(NamedTuple):
     positions: np.ndarray | None = None
 
     def take(self, rows: np.ndarray) -> "Chunk":
-        return Chunk._make(
-            column
-            if column is None
-            else column.take(rows, axis=0)
-            if isinstance(column, np.ndarray)
-            else column.take(rows)
-            for column in self
-        )
+        def taken(column: Any) -> Any:
+            return column[rows] if isinstance(column, np.ndarray) else column.take(rows)
+
+        return Chunk._make(None if column is None else taken(column) for column in self)
 
 
 class _Fault(NamedTuple):
@@ -148,13 +144,11 @@ class Parser:
             choices = "|".join(map(re.escape, wanted)).lower()
             if column == "status":
                 codes, unknown = self._numbers["status"].read(cells)
-                unknown = unknown | (codes > 999)
+                unknown = unknown | (codes > 999) | ((codes < 100) & (codes != 0))  # 0: aborted
                 cells, choices = pa.array(codes).cast(pa.string()), choices.replace("x", r"\d")
             else:
                 unknown = _blank(cells)
-            self._blame(
-                column, unknown, lambda text, c=column: f"{text!r} is not an HTTP {c}. Correct it"
-            )  # type: ignore[misc]
+            self._blame(column, unknown, f"{{!r}} is not an HTTP {column}. Correct it".format)
             other = counted & ~unknown & ~matches(cells, f"(?i)^({choices})$")
             self.skips.by_cause[column] += int(other.sum())
             counted &= ~other

@@ -14,6 +14,7 @@ from emulator.tables.columns import ignored_titles
 from emulator.tables.compression import compression_of
 from emulator.workload.traces.clock import MICROSECONDS
 from emulator.workload.traces.dates import EPOCH
+from emulator.workload.traces.doubts import doubts
 from emulator.workload.traces.numbering import Numbering
 from emulator.workload.traces.parser import Chunk, Parser
 from emulator.workload.traces.spool import Spool, runs_of
@@ -58,18 +59,18 @@ class _Pass:
         self._parser.skips.check(requests)
         for times in self._spreader.finish() if self._spreader else ():
             self._spool.times.append(*runs_of(times))
-        counts, sizes = self._tally.counts(), self._tally.sizes()
+        files, counts, sizes = self._files.labels(), self._tally.counts(), self._tally.sizes()
         clients = self._users.labels().cast(pa.large_string()).to_pylist()
         return Trace(
             requests,
             self._spool,
-            self._files.labels(),
+            files,
             counts,
             sizes,
             clients or None,
             self._parser.geographic,
             self._facts(counts, sizes),
-            self._warnings(),
+            [*self._warnings(), *doubts(self._parser, self._settings, files, counts)],
         )
 
     def _chunks(self) -> Iterable[Chunk]:
@@ -159,19 +160,5 @@ class _Pass:
             found.append(
                 f"{path}: {tally.resized_files:,} file(s) change size, in "
                 f"{tally.resized_requests:,} request(s). Each keeps its first size"
-            )
-        ignored = ignored_titles(parser.source, parser.columns)
-        if ignored and len(self._files) == self._spool.files.length > 2:
-            found.append(
-                f"{path}: no file is asked for twice. If {parser.columns['file'].title!r} numbers "
-                "the rows, name the files' column in trace.columns.file"
-            )
-        missing = [name for name in ("time", "size", "user") if name not in parser.columns]
-        missing = [name for name in missing if getattr(self._settings.columns, name) is None]
-        if missing and ignored and parser.source.format != "webcachesim":
-            found.append(
-                f"{path}: no {' or '.join(missing)} column was found, and "
-                f"{', '.join(map(repr, ignored[:8]))} went unused. If one of these is it, set "
-                f"trace.columns.{missing[0]}"
             )
         return found

@@ -6,11 +6,12 @@ import numpy as np
 
 from emulator.support.compiled import compiled
 from emulator.support.prefetch import prefetch
-from emulator.workload.traces.numbering import AHEAD, grown
+from emulator.workload.traces.numbering import AHEAD, grown, read_only
 from emulator.workload.traces.parser import NO_SIZE
 
-# A file's count and size share a cache line, since each request needs both.
-_ENTRY = np.dtype([("count", np.int64), ("size", np.int64)])
+# A file's count and size share a cache line, since each request needs both. The size is kept as
+# its excess over NO_SIZE, so that a new entry is all zeros.
+_ENTRY = np.dtype([("count", np.int64), ("excess", np.int64)])
 _LEAST_COUNT = 5
 _MOST_RANKS = 50_000
 
@@ -22,22 +23,16 @@ class Tally:
         self._entries = np.zeros(0, _ENTRY)
         self._resized = np.zeros(0, bool)
         self._files = 0
-        self.sized = False
         self.bytes = 0  # the sum of the sizes as written
         self.resized_requests = 0
 
     def add(self, files: np.ndarray, sizes: np.ndarray | None, distinct: int) -> None:
         """Take requests in time order. `distinct` is the number of files so far."""
-        self._entries, self._resized = (
-            grown(self._entries, distinct),
-            grown(self._resized, distinct),
-        )
-        self._entries["size"][self._files : distinct] = NO_SIZE
+        self._entries = grown(self._entries, distinct)
+        self._resized = grown(self._resized, distinct)
         self._files = distinct
-        self.sized |= sizes is not None and bool(sizes.max() != NO_SIZE)
-        sizes = np.full(len(files), NO_SIZE) if sizes is None else sizes.view()
-        sizes.flags.writeable = False  # as Arrow's arrays are, so that one compilation serves both
-        differences, total = _count(files, sizes, self._entries, self._resized)
+        sizes = np.full(len(files), NO_SIZE) if sizes is None else sizes
+        differences, total = _count(files, read_only(sizes), self._entries, self._resized)
         self.resized_requests += differences
         self.bytes += round(total)
 
@@ -50,21 +45,22 @@ class Tally:
 
     def sizes(self) -> np.ndarray | None:
         """Return each file's size. One that a log never gave more than "-" has none: 0."""
-        return np.maximum(self._entries["size"][: self._files], 0) if self.sized else None
+        sizes = self._entries["excess"][: self._files] + NO_SIZE
+        return None if sizes.max() == NO_SIZE else np.maximum(sizes, 0, out=sizes)
 
 
 @compiled
 def _count(
     files: np.ndarray, sizes: np.ndarray, entries: Any, resized: np.ndarray
 ) -> tuple[int, float]:
-    differences, total = 0, 0.0
+    differences, total, last = 0, 0.0, len(files) - 1
     for row in range(len(files)):
-        prefetch(entries, files[min(row + 2 * AHEAD, len(files) - 1)])
-        entry, size = entries[files[row]], sizes[row]
+        prefetch(entries, files[np.uint32(min(row + 2 * AHEAD, last))])
+        entry, excess = entries[np.uint32(files[row])], sizes[row] - NO_SIZE
         entry.count += 1
-        entry.size = size if entry.size == NO_SIZE else entry.size
-        total += max(size, 0)
-        if (size != entry.size) & (size != NO_SIZE):
+        entry.excess += excess * (entry.excess == 0)  # no branch: new files come unpredictably
+        total += max(sizes[row], 0)
+        if (excess != entry.excess) & (excess != 0):
             resized[files[row]] = True
             differences += 1
     return differences, total
