@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emulator.network import Network, build_network
-from emulator.placement import WHOLE, Placement
+from emulator.placement import WHOLE, Placement, warn_of_unread_placement
 from emulator.placement.fill import check_cluster, fill
-from emulator.placement.listed import write_placement
+from emulator.placement.listed import check_target, write_placement
 from emulator.placement.problem import Problem
 from emulator.placement.room import packets_of
 from emulator.placement.summary import offline_policies, summarise
@@ -80,8 +80,9 @@ def optimize_quietly(scenario: Scenario, out: str | Path | None, force: bool) ->
     """Do what `optimize` does, without logging the warnings."""
     check_policies(scenario)
     if out is not None:
-        _check_target(Path(out), force)
+        check_target(Path(out), force)
     network = build_network(scenario)
+    warn_of_unread_placement(network)
     problem = Problem(network, offline_policies(network))
     check_cluster(problem)
     placement = fill(problem, any_load=True)
@@ -116,13 +117,6 @@ def _copies(occupancy: Any, which: str) -> "pd.Series":
             "Compare caches that hold something"
         )
     return copies
-
-
-def _check_target(path: Path, force: bool) -> None:
-    if path.is_dir():
-        raise InputError(f"--out: {path} is a folder. Name a file, such as placement.csv")
-    if path.exists() and not force:
-        raise InputError(f"--out: {path} exists. Choose another name, or add --force")
 
 
 def _columns(network: Network, rows: Placement) -> dict[str, list[Any]]:

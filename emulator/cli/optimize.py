@@ -15,7 +15,7 @@ def command(
     settings: Settings = None,
     out: Annotated[
         Path | None,
-        Option(metavar="PLACEMENT.csv", help="Write the placement, for the policy `static`."),
+        Option(metavar="PLACEMENT.csv", help="Write the placement, for cache.placement."),
     ] = None,
     force: Force = False,
     as_json: Json = False,
@@ -38,7 +38,11 @@ def command(
 def _title(summary: dict[str, Any]) -> str:
     replaced = ", ".join(summary["replaces"])
     policy = summary["policy"] + (f", in place of the online {replaced}" if replaced else "")
-    return f"{policy}: {summary['copies']:,} copies of {summary['files']:,} files"
+    copies, files = summary["copies"], summary["files"]
+    return (
+        f"{policy}: {copies:,} {'copy' if copies == 1 else 'copies'} "
+        f"of {files:,} {'file' if files == 1 else 'files'}"
+    )
 
 
 def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
@@ -47,19 +51,15 @@ def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     if "expected_slots" in summary:
         rows.append(("expected slots", f"{summary['expected_slots']:.3f}"))
     if "drawn_users_delay_s" in summary:
-        rows.append(("drawn users", seconds(summary["drawn_users_delay_s"])))
+        drawn = seconds(summary["drawn_users_delay_s"])
+        rows.append(("in a run", f"{drawn}, for the users that this seed draws"))
     rows.append(("lower bound", _bound(summary)))
-    rows.append(("hits", percent(summary["hit_ratio"])))
+    rows.append(("hits", f"{percent(summary['hit_ratio'])} of requests find the whole file"))
     rows.append(("feasible", "yes" if summary["feasible"] else "no: a cache is overfilled"))
     if summary["locally_optimal"] is not None:
         rows.append(("locally optimal", _swap(summary["best_swap"])))
-    if found := summary["thresholds"]:
-        diverse, replicated = (
-            seconds(found["full_diversity_s"]),
-            seconds(found["full_replication_s"]),
-        )
-        backhaul = seconds(found["backhaul_s"])
-        rows.append(("thresholds", f"D_FR {replicated}, D_FD {diverse}; a fetch takes {backhaul}"))
+    if summary["thresholds"]:
+        rows.append(("thresholds", _thresholds(summary["thresholds"])))
     return rows + [("not exact", caveat) for caveat in summary["caveats"]]
 
 
@@ -69,7 +69,17 @@ def _bound(summary: dict[str, Any]) -> str:
         return f"none: {summary['lower_bound_reason']}"
     if not summary["feasible"] or bound <= 0:
         return f"{seconds(bound)}, for placements that fit"
-    return f"{seconds(bound)}; this placement is {max(delay / bound - 1, 0):.2%} above it"
+    gap = delay / bound - 1
+    distance = "within 0.01% of" if gap < 1e-4 else f"{gap:.2%} above"
+    return f"{seconds(bound)}; this placement is {distance} it"
+
+
+def _thresholds(found: dict[str, Any]) -> str:
+    return (
+        f"D_FR {seconds(found['full_replication_s'])} (full replication), "
+        f"D_FD {seconds(found['full_diversity_s'])} (full diversity); "
+        f"a fetch takes {seconds(found['backhaul_s'])}"
+    )
 
 
 def _swap(swap: dict[str, Any] | None) -> str:

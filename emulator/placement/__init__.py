@@ -26,6 +26,7 @@ def fixed_placement(network: Network) -> Placement:
 
     The optimisers take the helpers with online policies to be empty.
     """
+    warn_of_unread_placement(network)
     policies = policies_of(network)
     if OFFLINE_POLICIES.keys().isdisjoint(policies):
         return EMPTY
@@ -44,6 +45,20 @@ def check_placement(network: Network) -> None:
     from emulator.placement.problem import Problem
 
     check(Problem(network, policies))
+
+
+def warn_of_unread_placement(network: Network) -> None:
+    """Add a warning if a placement file is named, but no helper has the policy that reads it."""
+    named = [table for table, cache in network.scenario.caches.items() if cache.placement]
+    if named and "static" not in policies_of(network):
+        warn(
+            network, f"{named[0]}.placement is not used. To use it, set {named[0]}.policy = static"
+        )
+
+
+def warn(network: Network, warning: str) -> None:
+    if warning not in network.warnings:
+        network.warnings.append(warning)
 
 
 def policies_of(network: Network) -> list[str]:

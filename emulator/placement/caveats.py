@@ -7,6 +7,7 @@ from emulator.placement.groups import MAX_POSITIONS, SPREAD_DRAWS
 from emulator.placement.placement import WHOLE, Placement
 from emulator.placement.problem import Problem
 from emulator.placement.room import packets_of
+from emulator.radio.chain import RINGS
 
 
 def caveats(problem: Problem, placement: Placement, by_cells: bool) -> list[str]:
@@ -32,6 +33,8 @@ def _of_demand(problem: Problem) -> dict[str, object]:
             settings.kind == "shot-noise" or settings.shifts or settings.flash_crowds,
         f"topology.users: the mean is over a sample of {MAX_POSITIONS:,} positions.":
             positions > MAX_POSITIONS,
+        f"topology.users: the mean is over {RINGS:,} rings of the cell, not the users of a run.":
+            problem.uses_rings,
         f"radio.snr_spread: the mean is over some {SPREAD_DRAWS:,} quasi-random draws of the SNRs.":
             scenario.radio.snr_spread != 1,
     }  # fmt: skip

@@ -78,11 +78,8 @@ def best_swap(problem: Problem, placement: Placement, delay: float) -> Swap | No
     known = {state: delays.gains(delays.holds(state[0]), state[1]) for state in set(states)}
     cached_gains = np.array([known[state] for state in states]).reshape(-1, delays.helpers)
     files, sizes = np.concatenate([cached, uncached]), problem.sizes(uncached)
-    popularity, weights, first = (
-        problem.popularity[files],
-        problem.weights(files),
-        delays.first_gains,
-    )
+    popularity, weights = problem.popularity[files], problem.weights(files)
+    first = delays.first_gains
 
     best = None
     for helper, capacity in enumerate(problem.capacities.tolist()):

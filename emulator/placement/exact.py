@@ -4,7 +4,11 @@ This is problem 4 of Ricardo, Neglia and Spyropoulos, "Caching Heterogeneous Siz
 Cell Networks with CoMP Joint Transmissions". It holds for any delay, submodular or not.
 """
 
+import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +20,7 @@ from emulator.placement.room import key_of
 from emulator.support.errors import InputError
 
 MAX_CHOICES = 10_000
-TIME_LIMIT = 60  # seconds
+TIME_LIMIT = 30  # seconds
 
 
 def check_exact(problem: Problem, helpers: list[int]) -> None:
@@ -46,15 +50,14 @@ def optimal(problem: Problem, helpers: list[int], placed: Placement) -> Placemen
     rows, chosen_states = np.nonzero((savings > 0) & fitting)
     if len(rows) == 0:
         return EMPTY
-    copies = states[chosen_states]
-    chosen = _solve(savings[rows, chosen_states], rows, (copies * weights[rows]).T, capacities)
-    if chosen is None:
+    held = _solve(savings[rows, chosen_states], rows, states[chosen_states], weights, capacities)
+    if held is None:
         raise InputError(
-            f"{key_of(problem.network, helpers[0], 'policy')}: the case is too large for "
+            f"{key_of(problem.network, helpers[0], 'policy')}: the case is too hard for "
             f"'optimal', which had no proof after {TIME_LIMIT} s. {_advice(problem)}"
         )
-    choices, places = np.nonzero(copies[chosen])
-    return Placement.of(np.array(helpers)[places], files[rows[chosen][choices]])
+    rows, places = np.nonzero(held)
+    return Placement.of(np.array(helpers)[places], files[rows])
 
 
 def _advice(problem: Problem) -> str:
@@ -97,35 +100,75 @@ def _savings(
 
 
 def _solve(
-    savings: np.ndarray, files: np.ndarray, loads: np.ndarray, capacities: np.ndarray
+    savings: np.ndarray,
+    files: np.ndarray,
+    states: np.ndarray,
+    weights: np.ndarray,
+    capacities: np.ndarray,
 ) -> np.ndarray | None:
-    """Return which choices to make, at most one a file, or None if the time runs out."""
+    """Return a flag for each file and helper, or None if the time runs out.
+
+    A choice is a file in a state, with its saving. The unknowns are the choices and then the
+    flags. Whole flags force whole choices, and the solver branches far better on the flags.
+    """
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    one_each = sparse.csr_array((np.ones(len(files)), (files, np.arange(len(files)))))
-    scales = np.maximum(loads.max(axis=1), 1)
-    constraints = [
-        LinearConstraint(one_each, ub=1),
-        LinearConstraint(loads / scales[:, None], ub=capacities / scales),
-    ]
+    is_flag = np.arange(len(files) + weights.size) >= len(files)
+    costs = np.zeros(len(is_flag))
+    # The solver stops at an absolute gap of 1e-6, so the savings are scaled far above that.
+    costs[~is_flag] = -1e6 * savings / savings.max()
+    constraints = [LinearConstraint(*_constraints(files, states, weights, capacities))]
     deadline = time.monotonic() + TIME_LIMIT
     while (seconds := deadline - time.monotonic()) > 0:
-        # The solver stops at an absolute gap of 1e-6, so the savings are scaled far above that.
-        result = milp(
-            -1e6 * savings / savings.max(),
-            constraints=constraints,
-            integrality=1,
-            bounds=Bounds(0, 1),
-            options={"mip_rel_gap": 0, "time_limit": seconds},
-        )
+        with _without_stdout():
+            result = milp(
+                costs,
+                constraints=constraints,
+                integrality=is_flag,
+                bounds=Bounds(0, 1),
+                options={"mip_rel_gap": 0, "time_limit": seconds},
+            )
         if not result.success:
             break
-        chosen: np.ndarray = result.x > 0.5
-        overfull = np.flatnonzero(loads[:, chosen].sum(axis=1) > capacities)
-        if len(overfull) == 0:
-            return chosen
-        # Its tolerance let a few bytes too many through. Forbid those files together there.
-        held = loads[overfull[0]] > 0
-        together = np.unique(files[chosen & held])
-        constraints.append(LinearConstraint(held & np.isin(files, together), ub=len(together) - 1))
+        held: np.ndarray = result.x[is_flag].reshape(weights.shape) > 0.5
+        overfull = (held * weights).sum(axis=0) > capacities
+        if not overfull.any():
+            return held
+        # Its tolerance let a few bytes too many through. Forbid those copies together.
+        together = np.append(np.zeros(len(files)), held & overfull)
+        constraints.append(LinearConstraint(together, ub=together.sum() - 1))
     return None
+
+
+def _constraints(
+    files: np.ndarray, states: np.ndarray, weights: np.ndarray, capacities: np.ndarray
+) -> tuple[sparse.sparray, int, np.ndarray]:
+    """Return a matrix and its bounds: one choice a file, flags as chosen, and loads that fit."""
+    choices, flags = np.arange(len(files)), np.arange(weights.size).reshape(weights.shape)
+    of_file = sparse.csr_array((np.ones(len(files)), (files, choices)), (len(flags), len(files)))
+    choice, helper = np.nonzero(states)
+    of_flag = sparse.csr_array(
+        (np.ones(len(choice)), (flags[files[choice], helper], choice)), (flags.size, len(files))
+    )
+    scales = np.maximum(capacities, 1)
+    # A file that is too large for a helper has no choice there, whatever it weighs.
+    shares = np.minimum(weights / scales, 1).ravel()
+    loads = sparse.csr_array((shares, (flags.ravel() % len(capacities), flags.ravel())))
+    matrix = sparse.block_array(
+        [[of_file, None], [of_flag, -sparse.eye_array(flags.size)], [None, loads]]
+    )
+    most = np.concatenate([np.ones(len(flags)), np.zeros(flags.size), capacities / scales])
+    return matrix, 0, most
+
+
+@contextmanager
+def _without_stdout() -> Iterator[None]:
+    """Discard the debugging lines that HiGHS prints from C, which would spoil `--json`."""
+    kept = os.dup(1)
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)

@@ -47,10 +47,8 @@ def hit_ratio(problem: Problem, placement: Placement) -> float:
 def is_feasible(problem: Problem, placement: Placement) -> bool:
     """Tell whether every cache is within its capacity."""
     for helper in np.unique(placement.helpers).tolist():
-        own, capacity = (
-            placement.where(placement.helpers == helper),
-            capacity_of(problem.network, helper),
-        )
+        own = placement.where(placement.helpers == helper)
+        capacity = capacity_of(problem.network, helper)
         if overfills(room_taken(problem.network, capacity.unit, own.files, own.packets), capacity):
             return False
     return True
@@ -67,9 +65,8 @@ def _mean(problem: Problem, delays: Delays, placement: Placement) -> float:
         key = (helpers, 0 if delays.linear else int(sizes[file]))
         class_of[file] = classes.setdefault(key, len(classes))
     shares = np.bincount(class_of, popularity, len(classes))
-    mean_sizes = np.bincount(class_of, popularity * sizes, len(classes)) / np.maximum(
-        shares, 1e-300
-    )
+    volumes = np.bincount(class_of, popularity * sizes, len(classes))
+    mean_sizes = volumes / np.maximum(shares, 1e-300)
 
     keys, step, total = list(classes), max(_MAX_FLAGS // delays.helpers, 1), 0.0
     for start in range(0, len(keys), step):

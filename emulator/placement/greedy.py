@@ -119,6 +119,9 @@ class _Greedy:
         """Move the most promising of the waiting files to the heap, and drop the hopeless."""
         scores = self._first_scores(self._waiting)
         waiting, scores = self._waiting[scores >= 0], scores[scores >= 0]
+        # A ceiling that fell means that a cache filled, not that the last batch was too small.
+        if scores.max(initial=-np.inf) >= self._ceiling:
+            self._batch *= 2
         admitted = np.ones(len(waiting), np.bool_)
         if len(waiting) > self._batch:
             cut = np.partition(scores, -self._batch)[-self._batch]
@@ -127,7 +130,6 @@ class _Greedy:
         for score, rank in zip(scores[admitted].tolist(), waiting[admitted].tolist(), strict=True):
             heapq.heappush(self._heap, (-score, rank, NOBODY))
         self._waiting, self._ceiling = waiting[~admitted], scores[~admitted].max(initial=-np.inf)
-        self._batch *= 2
 
     def _first_scores(self, ranks: np.ndarray) -> np.ndarray:
         """Return a ceiling on the score of each file's first copy; below 0 if it fits nowhere."""

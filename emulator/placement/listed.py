@@ -1,12 +1,14 @@
 """Placement files: a table of `helper`, `file` and optionally `packets`."""
 
 import csv
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from emulator.network import Network
+from emulator.placement import warn
 from emulator.placement.placement import EMPTY, WHOLE, Placement
 from emulator.placement.room import capacity_of, key_of, overfills, packets_of, room_taken
 from emulator.scenario.units import Capacity
@@ -14,7 +16,8 @@ from emulator.support.errors import InputError, suggest
 from emulator.support.spreadsheet import escape, unescape
 from emulator.tables import Table, read_table
 
-_COLUMNS = {"helper": ("site", "station"), "file": ("file_id",), "packets": ()}
+_COLUMNS = {"helper": ("site", "station"), "file": ("file_id",), "packets": ("packet",)}
+_OTHER_FORMATS = {".gz", ".json", ".parquet", ".toml", ".tsv", ".xls", ".xlsx", ".zip", ".zst"}
 
 
 def read_placement(network: Network, helpers: list[int], any_load: bool = False) -> Placement:
@@ -42,6 +45,22 @@ def read_placement(network: Network, helpers: list[int], any_load: bool = False)
     return placement
 
 
+def check_target(path: Path, force: bool) -> None:
+    """Raise unless a placement may be written here, so that no optimising is wasted."""
+    if path.exists() and not path.is_file():
+        raise InputError(
+            f"--out: {path} is a folder or a device. Name a file, such as placement.csv"
+        )
+    if path.suffix.lower() in _OTHER_FORMATS:
+        raise InputError(
+            f"--out: a placement is written as CSV, not {path.suffix}. End its name in .csv"
+        )
+    if path.exists() and not force:
+        raise InputError(f"--out: {path} exists. Choose another name, or add --force")
+    if blocking := [parent for parent in path.parents if parent.is_file()]:
+        raise InputError(f"--out: {blocking[0]} is a file, not a folder. Choose another place")
+
+
 def write_placement(path: Path, columns: dict[str, list[Any]]) -> None:
     """Write a file that `read_placement` reads back. It appears whole, or not at all."""
     columns = columns | {name: list(map(escape, columns[name])) for name in ("helper", "file")}
@@ -55,6 +74,9 @@ def write_placement(path: Path, columns: dict[str, list[Any]]) -> None:
         draft.replace(path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Choose another place for it") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
 
 
 def _read(network: Network, path: str) -> Placement:
@@ -95,7 +117,7 @@ def _files(network: Network, table: Table) -> np.ndarray:
             f"Use the trace's own ids, such as {catalog.name(0)!r}"
         )
     # A placement that was made from one day's trace is commonly tried on the next day's.
-    _warn(network, f"{problem} in the trace. Such rows are left out ({len(unknown):,} in all).")
+    warn(network, f"{problem} in the trace. Such rows are left out ({len(unknown):,} in all).")
     return files
 
 
@@ -149,13 +171,8 @@ def _check_load(network: Network, placement: Placement, path: str) -> None:
             )
         overfilled.append(network.helpers[helper])
     if overfilled:
-        _warn(
+        warn(
             network,
             f"{path} overfills {len(overfilled)} cache(s), the first being {overfilled[0]!r}, "
             "each by less than one file. It is used as it is.",
         )
-
-
-def _warn(network: Network, warning: str) -> None:
-    if warning not in network.warnings:
-        network.warnings.append(warning)

@@ -54,9 +54,9 @@ def room_in_packets(problem: Problem, helper: int) -> int | None:
     if np.ptp(weights / packets) > 0:
         return None
     everything = int(packets.max()) * network.catalog.files
-    return (
-        min(amount * int(packets[0]) // int(weights[0]), everything) if weights[0] else everything
-    )
+    if weights[0] == 0:
+        return everything
+    return min(amount * int(packets[0]) // int(weights[0]), everything)
 
 
 def plan_cell(problem: Problem, helper: int, whole: bool) -> CellPlan:

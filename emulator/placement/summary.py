@@ -14,7 +14,6 @@ from emulator.placement.placement import EMPTY, WHOLE, Placement
 from emulator.placement.problem import Problem
 from emulator.placement.room import capacity_of
 from emulator.placement.split import plan_cell, room_in_packets
-from emulator.radio.chain import RINGS
 from emulator.radio.delivery import NOBODY
 
 
@@ -61,10 +60,6 @@ def summarise(problem: Problem, placement: Placement) -> dict[str, Any]:
     if problem.uses_rings:
         drawn = Problem(network, problem.policies, drawn_users=True)
         summary["drawn_users_delay_s"] = control + expected_delay(drawn, placement)
-        inexact.append(
-            f"topology.users: the mean is over {RINGS:,} rings of the cell. A run draws its "
-            "users from the cell, and has drawn_users_delay_s as its mean."
-        )
     return summary | {"exact": not inexact, "caveats": inexact, "warnings": network.warnings}
 
 
@@ -90,10 +85,7 @@ def _bound(
         )
         return slots * problem.network.links[0].slot, None
     if (placement.packets != WHOLE).any():
-        return (
-            None,
-            "for parts of files, it needs cells that do not overlap and packets of one size",
-        )
+        return None, "parts of files need cells that do not overlap, and packets of one size"
     reason = why_no_bound(problem)
     return (None if reason else lower_bound(problem)), reason
 

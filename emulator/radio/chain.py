@@ -13,10 +13,10 @@ from emulator.support.compiled import compiled, jitable
 RINGS = 1000  # k in HQ's figures
 
 
-def rings(radius: float, count: int = RINGS) -> tuple[np.ndarray, np.ndarray]:
+def rings(radius: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the distances that stand for a circular cell, and their shares of users (HQ eq. 9)."""
-    steps = np.arange(1, count + 1)
-    return radius * steps / count, 2 * steps / (count * (count + 1))
+    steps = np.arange(1, RINGS + 1)
+    return radius * steps / RINGS, steps / steps.sum()
 
 
 def mean_slots(

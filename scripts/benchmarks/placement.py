@@ -4,16 +4,6 @@ from collections.abc import Iterator
 
 from harness import Figure, best_times, run_command, show
 
-HETEROGENEOUS = [
-    "cache.policy=iga",
-    "catalog.files=10000",
-    "catalog.size=1 GB",
-    "catalog.size_spread=9 GB",
-    "workload.zipf=0.8",
-    "delivery.rule=fastest",
-    "backhaul.latency=10 ms",
-    "backhaul.capacity=100 Mbit/s",
-]
 PACKETS = ["catalog.files=1000", "cache.capacity=10000 packets"]
 
 
@@ -25,11 +15,12 @@ def seconds_to_optimize(scenario: str, *settings: str) -> float:
 def measure() -> Iterator[Figure]:
     cases = {
         "greedy-ad and its bound, 10 helpers, 10⁶ files": (5, "berlin", "cache.policy=greedy-ad"),
+        "the same with equally popular files": (5, "berlin", "workload.zipf=0"),
         "fractional, 1,000 files of 20 packets": (5, "fog-ran", *PACKETS),
         "the same with a backhaul latency": (5, "fog-ran", *PACKETS, "backhaul.latency=15 ms"),
         **{
             f"iga and its bound, 10 helpers of {capacity}, 10⁴ files":
-                (None, "berlin", *HETEROGENEOUS, f"cache.capacity={capacity}")
+                (None, "mixed-sizes", "cache.policy=iga", f"cache.capacity={capacity}")
             for capacity in ("50 GB", "100 TB")
         },
     }  # fmt: skip

@@ -5,6 +5,7 @@ import pytest
 
 import emulator
 from tests.placement.reference import optimize
+from tests.tools import run
 
 SMALL = {"topology.sites": "two-cells", "catalog.files": 50, "cache.capacity": "5 files"}
 
@@ -33,6 +34,14 @@ def test_a_misspelt_policy_is_not_taken_for_an_online_one():
 def test_the_occupancy_counts_the_copies():
     found = optimize(SMALL)
     assert dict(found.occupancy.values) == found.placement.file.value_counts().to_dict()
+
+
+@pytest.mark.parametrize("engine", ["fast", "agents"])
+def test_a_runs_occupancy_is_its_copies_averaged_over_time(small, engine):
+    trace = [(0, "a"), (1000, "b"), (4000, "a"), (10_000, "a")]
+    settings = small(trace, helpers=2) | {"cache.policy": "lru", "cache.capacity": "1 files"}
+    result = run(settings | {"output.occupancy": True}, engine=engine)
+    assert dict(result.occupancy.values) == pytest.approx({"a": 1.4, "b": 0.6}, abs=1e-3)
 
 
 def occupancy(**copies):

@@ -1,8 +1,14 @@
+import math
+
 import pytest
 
 from emulator import InputError
-from emulator.placement import check_placement, fixed_placement
+from emulator.placement import check_placement, exact, fixed_placement
 from tests.placement.reference import Reference, network_of, optimize, random_case
+from tests.tools import write_csv
+
+KNAPSACKS = {"cache.policy": "optimal", "topology.sites": "two-cells", "topology.radius": "100 m"}
+KNAPSACKS |= {"catalog.files": 30}
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -21,6 +27,30 @@ def test_greedy_saves_half_of_the_optimum_under_the_papers_conditions(tmp_path, 
     least, summary = Reference(settings).least_delay(), optimize(settings).summary
     uncached, delay = summary["uncached_delay_s"], summary["expected_delay_s"]
     assert (uncached - least) / 2 <= uncached - delay <= (uncached - least) * (1 + 1e-10)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_iga_keeps_its_guarantee_where_all_helpers_cover_all_users(tmp_path, seed):
+    settings = random_case(tmp_path, seed, uniform=True) | {"cache.policy": "iga"}
+    names = ["bs1", "bs2", "bs3"]
+    settings["topology.sites"] = write_csv(tmp_path / "s.csv", "id,x,y", [(n, 0, 0) for n in names])
+    settings |= {"catalog.size": "20 kB", "catalog.size_spread": "150 kB"}
+    settings |= {f"helpers.{name}.capacity": "120 kB" for name in names}
+    least, summary = Reference(settings).least_delay(), optimize(settings).summary
+    uncached, delay = summary["uncached_delay_s"], summary["expected_delay_s"]
+    assert uncached - delay >= (1 - 1 / math.e) * (uncached - least) > 0
+
+
+def test_the_solver_prints_nothing(capfd):
+    """HiGHS prints debugging lines on this case."""
+    optimize(KNAPSACKS, "mixed-sizes")
+    assert capfd.readouterr().out == ""
+
+
+def test_a_case_without_a_proof_in_time_is_refused(monkeypatch):
+    monkeypatch.setattr(exact, "TIME_LIMIT", 0)
+    with pytest.raises(InputError, match=r"cache\.policy: .*too hard.*greedy-size"):
+        optimize(KNAPSACKS, "mixed-sizes")
 
 
 def test_two_cells_are_solved_with_a_million_files():

@@ -6,7 +6,7 @@ import pytest
 from emulator import InputError
 from emulator.placement import WHOLE, check_placement, fixed_placement
 from tests.placement.reference import HS, network_of, optimize
-from tests.tools import write_csv
+from tests.tools import run, write_csv
 
 SMALL = {"topology.sites": "two-cells", "catalog.files": 9, "cache.capacity": "2 files"}
 
@@ -35,6 +35,43 @@ def test_a_written_placement_reads_back(tmp_path, base, settings):
     assert np.array_equal(made, read)
     summary = optimize(listed, base).summary
     assert summary == written.summary | {"policy": "static"}
+
+
+@pytest.mark.parametrize(
+    ("base", "settings", "engine"),
+    [
+        ("mixed-sizes", {"cache.policy": "iga", "workload.warmup": 0}, "fast"),
+        (None, {"cache.policy": "greedy-size", "workload.path": "synthetic"}, "fast"),
+        ("fog-ran", {}, "agents"),
+    ],
+)
+def test_a_written_placement_runs_as_its_policy_does(tmp_path, base, settings, engine):
+    settings = settings | {"workload.requests": 300, "output.occupancy": True}
+    written = optimize(settings, base, out=tmp_path / "p.csv").placement
+    made = run(settings, base, engine=engine)
+    read = run(settings | static(tmp_path / "p.csv"), base, engine=engine)
+    assert read.summary["fingerprint"] == made.summary["fingerprint"]
+    assert read.caches.equals(made.caches)
+    assert set(read.occupancy.file) == set(written.file)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [(".", "is a folder"), ("p.parquet", "written as CSV"), ("kept.csv/p.csv", "not a folder")],
+)
+def test_a_bad_place_to_write_is_refused_even_by_force(tmp_path, name, message):
+    (tmp_path / "kept.csv").write_text("mine")
+    with pytest.raises(InputError, match=message):
+        optimize(SMALL, out=tmp_path / name, force=True)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_placement_that_no_policy_reads_is_a_warning(tmp_path):
+    keys = SMALL | listing(tmp_path, "helper,file", "bs1,1") | {"workload.requests": 10}
+    for policy, warned in (("static", False), ("lru", True)):
+        keys["cache.policy"] = policy
+        for result in (optimize(keys), run(keys, engine="fast")):
+            assert ("cache.placement is not used" in str(result.summary["warnings"])) == warned
 
 
 def test_odd_ids_read_back_and_are_no_formulas(tmp_path):

@@ -29,6 +29,13 @@ def test_the_splits_of_the_papers_last_figures(zipf, packets, slots, whole_slots
     assert split.occupancy.copies.tolist() == [count / 20 for count in packets]
 
 
+@pytest.mark.parametrize(("fronthaul", "slots"), [("0 dB", 46.0662), ("5 dB", 23.3572)])
+def test_the_slots_of_one_file_at_a_fixed_snr(fronthaul, slots):
+    settings = {"topology.sites": "one-cell", "catalog.files": 1, "backhaul.latency": "0 ms"}
+    settings |= {"harq.fading_power": 2, "fronthaul.snr": fronthaul, "cache.capacity": "10 packets"}
+    assert round(optimize(settings).summary["expected_slots"], 4) == slots
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_the_split_equals_brute_force_for_any_rising_savings(seed):
     random, kinds = np.random.default_rng(seed), []
