@@ -46,6 +46,16 @@ class Downlink:
         self.sharing = DISCIPLINES[network.scenario.radio.sharing](post)
         self._bandwidth = network.scenario.radio.bandwidth
 
+    def connect(self, station: "BaseStation") -> None:
+        """A station has been built."""
+
+    def disconnect(self, station: "BaseStation") -> None:
+        """A station has gone down."""
+
+    def figures(self) -> dict[str, Any]:
+        """Return what this kind of downlink adds to a run's summary."""
+        return {}
+
     def expect(self, transmission: Transmission) -> None:
         """A sender has heard that it is to take part."""
         transmission.heard_at = self.post.now

@@ -41,7 +41,7 @@ class Emulation:
         self._stores, self._on_served = stores, on_served
         parts = wire(post, network, stores)
         self.stations, self.backhaul, self.cloud = parts.stations, parts.backhaul, parts.cloud
-        self._downlink = parts.downlink
+        self.downlink = parts.downlink
         self.ues: dict[int, UE] = {}  # each is made when it first asks for something
         self.links = [s.radio for s in self.stations] + [hop.link for hop in self.backhaul]
         self.monitor = Monitor(post, self.links, self.cloud, window)
@@ -135,7 +135,7 @@ class Emulation:
                 ue.request(Session(ask, in_range[first:end], snrs[first:end], pick, verdict))
 
     def _new_ue(self, user: int) -> UE:
-        ue = UE(self.post, self.network, user, self._downlink, self._parts_exist, self._on_report)
+        ue = UE(self.post, self.network, user, self.downlink, self._parts_exist, self._on_report)
         self.ues[user] = ue
         return ue
 

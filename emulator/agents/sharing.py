@@ -119,7 +119,7 @@ class Fifo(Unshared):
         blocked = [link for link in transfer.links if link.queue]
         if blocked and post.recording:
             link = max(blocked, key=lambda link: len(link.queue))
-            _note_queue(post, link, transfer, "behind", reversed(link.queue))
+            note_queue(post, link, transfer, "behind", reversed(link.queue))
         transfer.cause = post.cause
         for link in transfer.links:
             link.queue.append(transfer)
@@ -173,7 +173,7 @@ class Fair(Unshared):
         if post.recording and any(link.present for link in links):
             link = max(links, key=lambda link: link.present)
             others = (entry[2] for group in link.groups for entry in group.heap)
-            _note_queue(post, link, transfer, "shared with", others)
+            note_queue(post, link, transfer, "shared with", others)
         transfer.cause = post.cause
         group = self._groups.get(links)
         if group is None:
@@ -254,7 +254,7 @@ class Fair(Unshared):
         self._end(transfer)
 
 
-def _note_queue(
+def note_queue(
     post: Post, link: Link, transfer: Transfer, relation: str, others: Iterable[Transfer]
 ) -> None:
     numbers = [other.ask.number for other in itertools.islice(others, _NAMED)]

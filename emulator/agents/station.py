@@ -178,6 +178,7 @@ class BaseStation(Agent):
         super().go_down()
         for transmission in list(self.jobs):
             self.downlink.abort(transmission)
+        self.downlink.disconnect(self)
         self.fetching.forget()
 
     def lose_cache(self) -> None:

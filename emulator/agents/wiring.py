@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from emulator.agents.antennas import BeamformedDownlink
 from emulator.agents.backhaul import BackhaulLink, Cloud, FronthaulLink
 from emulator.agents.downlink import Downlink
 from emulator.agents.packets import Fading, PacketDownlink
@@ -29,6 +30,7 @@ def wire(post: Post, network: Network, stores: list[Store]) -> Infrastructure:
     ]
     links, cloud = _backhaul(post, network), Cloud(post)
     for helper, (station, route) in enumerate(zip(stations, network.routes, strict=True)):
+        downlink.connect(station)
         station.fetching.route = [*(links[uplink.node] for uplink in route), cloud]
         if scenario.cooperation:
             station.fetching.peers = stations[helper + 1 :] + stations[:helper]
@@ -40,6 +42,8 @@ def wire(post: Post, network: Network, stores: list[Store]) -> Infrastructure:
 def _downlink(post: Post, network: Network) -> Downlink:
     if network.scenario.harq:
         return PacketDownlink(post, network, network.scenario.harq)
+    if network.scenario.mimo:
+        return BeamformedDownlink(post, network, network.scenario.mimo)
     return Downlink(post, network)
 
 

@@ -15,7 +15,7 @@ from emulator.fast import FastEngine
 from emulator.radio.mimo import (
     Channels,
     Rayleigh,
-    cautions,
+    broken_promises,
     check_cluster,
     draws_per_batch,
     full_load,
@@ -94,7 +94,10 @@ def spectrum_quietly(
         _serve(mimo, fading.draw(len(rows)), rows)
 
     summary = {"seed": scenario.seed, "stations": len(sites), **_figures(mimo, draws, len(rounds))}
-    summary["warnings"] = [*sites.warnings, *cautions(mimo, summary["infeasible_ratio"], "draws")]
+    summary["warnings"] = [
+        *sites.warnings,
+        *broken_promises(mimo, summary["infeasible_ratio"], "draws"),
+    ]
     return Spectrum(summary, draws)
 
 

@@ -9,7 +9,7 @@ import typer
 
 from emulator.cli.options import Engine, Events, Force, Json, OutFolder, ScenarioName, Settings
 from emulator.cli.terminal import print_json, print_rows, progress_bar, warn
-from emulator.support.readable import percent, seconds, size
+from emulator.support.readable import decibels, percent, seconds, size
 
 if TYPE_CHECKING:
     from emulator.scenario import Scenario
@@ -82,6 +82,9 @@ def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append(
             ("cooperation", f"{local} local, {remote} from a peer; JT in {rounds} of rounds")
         )
+    if mimo := summary.get("mimo"):
+        primary = f"the primary picked up at most {decibels(mimo['max_interference'])}"
+        rows.append(("spectrum", f"{mimo['sum_se']:.4g} bit/s/Hz while on the air; {primary}"))
     rows.append(("sent jointly", percent(summary["joint_ratio"])))
     rows.append(("backhaul", size(summary["backhaul_bytes"])))
     rows += [(key, f"{summary[key]:,}") for key in ("retransmissions", "failed") if summary[key]]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from emulator.radio.mimo import broken_promises
 from emulator.runner.warmup import Warmed
 
 _FULL = 0.9  # files of different sizes never fill a cache to the byte
@@ -20,6 +21,8 @@ def cautions(warmed: Warmed, used_before: list[int], summary: dict[str, Any]) ->
         )
     if overload := summary["overload"]:
         yield _overload(overload, warmed, summary)
+    if mimo := warmed.network.scenario.mimo:
+        yield from broken_promises(mimo, summary["mimo"]["infeasible_ratio"], "time on the air")
     if summary["failed"]:
         reasons = "; ".join(f"{count:,}: {reason}" for reason, count in summary["failures"].items())
         yield f"{summary['failed']:,} requests failed and are not in the delays ({reasons})."

@@ -33,6 +33,7 @@ class _Outcome(NamedTuple):
     loads: Loads | None = None
     stopped_by: str | None = None
     hollow: tuple[set[int], ...] = ()
+    downlink: dict[str, Any] | None = None
 
 
 def measure(
@@ -112,6 +113,7 @@ def _run_agents(
         emulation.monitor.loads(),
         emulation.stopped_by,
         tuple(station.hollow for station in emulation.stations),
+        emulation.downlink.figures(),
     )
 
 
@@ -130,6 +132,7 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: _Outcome)
         **recorder.figures(),
         "backhaul_bytes": int(outcome.tallies["backhaul_bytes"].sum()),
         "messages": outcome.messages,
+        **(outcome.downlink or {}),
         "overload": loads.overload(shared, recorder.window, outcome.stopped_by) if loads else None,
         "warmup_requests": network.workload.warmup,
         "duration_s": outcome.end_time,

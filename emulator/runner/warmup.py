@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from emulator.caching.store import Store
 from emulator.fast import FastEngine, beyond_fast
 from emulator.network import Network, build_network
+from emulator.radio.mimo import check_cluster
 from emulator.results.recorder import choose_window
 from emulator.runner.stock import check_policies, stock_caches
 from emulator.scenario import Scenario, inputs
@@ -61,6 +62,8 @@ def warm_up(scenario: Scenario, progress: Progress = no_progress) -> Warmed:
     progress("setting up", 0, 0)
     network = build_network(scenario)
     choose_window(network)  # so that a bad one is refused before the wait
+    if scenario.mimo:
+        check_cluster(scenario.mimo, len(network.helpers))
     checksums = input_checksums(scenario)
     stores, requests = stock_caches(network), Requests(network.workload)
     built = time.perf_counter()

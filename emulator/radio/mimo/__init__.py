@@ -4,16 +4,18 @@ After Ntougias et al., "Coordinated Caching and QoS-Aware Resource Allocation fo
 Sharing", whose equations the docstrings cite. Powers are relative to the noise.
 """
 
-from emulator.radio.mimo.channels import Channels, Rayleigh, draws_per_batch
-from emulator.radio.mimo.limits import cautions, check_cluster
+from emulator.radio.mimo.channels import Channels, Rayleigh, Slots, draws_per_batch
+from emulator.radio.mimo.limits import broken_promises, check_cluster, check_pace
 from emulator.radio.mimo.plan import Plan, full_load, plan
 
 __all__ = [
     "Channels",
     "Plan",
     "Rayleigh",
-    "cautions",
+    "Slots",
+    "broken_promises",
     "check_cluster",
+    "check_pace",
     "draws_per_batch",
     "full_load",
     "plan",

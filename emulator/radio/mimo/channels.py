@@ -39,6 +39,22 @@ class Rayleigh:
         )
 
 
+class Slots:
+    """The fading over time: one draw for each slot, made in batches."""
+
+    def __init__(self, mimo: Mimo, stations: int, seed: int) -> None:
+        self._fading = Rayleigh(mimo, stations, seed, "slots")
+        self._size = min(draws_per_batch(mimo, stations), 256)
+        self._first, self._batch = 0, self._fading.draw(self._size)
+
+    def during(self, slot: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return one draw of `Channels`, without its first axis. Time must not run backwards."""
+        while slot >= self._first + self._size:
+            self._first, self._batch = self._first + self._size, self._fading.draw(self._size)
+        (links, noise, min_power), index = self._batch, slot - self._first
+        return links[index], noise[index], min_power[index]
+
+
 def draws_per_batch(mimo: Mimo, stations: int) -> int:
     """Return how many draws to work on at once, so that memory does not grow with their number."""
     receivers = stations * mimo.users_per_cell + 1

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 
+from emulator.radio.mimo.channels import Rayleigh, draws_per_batch
+from emulator.radio.mimo.plan import full_load, plan
 from emulator.scenario.schema.mimo import Mimo
 from emulator.support.errors import InputError
 
 MAX_USERS = 256
 MAX_ANTENNAS = 4096
+MAX_SLOTS = 100_000
 
 
 def check_cluster(mimo: Mimo, stations: int) -> None:
@@ -32,7 +35,19 @@ def check_cluster(mimo: Mimo, stations: int) -> None:
         )
 
 
-def cautions(mimo: Mimo, infeasible_ratio: float, of: str) -> Iterator[str]:
+def check_pace(mimo: Mimo, stations: int, work: float) -> None:
+    """Refuse rates at which a file, `work` seconds long at 1 bit/s/Hz, would never get through."""
+    channels = Rayleigh(mimo, stations, 0, "pace").draw(min(draws_per_batch(mimo, stations), 200))
+    rate = plan(mimo, channels, full_load(mimo, stations), mimo.mode == "jt").rates.mean()
+    if work > MAX_SLOTS * mimo.slot * rate:
+        raise InputError(
+            f"mimo.slot: at full load a user gets about {rate:.2g} bit/s/Hz, so the largest file "
+            f"would take more than {MAX_SLOTS:,} slots. Raise mimo.slot, mimo.power or "
+            "mimo.interference_limit"
+        )
+
+
+def broken_promises(mimo: Mimo, infeasible_ratio: float, of: str) -> Iterator[str]:
     """Warn of broken promises. `of` names what the ratio is a share of."""
     if infeasible_ratio:
         key = "min_rate" if mimo.min_rate else "min_power"

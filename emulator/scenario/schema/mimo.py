@@ -2,9 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator
 
 from emulator.scenario.schema.fields import Count, Duration, Number, Ratio, Section, default
+
+
+def _none_if_unlimited(value: Any) -> Any:
+    return None if str(value).strip().lower() == "unlimited" else value
 
 
 def _share_or_range(value: Any) -> float | list[float]:
@@ -26,8 +30,8 @@ class Mimo(Section):
     """Each station's power limit."""
     primary_power: Ratio = default("0 dB")
     """The power of the primary transmitter."""
-    interference_limit: Ratio | None = None
-    """The most that the primary receiver may pick up; no limit if absent."""
+    interference_limit: Annotated[Ratio | None, BeforeValidator(_none_if_unlimited)] = None
+    """The most that the primary receiver may pick up; no limit if absent or `"unlimited"`."""
     precoder: Literal["zf", "rzf", "mrt", "p-zf"] = "zf"
     """Zero forcing, regularised, maximum ratio, or zero forcing that also nulls the primary."""
     beams: Literal["per-cell", "composite"] = "per-cell"
