@@ -67,7 +67,10 @@ def agent_names(playback: Playback) -> list[str]:
 
 
 def file_number(network: Network, name: str) -> int:
-    number = int(network.catalog.numbers([name])[0])
+    try:
+        number = int(network.catalog.numbers([name])[0])
+    except ValueError:  # more digits than Python reads
+        number = -1
     if number < 0:
         catalog = network.catalog
         known = (

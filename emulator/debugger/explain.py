@@ -11,7 +11,7 @@ from emulator.debugger.evidence import Row, gather
 from emulator.debugger.rivals import Rival, rivals
 from emulator.debugger.stored import StoredRun, batches_of, rows_of
 from emulator.debugger.text import clock, columns, count, paragraphs, wrap
-from emulator.debugger.wording import decision_lines, owner
+from emulator.debugger.wording import JOINS, decision_lines, owner
 from emulator.results.events import Event
 from emulator.results.folder import Result
 from emulator.runner import Progress
@@ -119,10 +119,9 @@ def _breakdown(row: Row) -> list[str]:
 def _waiting(row: Row, events: list[Event], others: list[Rival]) -> list[str]:
     lines = []
     for event in events:
-        if event.kind == "QUEUE" and event.detail == "joins a fetch":
-            joined = f"It joined the fetch that {event.sender} had begun for {owner(event.behind)}"
-            shared = ", and shared its wait" * (row["queue_s"] > 0)
-            lines += wrap(f"{joined}{shared}.", "  ")
+        if event.kind == "QUEUE" and event.detail == JOINS:
+            begun = f"{event.sender} had begun for {owner(event.behind)}"
+            lines += wrap(f"It joined the fetch that {begun}.", "  ")
     for link, total in Counter(rival.link for rival in others).items():
         on_link = [rival for rival in others if rival.link == link]
         file, times = Counter(rival.file for rival in on_link).most_common(1)[0]

@@ -10,6 +10,7 @@ from typing import Any
 
 from emulator.debugger import showing
 from emulator.debugger.conditions import KEYWORDS, KINDS, agent_names
+from emulator.debugger.playback import Playback
 from emulator.debugger.session import Debugger
 from emulator.debugger.text import clock, columns, count, plain, say, whole_number, wrap
 from emulator.debugger.wording import chain_lines, event_lines
@@ -28,9 +29,17 @@ _REPEATED = ("step", "next", "back", "continue")  # by an empty line
 class _Echoing(Debugger):
     """Prints events as they come, so that a long move holds none of them."""
 
+    @property
+    def playback(self) -> Playback:
+        return self._playback
+
+    def describe(self, point: int) -> str:
+        return self._describe_point(point)
+
     def _report(self, event: Event, events: list[Event]) -> None:
-        closes = event.kind in ("COMPLETE", "FAIL") and event.request is not None
-        delay = self._playback.post.delays.get(event.request or 0) if closes else None
+        delay = None
+        if event.kind in ("COMPLETE", "FAIL") and event.request is not None:
+            delay = self._playback.post.delays[event.request]
         say("\n".join(event_lines(event, delay)))
 
 
@@ -43,7 +52,7 @@ class Prompt(cmd.Cmd):
         self._repeat = ""
 
     def run(self) -> None:
-        network = self._debugger._playback.network
+        network = self._debugger.playback.network
         say(
             f"{count(len(network.helpers), 'helper')}, warmed by "
             f"{count(network.workload.warmup, 'request')}; {network.workload.requests:,} to go. "
@@ -211,14 +220,14 @@ class Prompt(cmd.Cmd):
 
     def _set_point(self, add: Callable[[str], int], argument: str) -> None:
         debugger = self._debugger
-        say(debugger._describe_point(add(argument)) if argument else debugger.show("break"))
+        say(debugger.describe(add(argument)) if argument else debugger.show("break"))
 
     def _say_why_stopped(self) -> bool:
         debugger = self._debugger
         if debugger.stopped_by:
-            say(f"Stopped. {debugger._describe_point(debugger.stopped_by)}")
+            say(f"Stopped. {debugger.describe(debugger.stopped_by)}")
         elif debugger.finished:
-            emulation = debugger._playback.emulation
+            emulation = debugger.playback.emulation
             link = emulation.stopped_by
             how = f"was stopped by overload at {link}" if link else "is over"
             made = count(emulation.issued, "request")
@@ -231,9 +240,9 @@ class Prompt(cmd.Cmd):
     def complete_help(self, text: str, *_: Any) -> list[str]:
         return [name for name in (*COMMANDS, "kinds") if name.startswith(text)]
 
-    def completedefault(self, text: str, line: str, start: int, end: int) -> list[str]:  # type: ignore[override]
+    def completedefault(self, text: str, line: str, start: int, end: int) -> list[str]:
         word, *before = line[:start].split()
-        playback, options = self._debugger._playback, []
+        playback, options = self._debugger.playback, []
         with suppress(InputError):
             word = _command_named(word)
         if word in ("break", "watch"):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from emulator.debugger.arrows import is_among
 from emulator.debugger.evidence import Evidence
+from emulator.debugger.wording import JOINS
 from emulator.results.events import Event
 from emulator.scenario import Scenario
 
@@ -77,7 +78,7 @@ def _wants(
         queued = [
             event.time_s
             for event in own
-            if event.kind == "QUEUE" and event.sender in links and event.detail != "joins a fetch"
+            if event.kind == "QUEUE" and event.sender in links and event.detail != JOINS
         ]
         if sent or queued:
             start = min([*queued, *(event.sent_s for event in sent)])

@@ -13,7 +13,7 @@ from emulator.agents.sharing import Link, Transfer
 from emulator.agents.station import BaseStation
 from emulator.debugger.conditions import file_number
 from emulator.debugger.playback import Playback
-from emulator.debugger.text import clock, columns, count, plain, wrap
+from emulator.debugger.text import clock, columns, count, wrap
 from emulator.debugger.wording import owner
 from emulator.scenario.schema.links import Fault
 from emulator.support.errors import InputError, suggest
@@ -106,10 +106,9 @@ class _View:
         if store.parts:
             parts = [f"{self._name(f)} ({count(n, 'packet')})" for f, n in store.parts.items()]
             rows.append(("parts", self._some(parts)))
-        if station.jobs:
-            rows.append(("to send", self._some([self._about(job.ask) for job in station.jobs])))
-        if fetches := station.fetching.open:
-            rows.append(("fetching", self._some([self._about(fetch.ask) for fetch in fetches])))
+        for label, work in (("to send", station.jobs), ("fetching", station.fetching.open)):
+            if numbers := [str(w.ask.number) if w.ask.number >= 0 else "a fill" for w in work]:
+                rows.append((label, f"for request{'s' * (len(numbers) > 1)} {self._some(numbers)}"))
         return [*wrap(title), *columns(rows, "<")]
 
     def _contents(self, station: BaseStation) -> str:
@@ -212,8 +211,8 @@ class _View:
                 yield time, owner(item.ask.number), item.kind.name, route
             elif timer := self._timer(time, item[1]):
                 yield time, *timer
-        if (time_or_none := self._emulation.next_arrival) is not None:
-            yield time_or_none, owner(self._emulation.issued), "REQUEST", ""
+        if (arrival := self._emulation.next_arrival) is not None:
+            yield arrival, owner(self._emulation.issued), "REQUEST", ""
 
     def _timer(self, time: float, subject: Any) -> tuple[str, str, str] | None:
         """Say what an alarm is for, unless it has been overtaken or only reads the meters."""
@@ -221,7 +220,7 @@ class _View:
             case Fault():
                 return "", "DOWN" if time == subject.at else "UP", subject.target
             case Transfer(over=False):
-                return owner(subject.ask.number), "end", f"of its transfer on {_names(subject)}"
+                return owner(subject.ask.number), "ends", f"on {_names(subject)}"
             case (Session() as session, number):
                 if number == session.timer and session.ask.number in self._post.opened:
                     return owner(session.ask.number), "timer", "at its UE"
@@ -229,8 +228,8 @@ class _View:
                 return owner(fetch.ask.number), "timer", f"at {fetch.station.name}"
         if getattr(subject, "heap", None) and subject.alarm == time:  # transfers that share fairly
             first = subject.heap[0][2]
-            when = "or later, " * (subject.due > time)
-            return owner(first.ask.number), "end", f"{when}of its transfer on {_names(first)}"
+            later = ", or later" * (subject.due > time)
+            return owner(first.ask.number), "ends", f"on {_names(first)}{later}"
         return None
 
     def _about(self, ask: Ask) -> str:
@@ -265,4 +264,4 @@ def _progress(transfer: Transfer, now: float) -> str:
 
 def _names(transfer: Transfer) -> str:
     first, *others = transfer.links
-    return plain(", ".join([first.name, *(link.agent.name for link in others)]))
+    return ", ".join([first.name, *(link.agent.name for link in others)])

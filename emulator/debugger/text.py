@@ -13,7 +13,7 @@ from emulator.support.errors import InputError, printable
 
 _PHRASE = re.compile(
     r"(?<=\d) (?=(?:s|ms|µs|[kMGTP]?B|m|holders?|senders?|slots?)\b)"
-    r"|(?:(?<=\bΔd)|(?<=\bp)|(?<=\bdraw)|(?<=\brequest)|(?<=\buntil)) (?=\d)"
+    r"|(?:(?<=\bΔd)|(?<=\bp)|(?<=\bdraw)|(?<=\brequest)|(?<=\buntil)|(?<=\bfile)) (?=\d)"
 )
 _GLUE = "\0"  # stands for a space at which no line may break; `plain` lets no other through
 _ASCII = str.maketrans("●│─×█→…Δµ", "o|-x#>~Du")

@@ -12,6 +12,7 @@ REPEATING = PACKETS | {"QUEUE", "TIMEOUT", "POLL", "WAIT"}
 NOTES = {
     "REQUEST", "COMPLETE", "FAIL", "TIMEOUT", "QUEUE", "START", "DECISION", "EVICT", "DOWN", "UP",
 }  # fmt: skip
+JOINS = "joins a fetch"  # the detail of a QUEUE that is not for a link
 _VERBS = {"none": "ignores", "remember": "remembers", "refresh": "refreshes", "insert": "inserts"}
 _ENDS_SHOWN = 2  # of a long stretch of repeating events in a chain
 
@@ -23,7 +24,7 @@ def gist(event: Event) -> str:
             return f"file {event.file}"
         case "DECISION":
             return _decision(event)
-        case "QUEUE" if event.detail == "joins a fetch":
+        case "QUEUE" if event.detail == JOINS:
             return f"joins the fetch of {owner(event.behind)}"
         case "START":
             return f"on {event.detail}, after {owner(event.behind)}"
@@ -46,6 +47,8 @@ def _decision(event: Event) -> str:
 
 def sentence(event: Event, delay: float | None = None) -> str:
     """Return who did what. `delay` is that of a request which the event closes."""
+    if event.kind == "QUEUE" and event.detail != JOINS:
+        return gist(event)  # which begins with the link's name
     if event.kind in NOTES:
         agents = event.sender
     else:
