@@ -49,10 +49,13 @@ def header(title: str, *lines: object) -> Html:
     return tag("header", tag("div", "cellcache", class_="brand"), tag("h1", title), *paragraphs)
 
 
+def anchor(title: str) -> str:
+    """Return the id of the section with a title."""
+    return re.sub(r"\W+", "-", title.lower())
+
+
 def section(title: str, *children: object) -> Html:
-    """Return a part of the page, which `#its-title` links to."""
-    anchor = re.sub(r"\W+", "-", title.lower())
-    return tag("section", tag("h2", title), *children, id=anchor)
+    return tag("section", tag("h2", title), *children, id=anchor(title))
 
 
 def tiles(figures: Iterable[tuple[str, str, str]]) -> Html:

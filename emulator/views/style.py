@@ -73,11 +73,17 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Show in a notebook, which does that by itself only once pyplot has been used."""
+        return to_png(self, dpi=110)
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = SIZE, **options: Any
 ) -> tuple[Figure, Any]:
     """Return a figure that lays itself out, and its axes. Call it within `styled`."""
-    figure = Figure(figsize=size, layout="constrained")
+    figure = _Figure(figsize=size, layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
 
 

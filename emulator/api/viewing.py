@@ -1,0 +1,181 @@
+"""Reports, plots and exports of finished runs."""
+
+import gzip
+import logging
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from emulator.results.folder import Result
+from emulator.support.errors import InputError, suggest
+from emulator.views import write_report
+from emulator.views.perfetto import write_trace
+from emulator.views.run import Run
+from emulator.views.spreadsheet import TABLES, write_csv
+from emulator.views.target import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+OneRun = Result | str | os.PathLike[str]
+Runs = OneRun | Sequence[OneRun] | Mapping[str, OneRun]
+
+MAX_RUNS = 12
+FORMATS = ("perfetto", "csv")
+_MESSAGES_THAT_OPEN = 2_000_000  # about 700 MB of JSON
+_log = logging.getLogger("cellcache")
+
+
+def report(
+    runs: Runs, out: str | Path | None = None, *, request: int | None = None, force: bool = False
+) -> Path:
+    """Write one self-contained page about a run, or about several side by side. Return its path.
+
+    A run is a result or its folder; give a dict to name them yourself. Without `out`, one run's
+    report.html is written afresh, and several go to comparison.html. Of a long event record, the
+    page holds a window around `request`, or else around the slowest request. `force` lets the page
+    replace a file.
+    """
+    named = _named(runs)
+    if request is not None:
+        _check_request(named, request)
+    if out is None and len(named) == 1:
+        out, force = named[0].result.folder / "report.html", True
+    path = Path("comparison.html" if out is None else out)
+    with replacing(path, force, named, "report.html") as draft:
+        write_report([run.result for run in named], draft, [run.name for run in named], request)
+    return path
+
+
+def plot(runs: Runs) -> dict[str, "Figure"]:
+    """Return the report's plots of a run, or of several compared, as matplotlib figures by name.
+
+    The names are "delay", "tail", "breakdown", "traffic", "utilisation", "queues", "helpers" and
+    "map". The fast engine has no "queues", and runs on different sites have no "map".
+    """
+    from emulator.views.plots import PLOTS, draw
+
+    named = _named(runs)
+    return {name: figure for name in PLOTS if (figure := draw(name, named))}
+
+
+def export(
+    run: OneRun,
+    out: str | Path,
+    *,
+    format: str,
+    table: str | None = None,
+    requests: range | str | None = None,
+    force: bool = False,
+) -> Path:
+    """Write a run as a trace for "perfetto", or one of its tables as "csv". Return the path.
+
+    `table` is "requests" by default. `requests` keeps only some of them: a range, or text such as
+    "100-200", which includes both ends. A name that ends in .gz is compressed. `force` lets the
+    export replace a file.
+    """
+    export_warning_with(partial(_log.warning, "%s"), run, Path(out), format, table, requests, force)
+    return Path(out)
+
+
+def export_warning_with(
+    warn: Callable[[str], None],
+    run: OneRun,
+    out: Path,
+    format: str,
+    table: str | None,
+    requests: range | str | None,
+    force: bool,
+) -> None:
+    """Do what `export` does, and hand any warning to `warn` before the work begins."""
+    (source,) = _named([run])
+    wanted = None if requests is None else _span(requests, source)
+    _check_export(source, format, table, wanted)
+    example = "requests.csv" if format == "csv" else "trace.json"
+    opener: Any = partial(gzip.open, compresslevel=3) if out.suffix.lower() == ".gz" else open
+    with replacing(out, force, [source], example) as draft, opener(draft, "wb") as sink:
+        if format == "csv":
+            write_csv(source, table or "requests", wanted, sink)
+            return
+        if not source.has("events"):
+            warn("The trace has requests but no messages. For those, run with --events.")
+        elif wanted is None and (count := source.summary["messages"]) > _MESSAGES_THAT_OPEN:
+            warn(f"{count:,} messages may be too many for Perfetto. Choose some with --requests.")
+        write_trace(source, wanted, sink)
+
+
+def _named(runs: Runs) -> list[Run]:
+    given: list[OneRun]
+    if isinstance(runs, Mapping):
+        given = list(runs.values())
+    else:
+        given = [runs] if isinstance(runs, Result | str | os.PathLike) else list(runs)
+    if not given:
+        raise InputError("there is no run to show. Name at least one")
+    if len(given) > MAX_RUNS:
+        raise InputError(
+            f"{len(given)} runs are too many to tell apart. Name at most {MAX_RUNS}, or use a sweep"
+        )
+    results = [run if isinstance(run, Result) else Result.load(Path(run)) for run in given]
+    names = list(map(str, runs)) if isinstance(runs, Mapping) else _names_of(results)
+    return list(map(Run, results, names))
+
+
+def _names_of(results: list[Result]) -> list[str]:
+    """Name runs after their folders, with as much of the path as tells them apart."""
+    paths = [result.folder.parts for result in results]
+    depth = 1
+    while len({path[-depth:] for path in paths}) < len(set(paths)):
+        depth += 1
+    names = ["/".join(path[-depth:]) for path in paths]
+    # A result that was given no folder has a temporary one.
+    names = ["run" if re.fullmatch(r"cellcache-\w{8}", name) else name for name in names]
+    return [f"{n} {place}" if names.count(n) > 1 else n for place, n in enumerate(names, 1)]
+
+
+def _check_request(runs: list[Run], request: int) -> None:
+    recorded = [run for run in runs if run.has("events")]
+    if not recorded:
+        raise InputError("--request: it needs a run that kept its events. Run again with --events")
+    count = max(run.summary["requests"] for run in recorded)
+    if not 0 <= request < count:
+        raise InputError(f"--request {request}: the requests are numbered 0 to {count - 1}")
+
+
+def _span(requests: range | str, run: Run) -> range:
+    count = run.summary["requests"]
+    if isinstance(requests, range) and requests.step == 1:
+        span = requests
+    elif found := re.fullmatch(r"\s*(\d{1,18})\s*(?:[-–]\s*(\d{1,18})\s*)?", str(requests)):
+        span = range(int(found[1]), int(found[2] or found[1]) + 1)
+    else:
+        raise InputError(f"--requests {requests}: write the first and the last, as in 100-200")
+    if not span or not 0 <= span.start < count:
+        raise InputError(
+            f"--requests {requests}: that names none. The requests are numbered 0 to {count - 1}"
+        )
+    return span
+
+
+def _check_export(run: Run, format: str, table: str | None, requests: range | None) -> None:
+    if format not in FORMATS:
+        raise InputError(f"--format: there is no format {format!r}. {suggest(format, FORMATS)}")
+    if table is not None and table not in TABLES:
+        raise InputError(f"--table: there is no table {table!r}. {suggest(table, TABLES)}")
+    if table is not None and format != "csv":
+        raise InputError(
+            "--table: a trace holds the whole run. Use --format csv, or remove --table"
+        )
+    if requests is not None and table not in (None, "requests", "events"):
+        raise InputError(
+            f"--requests: the table {table} has no single requests. Remove one of them"
+        )
+    if table is None and not run.has("requests") and not (format != "csv" and run.has("events")):
+        other = ", or export --table timeline" if format == "csv" else ""
+        raise InputError(
+            f"{run.result.folder}: this run kept no requests. "
+            f"Run it again and set output.requests = true{other}"
+        )

@@ -1,0 +1,30 @@
+"""cellcache export"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from emulator.cli.options import Force, RunFolder
+from emulator.cli.terminal import print_rows, warn
+from emulator.support.readable import size
+
+
+def command(
+    run: RunFolder,
+    format: Annotated[str, Option(metavar="perfetto|csv", help="A trace, or a table.")],
+    out: Annotated[Path, Option(metavar="FILE", help="A name that ends in .gz is compressed.")],
+    table: Annotated[
+        str | None,
+        Option(metavar="NAME", help="For CSV: requests (the default), timeline, events, helpers…"),
+    ] = None,
+    requests: Annotated[
+        str | None, Option(metavar="FIRST-LAST", help="Only these requests, as in 100-200.")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write a run as a trace for Perfetto, or as CSV."""
+    from emulator.api.viewing import export_warning_with
+
+    export_warning_with(warn, run, out, format, table, requests, force)
+    print_rows([(format, f"{out}, {size(out.stat().st_size)}")])

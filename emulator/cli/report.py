@@ -1,0 +1,27 @@
+"""cellcache report"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from emulator.cli.options import Force
+from emulator.cli.terminal import print_rows
+
+
+def command(
+    runs: Annotated[list[Path], Argument(metavar="RUN...", help="The folders of finished runs.")],
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE.html", help="By default RUN/report.html, or comparison.html."),
+    ] = None,
+    request: Annotated[
+        int | None,
+        Option(metavar="N", help="Hold the events around this request; by default the slowest."),
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write a page about a run, or about several side by side."""
+    from emulator.api.viewing import report
+
+    print_rows([("report", str(report(runs, out, request=request, force=force)))])

@@ -1,0 +1,161 @@
+// The map: the sites and users where they stand, the cloud above them, and messages in between.
+
+const SKY = 64; // pixels above the ground, for the agents that have no position
+const WHOLE_MAP_UP_TO = 30; // helpers; of more, the map shows those around the request
+const TRAIL = 80;
+
+class MessageMap {
+  constructor(element) {
+    this.element = element;
+  }
+
+  show(record, events, mixed) {
+    Object.assign(this, { record, events, mixed });
+    [this.width, this.height] = [this.element.clientWidth, this.element.clientHeight];
+    this.helpers = record.agents.filter(({ role }) => role === "helper");
+    this.byName = new Map(this.helpers.map((helper) => [helper.name, helper]));
+    const involved = [...new Set(events.flatMap((event) => [event.sender, event.receiver]))];
+    this.floating = involved.filter((agent) => agent.x === undefined && agent.role !== "cloud" && !this.ownerOf(agent));
+    const placed = involved.filter((agent) => agent.x !== undefined);
+    const whole = mixed || this.helpers.length <= WHOLE_MAP_UP_TO || !placed.length;
+    this.frame(whole ? [...this.helpers, ...placed] : placed);
+    this.ground = svg("g", {}, this.coverage(), this.crowd(), this.ruler());
+  }
+
+  frame(points) {
+    const range = (key) => points.reduce(([low, high], p) => [Math.min(low, p[key]), Math.max(high, p[key])], [Infinity, -Infinity]);
+    const [[west, east], [south, north]] = [range("x"), range("y")];
+    const least = this.record.radius;
+    const [across, up] = [Math.max(east - west, least), Math.max(north - south, least)];
+    this.zoom = Math.min(Math.max(this.width - 64, 1) / across, Math.max(this.height - SKY - 60, 1) / up);
+    this.project = (x, y) => [
+      this.width / 2 + (x - (west + east) / 2) * this.zoom,
+      (this.height + SKY - 12) / 2 - (y - (south + north) / 2) * this.zoom,
+    ];
+  }
+
+  ownerOf({ role, name }) {
+    return role === "backhaul" && this.byName.get(name.slice("backhaul:".length));
+  }
+
+  /** A helper's link is drawn half-way to the cloud. */
+  position(agent) {
+    if (agent.x !== undefined) return this.project(agent.x, agent.y);
+    const cloud = [this.width / 2, 22];
+    if (agent.role === "cloud") return cloud;
+    const owner = this.ownerOf(agent);
+    if (owner) return this.position(owner).map((value, axis) => (value + cloud[axis]) / 2);
+    return [(this.width * (this.floating.indexOf(agent) + 0.7)) / (this.floating.length + 1), SKY - 8];
+  }
+
+  inView(agent, margin = 0) {
+    const [x, y] = this.position(agent);
+    return x > -margin && x < this.width + margin && y > -margin && y < this.height + margin;
+  }
+
+  coverage() {
+    const r = this.record.radius * this.zoom;
+    this.sites = this.helpers.filter((helper) => this.inView(helper));
+    this.small = this.sites.length > 2 * WHOLE_MAP_UP_TO;
+    if (this.small) return this.sites.map((site) => this.symbol(site, false));
+    return this.sites.map((site) => {
+      const [cx, cy] = this.position(site);
+      return svg("circle", { cx, cy, r, class: "coverage" });
+    });
+  }
+
+  crowd() {
+    const d = this.record.users.map(([x, y]) => `M${this.project(x, y).join(" ")}h0`).join("");
+    return svg("path", { d, class: "crowd" });
+  }
+
+  ruler() {
+    const metres = roundStep(36 / this.zoom);
+    const [y, length] = [this.height - 10, metres * this.zoom];
+    const words = metres < 1000 ? `${figure(metres)} m` : `${figure(metres / 1000)} km`;
+    const bar = svg("path", { d: `M10 ${y - 4}v4h${length}v-4`, class: "shaft control" });
+    return [bar, text(16 + length, y + 1, words, "muted halo")];
+  }
+
+  symbol(agent, active) {
+    const [x, y] = this.position(agent);
+    if (agent.role === "user") return svg("circle", { cx: x, cy: y, r: 4.5, class: "asker" });
+    const size = this.small && !active ? 3 : 7;
+    const outlines = {
+      helper: `m0 ${-size}l${size} ${1.75 * size}h${-2 * size}z`,
+      cloud: "m-11 7a6 6 0 0 1 0 -12a8.5 8.5 0 0 1 16 -2a7 7 0 0 1 5 14z",
+    };
+    const d = `M${x} ${y}${outlines[agent.role] ?? "m-4 -4h8v8h-8z"}`;
+    return svg("path", { d, class: active ? "site active" : "site" }, svg("title", {}, agent.name));
+  }
+
+  /** Draw the network as it is just after an event. */
+  point(current) {
+    const own = this.record.byRequest.get(current.request) ?? [current];
+    const past = own.filter((event) => event.isMessage && event.event < current.event).slice(-TRAIL);
+    const active = new Set([current, ...own].flatMap((event) => [event.receiver, event.sender]));
+    const cloud = [...active].find(({ role }) => role === "cloud") ?? { role: "cloud", name: "cloud" };
+    const agents = [...new Set([...active, cloud, ...(this.small ? [] : this.sites)])];
+    this.element.replaceChildren(
+      this.ground,
+      ...[
+        this.trail(past),
+        this.inFlight(current),
+        this.spotlight(current),
+        agents.map((agent) => this.symbol(agent, active.has(agent))),
+        this.crosses(agents, current.time_s),
+        this.names(agents, active),
+      ].flat(),
+    );
+  }
+
+  /** Return where a message's arrow starts and ends, short of the symbols there. */
+  path({ sender, receiver }) {
+    const [[x1, y1], [x2, y2]] = [this.position(sender), this.position(receiver)];
+    const trim = Math.min(8 / (Math.hypot(x2 - x1, y2 - y1) || 1), 0.25);
+    const [dx, dy] = [(x2 - x1) * trim, (y2 - y1) * trim];
+    return [x1 + dx, y1 + dy, x2 - dx, y2 - dy];
+  }
+
+  /** Between each two agents, show the last message that has passed. */
+  trail(past) {
+    const pair = ({ sender, receiver }) => String([sender.place, receiver.place].sort());
+    return [...new Map(past.map((event) => [pair(event), event])).values()].map((event) =>
+      svg("g", { class: event.family, opacity: 0.55 }, arrow(...this.path(event), event.lost)));
+  }
+
+  inFlight({ event: number, time_s: now }) {
+    const flying = this.events.filter((e) => e.event > number && e.sent_s <= now && e.time_s > now);
+    return flying.slice(0, 400).map((event) => {
+      const [x1, y1, x2, y2] = this.path(event);
+      const done = (now - event.sent_s) / (event.time_s - event.sent_s);
+      const dot = svg("circle", { cx: x1 + (x2 - x1) * done, cy: y1 + (y2 - y1) * done, r: 3, class: "head" });
+      return svg("g", { class: `flying ${event.family}` }, line(x1, y1, x2, y2, "lane"), dot);
+    });
+  }
+
+  spotlight(event) {
+    const [cx, cy] = this.position(event.receiver);
+    const parts = event.isMessage
+      ? [line(...this.path(event), "glow"), ...arrow(...this.path(event), event.lost)]
+      : svg("circle", { cx, cy, r: 9, class: "glow" });
+    return svg("g", { class: event.family, "data-current": event.event }, parts);
+  }
+
+  crosses(agents, now) {
+    const isDown = (agent) => this.record.outages(agent).some(([start, end]) => start <= now && now < end);
+    return agents.filter(isDown).map((agent) => cross(...this.position(agent), 8));
+  }
+
+  names(agents, active) {
+    const space = new Space();
+    for (const [x, y] of agents.map((agent) => this.position(agent))) space.boxes.push([x - 5, y - 5, x + 5, y + 5]);
+    return agents.filter((agent) => !this.ownerOf(agent)).flatMap((agent) => {
+      const [[x, y], words] = [this.position(agent), shorten(agent.name, 16)];
+      const [width, gap] = [words.length * CHARACTER, agent.role === "cloud" ? 20 : 9];
+      const spot = [[x + gap, y - 6], [x - gap - width, y - 6], [x - width / 2, y + 7], [x - width / 2, y - 20]]
+        .find(([left, top]) => left > 0 && left + width < this.width && space.claim(left, top, width, 12));
+      return spot ? text(spot[0] + width / 2, spot[1] + 10, words, active.has(agent) ? "halo middle" : "halo middle muted") : [];
+    });
+  }
+}

@@ -1,0 +1,92 @@
+// The panels under the chart: the request, the current event, and its chain of causes.
+
+const PARTS = ["control", "queue", "fetch", "radio"];
+const MAX_CAUSES = 7;
+
+function action(words, onClick) {
+  const button = html("button", {}, words);
+  button.addEventListener("click", onClick);
+  return button;
+}
+
+/** Return a list of labels and values, without those whose value is missing. */
+function facts(rows) {
+  const known = rows.filter(([, value]) => value);
+  return html("dl", {}, known.flatMap(([label, value]) => [html("dt", {}, label), html("dd", {}, value)]));
+}
+
+function requestPanel(record, number) {
+  if (number === undefined) return [html("h3", {}, "No request"), "This is a fault, or the fill of a cache."];
+  const events = record.byRequest.get(number);
+  const start = events.find(({ kind }) => kind === "REQUEST");
+  const end = events.find(({ kind }) => kind === "COMPLETE" || kind === "FAIL");
+  const [outcome, delay, ...times] = record.requests[number] ?? [];
+  const result = outcome ? `: ${outcome}, ${duration(delay)}` : "";
+  const parts = PARTS.map((part, place) => [part, times[place]]).filter(([, time]) => time > 0 && outcome !== "failed");
+  const bars = parts.map(([part, time]) => html("span", { class: `part-${part}`, style: `flex: ${time / delay}` }));
+  return [
+    html("h3", {}, `Request ${number}${result}`),
+    start && html("p", {}, `${start.sender.name} asks for file ${start.file} at ${moment(start.time_s)}.`),
+    end?.kind === "FAIL" && html("p", {}, `It fails: ${end.detail}.`),
+    !(start && end) && html("p", { class: "note" }, `Its ${start ? "end" : "start"} is outside this page's window.`),
+    bars.length && html("div", { class: "parts" }, bars),
+    facts(parts.map(([part, time]) => [[html("span", { class: `swatch part-${part}` }), part], duration(time)])),
+  ];
+}
+
+function eventPanel(record, event, player) {
+  const known = (value, write) => value !== undefined && write(value);
+  const behind = (number) =>
+    record.byRequest.has(number)
+      ? action(`request ${number}`, () => player.openRequest(number))
+      : `request ${number}, which is not in this page`;
+  return [
+    html("h3", {}, headline(event)),
+    facts([
+      ["event", String(event.event)],
+      ["sent", event.isMessage && moment(event.sent_s)],
+      [event.isMessage ? "arrives" : "at", moment(event.time_s)],
+      ["takes", event.isMessage && duration(event.time_s - event.sent_s)],
+      ["file", event.file],
+      ["detail", event.detail],
+      ["behind", known(event.behind, behind)],
+      ["Δd", known(event.saving_s, duration)],
+      ["probability", known(event.probability, figure)],
+      ["draw", known(event.draw, figure)],
+      ["action", event.action],
+      ["evicted", event.evicted],
+    ]),
+  ];
+}
+
+function causePanel(record, event, player) {
+  const chain = record.causes(event);
+  const items = chain.slice(0, MAX_CAUSES).map((cause) => {
+    const earlier = event.time_s > cause.time_s && html("span", { class: "note" }, ` −${duration(event.time_s - cause.time_s, 3)}`);
+    return html("li", {}, action(headline(cause), () => player.openEvent(cause)), earlier);
+  });
+  const beyond = (chain.at(-1) ?? event).cause;
+  let rest = !chain.length && "Nothing: it starts a chain.";
+  if (chain.length > MAX_CAUSES) rest = `and ${chain.length - MAX_CAUSES} more before these`;
+  else if (beyond !== undefined) rest = `event ${beyond}, which is not in this page`;
+  return [html("h3", {}, "Caused by"), html("ol", {}, items), rest && html("p", { class: "note" }, rest)];
+}
+
+function showPanels(record, event, player) {
+  const panels = {
+    "request-panel": requestPanel(record, event.request),
+    "event-panel": eventPanel(record, event, player),
+    "cause-panel": causePanel(record, event, player),
+  };
+  for (const [id, parts] of Object.entries(panels)) byId(id).replaceChildren(...parts.filter(Boolean));
+}
+
+function showKey() {
+  const entry = (family, shapes, label) => html("span", {}, svg("svg", { class: family }, shapes), label);
+  byId("key").append(
+    ...Object.entries(FAMILIES).map(([family, { label }]) => entry(family, arrow(0, 5, 26, 5), label)),
+    entry("trouble", cross(18, 5), "lost"),
+    entry("local", svg("circle", { cx: 18, cy: 5, r: 3, class: "head" }), "within an agent"),
+    entry("local", svg("rect", { x: 8, width: 18, height: 10, class: "instant" }), "one instant"),
+  );
+}

@@ -1,0 +1,68 @@
+// The events of one run, unpacked from the columns in which the page holds them.
+
+const ROLES = ["user", "helper", "other", "backhaul", "cloud"];
+const FAMILIES = {
+  control: { label: "control", kinds: [] },
+  yes: { label: "ACK", kinds: ["ACK", "PACKET_ACK"] },
+  no: { label: "NACK", kinds: ["NACK", "PACKET_NACK"] },
+  fetch: { label: "fetch", kinds: ["FETCH"] },
+  data: { label: "file", kinds: ["FILE", "PACKET"] },
+  trouble: { label: "trouble", kinds: ["ERROR", "FAIL", "TIMEOUT", "DOWN"] },
+};
+const FAMILY_OF = new Map(
+  Object.entries(FAMILIES).flatMap(([family, { kinds }]) => kinds.map((kind) => [kind, family])),
+);
+
+class EventRecord {
+  constructor(packed) {
+    Object.assign(this, packed);
+    this.agents = packed.agents.map(([role, name, x, y], place) => ({ role, name, x, y, place }));
+    this.events = unpack(packed.events);
+    this.byNumber = new Map(this.events.map((event) => [event.event, event]));
+    this.byRequest = new Map();
+    for (const event of this.events) {
+      event.sender = this.agents[event.sender];
+      event.receiver = this.agents[event.receiver];
+      event.isMessage = event.sender !== event.receiver;
+      event.family = FAMILY_OF.get(event.kind) ?? (event.isMessage ? "control" : "local");
+      if (event.request === undefined) continue;
+      if (!this.byRequest.has(event.request)) this.byRequest.set(event.request, []);
+      this.byRequest.get(event.request).push(event);
+    }
+    this.numbers = [...this.byRequest.keys()].sort((a, b) => a - b);
+    this.traffic = this.events.filter((event) => this.inWindow(event));
+  }
+
+  inWindow({ event }) {
+    return event >= this.window[0] && event < this.window[1];
+  }
+
+  /** Return the cause of an event, that one's cause, and so on, as far as the page holds them. */
+  causes(event) {
+    const chain = [];
+    while ((event = this.byNumber.get(event.cause))) chain.push(event);
+    return chain;
+  }
+
+  /** Return the pairs of times between which an agent is down. */
+  outages({ role, name }) {
+    const own = role === "user" ? [] : this.faults.filter(([target]) => target === name);
+    return own.map(([, start, end]) => [start, end ?? Infinity]);
+  }
+}
+
+function unpack(columns) {
+  const events = columns.event.values.map(() => ({}));
+  for (const [name, { values, rows, words }] of Object.entries(columns)) {
+    values.forEach((value, place) => {
+      if (value !== null) events[rows ? rows[place] : place][name] = words ? words[value] : value;
+    });
+  }
+  return events;
+}
+
+function headline(event) {
+  const kind = event.packet === undefined ? event.kind : `${event.kind} ${event.packet}`;
+  if (!event.isMessage) return `${kind} at ${event.sender.name}`;
+  return `${kind} ${event.sender.name} → ${event.receiver.name}${event.lost ? " (lost)" : ""}`;
+}

@@ -1,0 +1,194 @@
+"""The figures and tables of a report."""
+
+import json
+import tomllib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from emulator.support.readable import percent, seconds, size
+from emulator.views.page import Html, folded, join, table, tag, tiles
+from emulator.views.run import Run
+from emulator.views.slowest import Row
+from emulator.views.timeline import PARTS
+
+MAX_HELPER_ROWS = 2000
+_LONGEST_CELL = 200
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def subtitle(run: Run) -> str:
+    summary = run.summary
+    policies = ", ".join(sorted(set(run.helpers["policy"])))
+    return (
+        f"{counted(summary['requests'], 'request')} over {seconds(summary['duration_s'])} · "
+        f"{counted(summary['helpers'], 'helper')}, {summary['density']:.3g} in range of a user · "
+        f"{policies} · {summary['engine']} engine"
+    )
+
+
+def headline(run: Run) -> Html:
+    summary, delay = run.summary, run.summary["delay_s"]
+    failures = summary["failures"]
+    figures = [
+        ("Mean delay", seconds(delay["mean"]), _interval(delay)),
+        ("Median delay", seconds(delay["p50"]), f"p90 {seconds(delay['p90'])}"),
+        ("p99 delay", seconds(delay["p99"]), f"max {seconds(delay['max'])}"),
+        ("Hit ratio", percent(summary["hit_ratio"]), _hits(summary)),
+        ("Sent jointly", percent(summary["joint_ratio"]), _resent(summary)),
+        ("Backhaul", size(summary["backhaul_bytes"]), "from the cloud"),
+    ]
+    if failures:
+        reason = max(failures, key=failures.get)
+        figures[4] = ("Failed", f"{summary['failed']:,}", "mostly " * (len(failures) > 1) + reason)
+    return tiles(figures)
+
+
+def _interval(delay: dict[str, Any]) -> str:
+    low, high = delay["ci95"]
+    return "too few for an interval" if low is None else f"± {seconds((high - low) / 2)} at 95%"
+
+
+def _hits(summary: dict[str, Any]) -> str:
+    if "global_hit_ratio" in summary:
+        return f"{percent(summary['global_hit_ratio'])} from a peer"
+    return f"{percent(summary['byte_hit_ratio'])} of bytes"
+
+
+def _resent(summary: dict[str, Any]) -> str:
+    resent = summary["retransmissions"]
+    return counted(resent, "retransmission") if resent else "of all requests"
+
+
+def side_by_side(runs: Sequence[Run]) -> Html:
+    """Return the runs' figures, with each one's change from the first run."""
+    rows = []
+    for label, path, write in _COMPARED:
+        values = [_look_up(run.summary, path) for run in runs]
+        if any(values) or label in ("Mean delay", "Hit ratio"):
+            cells = [write(value) if value is not None else "n/a" for value in values]
+            changes = [None, *(_change(values[0], value, write) for value in values[1:])]
+            rows.append([label, *map(join, cells, changes)])
+        if label == "Mean delay":
+            rows.append(["its interval", *(_interval(run.summary["delay_s"]) for run in runs)])
+    return table(["", *(run.name for run in runs)], rows)
+
+
+_COMPARED: list[tuple[str, tuple[str, ...], Callable[[Any], str]]] = [
+    ("Mean delay", ("delay_s", "mean"), seconds),
+    *((f"{key} delay", ("delay_s", key), seconds) for key in ("p50", "p90", "p99", "max")),
+    *((f"Mean {part} time", ("parts_s", part), seconds) for part in PARTS),
+    ("Hit ratio", ("hit_ratio",), percent),
+    ("Byte hit ratio", ("byte_hit_ratio",), percent),
+    ("Hits at a peer", ("global_hit_ratio",), percent),
+    ("Sent jointly", ("joint_ratio",), percent),
+    ("Backhaul", ("backhaul_bytes",), size),
+    *(
+        (key.capitalize(), (key,), "{:,}".format)
+        for key in ("requests", "failed", "retransmissions")
+    ),
+]
+
+
+def _look_up(summary: dict[str, Any], path: tuple[str, ...]) -> Any:
+    return summary.get(path[0]) if len(path) == 1 else summary[path[0]][path[1]]
+
+
+def _change(first: float | None, value: float | None, write: Callable[[Any], str]) -> Html | None:
+    if first is None or value is None or write(first) == write(value):
+        return None
+    if write is percent:
+        return tag("span", f" {100 * (value - first):+.1f} points", class_="note")
+    return tag("span", f" {value / first - 1:+,.1%}", class_="note") if first > 1e-10 else None
+
+
+def differing_settings(runs: Sequence[Run]) -> Html:
+    settings = [
+        dict(_flatten(tomllib.loads(_scenario_text(run)))) | {"engine": run.summary["engine"]}
+        for run in runs
+    ]
+    for run, own in zip(runs, settings, strict=True):
+        own |= {f"checksum of {key}": value[:12] for key, value in run.summary["inputs"].items()}
+    keys = dict.fromkeys(key for own in settings for key in own if key != "description")
+    rows = [[key, *(own.get(key, "not set") for own in settings)] for key in keys]
+    rows = [row for row in rows if len(set(row[1:])) > 1]
+    if not rows:
+        return tag("p", "These runs have the same settings and the same inputs.")
+    return table(["Key", *(run.name for run in runs)], rows, words=len(runs) + 1)
+
+
+def _flatten(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _flatten(item, f"{key}.{name}" if key else name)
+    elif isinstance(value, list) and value and isinstance(value[0], dict):
+        for place, item in enumerate(value, 1):
+            yield f"{key}[{place}]", ", ".join(f"{k} {v}" for k, v in _flatten(item))
+    else:
+        yield key, value if isinstance(value, str) else json.dumps(value, default=str)
+
+
+def _scenario_text(run: Run) -> str:
+    run.result.scenario  # noqa: B018 (refuses a file that is missing or damaged)
+    return (run.result.folder / "scenario.toml").read_text(encoding="utf-8-sig")
+
+
+def requests_table(rows: Sequence[Row], link: Callable[[int], str | None]) -> Html:
+    """Return completed or failed requests. `link` gives the address of each, if it has one."""
+    failed = rows[0]["outcome"] == "failed"
+    parts = [] if failed else [p for p in PARTS if any(row[f"{p}_s"] > 1e-10 for row in rows)]
+    lines = [
+        [
+            tag("a", row["request"], href=link(row["request"]))
+            if link(row["request"])
+            else row["request"],
+            seconds(row["delay_s"]),
+            row["reason"] if failed else row["outcome"],
+            _cut(row["user"]),
+            _cut(row["file"]),
+            f"{row['time_s']:,.3f} s",
+            size(row["size_bytes"]),
+            *(seconds(row[f"{part}_s"]) for part in parts),
+        ]
+        for row in rows
+    ]
+    first = ["Gave up after", "Reason"] if failed else ["Delay", "Outcome"]
+    columns = ["Request", *first, "User", "File", "Made at", "Size", *map(str.capitalize, parts)]
+    return table(columns, lines, words=5)
+
+
+def _cut(text: str) -> str:
+    return text if len(text) <= _LONGEST_CELL else f"{text[:_LONGEST_CELL]}…"
+
+
+def helpers_table(run: Run, most: int = MAX_HELPER_ROWS) -> Html:
+    helpers, duration = run.helpers, run.summary["duration_s"]
+    count = len(helpers["helper"])
+    chosen = np.sort(np.argsort(-helpers["sent"], kind="stable")[:most])
+    columns: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "Helper": ("helper", _cut),
+        "Policy": ("policy", str),
+        "Requests in range": ("requests", "{:,}".format),
+        "Hit ratio": ("hit_ratio", percent),
+        "Files sent": ("sent", "{:,}".format),
+        "On the air": ("radio_s", lambda time: percent(time / duration if duration else None)),
+        "Backhaul": ("backhaul_bytes", size),
+        "Files held": ("files", "{:,}".format),
+        "Evictions": ("evictions", "{:,}".format),
+    }
+    rows = ([write(helpers[name][row]) for name, write in columns.values()] for row in chosen)
+    which = "each helper" if count <= most else f"the {most:,} busiest of {count:,} helpers"
+    return folded(f"{run.name}: {which}", table(list(columns), rows, words=2))
+
+
+def provenance(run: Run) -> Html:
+    """Return what it takes to repeat a run, and to know that it came out the same."""
+    summary = run.summary
+    versions = ", ".join(f"{name} {number}" for name, number in summary["versions"].items())
+    facts = f"Fingerprint {summary['fingerprint']}, seed {summary['seed']}. Made with {versions}."
+    text = _scenario_text(run).replace("\r\n", "\n")
+    return folded(f"{run.name}: the scenario", tag("p", facts, class_="note"), tag("pre", text))

@@ -1,0 +1,149 @@
+"""The player's part of a page: its controls, and the events that its scripts draw."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from emulator.support.errors import printable
+from emulator.views.excerpt import Excerpt
+from emulator.views.page import Html, asset, data, join
+from emulator.views.roles import Cast, Party
+from emulator.views.run import Run
+from emulator.views.timeline import PARTS
+
+ASSETS = [
+    "player.css",
+    *(
+        f"{name}.js"
+        for name in ("common", "record", "timescale", "labels", "chart", "map", "panel", "player")
+    ),
+]
+_BACKGROUND_USERS = 600
+_LONGEST_TEXT = 200
+_TEXT_IN_PAGE = 400_000  # characters, for each column of text
+_NUMBERS = ["event", "request", "cause", "packet", "behind"]
+_DECIMALS = {"time_s": 9, "sent_s": 9, "saving_s": 9, "probability": 12, "draw": 12}
+_TEXTS = ["kind", "file", "detail", "action", "evicted"]
+
+
+def player(runs: Sequence[Run], excerpts: Sequence[Excerpt], starts: Sequence[int | None]) -> Html:
+    """Return a player for runs that kept events, each of which opens at a request."""
+    room = _TEXT_IN_PAGE // len(runs)
+    records = [_record(*each, room) for each in zip(runs, excerpts, starts, strict=True)]
+    return join(asset("player.html"), data("records", records))
+
+
+def link_to(request: int, place: int) -> str:
+    """Return the address of a request in the player's `place`-th run."""
+    return f"#request-{request}" + (f"-run-{place + 1}" if place else "")
+
+
+def _record(run: Run, excerpt: Excerpt, start: int | None, room: int) -> dict[str, Any]:
+    events = excerpt.events
+    parties, senders, receivers = _parties(run, events)
+    columns = {name: _sparse(events[name]) for name in _NUMBERS}
+    columns |= {name: _sparse(pc.round(events[name], n)) for name, n in _DECIMALS.items()}
+    columns |= {name: _coded(events[name], room) for name in _TEXTS}
+    columns["lost"] = _sparse(pc.if_else(events["lost"], 1, None))
+    columns |= {"sender": {"values": senders}, "receiver": {"values": receivers}}
+    return {
+        "name": _shown(run.name),
+        "about": _about(excerpt),
+        "window": [excerpt.window.start, excerpt.window.stop],
+        "start": start,
+        "radius": run.summary["radius_m"],
+        "agents": _agents(run, parties),
+        "users": run.user_positions(_BACKGROUND_USERS).round(1).tolist(),
+        "faults": [
+            [_shown(e.target), e.start, e.end if e.end < np.inf else None]
+            for e in run.episodes
+            if e.kind == "fault"
+        ],
+        "requests": _requests(run, excerpt),
+        "events": columns,
+    }
+
+
+def _about(excerpt: Excerpt) -> str:
+    events, window, total, cut = excerpt
+    if len(window) == total:
+        return f"This page holds all {total:,} events of the run."
+    first = int(np.searchsorted(events["event"].to_numpy(), window.start))
+    begins, ends = (events["time_s"][first + step].as_py() for step in (0, len(window) - 1))
+    text = (
+        f"This page holds events {window.start:,} to {window.stop - 1:,} of {total:,}, "
+        f"from {begins:,.3f} s to {ends:,.3f} s"
+    )
+    text += ", and those of the requests listed above." if len(events) > len(window) else "."
+    if cut:
+        text += f" Of request {', '.join(map(str, sorted(cut)))} it holds the start and the end."
+    return text + " For another window, use cellcache report --request N."
+
+
+def _parties(run: Run, events: pa.Table) -> tuple[list[Party], list[int], list[int]]:
+    """Return the helpers and whoever else appears, and the places of each event's two ends."""
+    cast = Cast(run)
+    places = {Party("helper", name): place for place, name in enumerate(run.helpers["helper"])}
+    senders, receivers = [], []
+    columns = (events[name].to_pylist() for name in ("kind", "sender", "receiver", "request"))
+    for sender, receiver in map(cast.ends, *columns):
+        senders.append(places.setdefault(sender, len(places)))
+        receivers.append(places.setdefault(receiver, len(places)))
+    return list(places), senders, receivers
+
+
+def _agents(run: Run, parties: list[Party]) -> list[list[Any]]:
+    """Return each one's role and name, and its position if it has one."""
+    users = run.columns("users", ["user", "x_m", "y_m"])
+    seen = {party.name for party in parties if party.role == "user"}
+    positions = {
+        Party(role, name): [round(float(table["x_m"][row]), 2), round(float(table["y_m"][row]), 2)]
+        for role, table in (("helper", run.helpers), ("user", users))
+        for row, name in enumerate(table[role])
+        if role == "helper" or name in seen
+    }
+    return [[party.role, _shown(party.name), *positions.get(party, [])] for party in parties]
+
+
+def _requests(run: Run, excerpt: Excerpt) -> dict[int, list[Any]]:
+    """Return the outcome, the delay and its parts, for the requests that start in the excerpt."""
+    if not run.has("requests"):
+        return {}
+    events = excerpt.events
+    numbers = events.filter(pc.equal(events["kind"], "REQUEST"))["request"].to_numpy()
+    times = ["delay_s", *(f"{part}_s" for part in PARTS)]
+    found = {}
+    for stretch in np.split(numbers, np.flatnonzero(np.diff(numbers) > 5000) + 1):
+        wanted = range(stretch[0], stretch[-1] + 1) if len(stretch) else range(0)
+        for rows in run.pieces("requests", wanted):
+            for row in rows.filter(np.isin(rows["request"].to_numpy(), stretch)).to_pylist():
+                found[row["request"]] = [row["outcome"], *(round(row[t], 9) for t in times)]
+    return found
+
+
+def _sparse(column: pa.ChunkedArray) -> dict[str, Any]:
+    """Return a column's values; if most are missing, only the others, with their rows."""
+    if pa.types.is_floating(column.type):
+        column = pc.if_else(pc.is_finite(column), column, None)
+    if column.null_count < len(column) / 2:
+        return {"values": column.to_pylist()}
+    rows = np.flatnonzero(column.is_valid().to_numpy(zero_copy_only=False))
+    return {"rows": rows.tolist(), "values": column.drop_null().to_pylist()}
+
+
+def _coded(column: pa.ChunkedArray, room: int) -> dict[str, Any]:
+    """Return a column of text as its distinct words, cut to fit `room`, and their places."""
+    coded = column.combine_chunks().dictionary_encode()
+    words, longest = coded.dictionary.to_pylist(), _LONGEST_TEXT
+    while sum(min(len(word), longest) for word in words) > room and longest > 16:
+        longest //= 2
+    return _sparse(coded.indices) | {"words": [_shown(word, longest) for word in words]}
+
+
+def _shown(text: str, longest: int = _LONGEST_TEXT) -> str:
+    if len(text) > longest:
+        text = f"{text[: longest // 2]}…{text[-longest // 2 :]}"
+    return printable(text)

@@ -1,0 +1,73 @@
+"""The plots of a run, or of several compared. The report and `emulator.plot` show the same ones."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from emulator.views.plots import delay, helpers, load
+from emulator.views.run import Run
+from emulator.views.style import legend, styled
+
+
+class Plot(NamedTuple):
+    draw: Callable[[Sequence[Run]], Figure | None]
+    title: str
+    caption: str
+    caption_compared: str = ""  # where it differs
+
+
+PLOTS = {
+    "delay": Plot(
+        delay.over_time,
+        "Delay over time",
+        "Completed requests, each in the window in which it was made.",
+    ),
+    "tail": Plot(
+        delay.tail,
+        "The tail of the delay",
+        "The curve crosses 50% at the median, and 1% at p99.",
+    ),
+    "breakdown": Plot(
+        delay.breakdown,
+        "Where the time goes",
+        "The parts add up to the mean delay. The legend gives them for the whole run.",
+        "The parts add up to the mean delay. Whiskers show its 95% interval.",
+    ),
+    "traffic": Plot(
+        load.traffic,
+        "Requests and hits",
+        "A hit is a request whose whole file some helper in range held.",
+    ),
+    "utilisation": Plot(
+        load.utilisation,
+        "Link utilisation",
+        "Dotted: the link whose queue grew longest. A link that is not shared can pass 100%.",
+        "The mean over the links of each kind.",
+    ),
+    "queues": Plot(
+        load.queues,
+        "Link queues",
+        "Transfers that are waiting or being sent, on average over each window.",
+        "Transfers that are waiting or being sent, on average over the links of each kind.",
+    ),
+    "helpers": Plot(
+        helpers.load_and_hits,
+        "Load and hit ratio of each helper",
+        "A helper's hit ratio is the share of the requests in its range for files that it held.",
+    ),
+    "map": Plot(
+        helpers.site_map,
+        "Sites, coverage and users",
+        f"Darker ground is in range of more helpers. At most {helpers.MAX_USERS:,} users are drawn.",
+    ),
+}
+
+
+@styled()
+def draw(name: str, runs: Sequence[Run]) -> Figure | None:
+    """Return one of `PLOTS`, or None if these runs have nothing to show in it."""
+    figure = PLOTS[name].draw(runs)
+    if figure:
+        legend(figure)
+    return figure

@@ -1,0 +1,61 @@
+"""A run, as the views see it."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.results.folder import SUMMARY, Result
+from emulator.support.errors import InputError
+from emulator.views.reader import Reader
+from emulator.views.timeline import Timeline
+
+_FIGURES = ("requests", "failed", "delay_s", "parts_s", "duration_s", "window_s", "radius_m")
+
+
+class Episode(NamedTuple):
+    """Something that the scenario does to the network at a set time."""
+
+    kind: str  # "fault", "crowd" or "shift"
+    label: str
+    start: float
+    end: float
+    target: str = ""
+
+
+class Run(Reader):
+    """A result, with the name that it goes by in a page or a legend."""
+
+    def __init__(self, result: Result, name: str) -> None:
+        super().__init__(result)
+        self.name, self.summary = name, result.summary
+        if not all(key in self.summary for key in _FIGURES):
+            raise InputError(f"{result.folder / SUMMARY}: the file is damaged. Run it again")
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self)
+
+    @cached_property
+    def helpers(self) -> dict[str, np.ndarray]:
+        return self.columns("helpers")
+
+    def user_positions(self, most: int) -> np.ndarray:
+        """Return the positions of the users, or of an even sample of them."""
+        users = self.columns("users", ["x_m", "y_m"])
+        step = -(-len(users["x_m"]) // most)
+        return np.column_stack([users["x_m"][::step], users["y_m"][::step]])
+
+    @cached_property
+    def episodes(self) -> list[Episode]:
+        """The faults, crowds and changes of popularity that began during the run."""
+        scenario, end = self.result.scenario, self.summary["duration_s"]
+        found = [
+            Episode("fault", f"{f.target} down", f.at, f.at + (f.duration or np.inf), f.target)
+            for f in scenario.faults
+        ]
+        for crowd in scenario.workload.flash_crowds:
+            found.append(Episode("crowd", "flash crowd", crowd.at, crowd.at + crowd.duration))
+        for shift in scenario.workload.shifts:
+            found.append(Episode("shift", "popularity shifts", shift.at, shift.at))
+        return sorted((e for e in found if e.start <= end), key=lambda episode: episode.start)

@@ -1,0 +1,80 @@
+"""A run's timeline, cut down to what a plot can show."""
+
+from functools import cached_property
+
+import numpy as np
+
+from emulator.views.reader import Reader, extremes
+
+MAX_POINTS = 500
+PARTS = ("control", "queue", "fetch", "radio")
+LINK_KINDS = ("radio", "backhaul")
+
+
+class Timeline:
+    """Beyond `MAX_POINTS` windows, neighbours are merged."""
+
+    def __init__(self, run: Reader) -> None:
+        window = run.result.summary["window_s"]
+        self.busiest = _busiest_links(run)
+        names = ["requests", "failed", "hit_ratio"]
+        names += [f"{figure}_s" for figure in ("mean", "p50", "p90", "p99", *PARTS)]
+        for measure in ("utilisation", "queue"):
+            names += [f"{kind}_{measure}" for kind in LINK_KINDS]
+            names += [f"{measure}:{link}" for link in self.busiest.values()]
+        self._columns = run.columns("timeline", names)
+        rows = len(self._columns["requests"])
+        self.merged = -(-rows // MAX_POINTS)  # windows to a point
+        self._starts = np.arange(0, rows, self.merged)
+        end = min(rows * window, run.result.summary["duration_s"])
+        self.edges = np.append(self._starts, rows) * window
+        if end > self.edges[-2]:
+            self.edges[-1] = end
+        self.middles = (self.edges[:-1] + self.edges[1:]) / 2
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._columns
+
+    @cached_property
+    def _completed(self) -> np.ndarray:
+        return self._columns["requests"] - self._columns["failed"]
+
+    def rate(self, column: str) -> np.ndarray:
+        """Return a count for each second. A sliver of a last window would give only noise."""
+        lengths = np.diff(self.edges)
+        counts = np.add.reduceat(self._columns[column], self._starts)
+        return np.where(lengths >= lengths[0] / 4, counts / lengths, np.nan)
+
+    def percentile(self, column: str) -> np.ndarray:
+        """Percentiles cannot be merged, so this keeps the highest."""
+        return np.fmax.reduceat(self._columns[column], self._starts)
+
+    def mean_delay(self, column: str) -> np.ndarray:
+        return self._mean(column, self._completed)
+
+    def hit_ratio(self) -> np.ndarray:
+        return self._mean("hit_ratio", self._columns["requests"])
+
+    def load(self, column: str) -> np.ndarray:
+        return self._mean(column, np.ones(len(self._completed)))
+
+    def _mean(self, column: str, weights: np.ndarray) -> np.ndarray:
+        sums = np.add.reduceat(np.nan_to_num(self._columns[column]) * weights, self._starts)
+        with np.errstate(invalid="ignore"):
+            return sums / np.add.reduceat(weights, self._starts)
+
+
+def _busiest_links(run: Reader) -> dict[str, str]:
+    """Name the link of each kind whose queue grew longest, unless it is the only one."""
+    busiest = {}
+    with run.opened("timeline") as file:
+        names = file.schema.names
+        for kind in LINK_KINDS:
+            peaks = {
+                name.removeprefix("queue:"): max(high for _, high in extremes(file, place))
+                for place, name in enumerate(names)
+                if name.startswith(f"queue:{kind}:")
+            }
+            if len(peaks) > 1 and any(peaks.values()):
+                busiest[kind] = max(peaks, key=peaks.__getitem__)
+    return busiest
