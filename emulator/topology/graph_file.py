@@ -17,7 +17,7 @@ from emulator.scenario import units
 from emulator.support.errors import InputError
 from emulator.tables import Reading, Table, read_table
 from emulator.tables.columns import Vocabulary, split_unit
-from emulator.tables.compression import first_bytes, read_bytes
+from emulator.tables.compression import first_bytes, is_workbook, read_bytes
 from emulator.tables.text import marked_encoding
 from emulator.tables.values import Numbers, is_number
 
@@ -37,7 +37,7 @@ class _Link(NamedTuple):
 
 def read_graph(path: Path) -> nx.Graph:
     """Return the links, each with its one-way `latency` in seconds and `capacity` in bytes/s."""
-    start = first_bytes(path)
+    start = b"" if is_workbook(path) else first_bytes(path)
     is_graphml = "<graphml" in start.decode(marked_encoding(start) or "utf-8", "replace")
     graph, spellings = nx.Graph(), dict[str, str]()
     links = list(_graphml_links(path) if is_graphml else _listed_links(path))

@@ -99,7 +99,7 @@ class Clock:
             if _RECENT[0] <= typical / per_second < _RECENT[1]:
                 return unit
         if typical >= _RECENT[1] or plain(self._column.title) in ("date", "day"):
-            raise self._needs_unit(f"holds numbers like {typical:.0f}, whose unit is not clear")
+            raise self._needs_unit(f"holds numbers like {typical:.15g}, whose unit is not clear")
         low, high = _SPREADSHEET_DAYS
         if low < values.min() <= values.max() < high and (values != values.round(3)).any():
             raise self._needs_unit(

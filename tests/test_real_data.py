@@ -1,0 +1,129 @@
+"""Real traces and site lists, against counts made here with the standard library alone."""
+
+import csv
+import gzip
+import math
+import struct
+from collections import Counter
+from datetime import datetime
+
+import pytest
+
+import emulator
+from tests.tools import shared_data
+
+ONE_CACHE = {"topology.sites": "one-cell", "topology.users": 1}
+# Misses of libcachesim 0.3.5 on the CloudPhysics trace, by policy and MiB.
+MISSES = {
+    "lru": {16: 95_095, 128: 93_374, 256: 89_783, 512: 81_722, 1024: 71_704},
+    "fifo": {16: 95_473, 128: 93_403, 256: 89_386, 512: 84_025, 1024: 72_140},
+}
+
+
+def lines(path):
+    content = path.read_bytes()
+    return (gzip.decompress(content) if path.suffix == ".gz" else content).decode().splitlines()
+
+
+# Each of these yields a row's time, user, file and size, or None if the row does not count.
+def epa(path):
+    for row in csv.DictReader(lines(path)):
+        yield float(row["time"]), row["user"], row["file"], int(row["size"])
+
+
+def nasa(path):
+    for line in lines(path)[1:]:
+        host, _, time, method, url, status, size = line.split("\t")[:7]
+        yield (int(time), host, url, int(size)) if (method, status[0]) == ("GET", "2") else None
+
+
+def apache(path):
+    for line in lines(path):
+        host, _, _, day, zone, method, url, _, status, size = line.split()[:10]
+        time = datetime.strptime(day + zone, "[%d/%b/%Y:%H:%M:%S%z]").timestamp()
+        counts = (method, status[0]) == ('"GET', "2") and line.endswith('"')
+        yield (time, host, url, int(size.replace("-", "0"))) if counts else None
+
+
+def webcachesim(path):
+    for time, file, size in map(str.split, lines(path)):
+        yield int(time), None, file, int(size)
+
+
+def oracle_general(path):
+    for time, file, size, _ in struct.iter_unpack("<IQIq", path.read_bytes()):
+        yield time, None, str(file), size
+
+
+TRACES = {
+    "epa-http.csv.gz": epa,
+    "nasa-http.tsv.gz": nasa,
+    "apache-combined.log.gz": apache,
+    "webcachesim.tr": webcachesim,
+    "cloudPhysicsIO.oracleGeneral.bin": oracle_general,
+}
+
+
+@pytest.mark.parametrize("name", TRACES)
+def test_a_real_trace_is_inspected_and_replayed_as_it_is(name):
+    path = shared_data(name)
+    rows = list(TRACES[name](path))
+    times, users, files, sizes = zip(*sorted(filter(None, rows), key=lambda r: r[0]), strict=True)
+    counts = Counter(files)
+    expected = {
+        "requests": len(files),
+        "files": len(counts),
+        "users": len(set(users) - {None}) or None,
+        "bytes": sum(sizes),
+        "duration_s": times[-1] - times[0],
+        "skipped": rows.count(None),
+        "asked_once_ratio": list(counts.values()).count(1) / len(counts),
+    }
+    facts = emulator.inspect(path)
+    assert {key: facts[key] for key in expected} == expected
+    requests = emulator.replay(path, overrides={"output.requests": True}, engine="fast").requests
+    assert list(requests.file) == list(files)
+    assert list(requests.time_s) == [time - times[0] for time in times]
+
+
+def test_the_line_without_its_closing_quote_is_reported():
+    assert emulator.inspect(shared_data("apache-combined.log.gz"))["damaged_lines"] == [8899]
+
+
+@pytest.mark.parametrize("name", ["berlin-sites.csv", "opencellid-sample.csv.gz"])
+def test_a_real_site_list_is_inspected_and_replayed_over_as_it_is(name):
+    path = shared_data(name)
+    positions = {(float(row["lon"]), float(row["lat"])) for row in csv.DictReader(lines(path))}
+    assert emulator.inspect(path)["sites"] == len(positions)
+    settings = {"topology.sites": str(path), "workload.requests": 300}
+    summary = emulator.replay(shared_data("epa-http.csv.gz"), overrides=settings).summary
+    assert (summary["helpers"], summary["completed"]) == (len(positions), 300)
+
+
+def test_the_nearest_sites_of_one_operator():
+    path, (lon, lat) = shared_data("opencellid-sample.csv.gz"), (13.35, 52.498)
+    cells = [row for row in csv.DictReader(lines(path)) if (row["mcc"], row["net"]) == ("262", "2")]
+    positions = {(float(row["lon"]), float(row["lat"])) for row in cells}
+    shrink = math.cos(math.radians(lat))
+    nearest = sorted(positions, key=lambda p: math.hypot((p[0] - lon) * shrink, p[1] - lat))[:10]
+    lons, lats = zip(*nearest, strict=True)
+    filters = {"topology.operator": "262-2", "topology.near": [lon, lat], "topology.nearest": 10}
+    facts = emulator.inspect(path, filters)
+    assert (facts["sites"], facts["bounds"]) == (10, [min(lons), min(lats), max(lons), max(lats)])
+
+
+def one_cache(name, policy, capacity):
+    settings = ONE_CACHE | {"cache.policy": policy, "cache.capacity": capacity}
+    return emulator.replay(shared_data(name), overrides=settings, engine="fast").summary
+
+
+@pytest.mark.parametrize("policy", MISSES)
+@pytest.mark.parametrize("mebibytes", MISSES["lru"])
+def test_misses_equal_libcachesim(policy, mebibytes):
+    summary = one_cache("cloudPhysicsIO.oracleGeneral.bin", policy, f"{mebibytes} MiB")
+    assert summary["requests"] - summary["hits"] == MISSES[policy][mebibytes]
+
+
+def test_the_hits_of_one_lru_cache_on_the_epa_trace():
+    summary = one_cache("epa-http.csv.gz", "lru", "100 files")
+    assert (summary["requests"], summary["hits"]) == (33_682, 17_099)
