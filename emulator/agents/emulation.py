@@ -1,5 +1,6 @@
 """The measured phase: hands requests to the UEs as they fall due, and collects what they report."""
 
+import struct
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -20,6 +21,7 @@ from emulator.results.served import HELPER_TALLY, OVERLOADED, SERVED
 from emulator.workload import Block, Requests
 
 _ROWS_PER_FLUSH = 2048
+_pack = struct.Struct("".join(SERVED[field].char for field in SERVED.names or ())).pack
 
 
 class Emulation:
@@ -52,7 +54,7 @@ class Emulation:
         self.next_arrival: float | None = None
         self._all_issued = False
         self._all_closed = post.env.event()
-        self._rows: dict[int, tuple[float, ...]] = {}
+        self._rows: dict[int, bytes] = {}
         self._flushed = 0
         self._parts_exist = any(store.parts for store in stores)
         self._filling = [
@@ -121,7 +123,8 @@ class Emulation:
             for index, row in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
                 time, user, size, pick, spot = row
                 yield time
-                if self.issued - self.closed + sum(map(len, self._filling)) >= limit:
+                fills = sum(map(len, self._filling)) if self._filling else 0
+                if self.issued - self.closed + fills >= limit:
                     self._stop()
                     return
                 first, end = starts[spot], starts[spot + 1]
@@ -157,7 +160,7 @@ class Emulation:
                 ue.fail(session, OVERLOADED)
 
     def _on_report(self, number: int, row: tuple[float, ...]) -> None:
-        self._rows[number] = row
+        self._rows[number] = _pack(*row)
         self.closed += 1
         if self.closed % _ROWS_PER_FLUSH == 0:
             self.flush()
@@ -171,7 +174,7 @@ class Emulation:
             ready.append(self._rows.pop(self._flushed))
             self._flushed += 1
         if ready:
-            self._on_served(np.array(ready, SERVED))
+            self._on_served(np.frombuffer(bytearray().join(ready), SERVED))
 
     def tallies(self) -> np.ndarray:
         """Return each helper's `HelperTally`."""

@@ -69,24 +69,15 @@ class Trouble(NamedTuple):
 
 
 class Message:
+    """`Post` fills one in field by field, because calling a constructor would double its cost."""
+
     __slots__ = ("ask", "body", "cause", "kind", "loss", "receivers", "sender", "sent")
 
-    def __init__(
-        self,
-        kind: Kind,
-        sender: "Agent",
-        receivers: "Sequence[Agent]",
-        ask: Ask,
-        body: Any,
-        sent: float,
-        cause: int,
-        loss: float,
-    ) -> None:
-        self.kind = kind
-        self.sender = sender
-        self.receivers = receivers
-        self.ask = ask
-        self.body = body
-        self.sent = sent
-        self.cause = cause  # the number of the event that led to it, if events are recorded
-        self.loss = loss  # the probability that a receiver misses it
+    kind: Kind
+    sender: "Agent"
+    receivers: "Sequence[Agent]"
+    ask: Ask
+    body: Any
+    sent: float
+    cause: int  # the number of the event that led to it, if events are recorded
+    loss: float  # the probability that a receiver misses it

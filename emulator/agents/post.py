@@ -1,18 +1,20 @@
 """Agents, and the post that carries messages between them.
 
 Every agent is a SimPy process that waits on its mailbox. All that is due at one instant shares
-one SimPy timeout, which wakes each receiver directly: several times cheaper than a `Store`.
+one SimPy timeout, which resumes each receiver directly: many times cheaper than a `Store`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import simpy
 
 from emulator.agents.messages import NO_CAUSE, NOTHING_ASKED, Ask, Kind, Message
 from emulator.scenario import Scenario
 from emulator.support.randomness import stream
+
+if TYPE_CHECKING:
+    from emulator.agents.station import BaseStation
 
 Handlers = dict[Kind, Callable[[Message], None]]
 Alarm = tuple[Callable[[Any], None], Any, int]  # a function, its argument, and the cause
@@ -37,24 +39,26 @@ class Agent:
         self.number = len(post.agents)
         self.up = True
         post.agents.append(self)
-        self._mailbox = post.env.event()  # never triggered: the post resumes whoever waits on it
-        self.waiting: Any = self._mailbox.callbacks
-        post.env.process(self.run(handlers))
+        self.handlers = handlers
+        life = self.run(post.env.event())
+        post.env.process(life)
+        self._resume = life.send
+        self.receive: Callable[[Message], object] = self._resume
 
-    def run(self, handlers: Handlers) -> simpy.events.ProcessGenerator:
-        mailbox = self._mailbox
+    def run(self, mailbox: simpy.Event) -> simpy.events.ProcessGenerator:
+        handlers = self.handlers
         while True:
-            message = yield mailbox
+            message = yield mailbox  # never triggered: the post hands each message to `receive`
             handlers[message.kind](message)
 
     def miss(self, message: Message) -> None:
         """Called in place of delivering a message that is lost, or finds this agent down."""
 
     def go_down(self) -> None:
-        self.up = False
+        self.up, self.receive = False, self.miss
 
     def come_back(self) -> None:
-        self.up = True
+        self.up, self.receive = True, self._resume
 
 
 class Post:
@@ -71,10 +75,6 @@ class Post:
         self.pending: dict[float, list[Message | Alarm]] = {}
         self._latency, self._loss = scenario.control.latency, scenario.control.loss
         self._uniform = draws(stream(scenario.seed, "loss").random)
-        self._envelope: Any = (
-            self.env.event()
-        )  # what a woken process finds; its value is the message
-        self._envelope._ok = True
 
     def send(
         self,
@@ -86,7 +86,10 @@ class Post:
         delay: float = 0.0,
     ) -> Message:
         """Send over a link that loses nothing."""
-        message = Message(kind, sender, receivers, ask, body, self.now, self.cause, 0.0)
+        message = Message()
+        message.kind, message.sender, message.receivers = kind, sender, receivers
+        message.ask, message.body = ask, body
+        message.sent, message.cause, message.loss = self.now, self.cause, 0.0
         due = self.now + delay
         (self.pending.get(due) or self._open(due)).append(message)
         return message
@@ -95,8 +98,11 @@ class Post:
         self, kind: Kind, sender: Agent, receivers: Sequence[Agent], ask: Ask, body: Any = None
     ) -> None:
         """Send between a UE and helpers, with the control channel's latency and loss."""
+        message = Message()
+        message.kind, message.sender, message.receivers = kind, sender, receivers
+        message.ask, message.body = ask, body
+        message.sent, message.cause, message.loss = self.now, self.cause, self._loss
         due = self.now + self._latency
-        message = Message(kind, sender, receivers, ask, body, self.now, self.cause, self._loss)
         (self.pending.get(due) or self._open(due)).append(message)
 
     def at(self, due: float, function: Callable[[Any], None], argument: Any) -> None:
@@ -108,26 +114,32 @@ class Post:
     ) -> None:
         """Record something that happens within an agent, as the cause of what it does next."""
 
+    def decision(self, helper: "BaseStation", ask: Ask, journal: memoryview) -> None:
+        """Record what a policy did, and clear its journal."""
+
     def has_messages(self) -> bool:
         return any(type(item) is Message for batch in self.pending.values() for item in batch)
 
     def _open(self, due: float) -> list[Message | Alarm]:
         batch = self.pending[due] = []
-        timeout: Any = simpy.Timeout(self.env, max(due - self.env.now, 0.0))
-        timeout.callbacks.append(partial(self._deliver, due))
+        delay = due - self.env.now
+        simpy.Timeout(self.env, delay if delay > 0 else 0.0, due).callbacks.append(self._deliver)
         return batch
 
-    def _deliver(self, due: float, _: simpy.Event) -> None:
-        self.now, envelope = due, self._envelope
+    def _deliver(self, alarm: simpy.Event) -> None:
+        due: Any = alarm.value
+        self.now, delivered = due, 0
         for item in self.pending[due]:  # what is sent with no delay joins the batch as it goes
             if type(item) is not Message:
                 item[0](item[1])  # type: ignore[index]
-                continue
-            envelope._value, loss = item, item.loss
-            for receiver in item.receivers:
-                if receiver.up and not (loss and self._uniform() < loss):
-                    receiver.waiting.pop()(envelope)
-                else:
-                    receiver.miss(item)
-            self.delivered += len(item.receivers)
+            elif item.loss:
+                for receiver in item.receivers:
+                    lost = receiver.up and self._uniform() < item.loss
+                    (receiver.miss if lost else receiver.receive)(item)
+                    delivered += 1
+            else:
+                for receiver in item.receivers:
+                    receiver.receive(item)
+                    delivered += 1
+        self.delivered += delivered
         del self.pending[due]

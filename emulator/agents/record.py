@@ -2,28 +2,32 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyarrow as pa
 import simpy
 
-from emulator.agents.messages import NO_FILE, NO_REQUEST, NOTHING_ASKED, Ask, Kind, Message
+from emulator.agents.ledger import ROW, Ledger
+from emulator.agents.messages import NOTHING_ASKED, Ask, Kind, Message
 from emulator.agents.post import Agent, Alarm, Post
+from emulator.caching.cache import Decision
 from emulator.network import Network
-from emulator.results.events import ACTIONS, EVENTS, Event
+from emulator.results.events import Event
 
-_WIDTH = 9  # numbers in a row: time, sent, kind, sender, receiver, request, file, cause, lost
+if TYPE_CHECKING:
+    from emulator.agents.station import BaseStation
+
 _ROWS_PER_TABLE = 1 << 15
 # The bodies of these messages have a `describe` method that yields further columns and values.
 _DESCRIBED = {Kind.SELECT, Kind.ERROR, Kind.PACKET, Kind.PACKET_ACK, Kind.PACKET_NACK, Kind.GRANT}
-_DECISION = Kind.DECISION
+_DECISION, _UNDECIDED = Kind.DECISION, bytes(Decision())
+_pack = ROW.pack
 
 
 class RecordedPost(Post):
     """Each delivery to one receiver, and each note, is a numbered event.
 
-    Events are kept as flat lists of numbers, and go to `sink` as tables of `EVENTS`.
+    Events go to `sink` as tables of `EVENTS`.
     """
 
     recording = True
@@ -35,17 +39,14 @@ class RecordedPost(Post):
         self._catalog, self._sink = network.catalog, sink
         self._paused: Iterator[None] | None = None
         self._receivers: Iterator[Agent] = iter(())  # what is left of the message in hand
-        self._first = 0  # the number of the first event that is still kept
-        self._rows: list[float] = []
-        self._extras: dict[str, dict[int, Any]] = {
-            name: {} for name in ("detail", "packet", "behind", "evicted", "decision")
-        }
+        self._ledger = Ledger(self.agents, network.catalog)
+        self._rows, self._extras = self._ledger.rows, self._ledger.extras
 
     def note(
         self, kind: Kind, agent: Agent, ask: Ask = NOTHING_ASKED, detail: str = "", behind: int = -1
     ) -> None:
         now, who = self.now, agent.number
-        self._rows += (now, now, kind, who, who, ask.number, ask.file, self.cause, 0)
+        self._rows += _pack(now, now, kind, who, who, ask.number, ask.file, self.cause, 0)
         if detail:
             self._extras["detail"][self.events] = detail
         if behind >= 0:
@@ -53,26 +54,17 @@ class RecordedPost(Post):
         self.cause = self.events
         self.events += 1
 
-    def decision(self, helper: Agent, ask: Ask, saving: float, journal: list[Any]) -> None:
-        """Record what a policy did, and empty its journal."""
-        probability = draw = np.nan
-        action, evicted = 0, []
-        for what, value in journal:
-            if what == "draw":
-                probability, draw = value
-            elif what == "evict":
-                evicted.append(value)
-            else:
-                action = max(action, ACTIONS.index(what))
-        journal.clear()
-        cause, number = self.cause, self.events
-        self._extras["decision"][number] = (saving, probability, draw, action)
+    def decision(self, helper: "BaseStation", ask: Ask, journal: memoryview) -> None:
+        cause, number, cache = self.cause, self.events, helper.store.cache
+        self._ledger.decisions[number] = journal.tobytes()
         self.note(_DECISION, helper, ask)
-        if evicted:
+        if evictions := cache.state.decision.evictions:
+            evicted = cache.evicted[:evictions]
             self._extras["evicted"][number] = ", ".join(map(self._catalog.name, evicted))
-        for file in evicted:
-            self.cause = number
-            self.note(Kind.EVICT, helper, Ask(ask.number, file, 0))
+            for file in evicted:
+                self.cause = number
+                self.note(Kind.EVICT, helper, Ask(ask.number, file, 0))
+        journal[:] = _UNDECIDED
         self.cause = cause
 
     def deliver_next(self) -> bool:
@@ -82,45 +74,45 @@ class RecordedPost(Post):
         self._paused = None
         return False
 
-    def _deliver(self, due: float, _: simpy.Event) -> None:
+    def _deliver(self, alarm: simpy.Event) -> None:
         if self.stepwise:
-            self._paused = self._deliveries(due)
+            self._paused = self._deliveries(alarm.value)
             return
-        for _step in self._deliveries(due):
+        for _ in self._deliveries(alarm.value):
             pass
-        if self._sink and self.events - self._first >= _ROWS_PER_TABLE:
+        if self._sink and self.events - self._ledger.first >= _ROWS_PER_TABLE:
             self.flush()
 
-    def _deliveries(self, due: float) -> Iterator[None]:
-        self.now, envelope, batch = due, self._envelope, self.pending[due]
+    def _deliveries(self, due: Any) -> Iterator[None]:
+        self.now, batch, rows, stepwise = due, self.pending[due], self._rows, self.stepwise
         # Each item leaves the batch once it is handled, so at a pause the first is the one in hand.
         while batch:
             item = batch[0]
-            if not isinstance(item, Message):
-                function, argument, self.cause = item
-                function(argument)
-                yield
-            else:
-                kind, ask, loss = item.kind, item.ask, item.loss
+            if isinstance(item, Message):
+                kind, ask, sender, loss = item.kind, item.ask, item.sender.number, item.loss
                 extras = item.body.describe() if kind in _DESCRIBED else ()
                 self._receivers = iter(item.receivers)
                 for receiver in self._receivers:
                     lost = not receiver.up or (loss > 0 and self._uniform() < loss)
-                    self._rows += (
-                        due, item.sent, kind, item.sender.number, receiver.number,
-                        ask.number, ask.file, item.cause, lost,
+                    rows += _pack(
+                        due, item.sent, kind, sender, receiver.number, ask.number, ask.file,
+                        item.cause, lost,
                     )  # fmt: skip
-                    for column, value in extras:
-                        self._extras[column][self.events] = value
-                    self.cause = self.events
-                    self.events += 1
+                    self.cause = number = self.events
+                    self.events = number + 1
                     self.delivered += 1
+                    for column, value in extras:
+                        self._extras[column][number] = value
                     if lost:
                         receiver.miss(item)
                     else:
-                        envelope._value = item
-                        receiver.waiting.pop()(envelope)
-                    yield
+                        receiver.receive(item)
+                    if stepwise:
+                        yield
+            else:
+                function, argument, self.cause = item
+                function(argument)
+                yield
             del batch[0]
         del self.pending[due]
 
@@ -133,75 +125,17 @@ class RecordedPost(Post):
                 elif left := list(copy.copy(self._receivers)):
                     yield due, item, left
 
-    def outlines(self, first: int) -> Iterator[list[Any]]:
+    def outlines(self, first: int) -> Iterator[tuple[int, ...]]:
         """Yield the kind, sender, receiver, request, file, cause and loss of each event from a
         number on. These are plain numbers, and so far cheaper than what `since` returns."""
-        for start in range((first - self._first) * _WIDTH, len(self._rows), _WIDTH):
-            yield self._rows[start + 2 : start + _WIDTH]
+        return (row[2:] for row in self._ledger.rows_from(first))
 
     def since(self, first: int, end: int | None = None) -> list[Event]:
         """Return the events from a number on, which must not have been flushed."""
-        return [self._event(number) for number in range(first, end or self.events)]
-
-    def _event(self, number: int) -> Event:
-        start = (number - self._first) * _WIDTH
-        row: Any = self._rows[start : start + _WIDTH]
-        time, sent, kind, sender, receiver, request, file, cause, lost = row
-        extra = {name: values[number] for name, values in self._extras.items() if number in values}
-        if "decision" in extra:
-            *figures, action = extra.pop("decision")
-            for name, figure in zip(("saving_s", "probability", "draw"), figures, strict=True):
-                extra[name] = None if np.isnan(figure) else figure
-            extra["action"] = ACTIONS[action]
-        return Event(
-            event=number,
-            time_s=time,
-            kind=kind.name,
-            sender=self.agents[sender].name,
-            receiver=self.agents[receiver].name,
-            request=None if request == NO_REQUEST else request,
-            file=None if file == NO_FILE else self._catalog.name(file),
-            cause=None if cause < 0 else cause,
-            sent_s=sent,
-            lost=bool(lost),
-            **extra,
-        )
+        return [self._ledger.event(number) for number in range(first, end or self.events)]
 
     def flush(self) -> None:
         """Hand the events that are kept to the sink, if there is one, and forget them."""
         if self._sink and self._rows:
-            self._sink(self._table())
-        self._first = self.events
-        self._rows.clear()
-        for values in self._extras.values():
-            values.clear()
-
-    def _table(self) -> pa.Table:
-        rows = np.array(self._rows, dtype=float).reshape(-1, _WIDTH).T
-        kind, sender, receiver, request, file, cause, lost = rows[2:].astype(np.int64)
-        names = pa.array([agent.name for agent in self.agents])
-        files, file_places = np.unique(np.maximum(file, 0), return_inverse=True)
-        columns = {
-            "event": np.arange(self._first, self.events),
-            "time_s": rows[0],
-            "kind": pa.array([kind.name for kind in Kind]).take(kind),
-            "sender": names.take(sender),
-            "receiver": names.take(receiver),
-            "request": pa.array(request, mask=request < 0),
-            "file": self._catalog.names(files).take(pa.array(file_places, mask=file < 0)),
-            "cause": pa.array(cause, mask=cause < 0),
-            "sent_s": rows[1],
-            "lost": lost.astype(bool),
-        }
-        for name, values in self._extras.items():
-            places = np.full(len(kind), -1)
-            places[np.fromiter(values, int, len(values)) - self._first] = np.arange(len(values))
-            spread = pa.array(places, mask=places < 0)
-            if name != "decision":
-                columns[name] = pa.array(values.values(), EVENTS.field(name).type).take(spread)
-                continue
-            *figures, action = np.array(list(values.values()), dtype=float).reshape(-1, 4).T
-            for column, figure in zip(("saving_s", "probability", "draw"), figures, strict=True):
-                columns[column] = pa.array(figure, mask=np.isnan(figure)).take(spread)
-            columns["action"] = pa.array(ACTIONS).take(action.astype(int)).take(spread)
-        return pa.table({name: columns[name] for name in EVENTS.names}, EVENTS)
+            self._sink(self._ledger.table())
+        self._ledger.clear()

@@ -1,5 +1,7 @@
 """What SELECT carries, and how a UE decides it."""
 
+from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 from emulator.agents.downlink import Transmission
@@ -18,7 +20,8 @@ class Answer(NamedTuple):
     packets: int  # how much it has of a file that it does not hold whole
 
 
-class Selection(NamedTuple):
+@dataclass(slots=True)
+class Selection:
     """Who sends, who fetches, and what the policies need to know about the other holders.
 
     DONE repeats it, so a helper keeps nothing for the requests that it has no part in.
@@ -75,7 +78,7 @@ def select(ue: "UE", session: Session, links: Links, parts_exist: bool) -> Selec
     if single:
         senders = {helpers[found.best]: found.best_snr} if found.holders else {}
     else:
-        senders = {helpers[place]: snrs[place] for place in range(count) if holds[place]}
+        senders = dict(compress(zip(helpers, snrs), holds))  # noqa: B905
     fetcher = None
     if found.spare >= 0 and not (found.holders and session.unable):
         spare = helpers[found.spare]

@@ -1,7 +1,5 @@
 """The base station's side of the protocol."""
 
-from typing import Any
-
 from emulator.agents.downlink import WHOLE, Downlink, Transmission
 from emulator.agents.fetching import Fetching
 from emulator.agents.messages import (
@@ -24,12 +22,12 @@ from emulator.agents.packets import on_packet_answer
 from emulator.agents.post import Agent, Post
 from emulator.agents.selection import Answer
 from emulator.agents.sharing import Link
-from emulator.caching.cache import Request, weight_of
+from emulator.caching.cache import Request
+from emulator.caching.hearing import calls_on
 from emulator.caching.rounds import COUNT_ONLY, NOTHING, PEER_UPDATES
 from emulator.caching.store import Store, is_crowded
 from emulator.caching.table import ABSENT, find
 from emulator.network import Network
-from emulator.radio.delivery import saving
 from emulator.results.served import INTERRUPTED
 
 
@@ -56,7 +54,6 @@ class BaseStation(Agent):
             FETCH: self._on_peer_fetch,
         }
         super().__init__(post, name, handlers)
-        self.handlers = handlers
         self.store, self.downlink = store, downlink
         self.radio = Link(f"radio:{name}", self)
         self.jobs: dict[Transmission, Trouble | None] = {}  # what it is to send, and any hitch
@@ -66,25 +63,24 @@ class BaseStation(Agent):
         self._answer = Answer(self.links, 0)
         self._fills = scenario.cache_of(name).fill == "fetch"
         self._wiped = False
+        self._has, self._hear = calls_on(store)
         self._journal = store.keep_journal() if post.recording else None
         if scenario.cooperation:
             self._peer_latency = scenario.cooperation.latency / 2
             self._peer_update = PEER_UPDATES[scenario.cooperation.variant]
 
     def holds(self, file: int) -> bool:
-        return find(self.store.cache.files, file) != ABSENT and file not in self.hollow
+        return self._has(file) and file not in self.hollow
 
     def _on_inquiry(self, message: Message) -> None:
         ask, asker = message.ask, (message.sender,)
-        kind = ACK if self.holds(ask.file) else NACK
+        kind = ACK if self._has(ask.file) and ask.file not in self.hollow else NACK
         if message.body:  # a peer's fetch
             self.post.send(kind, self, asker, ask, message.body, self._peer_latency)
-        elif ask.file in self.store.parts:
-            self.post.control(
-                kind, self, asker, ask, Answer(self.links, self.store.parts[ask.file])
-            )
         else:
-            self.post.control(kind, self, asker, ask, self._answer)
+            parts = self.store.parts
+            answer = Answer(self.links, parts.get(ask.file, 0)) if parts else self._answer
+            self.post.control(kind, self, asker, ask, answer)
 
     def _on_select(self, message: Message) -> None:
         selection = message.body
@@ -93,7 +89,8 @@ class BaseStation(Agent):
             return
         self.jobs[transmission] = None
         self.downlink.expect(transmission)
-        part = self.store.parts.get(message.ask.file, 0)
+        parts = self.store.parts
+        part = parts.get(message.ask.file, 0) if parts else 0
         if self is selection.fetcher:
             if part:
                 self.downlink.offer(transmission, self, part)
@@ -105,47 +102,27 @@ class BaseStation(Agent):
             self.downlink.offer(transmission, self, part or WHOLE)
 
     def _on_done(self, message: Message) -> None:
-        """Run the policy, on the cache as it is now and on what the UE found when it asked."""
-        ask, (transmission, fetcher, found, helpers, holds, snrs, _) = message.ask, message.body
-        place, state = helpers.index(self), self.store.state
-        held = holds[place]
+        ask, done = message.ask, message.body
+        place = done.helpers.index(self)
+        held, snr, fetched = done.holds[place], done.snrs[place], self is done.fetcher
         self.heard += 1
         self.held += held
-        self.sent += self in transmission.senders
-        request = Request(
-            ask.file,
-            ask.size,
-            weight_of(state, ask.size),
-            find(self.store.cache.files, ask.file),
-            found.holders,
-            held,
-            self is fetcher,
-            place == found.nearest,
-        )
-        if state.weighs_delay:
-            request.saving = saving(self.links, ask.size, found, place, snrs[place], held)
-        self._run_policy(ask, request)
+        self.sent += self in done.transmission.senders
+        now = self.post.now
+        crowded = self._hear(now, ask.file, ask.size, done.found, place, snr, held, fetched)
+        if self._journal:
+            self.post.decision(self, ask, self._journal)
+        if crowded:
+            self.store.grow()
         if self._fills:
-            self._fill(ask, request)
+            self._fill(ask, fetched)
 
-    def _run_policy(self, ask: Ask, request: Request) -> None:
-        store = self.store
-        store.state.now = self.post.now
-        store.policy.rule(store.cache, request)
-        if is_crowded(store.state):
-            store.grow()
-        if self._journal is not None:
-            gain = request.saving if store.policy.weighs_delay else float("nan")
-            recorder: Any = self.post
-            recorder.decision(self, ask, gain, self._journal)
-
-    def _fill(self, ask: Ask, request: Request) -> None:
+    def _fill(self, ask: Ask, fetched: bool) -> None:
         """Fetch a file that the policy has given room to, unless this station just received it."""
-        if request.fetched:
+        was_absent = self.store.state.request.slot == ABSENT
+        if fetched:
             self.hollow.discard(ask.file)
-        elif (request.slot == ABSENT or ask.file in self.hollow) and (
-            find(self.store.cache.files, ask.file) != ABSENT
-        ):
+        elif (was_absent or ask.file in self.hollow) and self._has(ask.file):
             self.hollow.add(ask.file)
             self.fetching.fill(ask)
 
@@ -169,10 +146,15 @@ class BaseStation(Agent):
     def _on_peer_fetch(self, message: Message) -> None:
         ask = message.ask
         self.post.send(FILE, self, (message.sender,), ask, message.body, self._peer_latency)
-        slot = find(self.store.cache.files, ask.file)
+        store, count_only = self.store, self._peer_update == COUNT_ONLY
+        slot = find(store.cache.files, ask.file)
         if self._peer_update != NOTHING and slot != ABSENT:
-            count_only = self._peer_update == COUNT_ONLY
-            self._run_policy(ask, Request(ask.file, ask.size, slot=slot, count_only=count_only))
+            request = Request(ask.file, ask.size, slot=slot, count_only=count_only)
+            store.policy.rule(store.cache, request)
+            if self._journal:
+                self.post.decision(self, ask, self._journal)
+            if is_crowded(store.state):
+                store.grow()
 
     def go_down(self) -> None:
         super().go_down()
@@ -185,5 +167,3 @@ class BaseStation(Agent):
         self.store.wipe(self.post.now)
         self.hollow.clear()
         self._wiped = True
-        if self._journal:
-            self._journal.clear()

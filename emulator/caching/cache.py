@@ -1,7 +1,7 @@
 """The contract between a helper and its policy: what a policy is told, and what it can do."""
 
 from collections.abc import Callable, MutableSequence, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,8 @@ from emulator.support.compiled import (
 
 FILES, BYTES, PACKETS = range(3)
 UNITS = {"files": FILES, "bytes": BYTES, "packets": PACKETS}
+REMEMBERED, REFRESHED, INSERTED = range(1, 4)
+ACTIONS = ["none", "remember", "refresh", "insert"]
 
 
 class Request(Record):
@@ -44,6 +46,18 @@ class Request(Record):
     nearest: bool  # this is the nearest holder or, on a miss, the nearest helper
     saving: float  # Δd, for the policies that ask for it
     count_only: bool  # a peer's request under C3RE II.A: update the window, not the list
+
+
+class Decision(Record):
+    """What a policy has done since the event record last looked."""
+
+    saving: float
+    probability: float
+    draw: float
+    evictions: Int32
+    action: Int32  # the weightiest of ACTIONS
+    weighed: bool  # `saving` is set
+    drew: bool  # `probability` and `draw` are set
 
 
 class Order(Record):
@@ -63,6 +77,8 @@ class State(Record):
     files: Head
     notes: Head
     links: Links
+    request: Request  # the latest that the agents have told it of
+    decision: Decision
     unit: int
     weighs_delay: bool  # the policy reads Request.saving
     q: float
@@ -82,6 +98,7 @@ class State(Record):
     order_at: int
     recent_at: int
     residence_at: int
+    evicted_at: int
     random_at: int
     random_state_at: int
 
@@ -95,8 +112,8 @@ class Cache(NamedTuple):
     order: Sequence[Order]
     recent: MutableSequence[int]  # the window of recent requests, as a ring
     residence: MutableSequence[float]  # seconds that each file has been cached, if tracked
+    evicted: MutableSequence[int]  # the files that the latest decision evicted, if recorded
     random: Callable[[], float]  # Python's way to this helper's random stream
-    journal: list[tuple[Any, ...]] | None  # Python only: what the policy did, if it is recorded
 
 
 @jitable
@@ -109,8 +126,8 @@ def open_cache(state: State) -> Cache:
         records_at(state.order_at, Order),
         numbers_at(state.recent_at, np.int32),
         numbers_at(state.residence_at, np.float64),
+        numbers_at(state.evicted_at, np.int32),
         None,  # type: ignore[arg-type]
-        None,
     )
 
 
@@ -122,11 +139,10 @@ def weight_of(state: State, size: int) -> int:
     return size if state.unit == BYTES else packets_in(state.links, size)
 
 
-@when_compiled(lambda cache, action, value: None)
-def note(cache: Cache, action: str, value: Any) -> None:
+@jitable
+def note(cache: Cache, action: int) -> None:
     """Tell the event record what the policy did."""
-    if cache.journal is not None:
-        cache.journal.append((action, value))
+    cache.state.decision.action = max(cache.state.decision.action, action)
 
 
 @when_compiled(lambda cache: next_double(cache.state.random_at, cache.state.random_state_at))
@@ -137,8 +153,8 @@ def uniform(cache: Cache) -> float:
 @jitable
 def chance(cache: Cache, probability: float) -> bool:
     """Return True with the given probability, drawing from this helper's own stream."""
-    draw = uniform(cache)
-    note(cache, "draw", (probability, draw))
+    decision, draw = cache.state.decision, uniform(cache)
+    decision.drew, decision.probability, decision.draw = True, probability, draw
     return draw < probability
 
 
@@ -156,7 +172,7 @@ def relative_saving(cache: Cache, request: Request) -> float:
 def refresh(cache: Cache, slot: int) -> None:
     """Move a held file to the front."""
     move_behind(cache.files, slot, ABSENT)
-    note(cache, "refresh", slot)
+    note(cache, REFRESHED)
 
 
 @jitable
@@ -166,7 +182,9 @@ def evict(cache: Cache, slot: int) -> None:
     state.evictions += 1
     if state.residence_at:
         cache.residence[file] += state.now
-    note(cache, "evict", file)
+    if state.evicted_at:
+        cache.evicted[state.decision.evictions] = file
+        state.decision.evictions += 1
 
 
 @jitable
@@ -184,5 +202,5 @@ def insert(cache: Cache, request: Request) -> int:
         evict(cache, rear(cache.files))
     if cache.state.residence_at:
         cache.residence[request.file] -= cache.state.now
-    note(cache, "insert", request.file)
+    note(cache, INSERTED)
     return add(cache.files, request.file, request.weight)

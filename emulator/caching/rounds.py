@@ -17,7 +17,7 @@ NO_ROUND, SPLIT_ROUND, JOINT_ROUND = range(3)
 @lean
 def _everywhere(stores: Any, file: int) -> bool:
     for helper in range(len(stores)):
-        if find(cache_of(stores, helper).files, file) == ABSENT:
+        if find(cache_of(stores[helper]).files, file) == ABSENT:
             return False
     return True
 
@@ -36,9 +36,9 @@ def judge_drawn_round(stores: Any, files: Sequence[int], first: int, cells: int)
 @lean
 def judge_latest_round(stores: Any, helper: int, file: int) -> int:
     """Judge the round that a trace's request makes with every other cell's latest one."""
-    cache_of(stores, helper).state.latest_file = file
+    cache_of(stores[helper]).state.latest_file = file
     for cell in range(len(stores)):
-        latest = cache_of(stores, cell).state.latest_file
+        latest = cache_of(stores[cell]).state.latest_file
         if latest >= 0 and not _everywhere(stores, latest):
             return SPLIT_ROUND
     return JOINT_ROUND

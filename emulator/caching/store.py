@@ -8,23 +8,28 @@ from typing import Any, cast
 
 import numpy as np
 
-from emulator.caching.cache import UNITS, Cache, Order, State, evict, open_cache, weight_of
+from emulator.caching.cache import UNITS, Cache, Decision, Order, Request, State, evict, open_cache, weight_of
 from emulator.caching.custom import custom_policy
 from emulator.caching.registry import Policy
 from emulator.caching.table import ABSENT, Table, add, allocate, as_array, attach, files_in, rear
 from emulator.network import Network
 from emulator.radio.delivery import largest_saving
-from emulator.support.compiled import jitable, records_at, when_compiled
+from emulator.support.compiled import call, jitable, records_at, when_compiled
 from emulator.support.randomness import stream
 
 _FIRST_SLOTS = 128
 
 
-@when_compiled(lambda stores, helper: open_cache(records_at(stores[helper], State)[0]))
-def cache_of(stores: Any, helper: int) -> Cache:
-    """Return a helper's cache from a list of stores or, in compiled code, of state addresses."""
-    cache: Cache = stores[helper].cache
+@when_compiled(lambda store: open_cache(records_at(store, State)[0]))
+def cache_of(store: Any) -> Cache:
+    """Return the cache of a store, which compiled code knows by its `Store.address`."""
+    cache: Cache = store.cache
     return cache
+
+
+@when_compiled(lambda store, cache, request: call(cache.state.policy_at, cache.state, request))
+def run_policy(store: Any, cache: Cache, request: Request) -> None:
+    store.policy.rule(cache, request)
 
 
 @jitable
@@ -45,7 +50,7 @@ class Store:
         self.parts: dict[int, int] = {}  # packets held of the files that are not held whole
         self._random = stream(network.scenario.seed, "policy", helper)
         self._residence: np.ndarray | None = None
-        self._journal: list[tuple[Any, ...]] | None = None
+        self._recorded = False
         self._reset()
 
     def _reset(self) -> None:
@@ -78,10 +83,15 @@ class Store:
         state.random_at = ctypes.cast(handles.next_double, ctypes.c_void_p).value or 0
         state.random_state_at = handles.state_address
         order = (Order * len(self._order)).from_buffer(self._order.data)
-        views: Any = (order, self._recent.data, None if residence is None else residence.data)
-        self.cache = Cache(
-            state, files, notes, views[0], views[1], views[2], self._random.random, self._journal
-        )
+        evicted = np.zeros(len(self._order) * self._recorded, np.int32)
+        state.evicted_at = evicted.ctypes.data * self._recorded
+        views: Any = (self._recent.data, residence is not None and residence.data, evicted.data)
+        self.cache = Cache(state, files, notes, cast(Any, order), *views, self._random.random)  # type: ignore[call-arg]
+
+    def address(self) -> int:
+        """Compile the policy, which must be built in, and return this store for compiled code."""
+        self.state.policy_at = self.policy.address
+        return ctypes.addressof(self.state)
 
     def grow(self) -> None:
         """Double whichever table has no free slot left."""
@@ -111,30 +121,30 @@ class Store:
         self.state.now = now
         while self.state.files.count:
             evict(self.cache, rear(self.cache.files))
-        evictions = self.state.evictions
+        kept = self.state.evictions, self.state.policy_at
         self.parts = {}
         if not self.policy.builtin:
             self.policy = custom_policy(self.policy.name)
         self._reset()
-        self.state.evictions = evictions
+        self.state.evictions, self.state.policy_at = kept
 
     def track_residence(self, seconds: np.ndarray) -> None:
         """Subtract the time of each insertion from a file's entry, and add that of each eviction."""
         self._residence = seconds
         self._bind(self.cache.files, self.cache.notes)
 
-    def keep_journal(self) -> list[tuple[Any, ...]]:
-        """Return the list to which the policy's actions are appended from now on."""
-        self._journal = []
+    def keep_journal(self) -> memoryview:
+        """Note evictions from now on. Return the `Decision`'s bytes, to clear after each look."""
+        self._recorded, self.state.decision = True, Decision()
         self._bind(self.cache.files, self.cache.notes)
-        return self._journal
+        return memoryview(self.state.decision).cast("B")
 
     def copy(self) -> "Store":
         """Return an independent store in the same state, its policy's and stream's included."""
         twin = copy.copy(self)
         twin.state = State.from_buffer_copy(self.state)
         twin._order, twin._recent = self._order.copy(), self._recent.copy()
-        twin._random, twin._residence, twin._journal = copy.deepcopy(self._random), None, None
+        twin._random, twin._residence, twin._recorded = copy.deepcopy(self._random), None, False
         if not self.policy.builtin:
             twin.policy = dataclasses.replace(self.policy, rule=copy.deepcopy(self.policy.rule))
         files, notes = (

@@ -1,6 +1,6 @@
 """The virtual cache of the 2LRU family: an LRU list of ids, as long as the real cache."""
 
-from emulator.caching.cache import Cache, Request, note, too_large
+from emulator.caching.cache import REMEMBERED, Cache, Request, note, too_large
 from emulator.caching.table import ABSENT, add, find, fits, move_behind, rear, remove
 from emulator.support.compiled import jitable
 
@@ -21,4 +21,4 @@ def remember(cache: Cache, request: Request) -> None:
         while not fits(cache.notes, request.weight):
             remove(cache.notes, rear(cache.notes))
         add(cache.notes, request.file, request.weight)
-        note(cache, "remember", request.file)
+        note(cache, REMEMBERED)

@@ -62,10 +62,7 @@ class FastEngine:
         self._served = np.zeros(max(BLOCK, len(stores)), SERVED)
         self.tallies = np.zeros(len(stores), HELPER_TALLY)
         self._compiled = all(store.policy.builtin for store in stores)
-        if self._compiled:
-            for store in stores:
-                store.state.policy_at = store.policy.address
-        self._states = np.array([ctypes.addressof(store.state) for store in stores], np.int64)
+        self._states = np.array([store.address() for store in stores if self._compiled], np.int64)
 
     def serve(self, block: Block) -> np.ndarray:
         """Serve a block and return its `Served` rows, which the next call overwrites."""

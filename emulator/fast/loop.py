@@ -6,7 +6,7 @@ It is compiled for the built-in policies, and runs as plain Python for a user's 
 from collections.abc import MutableSequence, Sequence
 from typing import Any, NamedTuple
 
-from emulator.caching.cache import Cache, Request, weight_of
+from emulator.caching.cache import Request, weight_of
 from emulator.caching.rounds import (
     COUNT_ONLY,
     NO_ROUND,
@@ -14,7 +14,7 @@ from emulator.caching.rounds import (
     judge_drawn_round,
     judge_latest_round,
 )
-from emulator.caching.store import cache_of, is_crowded
+from emulator.caching.store import cache_of, is_crowded, run_policy
 from emulator.caching.table import ABSENT, find
 from emulator.radio.delivery import (
     NOBODY,
@@ -27,7 +27,7 @@ from emulator.radio.delivery import (
     survey,
 )
 from emulator.results.served import HIT, MISS, PEER, HelperTally, Served
-from emulator.support.compiled import Record, call, lean, when_compiled
+from emulator.support.compiled import Record, lean
 
 
 class Rules(Record):
@@ -72,15 +72,6 @@ class Work(NamedTuple):
     tallies: Sequence[HelperTally]
 
 
-def _call_compiled_policy(stores: Any, helper: int, cache: Cache, request: Request) -> None:
-    call(cache.state.policy_at, cache.state, request)
-
-
-@when_compiled(_call_compiled_policy)
-def run_policy(stores: Any, helper: int, cache: Cache, request: Request) -> None:
-    stores[helper].policy.rule(cache, request)
-
-
 @lean
 def serve(stores: Any, rules: Rules, work: Work, request: Request, start: int) -> int:
     """Serve requests from `start` on. Return where to go on, once crowded stores have grown."""
@@ -104,7 +95,7 @@ def _serve_one(
     """Serve a request whose `count` links start at `first`. Tell whether a store is crowded."""
     request.file, request.size = work.files[index], work.sizes[index]
     for place in range(count):
-        slot = find(cache_of(stores, work.helpers[first + place]).files, request.file)
+        slot = find(cache_of(stores[work.helpers[first + place]]).files, request.file)
         work.slots[place], work.holds[place] = slot, slot != ABSENT
         work.link_snrs[place] = work.snrs[first + place]
     found = survey(work.holds, work.link_snrs, count, work.picks[index], rules.best_fetcher)
@@ -126,7 +117,7 @@ def _deliver(
     stores: Any, rules: Rules, work: Work, served: Served, found: Survey, first: int
 ) -> int:
     """Apply the delivery rule. Return the place of the helper that fetches, or NOBODY."""
-    links = cache_of(stores, work.helpers[first + max(found.spare, 0)]).state.links
+    links = cache_of(stores[work.helpers[first + max(found.spare, 0)]]).state.links
     snr = found.best_snr if rules.single else found.holders_snr
     served.outcome = HIT if found.holders else MISS
     served.holders = found.holders
@@ -161,13 +152,13 @@ def _cooperate(
     served.fetch += rules.peer_latency
     for step in range(1, len(stores)):
         peer = (helper + step) % len(stores)
-        cache = cache_of(stores, peer)
+        cache = cache_of(stores[peer])
         request.slot = find(cache.files, request.file)
         if request.slot != ABSENT:
             served.outcome, served.fetch = PEER, 2 * rules.peer_latency
             if rules.peer_update != NOTHING:
                 request.count_only = rules.peer_update == COUNT_ONLY
-                run_policy(stores, peer, cache, request)
+                run_policy(stores[peer], cache, request)
                 request.count_only = False
             return is_crowded(cache.state)
     return False
@@ -190,7 +181,7 @@ def _tell_helpers(
     request.holders = found.holders
     for place in range(count):
         helper = work.helpers[first + place]
-        cache, tally, held = cache_of(stores, helper), work.tallies[helper], work.holds[place]
+        cache, tally, held = cache_of(stores[helper]), work.tallies[helper], work.holds[place]
         state = cache.state
         sent = place == fetcher or (held and (place == found.best or not rules.single))
         tally.heard += 1
@@ -206,7 +197,7 @@ def _tell_helpers(
         request.nearest = place == found.nearest
         if state.weighs_delay:
             request.saving = _saving(rules, work, state.links, request.size, found, place, count)
-        run_policy(stores, helper, cache, request)
+        run_policy(stores[helper], cache, request)
         crowded |= is_crowded(state)
     return crowded
 

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-ACTIONS = ["none", "remember", "refresh", "insert"]
-
 
 class Event(NamedTuple):
     """A message reaching one receiver, or something that happens within one agent."""

@@ -85,6 +85,12 @@ def compiled(function: F) -> F:
     return cast(F, numba.njit(cache=True, error_model="numpy")(_stamped(function)))
 
 
+def compiled_for(function: F, *examples: Any) -> F:
+    """Compile a function for arguments like these. Calls skip Numba's costly look at their types."""
+    dispatcher: Any = compiled(function)
+    return cast(F, dispatcher.compile(tuple(map(numba.typeof, examples))))
+
+
 @functools.cache
 def compile_callback(function: Callable[[int, int], None]) -> Any:
     """Compile a function of two addresses, for `call` to reach through the result's `.address`."""

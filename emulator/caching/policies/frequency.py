@@ -4,7 +4,7 @@ They are from section 5.3 of Ntougias et al., "Coordinated Caching and QoS-Aware
 Allocation for Spectrum Sharing".
 """
 
-from emulator.caching.cache import Cache, Request, evict, insert, note, refresh, too_large
+from emulator.caching.cache import REFRESHED, Cache, Request, evict, insert, note, refresh, too_large
 from emulator.caching.counts import count_at, count_of, count_request, defender
 from emulator.caching.ranking import leave_group, rank, rerank
 from emulator.caching.registry import policy
@@ -26,7 +26,7 @@ def wlfu(cache: Cache, request: Request) -> None:
         rerank(cache, slot, count_of(cache, expired))
     if request.slot != ABSENT:
         rerank(cache, request.slot, count_of(cache, request.file))
-        note(cache, "refresh", request.slot)
+        note(cache, REFRESHED)
     elif not too_large(cache, request) and defender(cache, request) == ABSENT:
         while not fits(files, request.weight):
             leave_group(cache, rear(files))
@@ -57,7 +57,7 @@ def wlfu_ne(cache: Cache, request: Request) -> None:
         ahead = files.entries[request.slot].ahead
         if ahead != ABSENT and count_of(cache, request.file) >= count_at(cache, ahead):
             move_behind(files, ahead, request.slot)
-            note(cache, "refresh", request.slot)
+            note(cache, REFRESHED)
     elif not too_large(cache, request) and defender(cache, request) == ABSENT:
         insert(cache, request)
 
