@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from emulator.debugger.wording import NOTES, PACKETS, REPEATING
+from emulator.debugger.wording import JOINS, NOTES, PACKETS, REPEATING
 from emulator.results.events import Event
 
 Lane = tuple[str, bool]  # an agent's name, and whether it is the UE: a helper may share its name
@@ -67,11 +67,11 @@ def _merge(events: list[Event]) -> list[Arrow]:
 
 
 def _fold(rows: list[Arrow]) -> list[Arrow]:
-    """Within one try, keep one row for each sort of packet, poll and queueing that repeats."""
+    """Within one try, keep one row for each sort of packet, poll, grant or queueing."""
     folded: list[Arrow] = []
     stretch: dict[Hashable, Arrow] = {}
     for row in rows:
-        if row.kind not in REPEATING:
+        if row.kind not in REPEATING or row.events[0].detail == JOINS:
             if row.kind in ("INQUIRY", "SELECT"):
                 stretch.clear()
             folded.append(row)

@@ -129,6 +129,9 @@ def _note(row: Arrow, start: float) -> str:
     if row.kind == "PACKET":
         packets = len({event.packet for event in row.events})
         facts.append(f"{count(packets, 'packet')} in {count(row.repeats, 'slot')}")
+    elif row.kind == "GRANT" and row.repeats > 1:
+        rates = [float(gist(event).split()[0]) for event in row.events]
+        facts.append(f"{row.repeats:,} times, {min(rates):g} to {max(rates):g} bit/s/Hz")
     elif row.kind in ("FETCH", "FILE"):
         facts += [f"took {seconds(first.time_s - first.sent_s)}"] * (first.time_s > first.sent_s)
     else:

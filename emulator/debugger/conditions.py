@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from emulator.agents.messages import Kind
+from emulator.agents.ue import UE
 from emulator.debugger.playback import Playback, TimingPost
 from emulator.debugger.text import time_in, whole_number
 from emulator.network import Network
@@ -61,9 +62,8 @@ def words_of(text: str) -> list[str]:
 
 
 def agent_names(playback: Playback) -> list[str]:
-    emulation = playback.emulation
-    fixed = [*emulation.stations, *emulation.backhaul, emulation.cloud]
-    return [agent.name for agent in fixed] + playback.network.topology.users.names
+    fixed = [agent.name for agent in playback.post.agents if not isinstance(agent, UE)]
+    return fixed + playback.network.topology.users.names
 
 
 def file_number(network: Network, name: str) -> int:

@@ -125,7 +125,7 @@ def _waiting(row: Row, events: list[Event], others: list[Rival]) -> list[str]:
     for link, total in Counter(rival.link for rival in others).items():
         on_link = [rival for rival in others if rival.link == link]
         file, times = Counter(rival.file for rival in on_link).most_common(1)[0]
-        alike = f", {times:,} of them of file {file}" if times > 1 else ""
+        alike = f", {times:,} of them for file {file}" if times > 1 else ""
         lines += wrap(f"On {link}, {count(total, 'other transfer')}{alike}:", "  ")
         named = [
             (owner(rival.request), f"file {rival.file}", f"for {seconds(rival.overlap_s)}")

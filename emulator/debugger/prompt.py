@@ -231,7 +231,7 @@ class Prompt(cmd.Cmd):
             link = emulation.stopped_by
             how = f"was stopped by overload at {link}" if link else "is over"
             made = count(emulation.issued, "request")
-            say(plain(f"The run {how}: {made}, fingerprint {debugger.fingerprint}."))
+            say("\n".join(wrap(f"The run {how}: {made}, fingerprint {debugger.fingerprint}.")))
         return bool(debugger.stopped_by or debugger.finished)
 
     def completenames(self, text: str, *_: Any) -> list[str]:

@@ -61,7 +61,7 @@ def _wants(
     selections = [event.detail for event in own if event.kind == "SELECT"]
     senders = [name for name in asked if any(is_among(name, detail) for detail in selections)]
     groups = []
-    if scenario.radio.sharing != "none":
+    if scenario.radio.sharing != "none" or scenario.mimo:
         groups.append({name: _RADIO + name for name in senders})  # joint senders go as one
     if scenario.backhaul.sharing != "none":
         groups += [{name: name} for name in latencies if name.startswith("backhaul:")]
@@ -83,5 +83,7 @@ def _wants(
         if sent or queued:
             start = min([*queued, *(event.sent_s for event in sent)])
             end = max((_sent_by(event, latencies) for event in sent), default=closed.time_s)
+            if scenario.mimo and sent and sent[-1].sender in asked:
+                end = sent[-1].sent_s  # once it has a beam, it waits for nobody
             wants += [(link, name, (start, end)) for name, link in links.items()]
     return wants

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from emulator.agents.coordinator import Grant
 from emulator.agents.fetching import Fetch
-from emulator.agents.messages import ACK, Ask, Message
+from emulator.agents.messages import ACK, NOTHING_ASKED, Ask, Message
 from emulator.agents.selection import Session
 from emulator.agents.sharing import Link, Transfer
 from emulator.agents.station import BaseStation
@@ -150,9 +151,12 @@ class _View:
 
     def _link(self, link: Link) -> list[str]:
         scenario = self._network.scenario
-        settings = scenario.radio if isinstance(link.agent, BaseStation) else scenario.backhaul
+        is_radio = isinstance(link.agent, BaseStation)
+        sharing = f"sharing {(scenario.radio if is_radio else scenario.backhaul).sharing}"
+        if is_radio and scenario.mimo:
+            sharing = count(scenario.mimo.users_per_cell, "beam")
         state = "" if link.agent.up else " (down)"
-        title = f"{link.name}{state}: {count(link.present, 'transfer')}, sharing {settings.sharing}"
+        title = f"{link.name}{state}: {count(link.present, 'transfer')}, {sharing}"
         rows = [
             (
                 self._about(transfer.ask),
@@ -208,7 +212,8 @@ class _View:
         for time, item, receivers in self._post.undelivered():
             if isinstance(item, Message):
                 route = f"{item.sender.name} → {', '.join(agent.name for agent in receivers)}"
-                yield time, owner(item.ask.number), item.kind.name, route
+                whose = "" if item.ask is NOTHING_ASKED else owner(item.ask.number)
+                yield time, whose, item.kind.name, route
             elif timer := self._timer(time, item[1]):
                 yield time, *timer
         if (arrival := self._emulation.next_arrival) is not None:
@@ -219,8 +224,8 @@ class _View:
         match subject:
             case Fault():
                 return "", "DOWN" if time == subject.at else "UP", subject.target
-            case Transfer(over=False):
-                return owner(subject.ask.number), "ends", f"on {_names(subject)}"
+            case (Transfer(over=False) as sent) | Grant(transfer=Transfer(over=False) as sent):
+                return owner(sent.ask.number), "ends", f"on {_names(sent)}"
             case (Session() as session, number):
                 if number == session.timer and session.ask.number in self._post.opened:
                     return owner(session.ask.number), "timer", "at its UE"

@@ -8,7 +8,7 @@ from emulator.results.events import Event
 from emulator.support.readable import seconds
 
 PACKETS = {"PACKET", "PACKET_ACK", "PACKET_NACK"}
-REPEATING = PACKETS | {"QUEUE", "TIMEOUT", "POLL", "WAIT"}
+REPEATING = PACKETS | {"QUEUE", "TIMEOUT", "POLL", "WAIT", "REPORT", "GRANT"}
 NOTES = {
     "REQUEST", "COMPLETE", "FAIL", "TIMEOUT", "QUEUE", "START", "DECISION", "EVICT", "DOWN", "UP",
 }  # fmt: skip

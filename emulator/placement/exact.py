@@ -4,6 +4,7 @@ This is problem 4 of Ricardo, Neglia and Spyropoulos, "Caching Heterogeneous Siz
 Cell Networks with CoMP Joint Transmissions". It holds for any delay, submodular or not.
 """
 
+import ctypes
 import os
 import time
 from collections.abc import Iterator
@@ -164,11 +165,14 @@ def _constraints(
 @contextmanager
 def _without_stdout() -> Iterator[None]:
     """Discard the debugging lines that HiGHS prints from C, which would spoil `--json`."""
+    flush = ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush  # C has its own buffer
+    flush(None)
     kept = os.dup(1)
     try:
         with Path(os.devnull).open("wb") as nowhere:
             os.dup2(nowhere.fileno(), 1)
         yield
     finally:
+        flush(None)
         os.dup2(kept, 1)
         os.close(kept)

@@ -26,6 +26,7 @@ class Curve(NamedTuple):
     xs: list[Any]
     means: np.ndarray
     halves: np.ndarray
+    overloaded: np.ndarray  # where a run's queues kept growing
     overlay: bool  # the agents' points, on top of another engine's curves
 
 
@@ -53,6 +54,9 @@ def curves(plot: Plot, finished: Finished) -> list[Curve]:
         known = [value for value in values.values() if value is not None]
         return (float(np.mean(known)), half_width(known)) if known else (math.nan, math.nan)
 
+    def is_overloaded(point: Point) -> bool:
+        return any(figures.get("overloaded") for figures in samples[id(point)].values())
+
     found = []
     for case, members in cases.items():
         for settings, line in _lines(members, plot.x).items():
@@ -62,7 +66,8 @@ def curves(plot: Plot, finished: Finished) -> list[Curve]:
                 label = case if case in overlays else ", ".join(words) or case
                 means, halves = np.array([estimate(point, name) for point in line]).T
                 xs = [point.labels[plot.x] for point in line if plot.x in point.labels]
-                found.append(Curve(label, xs, means, halves, case in overlays))
+                overloaded = np.array([is_overloaded(point) for point in line])
+                found.append(Curve(label, xs, means, halves, overloaded, case in overlays))
     return [curve for curve in found if not np.isnan(curve.means).all()]
 
 

@@ -27,34 +27,35 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 
 class Store:
-    """A folder that is ours if it holds the `marker` file, or none of the `outputs`."""
+    """A command's folder. Its `marker` file lists what the command wrote, and so may replace."""
 
     def __init__(self, folder: Path, marker: str, outputs: Iterable[str], **facts: Any) -> None:
         self.folder = folder
-        self._marker, self._facts = folder / marker, {"format": 1, **facts}
-        self._outputs = [folder / name for name in outputs]
+        self._marker, self._outputs = folder / marker, list(outputs)
         if folder.exists() and not folder.is_dir():
             raise InputError(f"--out {folder}: this is a file. Name a folder")
         self.earlier = _read(self._marker)
-        if "format" not in self.earlier:
-            for path in (self._marker, folder / "summary.json", *self._outputs, folder / "runs"):
-                if path.exists():
-                    raise InputError(
-                        f"--out {folder}: it holds {path.name}, which this command did not "
-                        "write. Name another folder"
-                    )
+        needed = [marker, *self._outputs, "runs"]
+        ours = self.earlier.get("files", [])
+        for name in ("summary.json", *needed):
+            if name not in ours and (folder / name).exists():
+                raise InputError(
+                    f"--out {folder}: it holds {name}, which this command did not write. "
+                    "Name another folder"
+                )
+        self._facts = {"format": 1, **facts, "files": sorted({*ours, *needed})}
 
     def open(self) -> None:
         """Claim the folder, and take away the outputs, which no longer match the study."""
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(self._marker, json.dumps(self._facts) + "\n")
+            write_atomically(self._marker, json.dumps(self._facts, indent=1) + "\n")
             (self.folder / "runs").mkdir(exist_ok=True)
             write_atomically(self.folder / "runs" / ".gitignore", "*\n")
         except OSError as error:
             raise InputError(f"--out {self.folder}: cannot write there: {error.strerror}") from None
-        for path in self._outputs:
-            path.unlink(missing_ok=True)
+        for name in self._outputs:
+            (self.folder / name).unlink(missing_ok=True)
 
     def scenario_file(self, run: Run) -> Path:
         return self.folder / "runs" / f"{run.id}.toml"

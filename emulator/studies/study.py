@@ -171,6 +171,7 @@ def _scenario(base: Table, *changes: tuple[dict[str, Any], Path]) -> Scenario:
 def blame(origin: str, labels: dict[str, Any], error: InputError) -> InputError:
     """Return an error about a scenario as one about the study's point."""
     problems = "\n".join(line.removeprefix("scenario: ") for line in str(error).splitlines())
+    problems = problems.replace("--engine agents", 'sweep.engine = "agents"')
     place = f"\nFound at the point {describe(labels)}. Nothing was run." if labels else ""
     return InputError(f"{origin}: {problems}{place}")
 

@@ -61,7 +61,7 @@ _RC: Any = {
     "ytick.color": GREY,
     "ytick.labelcolor": INK,
 }
-_LEGEND_WIDTH = 11  # characters to the inch
+_LEGEND_WIDTH = 11.5  # characters to the inch
 
 
 @contextmanager
@@ -110,9 +110,10 @@ def legend(figure: Figure) -> None:
             handles.setdefault(label, handle)
     if not handles:
         return
-    widths = sorted((len(label) + 6 for label in handles), reverse=True)
+    widths = sorted((len(label) + 5 for label in handles), reverse=True)
     room = figure.get_figwidth() * _LEGEND_WIDTH
     columns = max((n for n in range(1, len(widths) + 1) if sum(widths[:n]) <= room), default=1)
+    columns = -(-len(widths) // -(-len(widths) // columns))  # as few as fill those rows
     figure.legend(handles.values(), handles, loc="outside upper left", ncols=columns)
 
 

@@ -40,10 +40,13 @@ class Timeline:
         return self._columns["requests"] - self._columns["failed"]
 
     def rate(self, column: str) -> np.ndarray:
-        """Return a count for each second. A sliver of a last window would give only noise."""
-        lengths = np.diff(self.edges)
+        """Return a count for each second."""
         counts = np.add.reduceat(self._columns[column], self._starts)
-        return np.where(lengths >= lengths[0] / 4, counts / lengths, np.nan)
+        return self._without_stub(counts / np.diff(self.edges))
+
+    def _without_stub(self, values: np.ndarray) -> np.ndarray:
+        """Leave out the last of many points. The arrivals end within it, so it is mostly noise."""
+        return np.append(values[:-1], np.nan) if len(values) > 4 else values
 
     def percentile(self, column: str) -> np.ndarray:
         """Percentiles cannot be merged, so this keeps the highest."""
@@ -53,10 +56,10 @@ class Timeline:
         return self._mean(column, self._completed)
 
     def hit_ratio(self) -> np.ndarray:
-        return self._mean("hit_ratio", self._columns["requests"])
+        return self._without_stub(self._mean("hit_ratio", self._columns["requests"]))
 
     def load(self, column: str) -> np.ndarray:
-        return self._mean(column, np.ones(len(self._completed)))
+        return self._without_stub(self._mean(column, np.ones(len(self._completed))))
 
     def _mean(self, column: str, weights: np.ndarray) -> np.ndarray:
         sums = np.add.reduceat(np.nan_to_num(self._columns[column]) * weights, self._starts)

@@ -20,6 +20,7 @@ CASES = {
         ("harq-fair", "berlin-harq", _FEW | {"radio.sharing": "fair", "harq.max_attempts": 12}),
         ("fog-ran", "fog-ran", _FEW | {"catalog.files": 5}),
         ("c3re", "c3re", {"control.loss": 0.1}),
+        ("mimo", "c3re", {"workload.requests": 15, "workload.rate": "100 /s", "mimo.slot": "5 ms"}),
         ("lossy", "berlin", {"control.loss": 0.1, "radio.sharing": "fifo"}),
         (
             "overload",

@@ -70,7 +70,7 @@ def test_on_a_fair_link_it_is_also_slowed_by_a_later_request(small):
     assert "request 1  file b  for 1 s" in str(explanation)
 
 
-@pytest.mark.parametrize("case", ["crowd", "harq", "harq-fair", "lossy"])
+@pytest.mark.parametrize("case", ["crowd", "harq", "harq-fair", "lossy", "mimo"])
 def test_whoever_queued_has_somebody_named(case):
     base, settings = CASES[case]
     result = run(settings, base, events=True)
@@ -81,8 +81,18 @@ def test_whoever_queued_has_somebody_named(case):
 
 
 def test_a_joined_fetch_is_named(small):
-    result = run(small([(0, "a"), (0.01, "a")]) | {"backhaul.coalesce": True})
-    assert "the fetch that bs1 had begun for request 0" in str(emulator.explain(result, 1))
+    settings = small([(0, "a"), (0.01, "a")]) | {"backhaul.coalesce": True, "radio.sharing": "fifo"}
+    text = str(emulator.explain(run(settings), 1))
+    assert "QUEUE  joins the fetch of request 0\n" in text and "QUEUE  radio:bs1: behind" in text
+    assert "the fetch that bs1 had begun for request 0" in text
+
+
+def test_grants_are_folded():
+    base, settings = CASES["mimo"]
+    explanation = emulator.explain(run(settings, base))
+    grants = sum(event.kind == "GRANT" for event in explanation.events)
+    assert str(explanation).count("GRANT") == 1
+    assert f"GRANT  {grants} times" in str(explanation)
 
 
 def test_packets_are_folded_with_every_answer_shown():

@@ -206,13 +206,16 @@ def test_ctrl_c_stops_between_steps_and_spoils_nothing(outage, debugger, monkeyp
 def test_a_policy_that_fails_leaves_the_run_open_to_inspection(small, tmp_path):
     policy = tmp_path / "broken.py"
     policy.write_text("class Broken:\n    def on_request(self, cache, request):\n        1 / 0\n")
-    debugger = emulator.debug(
-        None, small([(0, "a"), (1, "b")]) | {"cache.policy": f"{policy}:Broken"}
+    scenario = emulator.load_scenario(
+        None, small([(0, "a"), (0, "b")]) | {"cache.policy": f"{policy}:Broken"}
     )
+    debugger = emulator.debug(scenario)
     with pytest.raises(emulator.InputError, match="line 3: ZeroDivisionError"):
         debugger.resume()
-    assert debugger.event.kind == "DONE"
+    assert (debugger.event.kind, debugger.event.request) == ("DONE", 0)
     assert debugger.back()[-1].kind == "COMPLETE"
+    with pytest.raises(emulator.InputError, match="line 3: ZeroDivisionError"):
+        emulator.run(scenario)
 
 
 def test_a_finished_run_can_be_debugged(outage):

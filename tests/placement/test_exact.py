@@ -1,6 +1,8 @@
+import ctypes
 import math
 
 import pytest
+import scipy.optimize
 
 from emulator import InputError
 from emulator.placement import check_placement, exact, fixed_placement
@@ -41,10 +43,18 @@ def test_iga_keeps_its_guarantee_where_all_helpers_cover_all_users(tmp_path, see
     assert uncached - delay >= (1 - 1 / math.e) * (uncached - least) > 0
 
 
-def test_the_solver_prints_nothing(capfd):
-    """HiGHS prints debugging lines on this case."""
+def test_what_the_solver_prints_stays_out_of_the_output(monkeypatch, capfd):
+    libc, milp = ctypes.CDLL(None), scipy.optimize.milp
+
+    def chatty(*arguments, **options):
+        libc.puts(b"a debugging line, as HiGHS prints on some cases")
+        return milp(*arguments, **options)
+
+    monkeypatch.setattr(scipy.optimize, "milp", chatty)
     optimize(KNAPSACKS, "mixed-sizes")
-    assert capfd.readouterr().out == ""
+    libc.puts(b"later output")
+    libc.fflush(None)
+    assert capfd.readouterr().out == "later output\n"
 
 
 def test_a_case_without_a_proof_in_time_is_refused(monkeypatch):

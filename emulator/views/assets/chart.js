@@ -40,7 +40,7 @@ class SequenceChart {
     this.left = clamp(longest, 8, this.letters) * CHARACTER + 8;
     this.room = Math.max(this.width - this.left, 50);
     const lanes = crowded ? MAX_LANES : list.length;
-    this.height = TOP + BOTTOM + clamp(lanes * 44, 150, Math.max(300, lanes * 15));
+    this.height = TOP + BOTTOM + clamp(lanes * (this.width < 500 ? 44 : 100), 150, Math.max(300, lanes * 15));
     this.element.style.height = `${this.height}px`;
   }
 
@@ -92,15 +92,15 @@ class SequenceChart {
     return this.left + ((place - this.from) / this.span) * this.room;
   }
 
-  /** Return the indices of the events to draw. Others' arrows that only pass by are left out. */
+  /** Return the indices of the events to draw. Of other requests, those that end far on are left out. */
   visible() {
-    const { departures } = this.scale;
-    const [from, to] = [this.from, this.from + this.span];
-    const [start, end] = this.scale.between(from, to);
+    const to = this.from + this.span;
+    const [start, end] = this.scale.between(this.from, to);
     const found = [];
     for (let index = start; index < this.events.length && found.length < 2 * MAX_DRAWN; index++) {
-      const wanted = departures[index] >= from || this.events[index].request === this.current.request;
-      if (index < end || (departures[index] <= to && wanted)) found.push(index);
+      const near = this.scale.arrivals[index] < to + this.span / 2;
+      const wanted = near || !this.isForeign(this.events[index]);
+      if (index < end || (wanted && this.scale.departures[index] <= to)) found.push(index);
     }
     return found;
   }

@@ -44,7 +44,7 @@ function shorten(name, most) {
 const figure = (value, digits = 4) => String(Number(value.toPrecision(digits)));
 
 function duration(seconds, digits = 4) {
-  const size = Math.abs(seconds);
+  const size = Math.abs(figure(seconds, digits));
   if (size >= 1) return `${figure(seconds, digits)} s`;
   if (size >= 1e-3 || size < 1e-9) return `${figure(seconds * 1e3, digits)} ms`;
   return `${figure(seconds * 1e6, digits)} µs`;

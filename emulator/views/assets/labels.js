@@ -1,25 +1,40 @@
 // What is written above and below the sequence chart. A label that has no room is left out.
 
-/** Name each stretch of events of one kind once, above the lanes, where no arrow runs. */
-function kindLabels(chart, shapes) {
+const PROMINENT = ["data", "trouble", "fetch"];
+
+/** Group neighbouring events of one kind. Two kinds may alternate, as ACK and NACK do. */
+function stretchesOf(chart, shapes) {
   const stretches = [];
   for (const { event, x2: x } of shapes) {
     if (x < chart.left || x > chart.width || chart.isForeign(event)) continue;
-    // Kinds may alternate within an instant, as ACK and NACK do.
-    const same = stretches.slice(-2).find((s) => s.event.kind === event.kind && s.event.time_s === event.time_s && s.event.sender.role === event.sender.role);
-    const stretch = same ?? stretches[stretches.push({ event, from: x, count: 0, rank: 2 }) - 1];
+    // The colours tell a packet's answers apart, and there are too many to name.
+    if (event.kind.startsWith("PACKET_") && event !== chart.current) continue;
+    const words = event.kind === "PACKET" ? `#${event.packet}` : event.kind;
+    const key = `${words} ${event.sender.role} ${event.kind === "PACKET" || event.time_s}`;
+    let stretch = stretches.slice(-2).find((other) => other.key === key);
+    if (!stretch) {
+      const rank = event.kind === "PACKET" ? 3 : PROMINENT.includes(event.family) ? 1 : 2;
+      stretch = { key, words, rank, family: event.family, from: x, count: 0 };
+      stretches.push(stretch);
+    }
     stretch.to = x;
     stretch.count += 1;
     if (event === chart.current) stretch.rank = 0;
-    else if (["data", "trouble", "fetch"].includes(event.family)) stretch.rank = Math.min(stretch.rank, 1);
   }
+  return stretches;
+}
+
+/** Name the events above the lanes, where no arrow runs. */
+function kindLabels(chart, shapes) {
   const space = new Space();
-  return stretches.sort((a, b) => a.rank - b.rank).flatMap(({ event, from, to, count }) => {
-    const words = count > 1 ? `${event.kind} ×${count}` : event.kind;
-    const width = words.length * 7 + 6;
+  const stretches = stretchesOf(chart, shapes).sort((a, b) => a.rank - b.rank);
+  return stretches.flatMap(({ words, family, from, to, count }) => {
+    const label = count > 1 ? `${words} ×${count}` : words;
+    const width = label.length * 7 + 6;
     const left = clamp((from + to - width) / 2, chart.left, chart.width - width);
     for (let y = TOP - 9; y > 0; y -= 12) {
-      if (space.claim(left, y, width, 12)) return text(left + width / 2, y, words, `kind middle ${event.family}`);
+      if (!space.claim(left, y, width, 12)) continue;
+      return text(left + width / 2, y, label, `kind middle ${family}`);
     }
     return [];
   });

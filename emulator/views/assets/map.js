@@ -2,7 +2,7 @@
 
 const SKY = 64; // pixels above the ground, for the agents that have no position
 const WHOLE_MAP_UP_TO = 30; // helpers; of more, the map shows those around the request
-const TRAIL = 80;
+const MAX_FLYING = 400;
 
 class MessageMap {
   constructor(element) {
@@ -92,7 +92,7 @@ class MessageMap {
   /** Draw the network as it is just after an event. */
   point(current) {
     const own = this.record.byRequest.get(current.request) ?? [current];
-    const past = own.filter((event) => event.isMessage && event.event < current.event).slice(-TRAIL);
+    const past = own.filter((event) => event.isMessage && event.event < current.event);
     const active = new Set([current, ...own].flatMap((event) => [event.receiver, event.sender]));
     const cloud = [...active].find(({ role }) => role === "cloud") ?? { role: "cloud", name: "cloud" };
     const agents = [...new Set([...active, cloud, ...(this.small ? [] : this.sites)])];
@@ -126,12 +126,15 @@ class MessageMap {
 
   inFlight({ event: number, time_s: now }) {
     const flying = this.events.filter((e) => e.event > number && e.sent_s <= now && e.time_s > now);
-    return flying.slice(0, 400).map((event) => {
+    const paths = new Map();
+    const dots = flying.slice(0, MAX_FLYING).map((event) => {
       const [x1, y1, x2, y2] = this.path(event);
       const done = (now - event.sent_s) / (event.time_s - event.sent_s);
-      const dot = svg("circle", { cx: x1 + (x2 - x1) * done, cy: y1 + (y2 - y1) * done, r: 3, class: "head" });
-      return svg("g", { class: `flying ${event.family}` }, line(x1, y1, x2, y2, "lane"), dot);
+      const [cx, cy] = [x1 + (x2 - x1) * done, y1 + (y2 - y1) * done];
+      paths.set(String([x1, y1, x2, y2]), line(x1, y1, x2, y2, "lane"));
+      return svg("circle", { cx, cy, r: 3.5, class: `head flying ${event.family}` });
     });
+    return [...paths.values(), ...dots];
   }
 
   spotlight(event) {

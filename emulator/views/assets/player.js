@@ -98,8 +98,9 @@ class Player {
   changeScope() {
     const { current, record } = this;
     if (this.mixed && !record.inWindow(current)) {
-      this.show(record.traffic[0]);
-      this.notify(`The page's window of all traffic does not reach ${moment(current.time_s)}. This is its start.`);
+      const held = (request) => record.traffic.find((event) => event.request === request);
+      this.show(held(current.request) ?? held(record.start) ?? record.traffic[0]);
+      this.notify(`This page does not hold all the traffic at ${moment(current.time_s)}.`);
     } else {
       this.show(this.mixed || current.request >= 0 ? current : record.byRequest.get(record.numbers[0])[0]);
     }

@@ -42,7 +42,7 @@ PLOTS = {
     "utilisation": Plot(
         load.utilisation,
         "Link utilisation",
-        "Dotted: the link whose queue grew longest. A link that is not shared can pass 100%.",
+        "The mean, and the link whose queue grew longest. Without sharing, use can pass 100%.",
         "The mean over the links of each kind.",
     ),
     "queues": Plot(
@@ -59,7 +59,7 @@ PLOTS = {
     "map": Plot(
         helpers.site_map,
         "Sites, coverage and users",
-        f"Darker ground is in range of more helpers. At most {helpers.MAX_USERS:,} users are drawn.",
+        f"Darker ground has more helpers in range. At most {helpers.MAX_USERS:,} users are drawn.",
     ),
 }
 

@@ -68,6 +68,7 @@ def tail(runs: Sequence[Run]) -> Figure:
     high = greatest([delays for delays, _ in tails])
     unit, size = delay_unit(high)
     least = min((shares[-1] for _, shares in tails if len(shares)), default=1) * 100 / 2
+    least = min(least, 0.7)  # so that p99 is on the axis
     for index, (delays, shares) in enumerate(tails):
         look = run_style(runs, index) if len(runs) > 1 else {}
         # The curve starts at the axis, and drops to the floor at the greatest delay.

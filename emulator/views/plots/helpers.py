@@ -1,12 +1,12 @@
 """The helpers: what each one did, and where they and their users are."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
 from emulator.views import style
 from emulator.views.plots.axes import size_for
@@ -15,6 +15,14 @@ from emulator.views.run import Run
 MAX_USERS = 1500
 _MAX_NAMED = 20
 _SIZE = (style.SIZE[0], 4.2)
+_SITE_NAME: Any = {
+    "textcoords": "offset points",
+    "ha": "center",
+    "va": "center",
+    "fontsize": 8.5,
+    "bbox": {"boxstyle": "round,pad=0.1", "fc": (1, 1, 1, 0.75), "lw": 0},
+    "in_layout": False,
+}
 
 
 def load_and_hits(runs: Sequence[Run]) -> Figure:
@@ -22,26 +30,29 @@ def load_and_hits(runs: Sequence[Run]) -> Figure:
     if len(names) > _MAX_NAMED:
         return _scatter(runs)
     size = _SIZE if len(runs) == 1 else size_for(runs)
-    figure, (load, hits) = style.new_figure(1, 2, size, sharey=True)
+    figure, (load, hits) = style.new_figure(1, 2, size, sharey=True, gridspec_kw={"wspace": 0.08})
     thickness = 0.7 / len(runs)
     for index, run in enumerate(runs):
         places = np.array([names.index(name) for name in run.helpers["helper"]])
         places = places + thickness * (index - (len(runs) - 1) / 2)
         colour = style.line_style(index)["color"]
         label = style.plain(run.name, 30) if len(runs) > 1 else None
-        load.barh(places, run.helpers["sent"], thickness, color=colour, label=label)
+        load.barh(places, _load(run), thickness, color=colour, label=label)
         ratios = np.nan_to_num(run.helpers["hit_ratio"]) * 100
         hits.barh(places, ratios, thickness, color=colour if len(runs) > 1 else style.GREEN)
     load.set_yticks(range(len(names)), [style.plain(name, 14) for name in names])
     margin = max(0.6, (6 - len(names)) / 2)
-    load.set(xlabel="Files sent", xlim=(0, None), ylim=(len(names) - 1 + margin, -margin))
-    load.locator_params("x", nbins=3, integer=True)
-    load.xaxis.set_major_formatter(EngFormatter(sep=""))
-    hits.set(xlabel="Hit ratio (%)", xlim=(0, 100))
+    load.set(xlabel="Load (files sent/s)", xlim=(0, None), ylim=(len(names) - 1 + margin, -margin))
+    load.locator_params("x", nbins=4)
+    hits.set(xlabel="Hit ratio (%)", xlim=(0, 100), xticks=(0, 50, 100))
     for axes in (load, hits):
         axes.grid(False, axis="y")
         axes.tick_params(left=False)
     return figure
+
+
+def _load(run: Run) -> np.ndarray:
+    return run.helpers["sent"] / (run.summary["duration_s"] or run.summary["window_s"])
 
 
 def _scatter(runs: Sequence[Run]) -> Figure:
@@ -49,7 +60,7 @@ def _scatter(runs: Sequence[Run]) -> Figure:
     figure, axes = style.new_figure(size=_SIZE if len(runs) == 1 else size_for(runs))
     for index, run in enumerate(runs):
         axes.plot(
-            run.helpers["sent"],
+            _load(run),
             run.helpers["hit_ratio"] * 100,
             **style.line_style(index, marker=True) | {"linestyle": "none"},
             label=style.plain(run.name, 30) if len(runs) > 1 else "a helper",
@@ -57,7 +68,7 @@ def _scatter(runs: Sequence[Run]) -> Figure:
             markeredgewidth=0,
             rasterized=len(run.helpers["sent"]) > MAX_USERS,
         )
-    axes.set(xlabel="Files sent", ylabel="Hit ratio (%)", xlim=(0, None), ylim=(-3, 103))
+    axes.set(xlabel="Load (files sent/s)", ylabel="Hit ratio (%)", xlim=(0, None), ylim=(-3, 103))
     return figure
 
 
@@ -89,7 +100,7 @@ def site_map(runs: Sequence[Run]) -> Figure | None:
     few = len(users) < 50
     axes.plot(*users.T, "o", color=style.GREY, ms=4 if few else 1.8, mew=0, label="user")
     look = {"ms": 3 if many else 8, "mec": "white", "mew": 0 if many else 0.7}
-    axes.plot(*sites.T, "^", color=style.VERMILION, label="helper", **look)
+    axes.plot(*sites.T, "^", color=style.VERMILION, label="helper", zorder=4, **look)
     axes.fill([], [], facecolor=(style.SKY, 0.3), edgecolor=(style.BLUE, 0.3), label="coverage")
     axes.set(xlabel=f"East ({unit})", ylabel=f"North ({unit})")
     axes.set_aspect("equal", adjustable="datalim")
@@ -105,24 +116,14 @@ def _layout(run: Run) -> object:
 
 
 def _name_sites(axes: Axes, names: np.ndarray, sites: np.ndarray, extent: float) -> None:
-    """Write each name above its site or below it, unless it would cover another name."""
+    """Write each name on a side of its site where it covers no other name or site, if one does."""
     points = sites / extent * 215  # about the height of the axes, in points
-    boxes: list[tuple[float, float, float]] = []
+    boxes = [(x, y, 3.5) for x, y in points]  # each a centre, and half a width
     for name, site, (x, y) in zip(names, sites, points, strict=True):
         label = style.plain(name, 14)
         half = 2.9 * len(label)
-        for rise in (9, -10):
-            if all(abs(x - bx) > half + bw or abs(y + rise - by) > 9 for bx, by, bw in boxes):
-                boxes.append((x, y + rise, half))
-                axes.annotate(
-                    label,
-                    site,
-                    (0, rise),
-                    textcoords="offset points",
-                    ha="center",
-                    va="center",
-                    fontsize=8.5,
-                    bbox={"boxstyle": "round,pad=0.1", "fc": (1, 1, 1, 0.75), "lw": 0},
-                    in_layout=False,
-                )
+        for right, up in ((0, 10), (0, -11), (half + 6, 0), (-half - 6, 0)):
+            if all(abs(x + right - a) > half + w or abs(y + up - b) > 9 for a, b, w in boxes):
+                boxes.append((x + right, y + up, half))
+                axes.annotate(label, site, (right, up), **_SITE_NAME)
                 break

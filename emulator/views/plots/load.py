@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from emulator.views import style
-from emulator.views.plots.axes import TimePlot, run_style
+from emulator.views.plots.axes import TimePlot, greatest, run_style
 from emulator.views.run import Run
 from emulator.views.timeline import LINK_KINDS
 
-_LINK_COLOURS = {"radio": style.BLUE, "backhaul": style.VERMILION}
+_LINK_COLOURS = {"radio": style.SKY, "backhaul": style.VERMILION}
 
 
 def traffic(runs: Sequence[Run]) -> Figure:
     plot = TimePlot(runs, panels=2)
     for index, run in enumerate(runs):
         look = run_style(runs, index) if len(runs) > 1 else {}
-        plot.line(run, run.timeline.rate("requests"), 0, **(look or {"label": "issued"}))
+        plot.line(run, run.timeline.rate("requests"), 0, **(look or ({"label": "issued"} if run.summary["failed"] else {})))
         plot.line(run, run.timeline.hit_ratio() * 100, 1, **(look or {"color": style.GREEN}))
     if len(runs) == 1 and runs[0].summary["failed"]:
         plot.line(runs[0], runs[0].timeline.rate("failed"), label="failed", **style.line_style(1))
@@ -26,34 +26,33 @@ def traffic(runs: Sequence[Run]) -> Figure:
 
 
 def utilisation(runs: Sequence[Run]) -> Figure | None:
-    return _links(runs, "utilisation", "Utilisation", "%", 100)
+    return _links(runs, "utilisation", "use (%)", 100)
 
 
 def queues(runs: Sequence[Run]) -> Figure | None:
-    return _links(runs, "queue", "Queue length", "transfers", 1)
+    return _links(runs, "queue", "(transfers)", 1)
 
 
-def _links(runs: Sequence[Run], measure: str, title: str, unit: str, scale: int) -> Figure | None:
-    """Plot what was measured on the links. The fast engine measures only the radio's use."""
-    kinds = [kind for kind in LINK_KINDS if any(f"{kind}_{measure}" in r.timeline for r in runs)]
+def _links(runs: Sequence[Run], measure: str, unit: str, scale: int) -> Figure | None:
+    """Give each kind of link a panel, unless it was not measured or never carried a load."""
+    means = {
+        kind: {r: r.timeline.load(f"{kind}_{measure}") for r in runs if f"{kind}_{measure}" in r.timeline}
+        for kind in LINK_KINDS
+    }
+    measured = [kind for kind in LINK_KINDS if means[kind]]
+    kinds = [kind for kind in measured if greatest(list(means[kind].values()))] or measured[:1]
     if not kinds:
         return None
-    plot = TimePlot(runs, panels=len(kinds) if len(runs) > 1 else 1)
+    plot = TimePlot(runs, panels=len(kinds))
     for panel, kind in enumerate(kinds):
-        for index, run in enumerate(runs):
-            if f"{kind}_{measure}" not in run.timeline:
-                continue
-            mean = run.timeline.load(f"{kind}_{measure}") * scale
+        for run, mean in means[kind].items():
             if len(runs) > 1:
-                plot.line(run, mean, panel, **run_style(runs, index))
-                plot.panels[panel].set_ylabel(f"{kind.capitalize()}\n({unit})")
+                plot.line(run, mean * scale, panel, **run_style(runs, runs.index(run)))
                 continue
-            plot.line(run, mean, label=f"{kind}, mean", color=_LINK_COLOURS[kind])
+            plot.line(run, mean * scale, panel, label="mean", color=style.INK, zorder=3)
             if link := run.timeline.busiest.get(kind):
-                look = {"color": _LINK_COLOURS[kind], "linestyle": style.DASHES[2], "lw": 1.2}
-                busiest = run.timeline.load(f"{measure}:{link}") * scale
-                plot.line(run, busiest, label=style.plain(link, 22), **look)
-            plot.panels[0].set_ylabel(f"{title} ({unit})")
-    for axes in plot.panels:
-        axes.set_ylim(0, None)
+                look = {"label": style.plain(link, 22), "color": _LINK_COLOURS[kind], "lw": 1.1}
+                plot.line(run, run.timeline.load(f"{measure}:{link}") * scale, panel, **look)
+        gap = "\n" if len(kinds) > 1 else " "
+        plot.panels[panel].set(ylabel=f"{kind.capitalize()}{gap}{unit}", ylim=(0, None))
     return plot.figure

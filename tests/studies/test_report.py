@@ -1,0 +1,99 @@
+import csv
+import re
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import emulator
+from emulator.studies.curves import curves, positions
+from emulator.studies.plan import plan
+from emulator.studies.study import load_study
+from tests.studies.tools import write_study
+
+
+def invented(sweep, delay):
+    """Return a study's first plot and its runs, with delays from a function of each run."""
+    study = load_study({"sweep": sweep})
+    finished = [(run, {"figures": {"delay_mean_s": delay(run)}}) for run in plan(study)]
+    return study.plots[0], finished
+
+
+def test_a_ratio_pairs_the_runs_of_one_replication():
+    sweep = {
+        "replications": 3,
+        "vary": {"cache.q": [0.1, 0.2]},
+        "cases": {"ours": {}, "theirs": {"vary": {}}},
+        "plots": [{"x": "cache.q", "y": "delay_mean_s", "relative_to": "theirs"}],
+    }
+    delays = {"ours": [1.1, 24, 390], "theirs": [1, 20, 300]}
+    (curve,) = curves(*invented(sweep, lambda run: delays[run.point.labels["case"]][run.replication]))
+    assert curve.xs == [0.1, 0.2]
+    assert curve.means == pytest.approx([1.2, 1.2])
+    assert curve.halves[0] == pytest.approx(stats.t.ppf(0.975, 2) * 0.1 / np.sqrt(3))
+
+
+def test_other_keys_make_curves_unless_they_move_along_with_x():
+    grids = [
+        {"cache.policy": ["lru", "fifo"], "workload.requests": [n], "workload.warmup": [2 * n]}
+        for n in (10, 20)
+    ]
+    sweep = {"vary": grids, "plots": [{"x": "workload.requests", "y": "delay_mean_s"}]}
+    found = curves(*invented(sweep, lambda run: len(run.point.scenario.cache.policy)))
+    assert [(c.label, c.xs, list(c.means)) for c in found] == [
+        ("lru", [10, 20], [3, 3]),
+        ("fifo", [10, 20], [4, 4]),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ([2, 5.9], ([2, 5.9], "")),
+        (["-5 dB", "10 dB"], ([-5, 10], "dB")),
+        (["10 GB", "1 TB"], ([10, 1000], "GB")),
+        (["10 files", "1 GB"], None),
+        (["2lru", "2lru-dd"], None),
+        (["2lru", "lru"], None),
+        ([True, False], None),
+    ],
+)
+def test_quantities_lie_on_an_axis_and_names_do_not(values, expected):
+    assert positions(values) == expected
+
+
+def test_the_report_has_plots_for_each_varied_key(here, tmp_path):
+    sweep = """
+        [sweep]
+        engine = "fast"
+        [sweep.vary]
+        "cache.policy" = ["lru", "fifo", "lfu", "2lru"]
+        "topology.users" = [5, 6, 7]
+        "delivery.fetcher" = ["random", "best-snr"]
+    """
+    page = (emulator.sweep(write_study(tmp_path, sweep)).folder / "report.html").read_text()
+    sections = dict(re.findall(r"<h2>By (.*?)</h2>(.*?)</section>", page, re.DOTALL))
+    assert list(sections) == ["cache.policy", "topology.users", "delivery.fetcher"]
+    assert [section.count("<svg") for section in sections.values()] == [3, 3, 3]
+    assert "At topology.users = 5." in sections["delivery.fetcher"]
+
+
+def test_users_text_stays_text(here, tmp_path):
+    sweep = """
+        [sweep.cases]
+        "=1+1" = {}
+        "<script>$x^$" = { cache.policy = "lru" }
+        [[sweep.plots]]
+        title = "<b>$_$"
+        x = "case"
+        y = "hit_ratio"
+    """
+    swept = emulator.sweep(write_study(tmp_path, sweep))
+    page = (swept.folder / "report.html").read_text()
+    assert "&lt;script&gt;$x^$" in page
+    assert "<script" not in page
+    assert "<b>" not in page
+    with (swept.folder / "points.csv").open() as points:
+        assert next(csv.DictReader(points))["case"] == "'=1+1"
+    assert swept.runs["case"][0] == "=1+1"
+    assert (swept.folder / "figure.png").read_bytes().startswith(b"\x89PNG")
