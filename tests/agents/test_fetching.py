@@ -11,7 +11,10 @@ def test_a_filled_file_is_held_only_once_it_has_arrived(small):
     instant, fetched = run(chosen), run(chosen | {"cache.fill": "fetch"})
     assert instant.requests.holders.tolist() == [0, 3, 3]
     assert fetched.requests.holders.tolist() == [0, 1, 3]
-    assert (instant.summary["backhaul_bytes"], fetched.summary["backhaul_bytes"]) == (125_000, 375_000)
+    assert (instant.summary["backhaul_bytes"], fetched.summary["backhaul_bytes"]) == (
+        125_000,
+        375_000,
+    )
 
 
 def test_a_fill_that_fails_is_not_held_and_is_tried_again(small):
@@ -34,7 +37,9 @@ def test_a_peer_is_asked_before_the_cloud(small):
     result = run(chosen | {"cooperation.latency": "6 ms"}, events=True)
     assert result.requests.outcome.tolist() == ["hit", "peer", "miss"]
     assert result.requests.delay_s.tolist() == pytest.approx([AIR, 0.012 + AIR, 0.106 + AIR])
-    between = result.events.query("request == 1 and sender != receiver and sender != 'ue1' != receiver")
+    between = result.events.query(
+        "request == 1 and sender != receiver and sender != 'ue1' != receiver"
+    )
     assert between.kind.tolist() == ["INQUIRY", "ACK", "FETCH", "FILE"]
     summary = result.summary
     assert (summary["local_hit_ratio"], summary["global_hit_ratio"]) == (1 / 3, 1 / 3)

@@ -53,7 +53,10 @@ def test_single_and_best_snr_choose_the_nearest(small, tmp_path):
         "delivery.fetcher": "best-snr",
     }
     result = run(chosen, events=True)
-    assert result.events.query("kind == 'FILE' and receiver == 'me'").sender.tolist() == ["bs2", "bs3"]
+    assert result.events.query("kind == 'FILE' and receiver == 'me'").sender.tolist() == [
+        "bs2",
+        "bs3",
+    ]
     assert result.requests.radio_s.tolist() == pytest.approx([0.2 / 2.321928, 0.2 / 6.658211])
 
 

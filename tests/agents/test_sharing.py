@@ -20,7 +20,9 @@ def queue_of_one(link, discipline, utilisation):
         "backhaul.latency": "0 ms",
         f"{link}.sharing": discipline,
     }
-    return chosen | LONE | ({} if link == "radio" else INSTANT_RADIO | {"backhaul.capacity": "1 MB/s"})
+    return (
+        chosen | LONE | ({} if link == "radio" else INSTANT_RADIO | {"backhaul.capacity": "1 MB/s"})
+    )
 
 
 @pytest.mark.parametrize("utilisation", [0.3, 0.6, 0.8])
@@ -34,7 +36,9 @@ def test_queueing_theory(discipline, sojourn, link, utilisation):
     assert within_interval(result.summary, sojourn(utilisation))
     assert result.summary["overload"] is None
     timeline = result.timeline[:-1]
-    assert timeline[f"utilisation:{link}:bs1"].mean() == pytest.approx(utilisation, rel=4 / 15_000**0.5)
+    assert timeline[f"utilisation:{link}:bs1"].mean() == pytest.approx(
+        utilisation, rel=4 / 15_000**0.5
+    )
     # Little's law, which holds on every path but for the requests at its two ends.
     waiting = result.requests.delay_s.sum() / result.summary["duration_s"]
     assert timeline[f"queue:{link}:bs1"].mean() == pytest.approx(waiting, rel=0.02)
@@ -93,7 +97,9 @@ def test_two_helpers_meet_on_an_aggregation_link(small, tmp_path, discipline, de
     chosen = LONE | {
         "topology.sites": write_csv(tmp_path / "s.csv", "id,x,y", [("bs1", 0, 0), ("bs2", 900, 0)]),
         "topology.users": write_csv(tmp_path / "u.csv", "id,x,y", [("a", 0, 1), ("b", 900, 1)]),
-        "workload.path": write_csv(tmp_path / "t.csv", "time,user,file", [(0, "a", 1), (0, "b", 2)]),
+        "workload.path": write_csv(
+            tmp_path / "t.csv", "time,user,file", [(0, "a", 1), (0, "b", 2)]
+        ),
         "backhaul.graph": write_csv(tmp_path / "g.csv", "from,to,latency,capacity", links),
         "backhaul.sharing": discipline,
         "radio.bandwidth": "1e9 GHz",

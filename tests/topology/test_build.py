@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+import emulator
+from emulator.network import build_network
+from tests.tools import write_csv
+
+
+def topology(**keys):
+    scenario = emulator.load_scenario(None, {f"topology.{k}": v for k, v in keys.items()})
+    return build_network(scenario).topology
+
+
+@pytest.mark.parametrize("density", [1.1, 2, 5.9, 9.4])
+def test_the_radius_is_solved_from_the_density(density):
+    built = topology(density=density)
+    in_range = (cdist(built.users.xy, built.sites.xy) <= built.radius).sum(axis=1)
+    assert in_range.tolist() == built.coverage.counts.tolist()
+    assert in_range.min() >= 1
+    assert in_range.mean() == pytest.approx(density, abs=0.03)
+
+
+@pytest.mark.parametrize(("radius", "density"), [("25 m", 1.1), ("200 m", 9.4)])
+def test_berlin_like_has_the_papers_coverage(radius, density):
+    assert topology(radius=radius, users=20_000).density == pytest.approx(density, abs=0.05)
+
+
+def test_users_stay_in_the_box_unless_they_may_use_the_whole_coverage():
+    def inside(built):
+        sites, users = built.sites.xy, built.users.xy
+        return ((sites.min(axis=0) <= users) & (users <= sites.max(axis=0))).all(axis=1).mean()
+
+    assert inside(topology()) == 1
+    assert inside(topology(user_area="coverage")) < 0.5
+
+
+def test_around_one_site_users_are_uniform_over_the_disc():
+    built = topology(sites="one-cell", radius="100 m", users=10_000)
+    distances = np.hypot(*(built.users.xy - built.sites.xy).T)
+    assert (distances < 50).mean() == pytest.approx(0.25, abs=4 * (0.25 * 0.75 / 10_000) ** 0.5)
+
+
+def test_a_listed_user_out_of_range_is_named(tmp_path):
+    users = write_csv(tmp_path / "u.csv", "id,x,y", [("near", 50, 50), ("far", 900, 0)])
+    with pytest.raises(emulator.InputError, match=r"far.*topology\.radius"):
+        topology(users=users)
