@@ -7,12 +7,24 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from emulator.api.debugging import debug as debug
+    from emulator.api.debugging import diff as diff
+    from emulator.api.debugging import explain as explain
+    from emulator.api.inspection import inspect as inspect
     from emulator.api.listing import available as available
+    from emulator.api.optimization import cosine_distance as cosine_distance
+    from emulator.api.optimization import optimize as optimize
     from emulator.api.replay import replay as replay
     from emulator.api.running import load_run as load_run
     from emulator.api.running import load_scenario as load_scenario
     from emulator.api.running import run as run
+    from emulator.api.spectrum import spectrum as spectrum
+    from emulator.api.viewing import export as export
+    from emulator.api.viewing import plot as plot
+    from emulator.api.viewing import report as report
     from emulator.results.folder import Result as Result
+    from emulator.studies import reproduce as reproduce
+    from emulator.studies import sweep as sweep
     from emulator.support.errors import InputError as InputError
 
 # Each name is imported when it is first used, so that the command line starts at once.

@@ -21,7 +21,7 @@ from emulator.results.served import HELPER_TALLY, OVERLOADED, SERVED
 from emulator.workload import Block, Requests
 
 _ROWS_PER_FLUSH = 2048
-_pack = struct.Struct("".join(SERVED[field].char for field in SERVED.names or ())).pack
+_pack = struct.Struct("".join(kind.char for kind, *_ in (SERVED.fields or {}).values())).pack
 
 
 class Emulation:

@@ -32,7 +32,8 @@ class Ledger:
 
     def clear(self) -> None:
         self.first += len(self.rows) // ROW.size
-        for kept in (self.rows, self.decisions, *self.extras.values()):
+        self.rows.clear()
+        for kept in (self.decisions, *self.extras.values()):
             kept.clear()
 
     def rows_from(self, first: int) -> Iterator[tuple[Any, ...]]:

@@ -189,7 +189,7 @@ def on_packet_answer(message: Message) -> None:
 
 
 class PacketDownlink(Downlink):
-    """The downlink under HARQ: a station sends the packets that it has while it fetches the rest."""
+    """The downlink under HARQ: a station sends the packets it has while it fetches the rest."""
 
     def __init__(self, post: Post, network: Network, harq: Harq) -> None:
         super().__init__(post, network)

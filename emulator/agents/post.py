@@ -4,7 +4,7 @@ Every agent is a SimPy process that waits on its mailbox. All that is due at one
 one SimPy timeout, which resumes each receiver directly: many times cheaper than a `Store`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import simpy
@@ -16,7 +16,7 @@ from emulator.support.randomness import stream
 if TYPE_CHECKING:
     from emulator.agents.station import BaseStation
 
-Handlers = dict[Kind, Callable[[Message], None]]
+Handlers = Mapping[Kind, Callable[[Message], None]]
 Alarm = tuple[Callable[[Any], None], Any, int]  # a function, its argument, and the cause
 
 

@@ -8,7 +8,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from emulator.caching.cache import UNITS, Cache, Decision, Order, Request, State, evict, open_cache, weight_of
+from emulator.caching.cache import (
+    UNITS,
+    Cache,
+    Decision,
+    Order,
+    Request,
+    State,
+    evict,
+    open_cache,
+    weight_of,
+)
 from emulator.caching.custom import custom_policy
 from emulator.caching.registry import Policy
 from emulator.caching.table import ABSENT, Table, add, allocate, as_array, attach, files_in, rear
@@ -129,7 +139,7 @@ class Store:
         self.state.evictions, self.state.policy_at = kept
 
     def track_residence(self, seconds: np.ndarray) -> None:
-        """Subtract the time of each insertion from a file's entry, and add that of each eviction."""
+        """Subtract each insertion's time from its file's entry, and add each eviction's."""
         self._residence = seconds
         self._bind(self.cache.files, self.cache.notes)
 

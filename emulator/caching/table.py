@@ -133,7 +133,7 @@ def remove(table: Table, slot: int) -> None:
 
 
 def allocate(head: Head, slots: int, old: Table | None = None) -> Table:
-    """Give a head memory for more slots. An `old` table must be full; its slots keep their numbers."""
+    """Give a head memory for more slots. An `old` table must be full; it keeps its numbering."""
     entries = np.zeros(slots, np.dtype(Entry))
     kept = len(old.entries) if old else 1
     if old:

@@ -4,7 +4,6 @@ A command's module imports nothing heavy until the command runs, so that `--help
 """
 
 import importlib
-import importlib.util
 import os
 import signal
 import sys
@@ -38,8 +37,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in COMMANDS:
-    if importlib.util.find_spec(f"{__name__}.{_name}"):
-        app.command(_name)(importlib.import_module(f"{__name__}.{_name}").command)
+    app.command(_name)(importlib.import_module(f"{__name__}.{_name}").command)
 
 
 def main() -> None:

@@ -69,12 +69,12 @@ def _title(summary: dict[str, Any]) -> str:
 def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     delay, wall = summary["delay_s"], summary["wall_s"]
     low, high = map(seconds, delay["ci95"])
-    hits = f"{percent(summary['hit_ratio'])} of requests, {percent(summary['byte_hit_ratio'])} of bytes"
+    hits, byte_hits = percent(summary["hit_ratio"]), percent(summary["byte_hit_ratio"])
     rows = [
         ("mean delay", f"{seconds(delay['mean'])} (95% interval {low} to {high})"),
         ("tail", ", ".join(f"{key} {seconds(delay[key])}" for key in ("p50", "p90", "p99", "max"))),
         ("spent on", ", ".join(f"{part} {seconds(t)}" for part, t in summary["parts_s"].items())),
-        ("hits", hits),
+        ("hits", f"{hits} of requests, {byte_hits} of bytes"),
     ]
     if "local_hit_ratio" in summary:
         local, remote = percent(summary["local_hit_ratio"]), percent(summary["global_hit_ratio"])

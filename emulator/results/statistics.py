@@ -67,12 +67,11 @@ class Histogram:
         """Return the mean delay and the count of each bin that is not empty."""
         counts, sums = self.bins[self._used()].T
         filled = counts > 0
-        return np.clip(sums[filled] / counts[filled], *self.extremes), counts[filled].astype(
-            np.int64
-        )
+        means = np.clip(sums[filled] / counts[filled], *self.extremes)
+        return means, counts[filled].astype(np.int64)
 
     def percentiles(self, shares: Sequence[float]) -> list[float]:
-        """Return the least delays that those shares of the requests do not exceed, then the most."""
+        """Return the least delays that those shares of requests do not exceed, then the most."""
         delays, counts = self.distribution()
         if not len(delays):
             return [math.nan] * (len(shares) + 1)

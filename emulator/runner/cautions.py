@@ -39,5 +39,5 @@ def _overload(overload: dict[str, Any], warmed: Warmed, summary: dict[str, Any])
         )
     return (
         f"The network is overloaded at {link}: its queue reached {overload['peak_queue']:,.0f} "
-        f"transfers at {overload['peak_time_s']:,.0f} s. The delays are not those of a steady state."
+        f"transfers at {overload['peak_time_s']:,.0f} s. These are not a steady state's delays."
     )

@@ -142,7 +142,7 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: _Outcome)
         "radius_m": topology.radius,
         "density": topology.density,
         "fingerprint": recorder.fingerprint,
-        "sites": getattr(topology.sites, "facts", {}),
+        "sites": topology.sites.facts,
         **({"trace": trace.facts} if trace else {}),
         "inputs": warmed.checksums,
         "versions": _versions(),

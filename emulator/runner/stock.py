@@ -20,9 +20,8 @@ def check_policies(scenario: Scenario) -> None:
     known = [*online_policies(), *OFFLINE_POLICIES]
     for table, cache in scenario.caches.items():
         if ":" not in cache.policy and cache.policy not in known:
-            raise InputError(
-                f"{table}.policy: there is no policy {cache.policy!r}. {suggest(cache.policy, known)}"
-            )
+            fix = suggest(cache.policy, known)
+            raise InputError(f"{table}.policy: there is no policy {cache.policy!r}. {fix}")
         variants = policy_named(cache.policy).variants
         if scenario.cooperation and scenario.cooperation.variant not in variants:
             raise InputError(

@@ -86,7 +86,7 @@ def compiled(function: F) -> F:
 
 
 def compiled_for(function: F, *examples: Any) -> F:
-    """Compile a function for arguments like these. Calls skip Numba's costly look at their types."""
+    """Compile a function for arguments like these. Calls skip Numba's costly type check."""
     dispatcher: Any = compiled(function)
     return cast(F, dispatcher.compile(tuple(map(numba.typeof, examples))))
 

@@ -76,7 +76,11 @@ def packets() -> Iterator[Figure]:
     bare, ours, theirs = best_times(lambda: bare_timeouts(TIMEOUTS), job, ns_packets, repeats=5)
     cost = ours / attempts
     yield Figure("A HARQ attempt with its answer", cost / (bare / TIMEOUTS), "timeouts", at_most=8)
-    yield Figure("... against a packet through a port and a wire of ns.py", theirs / PACKETS / cost, "× as fast")
+    yield Figure(
+        "... against a packet through a port and a wire of ns.py",
+        theirs / PACKETS / cost,
+        "× as fast",
+    )
 
 
 def commands() -> Iterator[Figure]:
@@ -93,7 +97,9 @@ def commands() -> Iterator[Figure]:
                 run_command(*run, *flags, f"--set=workload.requests={count}")[1]
                 for count in (100_000, 1_000_000)
             )
-            yield Figure(f"Peak memory, 10⁵ emulated requests{' with events' * len(flags)}", short, "MB")
+            yield Figure(
+                f"Peak memory, 10⁵ emulated requests{' with events' * len(flags)}", short, "MB"
+            )
             yield Figure("... with 10⁶", long / short, "×", at_most=1.15)
 
 

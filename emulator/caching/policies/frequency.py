@@ -4,7 +4,16 @@ They are from section 5.3 of Ntougias et al., "Coordinated Caching and QoS-Aware
 Allocation for Spectrum Sharing".
 """
 
-from emulator.caching.cache import REFRESHED, Cache, Request, evict, insert, note, refresh, too_large
+from emulator.caching.cache import (
+    REFRESHED,
+    Cache,
+    Request,
+    evict,
+    insert,
+    note,
+    refresh,
+    too_large,
+)
 from emulator.caching.counts import count_at, count_of, count_request, defender
 from emulator.caching.ranking import leave_group, rank, rerank
 from emulator.caching.registry import policy

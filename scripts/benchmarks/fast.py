@@ -1,0 +1,69 @@
+"""The fast engine on drawn requests: its rate against libCacheSim, and how it scales."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from harness import Figure, best_times, run_command, show
+from traces import FILES, REQUESTS, their_misses, write_traces
+
+import emulator
+
+SPACING = 60  # metres between the helpers of a grid
+
+
+def job(base: str | None, settings: dict[str, Any], requests: int = REQUESTS) -> Callable:
+    """Return a whole run: building the network, drawing and serving requests, and the tables."""
+    scenario = emulator.load_scenario(base, settings | {"workload.requests": requests})
+    return lambda: emulator.run(scenario, engine="fast")
+
+
+def rates(folder: Path) -> Iterator[Figure]:
+    trace, cold = write_traces(folder, REQUESTS, FILES)[0], {"workload.warmup": 0}
+    theirs, network, cooperating = best_times(
+        lambda: their_misses(trace), job("berlin", cold), job("c3re", cold), repeats=5
+    )
+    yield Figure("libCacheSim, one LRU cache", REQUESTS / theirs, "requests/s")
+    yield Figure("Ten helpers under qlru-dd at density 5.9", REQUESTS / network, "requests/s")
+    yield Figure("... against libCacheSim's one cache", theirs / network, "×", at_least=0.5)
+    rate = REQUESTS / cooperating / 1e6
+    yield Figure("Two C3RE cells under sg-lru", rate, "million requests/s", at_least=5)
+
+
+def grid(folder: Path, columns: int, rows: int) -> dict[str, Any]:
+    path = folder / f"grid-{columns}.csv"
+    cells = enumerate(np.ndindex(columns, rows))
+    lines = [f"bs{number},{SPACING * x},{SPACING * y}" for number, (x, y) in cells]
+    path.write_text("\n".join(["id,x,y", *lines]))
+    return {"topology.sites": str(path), "topology.users": 10_000, "workload.warmup": 0}
+
+
+def scaling(folder: Path) -> Iterator[Figure]:
+    def command(settings: dict[str, Any], requests: int) -> tuple[float, float]:
+        flags = [f"--set={key}={value}" for key, value in settings.items()]
+        flags += [f"--set=workload.requests={requests}", "--engine=fast", "--force"]
+        summary, memory = run_command("run", "berlin", *flags, f"--out={folder / 'run'}")
+        return summary["wall_s"]["measure"], memory
+
+    few, many = grid(folder, 5, 2), grid(folder, 40, 25)
+    memory = command(many | {"catalog.files": 10**7, "cache.policy": "lru"}, REQUESTS)[1]
+    yield Figure("Peak memory, 1,000 helpers and 10⁷ files", memory, "MB", at_most=2000)
+    small, large = best_times(job("berlin", few), job("berlin", many), repeats=2)
+    yield Figure("A request among 1,000 helpers against 10, both at density 5.9", large / small, "×")
+    (short, short_memory), (long, long_memory) = (
+        command({}, requests) for requests in (REQUESTS, 10 * REQUESTS)
+    )
+    yield Figure("10⁸ requests against 10⁷: time", long / short, "×", at_most=11)
+    yield Figure("... and peak memory", long_memory / short_memory, "×", at_most=1.15)
+
+
+def measure() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        yield from rates(Path(folder))
+        yield from scaling(Path(folder))
+
+
+if __name__ == "__main__":
+    show(measure())
