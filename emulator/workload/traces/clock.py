@@ -95,6 +95,10 @@ class Clock:
 
     def _guess(self, values: np.ndarray) -> str:
         self.guessed, typical = True, np.median(values)
+        if format := _compact_format(values):
+            raise self._needs_unit(
+                f'holds numbers like {values[0]:.0f}, which may be dates written as "{format}"'
+            )
         for unit, per_second in _EPOCH_UNITS.items():
             if _RECENT[0] <= typical / per_second < _RECENT[1]:
                 return unit
@@ -160,6 +164,16 @@ class Clock:
                 f"{self._source.path}: some dates name their time zone and others do not. "
                 "Set trace.time_zone for those that do not"
             )
+
+
+def _compact_format(values: np.ndarray) -> str | None:
+    """Return the format in which all these numbers are recent dates, such as 20240131, if any."""
+    digits = len(f"{values[0]:.0f}")
+    if digits not in (8, 10, 12, 14) or (values % 1).any():
+        return None
+    format = "%Y%m%d%H%M%S"[: digits - 2]
+    dates = (parse_date(f"{value:.0f}", format) for value in values)
+    return format if all(date and 1990 <= date.year < 2050 for date in dates) else None
 
 
 def _are_dates(cells: pa.Array) -> bool:

@@ -20,9 +20,15 @@ def doubts(parser: Parser, settings: Settings, files: pa.Array, counts: np.ndarr
 
 def _about_columns(parser: Parser, settings: Settings, counts: np.ndarray) -> Iterator[str]:
     ignored = ignored_titles(parser.source, parser.columns)
+    no_repeats = len(counts) > 2 and counts.max() == 1
+    if no_repeats and parser.source.format == "ids":
+        yield (
+            "each line was read as one id, and no file is asked for twice. If the lines hold "
+            "several fields, put commas or tabs between them and add a header"
+        )
     if not ignored or parser.source.format == "webcachesim":
         return
-    if len(counts) > 2 and counts.max() == 1:
+    if no_repeats:
         yield (
             f"no file is asked for twice. If {parser.columns['file'].title!r} numbers the rows, "
             "name the files' column in trace.columns.file"

@@ -11,7 +11,9 @@ from emulator.scenario.schema.trace import Trace as Settings
 from emulator.support.errors import InputError
 from emulator.tables import Column, Reading, Source, match_columns, positions
 from emulator.tables.columns import missing_column, plain
+from emulator.tables.values import as_text
 
+_REQUEST_TITLES = ("request", "requestline", "httprequest")
 _KEYS_OF_COLUMNS = {
     "time": ("start", "end", "spread", "time_unit", "time_format", "time_zone"),
     "size": ("size_unit",),
@@ -21,8 +23,14 @@ _KEYS_OF_COLUMNS = {
 
 
 def choose_columns(source: Source, reading: Reading, settings: Settings) -> dict[str, Column]:
-    """Return the columns to read. A `date` comes only with a `time` that is the time of day."""
+    """Return the columns to read.
+
+    A `date` comes only with a `time` that is the time of day. `method` and `file` are one column
+    if that holds whole request lines.
+    """
     columns = match_columns(source, reading)
+    if request := _request_lines(source, columns.get("file")):
+        columns["file"] = columns["method"] = request
     if "file" not in columns:
         raise missing_column(source, reading, "file") if source.titled else _untitled(source)
     if "date" in columns:
@@ -57,8 +65,8 @@ def _untitled(source: Source) -> InputError:
     seen = ", ".join(repr(cell[:40]) for cell in source.titles[:12])
     return InputError(
         f"{source.path}: no known format fits, and no header was found above {seen}. Add one with "
-        "a title such as file or url, give the column's number in trace.columns.file, or set "
-        'trace.format, such as "ids" for one id on each line'
+        "a title such as file or url (for sites, lon and lat), give the column's number in "
+        'trace.columns.file, or set trace.format, such as "ids" for one id on each line'
     )
 
 
@@ -87,9 +95,24 @@ def _check_keys(source: Source, columns: dict[str, Column], settings: Settings) 
                 )
 
 
+def _request_lines(source: Source, file: Column | None) -> Column | None:
+    """Return the column of lines like "GET /a HTTP/1.1", if the files are to come from it."""
+    for position, title in enumerate(source.titles):
+        if plain(title) in _REQUEST_TITLES and (file is None or file.position == position):
+            column = Column(position, title, None)
+            texts = _first_texts(source, column)
+            if any(re.fullmatch(r"[A-Z]+ \S+ HTTP/[\d.]+", text) for text in texts):
+                return column
+    return None
+
+
 def _is_time_of_day(source: Source, column: Column) -> bool:
+    texts = _first_texts(source, column)
+    return not texts or any(re.match(r"\d\d?:\d\d", text) for text in texts)
+
+
+def _first_texts(source: Source, column: Column) -> list[str]:
     batches: Any = source.batches([column.position])
     with closing(batches):
         cells = next((batch.columns[0] for batch in batches if len(batch.lines)), pa.array([]))
-    texts = cells[:20].cast(pa.string()).to_pylist()
-    return not texts or any(re.match(r"\d\d?:\d\d", text or "") for text in texts)
+    return list(as_text(cells[:20]).to_pylist())

@@ -24,6 +24,14 @@ _SQUID = re.compile(
 )
 
 
+def split_request(line: str) -> tuple[str, str]:
+    """Return the method and the target of a request line, such as "GET /a HTTP/1.1"."""
+    method, _, target = line.partition(" ")
+    target = target.rpartition(" HTTP/")[0] or target
+    # What has another form was logged faithfully, and is just not a GET.
+    return method if target else "-", target
+
+
 class LineFormat(Source):
     """A format whose columns are fixed. Blank lines and comments are passed over."""
 
@@ -68,10 +76,8 @@ class ApacheLog(LineFormat):
         if (match := _APACHE.fullmatch(line)) is None:
             return None
         site, user, time, request, status, size = match.groups("")
-        # What is not "METHOD target [HTTP/1.1]" was logged faithfully, and is just not a GET.
-        method, _, target = request.partition(" ")
-        target = target.rpartition(" HTTP/")[0] or target
-        return time, user, site + target, size, method if target else "-", status
+        method, target = split_request(request)
+        return time, user, site + target, size, method, status
 
 
 class SquidLog(LineFormat):

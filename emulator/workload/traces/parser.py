@@ -17,6 +17,7 @@ from emulator.topology.point_list import metres_per_unit
 from emulator.workload.traces.clock import Clock
 from emulator.workload.traces.formats import open_requests, trace_reading
 from emulator.workload.traces.layout import bytes_per_unit, choose_columns
+from emulator.workload.traces.logs import split_request
 from emulator.workload.traces.skips import LISTED_LINES, Skips
 
 NO_SIZE = -1  # a log's "-"
@@ -82,6 +83,7 @@ class Parser:
             if not len(batch.lines):
                 self._report(batch, np.zeros(0, bool))
                 continue
+            self._split_request_lines()
             counted = self._counted()
             chunk = Chunk(
                 self._ids("file"),
@@ -99,6 +101,12 @@ class Parser:
             if keep.any():
                 yield chunk if keep.all() else chunk.take(np.flatnonzero(keep))
 
+    def _split_request_lines(self) -> None:
+        """Take the method and the file apart where one column holds both."""
+        if self.columns.get("method") is self.columns["file"]:
+            pairs = map(split_request, as_text(self._cells["file"]).to_pylist())
+            self._cells["method"], self._cells["file"] = map(pa.array, zip(*pairs, strict=True))
+
     def _report(self, batch: Batch, damaged: np.ndarray) -> None:
         if not batch.damage and not damaged.any():
             return
@@ -112,7 +120,8 @@ class Parser:
     def _blame(self, column: str, rows: np.ndarray, complaint: Callable[[str], str]) -> None:
         """Mark rows as damaged. `complaint` gets the cell's text."""
         cells = self._cells[column]
-        if rows.all() and column != "file" and not any(as_text(cells).to_pylist()):
+        all_so_far = len(rows) == self.skips.rows and rows.all()
+        if all_so_far and column != "file" and not any(as_text(cells).to_pylist()):
             advice = (
                 f"the value is missing. Set trace.columns.{column} = false to ignore the column"
             )

@@ -83,6 +83,7 @@ def test_a_code_page_can_be_named(read):
     ("content", "warning"),
     [
         ("id,page\n1,a\n2,a\n3,a\n", "no file is asked for twice"),
+        ("1::1193::5::9783\n1::661::3::9784\n2::1193::3::9785\n", "each line was read as one id"),
         ("when,file\n1,a\n", "'when' went unused"),
         ("file,size\na,1\nb,2\nTotal,3\n", "row of sums"),
         ("file\n1.84467E+19\n1.84467E+19\n", "rounded by a spreadsheet"),
@@ -104,6 +105,8 @@ def test_a_likely_misreading_gets_a_warning(read, content, warning):
         ("page\n" + "17\n" * 20, {}, "could be a title or an id"),
         ("id,x,y\nbs1,0,0\n", {}, "looks like a list of sites"),
         ("file,x\na,1\n", {}, "no y column"),
+        ("file,size\na,5\nb", {}, "line 3: size: the value is missing. Fill it in"),
+        ("file,size\na,\nb,\n", {}, r"line 2: size: .*trace\.columns\.size = false"),
         ("file,size\na,-5\n", {}, "line 2: size: -5 is outside"),
         ("file,size\na,1.5\n", {}, "line 2: size: '1.5' is not a whole number"),
         ("file,size\na,1.500\n", {}, "thousands separator"),

@@ -1,5 +1,6 @@
 import gzip
 
+import pandas as pd
 import pytest
 
 from emulator.support.errors import InputError
@@ -39,6 +40,15 @@ def test_only_successful_gets_count_by_default(read):
 )
 def test_what_counts_can_be_chosen(read, settings, files):
     assert read(MIXED, **settings).files == files
+
+
+@pytest.mark.parametrize("settings", [{}, {"columns": {"file": "request"}}])
+@pytest.mark.parametrize("write", ["to_csv", "to_parquet", "to_json"])
+def test_a_column_of_request_lines_gives_the_method_and_the_file(read, write, settings):
+    requests = ["GET /a HTTP/1.0", "POST /a HTTP/1.1", "-", "GET /a HTTP/2.0"]
+    options = {"orient": "records", "lines": True} if write == "to_json" else {}
+    trace = read(getattr(pd.DataFrame({"request": requests}), write)(**options), **settings)
+    assert (trace.files, trace.facts["skipped_by_cause"]) == (["/a", "/a"], {"method": 2})
 
 
 def test_virtual_hosts_have_files_of_their_own(read):

@@ -54,6 +54,13 @@ def test_the_unit_of_relative_times(read, title, settings, gap):
     assert read(timed(10, 40, title=title), **settings).times == [0, gap]
 
 
+def test_numbers_that_look_like_dates_are_read_as_the_user_says(read):
+    content = timed(20240131, 20240201)
+    assert read(content, time_format="%Y%m%d").times == [0, 86400]
+    assert read(content, time_unit="s").times == [0, 70]
+    assert read(timed(20240131, 20240132)).times == [0, 1]
+
+
 def test_a_change_of_the_clocks_is_no_gap(read):
     content = timed("2024-03-31 01:59:00", "2024-03-31 03:01:00")
     assert read(content, time_zone="Europe/Berlin").times == [0, 120]
@@ -67,7 +74,10 @@ def test_a_day_and_a_time_of_day_are_joined(read):
     ("content", "settings", "message"),
     [
         (timed("01/02/2024 10:00"), {}, "may start with the day or the month"),
-        (timed(20150517100503), {}, "unit is not clear"),
+        (timed(99150517100503), {}, "unit is not clear"),
+        (timed(20150517100503), {}, 'dates written as "%Y%m%d%H%M%S"'),
+        (timed(2024013123, 2024020100), {}, 'dates written as "%Y%m%d%H"'),
+        (timed(20240131, 20240201), {}, 'dates written as "%Y%m%d"'),
         (timed(45353.479224537), {}, "spreadsheet's days"),
         (timed(1431857103, 1431857104, 1431857105000), {}, "years"),
         (timed("2015-05-17 10:00Z", "2015-05-17 11:00"), {}, "some dates name their time zone"),
