@@ -72,18 +72,30 @@ class Playback:
         self.steps = 0
         self.first_event = 0  # of the latest step
         self.over = False
+        self.failure: Exception | None = None  # what broke the latest step off
         self._keep = keep
         self._tables: deque[pa.Table] = deque()
         self._kept_from = self._stored = 0
 
     def step(self, until: float = math.inf) -> bool:
-        """Take a step, unless the run is over or the step would come after `until`."""
+        """Take a step, unless the run is over or the step would come after `until`.
+
+        A step that breaks off, as in a user's policy, still counts, so that it can be looked at
+        and replayed. Its error is raised in place of every later step.
+        """
+        if self.failure:
+            raise self.failure
         first = self.post.events
         if first - self._stored >= EVENTS_PER_TABLE:
             self.post.flush()
-        if not self.emulation.step(until):
-            self.over = self.emulation.finished
-            return False
+        try:
+            if not self.emulation.step(until):
+                self.over = self.emulation.finished
+                return False
+        except Exception as error:
+            self.failure = error
+            if self.post.events == first:
+                raise
         self.steps += 1
         self.first_event = first
         return True

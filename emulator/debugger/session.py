@@ -168,13 +168,16 @@ class Debugger:
                 try:
                     if not playback.step(until):
                         break
-                except (Exception, KeyboardInterrupt):
-                    # A step that broke off, as in a user's policy, leaves the agents unusable.
+                except KeyboardInterrupt:
+                    # A second Ctrl-C lands within the step, and leaves the agents unusable.
                     interrupted.clear()
                     self._adopt(self._replay(steps=playback.steps))
                     raise
                 if looking:
                     self._look(everything, following, events)
+                if playback.failure:
+                    self._focus = playback.post.events - 1
+                    raise playback.failure
             if self.steps > start and not self.stopped_by:
                 self._focus = playback.post.events - 1
         return events

@@ -1,5 +1,4 @@
 import gc
-import os
 import signal
 import tracemalloc
 
@@ -187,18 +186,23 @@ def test_memory_does_not_grow_with_the_run(forgetful):
     assert late - early < 300_000  # the 12,000 events in between would take over 1 MB
 
 
-def test_ctrl_c_stops_between_steps_and_spoils_nothing(outage, debugger, monkeypatch):
+@pytest.mark.parametrize("presses", [1, 2])
+def test_ctrl_c_stops_between_steps_and_spoils_nothing(outage, debugger, monkeypatch, presses):
     note = playback.TimingPost.note
 
     def note_and_interrupt(post, kind, agent, *rest, **options):
         if kind.name == "COMPLETE" and rest[0].number == 20:  # inside an agent's process
-            os.kill(os.getpid(), signal.SIGINT)
+            monkeypatch.undo()
+            for _ in range(presses):
+                signal.raise_signal(signal.SIGINT)
         note(post, kind, agent, *rest, **options)
 
     monkeypatch.setattr(playback.TimingPost, "note", note_and_interrupt)
     with pytest.raises(KeyboardInterrupt):
         debugger.resume()
-    assert (debugger.event.kind, debugger.event.request) == ("COMPLETE", 20)
+    # One press lets the step end, and a second undoes it.
+    event = debugger.event if presses == 1 else debugger.step()[-1]
+    assert (event.kind, event.request) == ("COMPLETE", 20)
     debugger.resume()
     assert debugger.fingerprint == outage[0].summary["fingerprint"]
 
@@ -213,7 +217,12 @@ def test_a_policy_that_fails_leaves_the_run_open_to_inspection(small, tmp_path):
     with pytest.raises(emulator.InputError, match="line 3: ZeroDivisionError"):
         debugger.resume()
     assert (debugger.event.kind, debugger.event.request) == ("DONE", 0)
+    assert debugger.why()[0].kind == "REQUEST"
+    with pytest.raises(emulator.InputError, match="line 3: ZeroDivisionError"):
+        debugger.step()
     assert debugger.back()[-1].kind == "COMPLETE"
+    with pytest.raises(emulator.InputError, match="line 3: ZeroDivisionError"):
+        debugger.step()
     with pytest.raises(emulator.InputError, match="line 3: ZeroDivisionError"):
         emulator.run(scenario)
 
