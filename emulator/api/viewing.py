@@ -53,8 +53,8 @@ def report(
 def plot(runs: Runs) -> dict[str, "Figure"]:
     """Return the report's plots of a run, or of several compared, as matplotlib figures by name.
 
-    The names are "delay", "tail", "breakdown", "traffic", "utilisation", "queues", "helpers" and
-    "map". The fast engine has no "queues", and runs on different sites have no "map".
+    The names are "delay", "tail", "breakdown", "traffic", "helpers", "map", "utilisation" and
+    "queues". Runs in which nothing waited have no "queues", and runs on different sites no "map".
     """
     from emulator.views.plots import PLOTS, draw
 

@@ -3,6 +3,7 @@
 import json
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,11 @@ def counted(count: int, noun: str) -> str:
 def subtitle(run: Run) -> str:
     summary = run.summary
     policies = ", ".join(sorted(set(run.helpers["policy"])))
+    source = f" of {Path(path).name}" if (path := run.result.scenario.workload.path) else ""
+    warmup = f", after {count:,} of warm-up" if (count := summary["warmup_requests"]) else ""
     return (
-        f"{counted(summary['requests'], 'request')} over {seconds(summary['duration_s'])} · "
+        f"{counted(summary['requests'], 'request')}{source} "
+        f"over {seconds(summary['duration_s'])}{warmup} · "
         f"{counted(summary['helpers'], 'helper')}, {summary['density']:.3g} in range of a user · "
         f"{policies} · {summary['engine']} engine"
     )
@@ -35,22 +39,25 @@ def headline(run: Run) -> Html:
     summary, delay = run.summary, run.summary["delay_s"]
     failures = summary["failures"]
     figures = [
-        ("Mean delay", seconds(delay["mean"]), _interval(delay)),
+        ("Mean delay", seconds(delay["mean"]), _interval(delay, " at 95%", "no interval")),
         ("Median delay", seconds(delay["p50"]), f"p90 {seconds(delay['p90'])}"),
         ("p99 delay", seconds(delay["p99"]), f"max {seconds(delay['max'])}"),
         ("Hit ratio", percent(summary["hit_ratio"]), _hits(summary)),
-        ("Sent jointly", percent(summary["joint_ratio"]), _resent(summary)),
+        ("Sent jointly", percent(summary["joint_ratio"]), _joint(summary)),
         ("Backhaul", size(summary["backhaul_bytes"]), "from the cloud"),
     ]
     if failures:
         reason = max(failures, key=failures.get)
         figures[4] = ("Failed", f"{summary['failed']:,}", "mostly " * (len(failures) > 1) + reason)
+    if resent := summary["retransmissions"]:
+        each = f"{resent / summary['requests']:,.1f} a request"
+        figures.append(("Retransmissions", f"{resent:,}", each))
     return tiles(figures)
 
 
-def _interval(delay: dict[str, Any]) -> str:
+def _interval(delay: dict[str, Any], after: str = "", absent: str = "n/a") -> str:
     low, high = delay["ci95"]
-    return "too few for an interval" if low is None else f"± {seconds((high - low) / 2)} at 95%"
+    return absent if low is None else f"± {seconds((high - low) / 2)}{after}"
 
 
 def _hits(summary: dict[str, Any]) -> str:
@@ -59,9 +66,10 @@ def _hits(summary: dict[str, Any]) -> str:
     return f"{percent(summary['byte_hit_ratio'])} of bytes"
 
 
-def _resent(summary: dict[str, Any]) -> str:
-    resent = summary["retransmissions"]
-    return counted(resent, "retransmission") if resent else "of all requests"
+def _joint(summary: dict[str, Any]) -> str:
+    if "jt_opportunity_ratio" in summary:
+        return f"possible in {percent(summary['jt_opportunity_ratio'])} of rounds"
+    return "of all requests"
 
 
 def side_by_side(runs: Sequence[Run]) -> Html:
@@ -74,7 +82,7 @@ def side_by_side(runs: Sequence[Run]) -> Html:
             changes = [None, *(_change(values[0], value, write) for value in values[1:])]
             rows.append([label, *map(join, cells, changes)])
         if label == "Mean delay":
-            rows.append(["its interval", *(_interval(run.summary["delay_s"]) for run in runs)])
+            rows.append(["95% interval", *(_interval(run.summary["delay_s"]) for run in runs)])
     return table(["", *(run.name for run in runs)], rows)
 
 
@@ -86,6 +94,7 @@ _COMPARED: list[tuple[str, tuple[str, ...], Callable[[Any], str]]] = [
     ("Byte hit ratio", ("byte_hit_ratio",), percent),
     ("Hits at a peer", ("global_hit_ratio",), percent),
     ("Sent jointly", ("joint_ratio",), percent),
+    ("JT opportunities", ("jt_opportunity_ratio",), percent),
     ("Backhaul", ("backhaul_bytes",), size),
     *(
         (key.capitalize(), (key,), "{:,}".format)

@@ -51,7 +51,7 @@ def _record(run: Run, excerpt: Excerpt, start: int | None, room: int) -> dict[st
     columns |= {"sender": {"values": senders}, "receiver": {"values": receivers}}
     return {
         "name": _shown(run.name),
-        "about": _about(excerpt),
+        "about": _about(excerpt, _shown(run.name)),
         "window": [excerpt.window.start, excerpt.window.stop],
         "start": start,
         "radius": run.summary["radius_m"],
@@ -67,20 +67,20 @@ def _record(run: Run, excerpt: Excerpt, start: int | None, room: int) -> dict[st
     }
 
 
-def _about(excerpt: Excerpt) -> str:
+def _about(excerpt: Excerpt, name: str) -> str:
     events, window, total, cut = excerpt
     if len(window) == total:
-        return f"This page holds all {total:,} events of the run."
+        return f"This page holds all {total:,} events of {name}."
     first = int(np.searchsorted(events["event"].to_numpy(), window.start))
     begins, ends = (events["time_s"][first + step].as_py() for step in (0, len(window) - 1))
     text = (
-        f"This page holds events {window.start:,} to {window.stop - 1:,} of {total:,}, "
-        f"from {begins:,.3f} s to {ends:,.3f} s"
+        f"This page holds events {window.start:,} to {window.stop - 1:,} of the {total:,} "
+        f"of {name}, from {begins:,.3f} s to {ends:,.3f} s"
     )
     text += ", and those of the requests listed above." if len(events) > len(window) else "."
     if cut:
         text += f" Of request {', '.join(map(str, sorted(cut)))} it holds the start and the end."
-    return text + " For another window, use cellcache report --request N."
+    return text + " For another window, use cellcache report RUN --request N."
 
 
 def _parties(run: Run, events: pa.Table) -> tuple[list[Party], list[int], list[int]]:

@@ -97,7 +97,10 @@ def _slowest(run: Run, listed: _Listed, runs: Sequence[Run], recorded: Sequence[
 
 def _messages(runs: Sequence[Run], listed: Sequence[_Listed], request: int | None) -> Html:
     if not runs:
-        hint = "To step through the messages on a map and a sequence chart, run with --events."
+        hint = (
+            "To step through the messages on a map and a sequence chart, run the agents engine "
+            "with --events. For one request's messages, use cellcache explain RUN --request N."
+        )
         return tag("p", hint)
     asked = [] if request is None else [request]
     featured = [

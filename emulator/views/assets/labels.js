@@ -2,7 +2,7 @@
 
 const PROMINENT = ["data", "trouble", "fetch"];
 
-/** Group neighbouring events of one kind. Two kinds may alternate, as ACK and NACK do. */
+/** Group neighbouring events of one kind. Up to three may alternate, as DONE, DECISION and EVICT do. */
 function stretchesOf(chart, shapes) {
   const stretches = [];
   for (const { event, x2: x } of shapes) {
@@ -11,7 +11,7 @@ function stretchesOf(chart, shapes) {
     if (event.kind.startsWith("PACKET_") && event !== chart.current) continue;
     const words = event.kind === "PACKET" ? `#${event.packet}` : event.kind;
     const key = `${words} ${event.sender.role} ${event.kind === "PACKET" || event.time_s}`;
-    let stretch = stretches.slice(-2).find((other) => other.key === key);
+    let stretch = stretches.slice(-3).find((other) => other.key === key);
     if (!stretch) {
       const rank = event.kind === "PACKET" ? 3 : PROMINENT.includes(event.family) ? 1 : 2;
       stretch = { key, words, rank, family: event.family, from: x, count: 0 };
@@ -49,7 +49,7 @@ function spreadAxis(chart) {
   const end = firstWhere(instants, ({ from }) => from > chart.from + chart.span);
   const [parts, gaps, space] = [[], [], new Space()];
   const write = (x, y, words, style) => {
-    const width = words.length * 6 + 8;
+    const width = words.length * CHARACTER + 10;
     const left = clamp(x - width / 2, chart.left, chart.width - width);
     if (space.claim(left, y, width, 12)) parts.push(text(left + width / 2, y, words, style));
   };

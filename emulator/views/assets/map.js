@@ -77,7 +77,7 @@ class MessageMap {
     return [bar, text(16 + length, y + 1, words, "muted halo")];
   }
 
-  symbol(agent, active) {
+  symbol(agent, active, down = false) {
     const [x, y] = this.position(agent);
     if (agent.role === "user") return svg("circle", { cx: x, cy: y, r: 4.5, class: "asker" });
     const size = this.small && !active ? 3 : 7;
@@ -86,7 +86,7 @@ class MessageMap {
       cloud: "m-11 7a6 6 0 0 1 0 -12a8.5 8.5 0 0 1 16 -2a7 7 0 0 1 5 14z",
     };
     const d = `M${x} ${y}${outlines[agent.role] ?? "m-4 -4h8v8h-8z"}`;
-    return svg("path", { d, class: active ? "site active" : "site" }, svg("title", {}, agent.name));
+    return svg("path", { d, class: down ? "site stopped" : active ? "site active" : "site" }, svg("title", {}, agent.name));
   }
 
   /** Draw the network as it is just after an event. */
@@ -96,14 +96,15 @@ class MessageMap {
     const active = new Set([current, ...own].flatMap((event) => [event.receiver, event.sender]));
     const cloud = [...active].find(({ role }) => role === "cloud") ?? { role: "cloud", name: "cloud" };
     const agents = [...new Set([...active, cloud, ...(this.small ? [] : this.sites)])];
+    const down = agents.filter((agent) => this.isDown(agent, current.time_s));
     this.element.replaceChildren(
       this.ground,
       ...[
         this.trail(past),
         this.inFlight(current),
         this.spotlight(current),
-        agents.map((agent) => this.symbol(agent, active.has(agent))),
-        this.crosses(agents, current.time_s),
+        agents.map((agent) => this.symbol(agent, active.has(agent), down.includes(agent))),
+        down.map((agent) => cross(...this.position(agent), 6)),
         this.names(agents, active),
       ].flat(),
     );
@@ -145,9 +146,8 @@ class MessageMap {
     return svg("g", { class: event.family, "data-current": event.event }, parts);
   }
 
-  crosses(agents, now) {
-    const isDown = (agent) => this.record.outages(agent).some(([start, end]) => start <= now && now < end);
-    return agents.filter(isDown).map((agent) => cross(...this.position(agent), 8));
+  isDown(agent, now) {
+    return this.record.outages(agent).some(([start, end]) => start <= now && now < end);
   }
 
   names(agents, active) {

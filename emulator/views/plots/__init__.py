@@ -21,7 +21,7 @@ PLOTS = {
     "delay": Plot(
         delay.over_time,
         "Delay over time",
-        "Completed requests, each in the window in which it was made.",
+        "Only completed requests, each in the window in which it was made.",
     ),
     "tail": Plot(
         delay.tail,
@@ -37,19 +37,7 @@ PLOTS = {
     "traffic": Plot(
         load.traffic,
         "Requests and hits",
-        "A hit is a request whose whole file some helper in range held.",
-    ),
-    "utilisation": Plot(
-        load.utilisation,
-        "Link utilisation",
-        "The mean, and the link whose queue grew longest. Without sharing, use can pass 100%.",
-        "The mean over the links of each kind.",
-    ),
-    "queues": Plot(
-        load.queues,
-        "Link queues",
-        "Transfers that are waiting or being sent, on average over each window.",
-        "Transfers that are waiting or being sent, on average over the links of each kind.",
+        "A hit is a request whose whole file some helper in range held. A part is no hit.",
     ),
     "helpers": Plot(
         helpers.load_and_hits,
@@ -60,6 +48,18 @@ PLOTS = {
         helpers.site_map,
         "Sites, coverage and users",
         f"Darker ground has more helpers in range. At most {helpers.MAX_USERS:,} users are drawn.",
+    ),
+    "utilisation": Plot(
+        load.utilisation,
+        "Link utilisation",
+        "A named link is the one whose queue grew longest. Without sharing, use can pass 100%.",
+        "The mean over the links of each kind. Without sharing, use can pass 100%.",
+    ),
+    "queues": Plot(
+        load.queues,
+        "Link queues",
+        "Transfers that are waiting or being sent, on average over each window.",
+        "Transfers that are waiting or being sent, on average over the links of each kind.",
     ),
 }
 
