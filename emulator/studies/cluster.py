@@ -83,7 +83,7 @@ def _outcomes(client: Any, runs: list[Run], scheduler: str) -> Iterator[tuple[Ru
             return {"error": f"on the cluster: {type(error).__name__}: {error}"}
 
     pending, suspects = {submit(run): run for run in runs}, []
-    for future in as_completed(list(pending)):
+    for future in as_completed(list(pending), loop=client.loop):
         run = pending.pop(future)
         if future.status == "error" and isinstance(future.exception(), KilledWorker):
             suspects.append(run)

@@ -1,6 +1,7 @@
 """Drawing a study's panels."""
 
 import math
+import re
 import textwrap
 from typing import Any
 
@@ -19,6 +20,12 @@ from emulator.views.style import GREY, INK, SIZE, legend, line_style, new_figure
 _PANEL = (4.4, 3.5)  # inches
 _TITLE_WIDTH = 11  # characters to the inch
 _MOST_NAMES = 30
+_TIE = "\N{NO-BREAK SPACE}"
+# Where queues keep growing, a delay tells only how long the run was.
+_OVERLOADED = {
+    "label": "Overloaded", "color": INK, "linestyle": "none", "marker": "x", "markersize": 9,
+    "zorder": 3,
+}  # fmt: skip
 
 
 def caption_of(study: Study) -> str:
@@ -45,8 +52,9 @@ def draw_figure(plots: list[Plot], finished: Finished, caption: str) -> Figure:
         axes.remove()
     if shared:
         legend(figure)
-    lines = textwrap.wrap(caption, int(width * 14), max_lines=4)
-    text = "\n".join(plain(line, len(line)) for line in lines)
+    unbroken = re.sub(r"(?<=\d) ", _TIE, caption)  # a number stays with its unit
+    lines = textwrap.wrap(unbroken, int(width * 14), max_lines=4)
+    text = "\n".join(plain(line.replace(_TIE, " "), len(line)) for line in lines)
     figure.supxlabel(text, x=0.01, ha="left", fontsize=9)
     return figure
 
@@ -85,6 +93,8 @@ def _draw_panel(axes: Any, plot: Plot, panel: list[Curve], labels: list[str]) ->
         order = np.argsort(xs)
         axes.plot(xs[order], means[order], **look)
         axes.vlines(xs, means - halves, means + halves, look["color"], linewidth=1, alpha=0.6)
+        if curve.overloaded.any():
+            axes.plot(xs[curve.overloaded], means[curve.overloaded], **_OVERLOADED)
 
     if plot.relative_to:
         axes.axhline(1, color=GREY, linewidth=0.8)
@@ -94,13 +104,13 @@ def _draw_panel(axes: Any, plot: Plot, panel: list[Curve], labels: list[str]) ->
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     elif values and not numbers:
         _name_ticks(axes, list(values))
-    if (
-        "y" in plot.log
-        and (means := np.concatenate([[], *(c.means for c in panel)]))[means > 0].size
-    ):
+    means = np.concatenate([[], *(curve.means for curve in panel)])
+    if "y" in plot.log and (means > 0).any():
         axes.set_yscale("log")
         # An interval may reach below zero, which a logarithmic axis would follow for ever.
         axes.set_ylim(bottom=max(axes.get_ylim()[0], means[means > 0].min() * scale / 2))
+    elif all(name.startswith("packets") for name in plot.y):
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.set_xlabel(plain(KEYS.get(plot.x, plot.x) + f" ({unit})" * bool(unit)))
     axes.set_ylabel(plain(y_label, 50))
     lines = textwrap.wrap(plot.title, int(_PANEL[0] * _TITLE_WIDTH), max_lines=2)

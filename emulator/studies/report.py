@@ -15,6 +15,7 @@ from emulator.studies.tables import as_text, failures, headline, readable, warni
 from emulator.views import page
 from emulator.views.style import to_svg
 
+_COMPARED = (CASE, "cache.policy")  # the last keys to be held still
 _MOST_CURVES = 10
 _MOST_ROWS = 500
 _MOST_NOTES = 20
@@ -62,7 +63,7 @@ def _cards_along(
         return
     # Other keys become curves for as long as those can be told apart; the rest are held still.
     held: dict[str, Any] = {}
-    for other in sorted(study.keys, key=lambda k: (k != CASE, len(values[k])), reverse=True):
+    for other in sorted(study.keys, key=lambda k: (k in _COMPARED, -len(values[k]))):
         lines = {repr(point.labels | {key: None}) for point in points}
         if other != key and len(lines) > _MOST_CURVES and len(values[other]) > 1:
             first = next((p.labels[other] for p in points if other in p.labels), None)

@@ -106,6 +106,8 @@ def _write(study: Study, finished: Finished, folder: Path, quick: bool) -> None:
 
     runs = tables.runs_table(study, finished)
     shown = dict.fromkeys(name for plot in study.plots for name in plot.y)
+    if "overloaded" in runs and runs["overloaded"].any():
+        shown["overloaded"] = None
     figures = [name for name in shown if name in runs]
     points = tables.points_table(runs, study.keys, figures)
     kept = runs[[*study.keys, "replication", *figures]]

@@ -75,7 +75,7 @@ def starts(folder):
 
 def wait_for(condition):
     """Return the first true value of a function."""
-    deadline = time.monotonic() + 240
+    deadline = time.monotonic() + 120
     while not (value := condition()):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
