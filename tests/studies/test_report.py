@@ -27,7 +27,9 @@ def test_a_ratio_pairs_the_runs_of_one_replication():
         "plots": [{"x": "cache.q", "y": "delay_mean_s", "relative_to": "theirs"}],
     }
     delays = {"ours": [1.1, 24, 390], "theirs": [1, 20, 300]}
-    (curve,) = curves(*invented(sweep, lambda run: delays[run.point.labels["case"]][run.replication]))
+    (curve,) = curves(
+        *invented(sweep, lambda run: delays[run.point.labels["case"]][run.replication])
+    )
     assert curve.xs == [0.1, 0.2]
     assert curve.means == pytest.approx([1.2, 1.2])
     assert curve.halves[0] == pytest.approx(stats.t.ppf(0.975, 2) * 0.1 / np.sqrt(3))

@@ -30,7 +30,9 @@ def test_grids_are_joined_and_a_case_may_have_its_own(tmp_path):
         offline = { cache.policy = "greedy-ad", engine = "optimize", replications = 2, vary = {} }
     """
     points = load_study(write_study(tmp_path, sweep)).points
-    assert [(p.scenario.cache.policy, p.scenario.cache.q, p.engine, p.replications) for p in points] == [
+    assert [
+        (p.scenario.cache.policy, p.scenario.cache.q, p.engine, p.replications) for p in points
+    ] == [
         *(("qlru", q, "agents", 1) for q in (0.1, 0.2, 0.3)),
         ("greedy-ad", 0.001, "optimize", 2),
     ]
@@ -72,9 +74,15 @@ def test_a_varied_path_is_relative_to_the_file_that_lists_it(here, tmp_path):
         (VARY + '"cache.policy" = ["lru", "static"]', "placement"),
         (VARY + '"output.window" = ["1 s", "1 us"]', "output.window"),
         (VARY + "".join(f'"k{n}" = [1, 2, 3, 4]\n' for n in range(30)), "the limits are"),
-        ('[sweep]\nengine = "fast"\nvary."radio.sharing" = ["none", "fair"]', 'sweep.engine = "agents"'),
+        (
+            '[sweep]\nengine = "fast"\nvary."radio.sharing" = ["none", "fair"]',
+            'sweep.engine = "agents"',
+        ),
         ('[sweep]\nengine = "spectrum"', "needs a [mimo] table"),
-        (VARY + '"cache.q" = [0.1]\n[sweep.cases]\na = { cache.q = 1 }', "both set here and varied"),
+        (
+            VARY + '"cache.q" = [0.1]\n[sweep.cases]\na = { cache.q = 1 }',
+            "both set here and varied",
+        ),
         (PLOT + 'x = "cache.p"\ny = "hit_ratio"', "cache.p is not varied"),
         (PLOT + 'x = "cache.q"\ny = "hit_rate"', "Did you mean 'hit_ratio'"),
         (PLOT + 'x = "cache.q"\ny = "hits"\nrelative_to = "a"', "no case 'a'"),

@@ -14,7 +14,15 @@ import psutil
 import pytest
 
 import emulator
-from tests.studies.tools import HELD, QS, held_worker, starts, wait_for, witnessed_study, write_study
+from tests.studies.tools import (
+    HELD,
+    QS,
+    held_worker,
+    starts,
+    wait_for,
+    witnessed_study,
+    write_study,
+)
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 GRID = """
@@ -93,14 +101,22 @@ def test_inputs_travel_to_the_cluster(tmp_path, cluster, undisturbed):
 
     with ThreadPoolExecutor() as background:
         options = {"scheduler": cluster.address, "progress": take_the_inputs_away}
-        swept = background.submit(emulator.sweep, study, out=tmp_path / "out", **options).result(240)
+        swept = background.submit(emulator.sweep, study, out=tmp_path / "out", **options).result(
+            240
+        )
     assert list(swept.runs["fingerprint"]) == undisturbed
     assert all(file.startswith(str(cluster.home)) for _, _, file in starts(tmp_path))
 
 
 @pytest.mark.parametrize("where", ["local", "dask"])
-def test_a_killed_worker_costs_only_the_run_that_it_was_doing(where, tmp_path, request, undisturbed):
-    way = {"scheduler": request.getfixturevalue("cluster").address} if where == "dask" else {"jobs": 2}
+def test_a_killed_worker_costs_only_the_run_that_it_was_doing(
+    where, tmp_path, request, undisturbed
+):
+    way = (
+        {"scheduler": request.getfixturevalue("cluster").address}
+        if where == "dask"
+        else {"jobs": 2}
+    )
     study, out = witnessed_study(tmp_path), tmp_path / "out"
     (tmp_path / "hold").touch()
     with ThreadPoolExecutor() as background:
@@ -120,7 +136,9 @@ def test_losing_the_scheduler_is_reported(tmp_path, cluster):
     study = witnessed_study(tmp_path)
     (tmp_path / "hold").touch()
     with ThreadPoolExecutor() as background:
-        sweeping = background.submit(emulator.sweep, study, out=tmp_path / "out", scheduler=cluster.address)
+        sweeping = background.submit(
+            emulator.sweep, study, out=tmp_path / "out", scheduler=cluster.address
+        )
         try:
             held_worker(tmp_path)
         finally:
