@@ -1,0 +1,68 @@
+"""The docs say what the product does."""
+
+import doctest
+import re
+import tomllib
+
+import pytest
+
+import emulator
+from emulator.caching.registry import online_policies
+from emulator.cli import COMMANDS
+from scripts import make_reference
+from tests.tools import ROOT, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def blocks(name, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text(name), re.MULTILINE | re.DOTALL)
+
+
+def test_the_scenario_reference_is_in_step_with_the_schema():
+    assert text("docs/scenario.md") == make_reference.page(), "run scripts/make_reference.py"
+
+
+@pytest.mark.parametrize("name", ["latency", "results"])
+def test_the_python_sessions_print_what_they_show(name):
+    path = ROOT / "docs" / f"{name}.md"
+    failed, tried = doctest.testfile(str(path), module_relative=False, encoding="utf-8")
+    assert tried and not failed
+
+
+@pytest.mark.parametrize("name", ["scenario", "model"])
+def test_the_example_scenario_runs(name):
+    (example,) = blocks(f"docs/{name}.md", "toml")
+    short = {"workload.warmup": 0, "workload.requests": 20}
+    assert run(short, tomllib.loads(example)).summary["completed"] == 20
+
+
+def test_the_example_policy_admits_on_the_third_request(small, tmp_path):
+    (example,) = blocks("docs/policies.md", "python")
+    (tmp_path / "mine.py").write_text(example)
+    chosen = small(list(enumerate("aaaa"))) | {"cache.policy": f"{tmp_path}/mine.py:ThirdTime"}
+    assert run(chosen).requests.outcome.tolist() == ["miss", "miss", "miss", "hit"]
+
+
+def test_every_policy_command_and_page_is_mentioned():
+    assert [name for name in online_policies() if f"`{name}`" not in text("docs/policies.md")] == []
+    assert [name for name in COMMANDS if f"`{name}`" not in text("README.md")] == []
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text("README.md")] == []
+
+
+def test_every_command_is_a_function():
+    assert all(callable(getattr(emulator, name.replace("list", "available"))) for name in COMMANDS)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
+        path = page.parent / (target or page.name)
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", text(path).lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
