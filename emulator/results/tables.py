@@ -1,6 +1,7 @@
 """The tables of a run folder, other than the timeline and the events."""
 
 from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -18,13 +19,15 @@ _ROWS_PER_GROUP = 1 << 15
 
 
 class TableWriter:
-    """Writes a Parquet file piece by piece, holding one row group in memory."""
+    """Writes a Parquet file piece by piece. A thread encodes one row group while the next fills."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._writer: pq.ParquetWriter | None = None
         self._pieces: list[pa.Table] = []
         self._rows = 0
+        self._thread = ThreadPoolExecutor(1)
+        self._writing: Future[None] | None = None
 
     def write(self, table: pa.Table) -> None:
         self._pieces.append(table)
@@ -41,7 +44,9 @@ class TableWriter:
             self._writer = pq.ParquetWriter(
                 self._path, table.schema, use_dictionary=text, write_statistics=numbers
             )
-        self._writer.write_table(table)
+        if self._writing:
+            self._writing.result()
+        self._writing = self._thread.submit(self._writer.write_table, table)
 
     def __enter__(self) -> Self:
         return self
@@ -49,10 +54,12 @@ class TableWriter:
     def __exit__(
         self, kind: type | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
-        if self._pieces and error is None:
-            self._flush()
-        if self._writer:
+        with self._thread:
+            if self._pieces and error is None:
+                self._flush()
+        if self._writer and self._writing:
             self._writer.close()
+            self._writing.result()
 
 
 class RequestColumns:

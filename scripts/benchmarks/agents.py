@@ -55,8 +55,10 @@ def requests() -> Iterator[Figure]:
     yield Figure("... each", ideal / REQUESTS / (bare / TIMEOUTS), "timeouts", at_most=60)
     yield Figure("... with `--events`", recorded / ideal, "× the time", at_most=2)
     timeline = emulator.run(emulator.load_scenario("berlin", LOADED)).timeline
-    radio, backhaul = timeline.radio_utilisation.mean(), timeline.backhaul_utilisation.mean()
-    what = f"... with fair sharing, the radio at {radio:.2f} and the backhaul at {backhaul:.2f}"
+    radio, backhaul = (
+        timeline.filter(like=f"utilisation:{kind}:").mean().max() for kind in ("radio", "backhaul")
+    )
+    what = f"... with fair sharing; the busiest radio at {radio:.2f}, and link at {backhaul:.2f}"
     yield Figure(what, loaded / ideal, "× the time", at_most=2)
 
 

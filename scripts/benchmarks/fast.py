@@ -51,7 +51,9 @@ def scaling(folder: Path) -> Iterator[Figure]:
     memory = command(many | {"catalog.files": 10**7, "cache.policy": "lru"}, REQUESTS)[1]
     yield Figure("Peak memory, 1,000 helpers and 10⁷ files", memory, "MB", at_most=2000)
     small, large = best_times(job("berlin", few), job("berlin", many), repeats=2)
-    yield Figure("A request among 1,000 helpers against 10, both at density 5.9", large / small, "×")
+    yield Figure(
+        "A request among 1,000 helpers against 10, both at density 5.9", large / small, "×"
+    )
     (short, short_memory), (long, long_memory) = (
         command({}, requests) for requests in (REQUESTS, 10 * REQUESTS)
     )
