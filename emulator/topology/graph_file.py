@@ -75,7 +75,7 @@ def _quantities(table: Table, name: str) -> list[str]:
     cells = [_with_unit(text, table.columns[name].unit) for text in table.text(name)]
     numbers = [re.split(r"[^\d.,]", cell, maxsplit=1)[0] for cell in cells]
     reader = Numbers(table.source.decimal_mark)
-    for row in np.flatnonzero(reader.read(pa.array(numbers, pa.string())).bad):
+    for row in np.flatnonzero(reader.read(pa.array(numbers, pa.string())).bad).tolist():
         if numbers[row]:
             raise InputError(f"{table.place(row)}: {name}: {reader.complaint(numbers[row])}")
     return [cell.replace(",", ".", 1) for cell in cells]

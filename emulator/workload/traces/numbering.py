@@ -1,5 +1,7 @@
 """Dense numbers for a trace's ids, in the order in which the ids first appear."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
@@ -140,12 +142,13 @@ def _find_or_add(
 def _word(address: int, length: int) -> np.uint64:
     """Return the first `length` bytes at an address, or 8 if that is less. It reads 8 anyway."""
     unused_bits = np.uint64(8 * max(_WORD - length, 0))
-    return numbers_at(address, np.uint64)[0] << unused_bits  # type: ignore[no-any-return]
+    return numbers_at(address, np.uint64)[0] << unused_bits
 
 
 @compiled
 def hash_texts(text: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    keys, base = np.empty(len(bounds) - 1, np.uint64), np.int64(text.ctypes.data)
+    keys = np.empty(len(bounds) - 1, np.uint64)
+    base: Any = np.int64(text.ctypes.data)
     for row in range(len(keys)):
         start, end = bounds[row], bounds[row + 1]
         key = np.uint64(end - start) * _GOLDEN

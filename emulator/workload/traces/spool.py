@@ -15,7 +15,7 @@ class SpooledColumn:
     """An array that is written from start to end, and then read at any place."""
 
     def __init__(self, dtype: type, *row_shape: int) -> None:
-        self._row = np.empty((1, *row_shape), dtype)
+        self._row: np.ndarray = np.empty((1, *row_shape), dtype)
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the column)
         weakref.finalize(self, self._file.close)
         self.length = 0
