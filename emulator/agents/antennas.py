@@ -68,7 +68,8 @@ class Antennas:
         self._grants: dict[Transfer, tuple[Grant, float]] = {}  # each with the time that it came
         self._partners: dict[Transfer, list[BaseStation]] = {}  # who has sent a part jointly
         self._on_user_poll = station.handlers[Kind.POLL]
-        station.handlers |= {Kind.POLL: self._on_poll, Kind.GRANT: self._on_grant}
+        added = {Kind.POLL: self._on_poll, Kind.GRANT: self._on_grant}
+        station.handlers = {**station.handlers, **added}
 
     def submit(self, transfer: Transfer) -> None:
         post, link = self._post, self._link
