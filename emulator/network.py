@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulator.radio.delivery import RULES, Links
+from emulator.radio.delivery import RULES, Links, packets_in
 from emulator.radio.packets import mean_attempts, threshold
 from emulator.radio.snr import mean_snr
 from emulator.scenario import Scenario
-from emulator.scenario.schema.links import Backhaul
+from emulator.scenario.schema.links import MAX_PACKETS, Backhaul
 from emulator.support.errors import InputError, suggest
 from emulator.topology import Topology, build_topology
 from emulator.topology.backhaul import CLOUD, Uplink, build_routes
@@ -46,6 +46,8 @@ def build_network(scenario: Scenario) -> Network:
     workload = Workload(scenario, topology)
     links = _idle_links(scenario, topology, routes, workload.roaming)
     _check_snr(scenario, links[0].lowest_snr)
+    if scenario.harq:
+        _check_packets(links[0], workload.catalog.size_range[1])
 
     warnings = [*topology.sites.warnings, *topology.users.warnings]
     warnings += workload.trace.warnings if workload.trace else []
@@ -96,6 +98,14 @@ def _check_faults(scenario: Scenario, helpers: list[str], routes: list[list[Upli
             )
         if fault.lose_cache and fault.target not in helpers:
             raise InputError(f"faults.{number}.lose_cache: only a helper has a cache. Remove it")
+
+
+def _check_packets(links: Links, largest_size: int) -> None:
+    if (packets := packets_in(links, largest_size)) > MAX_PACKETS:
+        raise InputError(
+            f"harq.packet_size: it cuts the largest file into {packets:,} packets, and the limit "
+            f"is {MAX_PACKETS:,}. Raise it"
+        )
 
 
 def _check_snr(scenario: Scenario, lowest: float) -> None:

@@ -97,6 +97,8 @@ class CustomRule:
 def custom_policy(name: str) -> Policy:
     """Import a user's class and make a policy of a new instance of it."""
     source, class_name = split_policy(name)
+    if not source:
+        raise InputError(f"cache.policy: {name!r} names no module. Write it like 'mine:MyPolicy'")
     try:
         module = _import(source)
     except Exception as error:

@@ -34,6 +34,11 @@ def test_a_helper_overrides_only_its_own_keys():
     assert scenario.cache_of("bs3").capacity.amount == 5
 
 
+def test_an_entry_of_a_list_is_set_by_its_number():
+    faults = load_scenario("outage", ["faults.1.at=90 s"]).faults
+    assert [fault.at for fault in faults] == [60, 90, 300]
+
+
 def test_a_whole_table_is_switched_on_and_off():
     assert load_scenario(None, ["harq={}"]).harq.packets == 20
     assert load_scenario("c3re", ["cooperation=false"]).cooperation is None
@@ -88,6 +93,7 @@ def test_bad_input_names_the_file_the_key_and_the_fix(tmp_path, text, message):
         ({"topology.density": 11}, "topology.density"),
         ({"faults": [{"target": "bs0", "at": "1 s"}]}, "bs0"),
         ({"workload.path": "synthetic", "workload.warmup": 10**7}, "Shorten the warm-up"),
+        ({"harq.packet_size": "1 B", "catalog.size": "5 GB"}, "5,000,000,000 packets"),
         ({"output.window": "1 ms"}, "output.window"),
     ],
 )

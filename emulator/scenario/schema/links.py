@@ -20,6 +20,8 @@ from emulator.scenario.schema.fields import (
     default,
 )
 
+MAX_PACKETS = 1_000_000
+
 Sharing = Literal["none", "fifo", "fair"]
 
 
@@ -86,7 +88,7 @@ class Backhaul(Section):
 class Harq(Section):
     """Files travel as packets in slots over Rayleigh fading, and lost packets are sent again."""
 
-    packets: Count = Field(default=20, ge=1, le=1_000_000)
+    packets: Count = Field(default=20, ge=1, le=MAX_PACKETS)
     """Packets in each file."""
     packet_size: PositiveBytes | None = None
     """Makes the number of packets follow a file's size. The one set last wins."""
