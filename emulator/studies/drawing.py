@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from emulator.studies.curves import Curve, curves, positions
 from emulator.studies.execution import Finished
@@ -102,6 +102,8 @@ def _draw_panel(axes: Any, plot: Plot, panel: list[Curve], labels: list[str]) ->
         axes.set_xscale("log")
     elif numbers and all(float(number).is_integer() for number in numbers):
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        if max(numbers) >= 100_000:
+            axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     elif values and not numbers:
         _name_ticks(axes, list(values))
     means = np.concatenate([[], *(curve.means for curve in panel)])
@@ -136,7 +138,7 @@ def _y_axis(plot: Plot, panel: list[Curve]) -> tuple[float, str]:
     else:
         label = "Delay" if in_seconds else "Value"
     if plot.relative_to:
-        return 1, f"{label} / {plot.relative_to}"
+        return 1, f"{label.partition(' (')[0]} / {plot.relative_to}"
     if not in_seconds:
         return 1, label
     longest = max((np.nanmax(curve.means) for curve in panel), default=0)

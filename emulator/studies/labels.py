@@ -47,7 +47,7 @@ KEYS = {
     "cache.capacity": "Cache capacity",
     "cache.policy": "Policy",
     "cache.q": "q",
-    "cache.window": "Window",
+    "cache.window": "Window (requests)",
     "catalog.files": "Files in the catalogue",
     "catalog.size_spread": "Spread of sizes",
     "fronthaul.snr": "Fronthaul SNR",
