@@ -70,12 +70,12 @@ def _record(run: Run, excerpt: Excerpt, start: int | None, room: int) -> dict[st
 def _about(excerpt: Excerpt, name: str) -> str:
     events, window, total, cut = excerpt
     if len(window) == total:
-        return f"This page holds all {total:,} events of {name}."
+        return f"This page holds all {total:,} events of “{name}”."
     first = int(np.searchsorted(events["event"].to_numpy(), window.start))
     begins, ends = (events["time_s"][first + step].as_py() for step in (0, len(window) - 1))
     text = (
-        f"This page holds events {window.start:,} to {window.stop - 1:,} of the {total:,} "
-        f"of {name}, from {begins:,.3f} s to {ends:,.3f} s"
+        f"“{name}” has {total:,} events. This page holds events {window.start:,} to "
+        f"{window.stop - 1:,}, from {begins:,.3f} s to {ends:,.3f} s"
     )
     text += ", and those of the requests listed above." if len(events) > len(window) else "."
     if cut:

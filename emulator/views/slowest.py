@@ -33,4 +33,4 @@ def slowest(run: Run, count: int, failed: bool = False) -> list[Row]:
 
 
 def _rank(row: Row) -> tuple[float, int]:
-    return -np.round(row["delay_s"], _DECIMALS), row["request"]
+    return -float(np.round(row["delay_s"], _DECIMALS)), row["request"]

@@ -114,7 +114,7 @@ def test_a_comparison_plays_either_run(visit, outage, tmp_path):
     table = page.locator("#figures .scroll")
     assert table.evaluate("box => box.scrollWidth <= box.clientWidth")
     page.locator("#slowest-requests table").last.locator("a").first.click()
-    page.wait_for_selector("#about >> text=of packets")
+    page.wait_for_selector("#about >> text=“packets”")
     assert current(page) == events_of(harq, slowest(harq)).event.iloc[0]
     assert page.evaluate(COLLISIONS) == []
 

@@ -70,7 +70,7 @@ def test_csv_holds_what_the_table_does(outage, tmp_path, table):
     kept, written = getattr(outage, table), pd.read_csv(path)
     assert list(written) == list(kept) and len(written) == len(kept)
     numbers = list(kept.select_dtypes("number"))
-    pd.testing.assert_frame_equal(written[numbers], kept[numbers], check_dtype=False, rtol=1e-12)
+    pd.testing.assert_frame_equal(*(t[numbers].astype(float) for t in (written, kept)), rtol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,8 @@ def test_a_page_holds_a_bounded_window_and_says_which(outage, tmp_path, monkeypa
     (record,) = json.loads(re.search(r'id="records">(.*?)</script>', page)[1])
     first, end = record["window"]
     assert end - first == 400
-    assert f"events {first:,} to {end - 1:,} of the {len(outage.events):,}" in record["about"]
+    said = f"{len(outage.events):,} events. This page holds events {first:,} to {end - 1:,}"
+    assert said in record["about"]
 
     events, listed = outage.events, list(map(int, re.findall(r'href="#request-(\d+)"', page)))
     assert record["start"] == (listed[0] if wanted is None else wanted)

@@ -1,6 +1,7 @@
 """The delay: over time, in its tail, and by what it was spent on."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -21,7 +22,7 @@ from emulator.views.run import Run
 from emulator.views.timeline import PARTS
 
 PART_COLOURS = dict(zip(PARTS, (style.PURPLE, style.VERMILION, style.SKY, style.BLUE), strict=True))
-_LINES = {
+_LINES: dict[str, dict[str, Any]] = {
     "p99": {"color": style.VERMILION},
     "p90": {"color": style.ORANGE, "linestyle": style.DASHES[1]},
     "mean": {"color": style.INK, "linewidth": 1.1},

@@ -37,9 +37,12 @@ def load_and_hits(runs: Sequence[Run]) -> Figure:
         places = places + thickness * (index - (len(runs) - 1) / 2)
         colour = style.line_style(index)["color"]
         label = style.plain(run.name, 30) if len(runs) > 1 else None
-        load.barh(places, _load(run), thickness, color=colour, label=label)
+        # Once the colours run out, a bar is hollow.
+        look = {"fill": index < len(style.PALETTE), "linewidth": 0.6 * (len(runs) > 1)}
+        load.barh(places, _load(run), thickness, color=colour, ec=colour, label=label, **look)
         ratios = np.nan_to_num(run.helpers["hit_ratio"]) * 100
-        hits.barh(places, ratios, thickness, color=colour if len(runs) > 1 else style.GREEN)
+        colour = colour if len(runs) > 1 else style.GREEN
+        hits.barh(places, ratios, thickness, color=colour, ec=colour, **look)
     load.set_yticks(range(len(names)), [style.plain(name, 14) for name in names])
     margin = max(0.6, (6 - len(names)) / 2)
     load.set(xlabel="Load (files sent/s)", xlim=(0, None), ylim=(len(names) - 1 + margin, -margin))
