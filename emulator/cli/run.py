@@ -76,6 +76,8 @@ def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("spent on", ", ".join(f"{part} {seconds(t)}" for part, t in summary["parts_s"].items())),
         ("hits", f"{hits} of requests, {byte_hits} of bytes"),
     ]
+    if summary.get("partial_ratio"):
+        rows.append(("partial hits", f"{percent(summary['partial_ratio'])} of requests"))
     if "local_hit_ratio" in summary:
         local, remote = percent(summary["local_hit_ratio"]), percent(summary["global_hit_ratio"])
         rounds = percent(summary["jt_opportunity_ratio"])

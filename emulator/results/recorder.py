@@ -118,6 +118,8 @@ class Recorder:
             "parts_s": {part: _ratio(total[part], completed) for part in _PARTS},
             "retransmissions": total["retransmissions"],
         }
+        if self._network.scenario.harq:
+            figures["partial_ratio"] = _ratio(total["partial"], self.requests)
         if self._network.scenario.cooperation:
             figures["local_hit_ratio"] = _ratio(total["hits"] - total["peer_hits"], self.requests)
             figures["global_hit_ratio"] = _ratio(total["peer_hits"], self.requests)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from emulator.caching.rounds import JOINT_ROUND, NO_ROUND
-from emulator.results.served import FAILED, HIT, PEER
+from emulator.results.served import FAILED, HIT, PARTIAL, PEER
 from emulator.support.compiled import Record, compiled, jitable
 
 # A delay's bin is read off its floating-point bits: 1,024 bins in each octave from 1 ns to 500
@@ -26,6 +26,7 @@ class Totals(Record):
     bytes: float
     hits: int
     peer_hits: int
+    partial: int
     hit_bytes: float
     joint: int
     retransmissions: int
@@ -118,6 +119,7 @@ def tally(
         hit = (row.outcome == HIT) | (row.outcome == PEER)
         total.hits += hit
         total.peer_hits += row.outcome == PEER
+        total.partial += row.outcome == PARTIAL
         total.hit_bytes += hit * row.size
         total.joint += row.transmitters > 1
         total.delay += row.delay

@@ -61,6 +61,8 @@ def _interval(delay: dict[str, Any], after: str = "", absent: str = "n/a") -> st
 
 
 def _hits(summary: dict[str, Any]) -> str:
+    if summary.get("partial_ratio"):
+        return f"{percent(summary['partial_ratio'])} more in part"
     if "global_hit_ratio" in summary:
         return f"{percent(summary['global_hit_ratio'])} from a peer"
     return f"{percent(summary['byte_hit_ratio'])} of bytes"
@@ -92,6 +94,7 @@ _COMPARED: list[tuple[str, tuple[str, ...], Callable[[Any], str]]] = [
     *((f"Mean {part} time", ("parts_s", part), seconds) for part in PARTS),
     ("Hit ratio", ("hit_ratio",), percent),
     ("Byte hit ratio", ("byte_hit_ratio",), percent),
+    ("Partial hits", ("partial_ratio",), percent),
     ("Hits at a peer", ("global_hit_ratio",), percent),
     ("Sent jointly", ("joint_ratio",), percent),
     ("JT opportunities", ("jt_opportunity_ratio",), percent),

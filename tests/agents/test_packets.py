@@ -92,6 +92,7 @@ def test_incremental_redundancy_beats_chase_which_beats_type_one(cached, level):
 def test_the_record_shows_every_attempt_on_both_links(cached):
     weak = {"fronthaul.snr": "3 dB", "radio.snr": "5 dB"}
     result = run(cached(5, requests=3) | SLOTS | weak, events=True)
+    assert (result.summary["partial_ratio"], result.summary["hit_ratio"]) == (1, 0)
     for request in result.requests.itertuples():
         events = result.events[result.events.request == request.request]
         for receiver, first in (("bs1", 5), ("ue1", 0)):
