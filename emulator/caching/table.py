@@ -11,6 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from emulator.support.compiled import Int32, Record, compiled, jitable, numbers_at, records_at
+from emulator.support.prefetch import prefetch_at
 
 ABSENT = 0
 
@@ -22,6 +23,9 @@ class Entry(Record):
     behind: Int32
     weight: int  # how much of the capacity it takes
     score: float  # for the policy's own use
+
+
+_ENTRY_BYTES, _BUCKET_BYTES = ctypes.sizeof(Entry), np.dtype(np.int32).itemsize
 
 
 class Head(Record):
@@ -69,6 +73,17 @@ def front(table: Table) -> int:
 @jitable
 def rear(table: Table) -> int:
     return table.entries[ABSENT].ahead
+
+
+@jitable
+def expect(table: Table, soon: int, later: int) -> None:
+    """Start loading the memory that two coming files and the next eviction will touch."""
+    head, entries, buckets = table
+    last = entries[rear(table)]
+    prefetch_at(head.buckets_at + _BUCKET_BYTES * bucket_of(head, later))
+    prefetch_at(head.entries_at + _ENTRY_BYTES * buckets[bucket_of(head, soon)])
+    prefetch_at(head.buckets_at + _BUCKET_BYTES * bucket_of(head, last.file))
+    prefetch_at(head.entries_at + _ENTRY_BYTES * last.ahead)
 
 
 @jitable

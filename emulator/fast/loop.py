@@ -15,7 +15,7 @@ from emulator.caching.rounds import (
     judge_latest_round,
 )
 from emulator.caching.store import cache_of, is_crowded, run_policy
-from emulator.caching.table import ABSENT, find
+from emulator.caching.table import ABSENT, expect, find
 from emulator.radio.delivery import (
     NOBODY,
     Links,
@@ -28,6 +28,8 @@ from emulator.radio.delivery import (
 )
 from emulator.results.served import HIT, MISS, PEER, HelperTally, Served
 from emulator.support.compiled import Record, lean
+
+_AHEAD = 4  # requests; serving this many takes about as long as a load from memory
 
 
 class Rules(Record):
@@ -80,6 +82,9 @@ def serve(stores: Any, rules: Rules, work: Work, request: Request, start: int) -
         count = work.starts[work.spots[index] + 1] - first
         # Spelt out so that the compiler makes a version without loops for a lone helper.
         if count == 1:
+            if len(stores) == 1 and index + 2 * _AHEAD < len(work.files):
+                soon, later = work.files[index + _AHEAD], work.files[index + 2 * _AHEAD]
+                expect(cache_of(stores[0]).files, soon, later)
             crowded = _serve_one(stores, rules, work, request, index, first, 1)
         else:
             crowded = _serve_one(stores, rules, work, request, index, first, count)

@@ -1,4 +1,4 @@
-"""A hint that lets a compiled loop wait for many cache misses at once."""
+"""Hints that let a compiled loop wait for many cache misses at once. Any address is harmless."""
 
 from typing import Any
 
@@ -6,18 +6,38 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from emulator.support.compiled import when_compiled
+
+_ADDRESS, _WORD = ir.IntType(8).as_pointer(), ir.IntType(32)
+
+
+def _hint(context: Any, builder: Any, address: Any) -> Any:
+    kind = ir.FunctionType(ir.VoidType(), [_ADDRESS, _WORD, _WORD, _WORD])
+    hint = builder.module.declare_intrinsic("llvm.prefetch", [_ADDRESS], kind)
+    for_reading, keep_close, as_data = _WORD(0), _WORD(3), _WORD(1)
+    builder.call(hint, [address, for_reading, keep_close, as_data])
+    return context.get_dummy_value()
+
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """In compiled code: start loading an element of a flat array. Any index is harmless."""
+    """In compiled code: start loading an element of a flat array."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [address, word, word, word])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [address], kind)
         element = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-        for_reading, keep_close, as_data = word(0), word(3), word(1)
-        builder.call(hint, [builder.bitcast(element, address), for_reading, keep_close, as_data])
-        return context.get_dummy_value()
+        return _hint(context, builder, builder.bitcast(element, _ADDRESS))
 
     return types.none(array, types.int64), generate
+
+
+@intrinsic
+def _prefetch_at(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _hint(context, builder, builder.inttoptr(args[0], _ADDRESS))
+
+    return types.none(types.int64), generate
+
+
+@when_compiled(lambda address: _prefetch_at(address))
+def prefetch_at(address: int) -> None:
+    """In compiled code, start loading from an address; in Python, do nothing."""

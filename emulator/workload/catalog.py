@@ -28,7 +28,7 @@ class Catalog:
         return int(self.sizes.min(where=self.sizes > 0, initial=largest)), largest
 
     def sizes_of(self, files: np.ndarray) -> np.ndarray:
-        return self.sizes[files] if len(self.sizes) > 1 else np.full(len(files), self.sizes[0])
+        return self.sizes.take(files, mode="clip")  # a size that all share is the last one
 
     def names(self, files: np.ndarray) -> pa.Array:
         """Return the names of some files, as text."""
