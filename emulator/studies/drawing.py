@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from emulator.studies.curves import Curve, curves, positions
 from emulator.studies.execution import Finished
@@ -108,15 +108,23 @@ def _draw_panel(axes: Any, plot: Plot, panel: list[Curve], labels: list[str]) ->
         _name_ticks(axes, list(values))
     means = np.concatenate([[], *(curve.means for curve in panel)])
     if "y" in plot.log and (means > 0).any():
-        axes.set_yscale("log")
-        # An interval may reach below zero, which a logarithmic axis would follow for ever.
-        axes.set_ylim(bottom=max(axes.get_ylim()[0], means[means > 0].min() * scale / 2))
+        _logarithmic_y(axes, means[means > 0].min() * scale)
     elif all(name.startswith("packets") for name in plot.y):
         axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.set_xlabel(plain(KEYS.get(plot.x, plot.x) + f" ({unit})" * bool(unit)))
     axes.set_ylabel(plain(y_label, 50))
     lines = textwrap.wrap(plot.title, int(_PANEL[0] * _TITLE_WIDTH), max_lines=2)
     axes.set_title("\n".join(plain(line, 60) for line in lines), loc="left")
+
+
+def _logarithmic_y(axes: Any, least: float) -> None:
+    axes.set_yscale("log")
+    # An interval may reach below zero, which a logarithmic axis would follow for ever.
+    bottom, top = axes.set_ylim(bottom=max(axes.get_ylim()[0], least / 2))
+    if 5 < top / bottom < 500:  # too few powers of ten to read values by
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _name_ticks(axes: Any, names: list[str]) -> None:
