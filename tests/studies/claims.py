@@ -1,0 +1,200 @@
+"""The bold values of docs/validation.md, row by row, from the runs in results/figures.
+
+After new runs, `python -m tests.studies.claims` prints what the page should say.
+"""
+
+from functools import cache, partial
+
+import pandas as pd
+from scipy import stats
+
+from tests.tools import ROOT
+
+FIGURES = ROOT / "results" / "figures"
+
+
+@cache
+def runs(figure):
+    """Return a figure's runs, with each key called by its last part."""
+    table = pd.read_csv(FIGURES / f"{figure}-runs.csv").rename(columns={"radio.snr": "downlink"})
+    return table.rename(columns=lambda key: key.rpartition(".")[2]).set_index("replication")
+
+
+def at(figure, name, case=None, **keys):
+    """Return the value of each replication at one point."""
+    rows = runs(figure)
+    for key, value in (keys | ({"case": case} if case else {})).items():
+        rows = rows[rows[key] == value]
+    assert len(rows) and rows.index.is_unique, (figure, case, keys)
+    return rows[name]
+
+
+def delay(figure, case=None, **keys):
+    return at(figure, "delay_mean_s", case, **keys)
+
+
+def shown(values, unit="", scale=1, digits=1):
+    mean = f"{scale * values.mean():,.{digits}f}"
+    if len(values) == 1:
+        return mean + unit
+    half = stats.t.ppf(0.975, len(values) - 1) * values.sem()
+    return f"{mean} ± {scale * half:,.{digits}f}{unit}"
+
+
+ms = partial(shown, unit=" ms", scale=1000)
+slots = partial(shown, scale=1000, digits=2)
+percent = partial(shown, unit="%", scale=100)
+
+
+def saving(figure, case, over, **keys):
+    """Return how much less delay one case has than another, replication by replication."""
+    return percent(1 - delay(figure, case, **keys) / delay(figure, over, **keys))
+
+
+def excess(figure, case, over, **keys):
+    """Return how much more delay a case has than another, which need not vary the same keys."""
+    alone = len(runs(figure).query("case == @over")) == runs(figure).index.nunique()
+    return percent(delay(figure, case, **keys) / delay(figure, over, **({} if alone else keys)) - 1)
+
+
+def joint_transmissions():
+    q, two = "qLRU-Δd", "2LRU-Δd"
+    yield "JT 1", [
+        shown(at("jt-1", "full_diversity_s", downlink="10 dB"), " s", digits=2),
+        ms(at("jt-1", "full_replication_s", downlink="10 dB"), digits=4),
+    ]
+    yield "JT 2a", [excess("jt-2", q, "GreedyAD", q=x) for x in (1, 0.01, 0.0001)]
+    distances = (at("jt-2", "placement_distance", q, q=x) for x in (1, 0.01, 0.0001))
+    yield "JT 2b", [shown(distance, digits=3) for distance in distances]
+    yield "JT 3a", [excess("jt-3", q, "GreedyAD", density=d) for d in (1.1, 9.4)]
+    yield "JT 3b", [saving("jt-3", q, c, density=9.4) for c in ("GreedyHR", "qLRU-Lazy")]
+    yield "JT 3c", [saving("jt-3", q, c, density=9.4) for c in ("LRU-All", "LRU-One")]
+    for row, other in zip("abcd", ("GreedyAD", q, "2LRU-Lazy", "LRU-All"), strict=True):
+        yield f"JT 4{row}", [saving("jt-4", two, other, density=9.4)]
+    yield "JT 5a", [ms(delay("jt-5", two, snr_spread=s)) for s in ("0 dB", "9 dB")]
+    yield "JT 5b", [saving("jt-5", two, "2LRU-Lazy", snr_spread=s) for s in ("0 dB", "9 dB")]
+
+
+def heterogeneous_sizes():
+    hs, dd, gd = "qLRU-HS", "qLRU-Δd", "GDSIZE-ALL"
+    yield "HS 1a", [excess("hs-1", hs, "IGA", q=q) for q in (1, 0.01, 0.0001)]
+    hits = (at("hs-1", "hit_ratio", case, q=0.001) for case in (hs, dd))
+    yield "HS 1b", [saving("hs-1", hs, dd, q=0.001), *map(percent, hits)]
+    warmups = (10_000, 1_000_000, 10_000_000)
+    yield "HS 2", [
+        excess("hs-2", case, "IGA", q=0.001, warmup=n) for case in (hs, dd) for n in warmups
+    ]
+    yield "HS 3a", [
+        saving("hs-3", hs, gd, capacity="10 GB"), saving("hs-3", "IGA", gd, capacity="10 GB")
+    ]
+    yield "HS 3b", [saving("hs-3", hs, gd, capacity=c) for c in ("100 GB", "1 TB", "10 TB")]
+    yield "HS 3c", [excess("hs-3", hs, "IGA", capacity=c) for c in ("10 GB", "1 TB")]
+    yield "HS 3d", [excess("hs-3", c, "IGA", capacity="100 TB") for c in (hs, gd, dd)]
+    yield "HS 4a", [shown(delay("hs-4", hs, density=d), " s", digits=0) for d in (1.4, 9.1)]
+    yield "HS 4b", [saving("hs-4", hs, gd, density=d) for d in (1.4, 9.1)]
+    yield "HS 4c", [saving("hs-4", hs, dd, density=d) for d in (1.4, 9.1)]
+    for row, spread in (("a", "0 GB"), ("b", "49 GB")):
+        yield f"HS 5{row}", [excess("hs-5", c, "IGA", size_spread=spread) for c in (hs, dd, gd)]
+    for row, capacity in (("c", "30 GB"), ("d", "30 MB")):
+        yield f"HS 5{row}", [
+            excess("hs-5", case, "IGA", capacity=capacity, latency=latency)
+            for case in (hs, dd, gd)
+            for latency in ("30 ms", "1000 ms")
+        ]
+
+
+def cooperation():
+    def ratios(figure, kind, *cases, **keys):
+        return [percent(at(figure, f"{kind}_ratio", case, **keys)) for case in cases]
+
+    sg, lru, jt = "SG-LRU I", "LRU I", "jt_opportunity"
+    yield "SS 3a", ratios("ss-3", "local_hit", sg, lru, "LRU II", zipf=0.99)
+    yield "SS 3b", ratios("ss-3", "global_hit", lru, sg, "SG-LRU II.B", zipf=0.99)
+    yield "SS 3c", ratios("ss-3", "hit", sg, lru, zipf=0.75)
+    yield "SS 3d", ratios("ss-3", "local_hit", "SG-C I", sg, zipf=0.99)
+    yield "SS 4a", ratios("ss-4", "local_hit", "WLFU-NE I", sg, capacity="1000 files")
+    yield "SS 4b", ratios("ss-4", "local_hit", "SG-C II", "SG-LRU II.A", capacity="1000 files")
+    yield "SS 4c", ratios("ss-4", "hit", "LRU II", sg, capacity="10 files")
+    yield "SS 5a", ratios("ss-5", "local_hit", "WLFU-NE I", sg, files=1000)
+    yield "SS 5b", ratios("ss-5", "hit", "LRU II", sg, files=1000)
+    lengths = (150_000, 750_000, 1_500_000)
+    for row, cases in (("a", (sg, "WLFU-NE I")), ("b", ("SG-C I", "LRU II"))):
+        values = (at("ss-6", "local_hit_ratio", c, requests=n) for c in cases for n in lengths)
+        yield f"SS 6{row}", list(map(percent, values))
+    windows = (1, 1000, 100_000, 1_000_000)
+    yield "SS 7a", [percent(at("ss-7", "local_hit_ratio", sg, window=w)) for w in windows]
+    yield "SS 7b", ratios("ss-7", "local_hit", "SG-LRU II.B", "LRU II", window=1)
+    yield "SS 7c", ratios("ss-7", "local_hit", "SG-C I", window=1_000_000)
+    yield "SS 8a", ratios("ss-8", jt, sg, zipf=0.99)
+    yield "SS 8b", ratios("ss-8", jt, sg, lru, zipf=0.75)
+    yield "SS 8c", ratios("ss-8", jt, "SG-LRU II.A", sg, capacity="1000 files")
+    yield "SS 9a", [percent(at("ss-9", f"{jt}_ratio", "WLFU-NE I", requests=n)) for n in lengths]
+    yield "SS 9b", [percent(at("ss-9", f"{jt}_ratio", sg, window=w)) for w in windows]
+
+
+def spectrum():
+    def rates(power, *cases):
+        return [shown(at("ss-10", "sum_se", case, power=f"{power} dB")) for case in cases]
+
+    def gain(beams, limit):
+        keys = {"beams": beams, "interference_limit": limit, "power": "20 dB"}
+        hybrid, cbf = (at("ss-11", "sum_se", case, **keys) for case in ("Hybrid", "CBF"))
+        return percent(hybrid / cbf - 1)
+
+    yield "SS 10a", rates(30, "C-IUPA", "C-ICPA", "C-ICPA, P 10 dB", "C-ICPA, limit 20 dB")
+    yield "SS 10b", rates(30, "C-ICPA", "CQA-ICPA QoS-1", "CQA-ICPA QoS-uni", "C-ICEPA")
+    yield "SS 10c", rates(30, "C-ICPA", "C-ICPA, 8 antennas")
+    yield "SS 10d", rates(10, "C-ICPA, RZF", "C-ICPA") + rates(30, "C-ICPA, RZF", "C-ICPA")
+    yield "SS 10e", rates(20, "C-IUPA, MRT") + rates(40, "C-IUPA, MRT")
+    yield "SS 10f", rates(30, "C-IUPA, P-ZF", "C-ICPA, limit 5 dB", "C-ICPA, limit 0 dB")
+    yield "SS 11", [gain(b, limit) for b in ("composite", "per-cell") for limit in ("30 dB", "10 dB")]
+
+
+def harq():
+    def enough(figure, case=None, **keys):
+        """Return the fewest cached packets that come within 1% of the least delay."""
+        delays = [delay(figure, case, capacity=f"{n} packets", **keys).item() for n in range(21)]
+        return str(next(n for n, value in enumerate(delays) if value <= 1.01 * delays[-1]))
+
+    def split(zipf):
+        return " ".join(f"{at('hq-6', f'packets_of_file_{n}', zipf=zipf).item():g}" for n in range(1, 6))
+
+    chain, kinds = "Markov chain", ("Parts", "Whole files")
+    yield "HQ 3a", [slots(delay("hq-3", chain, snr="0 dB", capacity="20 packets"))]
+    yield "HQ 3b", [enough("hq-3", chain, snr=snr) for snr in ("0 dB", "5 dB", "10 dB")]
+    yield "HQ 4a", [enough("hq-4", downlink=snr) for snr in ("2.5 dB", "10 dB", "20 dB")]
+    yield "HQ 4b", [
+        slots(delay("hq-4", downlink=snr, capacity=f"{n} packets"))
+        for snr in ("2.5 dB", "20 dB")
+        for n in (0, 2, 4)
+    ]
+    for row, zipf in (("a", 0), ("b", 5)):
+        yield f"HQ 5{row}", [slots(delay("hq-5", k, snr="0 dB", zipf=zipf)) for k in kinds]
+    yield "HQ 6a", [split(0)]
+    yield "HQ 6b", [split(1), split(5)]
+
+
+def beyond_the_papers():
+    for case, policy in (("qLRU-Δd", "qlru-dd"), ("2LRU-Δd", "2lru-dd"), ("LRU-All", "lru")):
+        yield f"JT 3, {case}", [
+            ms(delay("jt-3", case, density=9.4)),
+            ms(delay("jt-3", "Agents", policy=policy, density=9.4)),
+        ]
+    for cached in ("0 packets", "10 packets", "20 packets"):
+        both = (delay("hq-3", c, snr="0 dB", capacity=cached) for c in ("Markov chain", "Agents"))
+        yield f"HQ 3, {cached}", [ms(values, digits=2) for values in both]
+    for case in runs("load")["case"].unique():
+        yield case, [
+            ms(at("load", name, case, rate=rate), digits=0)
+            for name, rate in (("delay_mean_s", "1 /s"), ("delay_mean_s", "25 /s"), ("delay_p99_s", "25 /s"))
+        ]
+
+
+def claims():
+    parts = (joint_transmissions, heterogeneous_sizes, cooperation, spectrum, harq, beyond_the_papers)
+    return {row: values for part in parts for row, values in part()}
+
+
+if __name__ == "__main__":
+    for row, values in claims().items():
+        print(row, *values, sep=" | ")
