@@ -62,7 +62,7 @@ def reproduce(
         )
     studies = [load_study(figure_files()[name]) for name in names]
     if quick:
-        studies = [replace(study, points=list(map(_shortened, study.points))) for study in studies]
+        studies = [replace(s, points=[_shortened(p, s) for p in s.points]) for s in studies]
     results, new_runs = execute(studies, store, jobs, scheduler, show)
 
     failed = []
@@ -87,16 +87,18 @@ def _chosen(asked: list[str]) -> list[str]:
     return list(dict.fromkeys(chosen)) or known
 
 
-def _shortened(point: Point) -> Point:
-    """Return a point with one short run. A length that the figure varies stays as it is."""
+def _shortened(point: Point, study: Study) -> Point:
+    """Return a point with one short run. Lengths that lie along an axis stay as they are."""
     workload, mimo = point.scenario.workload, point.scenario.mimo
     lengths = {"workload.warmup": min(workload.warmup.requests, _QUICK_WARMUP)}
     if workload.requests and point.engine in _QUICK_REQUESTS:
         lengths["workload.requests"] = min(workload.requests, _QUICK_REQUESTS[point.engine])
     if mimo:
         lengths["mimo.draws"] = min(mimo.draws, _QUICK_DRAWS)
-    changes = {key: length for key, length in lengths.items() if key not in point.labels}
-    return replace(point, scenario=load(point.scenario, changes), replications=1)
+    if any(plot.x in lengths for plot in study.plots):
+        lengths = {key: length for key, length in lengths.items() if key not in point.labels}
+    labels = {key: lengths.get(key, value) for key, value in point.labels.items()}
+    return replace(point, labels=labels, scenario=load(point.scenario, lengths), replications=1)
 
 
 def _write(study: Study, finished: Finished, folder: Path, quick: bool) -> None:
@@ -113,6 +115,6 @@ def _write(study: Study, finished: Finished, folder: Path, quick: bool) -> None:
     kept = runs[[*study.keys, "replication", *figures]]
     caption = caption_of(study) + " Quick: the runs are too short for caches to settle." * quick
     picture = to_png(draw_figure(study.plots, finished, caption), dpi=110)
-    contents = (picture, tables.to_csv(points, _DIGITS), tables.to_csv(kept, _DIGITS))
+    contents: list[str | bytes] = [picture, *(tables.to_csv(t, _DIGITS) for t in (points, kept))]
     for suffix, content in zip(_SUFFIXES, contents, strict=True):
         write_atomically(folder / (study.name + suffix), content)

@@ -24,7 +24,7 @@ def dotted(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]
 
 
 def _grids(value: object) -> list[Grid]:
-    tables = value if isinstance(value, list) else [value]
+    tables: list[Any] = value if isinstance(value, list) else [value]
     if not tables or not all(isinstance(table, dict) for table in tables):
         raise ValueError('this is a table of keys and lists, like "cache.q" = [0.1, 0.01]')
     return [_grid(table) for table in tables]
@@ -90,7 +90,7 @@ class Sweep(Section):
     """An engine of `cellcache run`, or the command `optimize` or `spectrum`."""
     replications: Count = Field(default=1, ge=1)
     """Runs at each point. Replication r, counted from 0, has the seed `seed` + r."""
-    vary: Grids = Field(default={})  # type: ignore[assignment]
+    vary: Grids = Field(default={})  # type: ignore[arg-type]
     """A list of values for each key; every combination is a point. `[[sweep.vary]]` adds grids."""
     cases: dict[str, Case] = Field(default_factory=dict)
     """Variants by name, each of which is run over the grid."""

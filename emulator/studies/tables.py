@@ -90,7 +90,7 @@ def failures(finished: Finished) -> list[str]:
 def warnings(finished: Finished) -> list[str]:
     """Return one example of each kind of warning, with the number of runs that gave it."""
     counts: Counter[str] = Counter()
-    examples = {}
+    examples: dict[str, str] = {}
     for run, done in finished:
         for warning in done.get("warnings", ()):
             kind = "".join(c for c in warning if c.isalpha())[:30]

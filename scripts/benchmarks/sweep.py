@@ -42,7 +42,7 @@ def sweep(replications: int, jobs: int) -> tuple[float, pd.DataFrame]:
 def measure(seconds: float = SECONDS) -> Iterator[Figure]:
     # The pilot compiles the policies, and tells how many replications fill the time.
     _, pilot = sweep(replications=2, jobs=1)
-    replications = math.ceil(1.1 * seconds / pilot.groupby("point")["wall_s"].min().sum())
+    replications = math.ceil(1.25 * seconds / pilot.groupby("point")["wall_s"].min().sum())
     (one, runs), (two, again) = (sweep(replications, jobs) for jobs in (1, 2))
     if not runs["fingerprint"].equals(again["fingerprint"]):
         raise RuntimeError("one job and two jobs gave different runs")

@@ -34,7 +34,7 @@ def delay(figure, case=None, **keys):
 
 
 def shown(values, unit="", scale=1, digits=1):
-    mean = f"{scale * values.mean():,.{digits}f}"
+    mean = f"{scale * values.mean():z,.{digits}f}"
     if len(values) == 1:
         return mean + unit
     half = stats.t.ppf(0.975, len(values) - 1) * values.sem()
@@ -58,21 +58,24 @@ def excess(figure, case, over, **keys):
 
 
 def joint_transmissions():
-    q, two = "qLRU-Δd", "2LRU-Δd"
-    yield "JT 1", [
-        shown(at("jt-1", "full_diversity_s", downlink="10 dB"), " s", digits=2),
-        ms(at("jt-1", "full_replication_s", downlink="10 dB"), digits=4),
-    ]
+    q, two, lazy, spreads = "qLRU-Δd", "2LRU-Δd", "2LRU-Lazy", ("0 dB", "9 dB")
+    yield (
+        "JT 1",
+        [
+            shown(at("jt-1", "full_diversity_s", downlink="10 dB"), " s", digits=2),
+            ms(at("jt-1", "full_replication_s", downlink="10 dB"), digits=4),
+        ],
+    )
     yield "JT 2a", [excess("jt-2", q, "GreedyAD", q=x) for x in (1, 0.01, 0.0001)]
-    distances = (at("jt-2", "placement_distance", q, q=x) for x in (1, 0.01, 0.0001))
+    distances = (at("jt-2", "placement_distance", q, q=x) for x in (1, 0.01, 0.001, 0.0001))
     yield "JT 2b", [shown(distance, digits=3) for distance in distances]
     yield "JT 3a", [excess("jt-3", q, "GreedyAD", density=d) for d in (1.1, 9.4)]
     yield "JT 3b", [saving("jt-3", q, c, density=9.4) for c in ("GreedyHR", "qLRU-Lazy")]
     yield "JT 3c", [saving("jt-3", q, c, density=9.4) for c in ("LRU-All", "LRU-One")]
-    for row, other in zip("abcd", ("GreedyAD", q, "2LRU-Lazy", "LRU-All"), strict=True):
+    for row, other in zip("abcd", ("GreedyAD", q, lazy, "LRU-All"), strict=True):
         yield f"JT 4{row}", [saving("jt-4", two, other, density=9.4)]
-    yield "JT 5a", [ms(delay("jt-5", two, snr_spread=s)) for s in ("0 dB", "9 dB")]
-    yield "JT 5b", [saving("jt-5", two, "2LRU-Lazy", snr_spread=s) for s in ("0 dB", "9 dB")]
+    yield "JT 5a", [ms(delay("jt-5", c, snr_spread=s)) for c in (lazy, two) for s in spreads]
+    yield "JT 5b", [saving("jt-5", two, lazy, snr_spread=s) for s in spreads]
 
 
 def heterogeneous_sizes():
@@ -81,26 +84,32 @@ def heterogeneous_sizes():
     hits = (at("hs-1", "hit_ratio", case, q=0.001) for case in (hs, dd))
     yield "HS 1b", [saving("hs-1", hs, dd, q=0.001), *map(percent, hits)]
     warmups = (10_000, 1_000_000, 10_000_000)
-    yield "HS 2", [
-        excess("hs-2", case, "IGA", q=0.001, warmup=n) for case in (hs, dd) for n in warmups
-    ]
-    yield "HS 3a", [
-        saving("hs-3", hs, gd, capacity="10 GB"), saving("hs-3", "IGA", gd, capacity="10 GB")
-    ]
+    yield (
+        "HS 2",
+        [excess("hs-2", case, "IGA", q=0.001, warmup=n) for case in (hs, dd) for n in warmups],
+    )
+    yield (
+        "HS 3a",
+        [saving("hs-3", hs, gd, capacity="10 GB"), saving("hs-3", "IGA", gd, capacity="10 GB")],
+    )
     yield "HS 3b", [saving("hs-3", hs, gd, capacity=c) for c in ("100 GB", "1 TB", "10 TB")]
     yield "HS 3c", [excess("hs-3", hs, "IGA", capacity=c) for c in ("10 GB", "1 TB")]
     yield "HS 3d", [excess("hs-3", c, "IGA", capacity="100 TB") for c in (hs, gd, dd)]
-    yield "HS 4a", [shown(delay("hs-4", hs, density=d), " s", digits=0) for d in (1.4, 9.1)]
+    falls = (1 - delay("hs-4", c, density=9.1) / delay("hs-4", c, density=1.4) for c in (hs, gd))
+    yield "HS 4a", list(map(percent, falls))
     yield "HS 4b", [saving("hs-4", hs, gd, density=d) for d in (1.4, 9.1)]
     yield "HS 4c", [saving("hs-4", hs, dd, density=d) for d in (1.4, 9.1)]
     for row, spread in (("a", "0 GB"), ("b", "49 GB")):
         yield f"HS 5{row}", [excess("hs-5", c, "IGA", size_spread=spread) for c in (hs, dd, gd)]
     for row, capacity in (("c", "30 GB"), ("d", "30 MB")):
-        yield f"HS 5{row}", [
-            excess("hs-5", case, "IGA", capacity=capacity, latency=latency)
-            for case in (hs, dd, gd)
-            for latency in ("30 ms", "1000 ms")
-        ]
+        yield (
+            f"HS 5{row}",
+            [
+                excess("hs-5", case, "IGA", capacity=capacity, latency=latency)
+                for case in (hs, dd, gd)
+                for latency in ("30 ms", "1000 ms")
+            ],
+        )
 
 
 def cooperation():
@@ -147,7 +156,10 @@ def spectrum():
     yield "SS 10d", rates(10, "C-ICPA, RZF", "C-ICPA") + rates(30, "C-ICPA, RZF", "C-ICPA")
     yield "SS 10e", rates(20, "C-IUPA, MRT") + rates(40, "C-IUPA, MRT")
     yield "SS 10f", rates(30, "C-IUPA, P-ZF", "C-ICPA, limit 5 dB", "C-ICPA, limit 0 dB")
-    yield "SS 11", [gain(b, limit) for b in ("composite", "per-cell") for limit in ("30 dB", "10 dB")]
+    yield (
+        "SS 11",
+        [gain(b, limit) for b in ("composite", "per-cell") for limit in ("30 dB", "10 dB")],
+    )
 
 
 def harq():
@@ -157,17 +169,22 @@ def harq():
         return str(next(n for n, value in enumerate(delays) if value <= 1.01 * delays[-1]))
 
     def split(zipf):
-        return " ".join(f"{at('hq-6', f'packets_of_file_{n}', zipf=zipf).item():g}" for n in range(1, 6))
+        return " ".join(
+            f"{at('hq-6', f'packets_of_file_{n}', zipf=zipf).item():g}" for n in range(1, 6)
+        )
 
     chain, kinds = "Markov chain", ("Parts", "Whole files")
     yield "HQ 3a", [slots(delay("hq-3", chain, snr="0 dB", capacity="20 packets"))]
     yield "HQ 3b", [enough("hq-3", chain, snr=snr) for snr in ("0 dB", "5 dB", "10 dB")]
     yield "HQ 4a", [enough("hq-4", downlink=snr) for snr in ("2.5 dB", "10 dB", "20 dB")]
-    yield "HQ 4b", [
-        slots(delay("hq-4", downlink=snr, capacity=f"{n} packets"))
-        for snr in ("2.5 dB", "20 dB")
-        for n in (0, 2, 4)
-    ]
+    yield (
+        "HQ 4b",
+        [
+            slots(delay("hq-4", downlink=snr, capacity=f"{n} packets"))
+            for snr in ("2.5 dB", "20 dB")
+            for n in (0, 2, 4)
+        ],
+    )
     for row, zipf in (("a", 0), ("b", 5)):
         yield f"HQ 5{row}", [slots(delay("hq-5", k, snr="0 dB", zipf=zipf)) for k in kinds]
     yield "HQ 6a", [split(0)]
@@ -176,22 +193,39 @@ def harq():
 
 def beyond_the_papers():
     for case, policy in (("qLRU-Δd", "qlru-dd"), ("2LRU-Δd", "2lru-dd"), ("LRU-All", "lru")):
-        yield f"JT 3, {case}", [
-            ms(delay("jt-3", case, density=9.4)),
-            ms(delay("jt-3", "Agents", policy=policy, density=9.4)),
-        ]
+        yield (
+            f"JT 3, {case}",
+            [
+                ms(delay("jt-3", case, density=9.4)),
+                ms(delay("jt-3", "Agents", policy=policy, density=9.4)),
+            ],
+        )
     for cached in ("0 packets", "10 packets", "20 packets"):
         both = (delay("hq-3", c, snr="0 dB", capacity=cached) for c in ("Markov chain", "Agents"))
         yield f"HQ 3, {cached}", [ms(values, digits=2) for values in both]
     for case in runs("load")["case"].unique():
-        yield case, [
-            ms(at("load", name, case, rate=rate), digits=0)
-            for name, rate in (("delay_mean_s", "1 /s"), ("delay_mean_s", "25 /s"), ("delay_p99_s", "25 /s"))
-        ]
+        yield (
+            case,
+            [
+                ms(at("load", name, case, rate=rate), digits=0)
+                for name, rate in (
+                    ("delay_mean_s", "1 /s"),
+                    ("delay_mean_s", "25 /s"),
+                    ("delay_p99_s", "25 /s"),
+                )
+            ],
+        )
 
 
 def claims():
-    parts = (joint_transmissions, heterogeneous_sizes, cooperation, spectrum, harq, beyond_the_papers)
+    parts = (
+        joint_transmissions,
+        heterogeneous_sizes,
+        cooperation,
+        spectrum,
+        harq,
+        beyond_the_papers,
+    )
     return {row: values for part in parts for row, values in part()}
 
 

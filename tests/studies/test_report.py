@@ -7,6 +7,7 @@ from scipy import stats
 
 import emulator
 from emulator.studies.curves import curves, positions
+from emulator.studies.drawing import draw_plot
 from emulator.studies.plan import plan
 from emulator.studies.study import load_study
 from tests.studies.tools import write_study
@@ -99,3 +100,11 @@ def test_users_text_stays_text(here, tmp_path):
         assert next(csv.DictReader(points))["case"] == "'=1+1"
     assert swept.runs["case"][0] == "=1+1"
     assert (swept.folder / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_overloaded_point_is_crossed_out():
+    sweep = {"vary": {"cache.q": [0.1, 0.2]}, "plots": [{"x": "cache.q", "y": "delay_mean_s"}]}
+    plot, finished = invented(sweep, lambda run: 3)
+    finished[1][1]["figures"]["overloaded"] = 1
+    lines = {line.get_label(): line for line in draw_plot(plot, finished).axes[0].lines}
+    assert lines["Overloaded"].get_xydata().tolist() == [[0.2, 3]]
