@@ -148,5 +148,4 @@ def _judge(warmed: runner.Warmed, users: int) -> Iterator[bool]:
         for first in range(0, len(files), users):
             if first + users <= len(files):
                 yield judge_drawn_round(warmed.stores, files, first, users) == JOINT_ROUND
-            columns = (column[first : first + users] for column in block[1:-1])
-            engine.serve(block._make([block.first + first, *columns, block.reach]))
+            engine.serve(block.part(first, first + users))

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,10 @@ class Block(NamedTuple):
     picks: np.ndarray  # a uniform draw for the choice of a fetcher
     spots: np.ndarray  # each request's row of `reach`
     reach: Reach
+
+    def part(self, start: int, end: int) -> "Block":
+        columns: list[Any] = [column[start:end] for column in self[1:-1]]
+        return Block._make([self.first + start, *columns, self.reach])
 
 
 class Workload:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from harness import Figure, best_times, run_command, show
-from traces import FILES, REQUESTS, their_misses, write_traces
 
 import emulator
+from traces import FILES, REQUESTS, their_misses, write_traces
 
 SPACING = 60  # metres between the helpers of a grid
 
