@@ -22,14 +22,15 @@ class Transmission:
     """
 
     __slots__ = (
-        "ask", "backhaul_wait", "carrier", "from_peer", "heard_at", "missing", "on_air", "over",
-        "radio_wait", "senders", "starved", "ue",
+        "ask", "backhaul_wait", "carrier", "files_due", "from_peer", "heard_at", "missing",
+        "on_air", "over", "radio_wait", "senders", "starved", "ue",
     )  # fmt: skip
 
     def __init__(self, ue: "UE", ask: Ask, senders: "dict[BaseStation, float]") -> None:
         self.ue, self.ask = ue, ask
         self.senders = senders  # with the SNR of each one's link
         self.missing = len(senders)  # those that are not ready yet
+        self.files_due = self.missing  # those whose FILE has yet to reach the UE
         self.carrier: Any = None  # the downlink's own handle on it
         self.on_air = self.over = self.from_peer = False
         self.heard_at = 0.0  # when the senders knew of it

@@ -100,8 +100,10 @@ class Emulation:
         post, env = self.post, self.post.env
         for time in times:
             self.next_arrival = time
-            yield simpy.Timeout(env, max(time - env.now, 0.0))
-            post.now = max(time, post.now)
+            delay = time - env.now
+            yield simpy.Timeout(env, delay if delay > 0 else 0.0)
+            if time > post.now:
+                post.now = time
         self._all_issued, self.next_arrival = True, None
         self.monitor.stop_after(self.post.now)
         if self.closed == self.issued:

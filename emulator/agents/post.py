@@ -4,12 +4,14 @@ Every agent is a SimPy process that waits on its mailbox. All that is due at one
 one SimPy timeout, which resumes each receiver directly: many times cheaper than a `Store`.
 """
 
+import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import simpy
 
 from emulator.agents.messages import NO_CAUSE, NOTHING_ASKED, Ask, Kind, Message
+from emulator.caching.cache import Decision
 from emulator.scenario import Scenario
 from emulator.support.randomness import stream
 
@@ -37,6 +39,7 @@ class Agent:
         self.post = post
         self.name = name
         self.number = len(post.agents)
+        self.stamp = struct.pack("2q", self.number, False)  # as a receiver, in the event record
         self.up = True
         post.agents.append(self)
         self.handlers = handlers
@@ -114,8 +117,8 @@ class Post:
     ) -> None:
         """Record something that happens within an agent, as the cause of what it does next."""
 
-    def decision(self, helper: "BaseStation", ask: Ask, journal: memoryview) -> None:
-        """Record what a policy did, and clear its journal."""
+    def decision(self, helper: "BaseStation", ask: Ask, journal: Decision) -> None:
+        """Record what a policy did."""
 
     def has_messages(self) -> bool:
         return any(type(item) is Message for batch in self.pending.values() for item in batch)
@@ -136,10 +139,10 @@ class Post:
                 for receiver in item.receivers:
                     lost = receiver.up and self._uniform() < item.loss
                     (receiver.miss if lost else receiver.receive)(item)
-                    delivered += 1
+                delivered += len(item.receivers)
             else:
                 for receiver in item.receivers:
                     receiver.receive(item)
-                    delivered += 1
+                delivered += len(item.receivers)
         self.delivered += delivered
         del self.pending[due]

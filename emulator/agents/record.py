@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import simpy
 
-from emulator.agents.ledger import ROW, Ledger
+from emulator.agents.ledger import HEAD, ROW, TAIL, Ledger
 from emulator.agents.messages import NOTHING_ASKED, Ask, Kind, Message
 from emulator.agents.post import Agent, Alarm, Post
 from emulator.caching.cache import Decision
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 _ROWS_PER_TABLE = 1 << 15
 # The bodies of these messages have a `describe` method that yields further columns and values.
 _DESCRIBED = {Kind.SELECT, Kind.ERROR, Kind.PACKET, Kind.PACKET_ACK, Kind.PACKET_NACK, Kind.GRANT}
-_DECISION, _UNDECIDED = Kind.DECISION, bytes(Decision())
-_pack = ROW.pack
+_DECISION = Kind.DECISION
+_pack, _pack_head = ROW.pack, HEAD.pack
 
 
 class RecordedPost(Post):
@@ -38,7 +38,8 @@ class RecordedPost(Post):
         self.stepwise = False  # if set, deliveries wait for `deliver_next`
         self._catalog, self._sink = network.catalog, sink
         self._paused: Iterator[None] | None = None
-        self._receivers: Iterator[Agent] = iter(())  # what is left of the message in hand
+        self._place = -1  # of the item in hand, in its batch
+        self._receivers: Iterator[Agent] = iter(())  # what is left of that message
         self._ledger = Ledger(self.agents, network.catalog)
         self._rows, self._extras = self._ledger.rows, self._ledger.extras
 
@@ -46,7 +47,7 @@ class RecordedPost(Post):
         self, kind: Kind, agent: Agent, ask: Ask = NOTHING_ASKED, detail: str = "", behind: int = -1
     ) -> None:
         now, who = self.now, agent.number
-        self._rows += _pack(now, now, kind, who, who, ask.number, ask.file, self.cause, 0)
+        self._rows += _pack(now, now, kind, who, ask.number, ask.file, self.cause, who, 0)
         if detail:
             self._extras["detail"][self.events] = detail
         if behind >= 0:
@@ -54,18 +55,19 @@ class RecordedPost(Post):
         self.cause = self.events
         self.events += 1
 
-    def decision(self, helper: "BaseStation", ask: Ask, journal: memoryview) -> None:
-        cause, number, cache = self.cause, self.events, helper.store.cache
-        self._ledger.decisions[number] = journal.tobytes()
-        self.note(_DECISION, helper, ask)
-        if evictions := cache.state.decision.evictions:
-            evicted = cache.evicted[:evictions]
+    def decision(self, helper: "BaseStation", ask: Ask, journal: Decision) -> None:
+        now, who, cause, number = self.now, helper.number, self.cause, self.events
+        self._rows += _pack(now, now, _DECISION, who, ask.number, ask.file, cause, who, 0)
+        self._ledger.decisions += journal
+        self._ledger.decided.append(number)
+        self.events = number + 1
+        if journal.evictions:
+            evicted = helper.store.cache.evicted[: journal.evictions]
             self._extras["evicted"][number] = ", ".join(map(self._catalog.name, evicted))
             for file in evicted:
                 self.cause = number
                 self.note(Kind.EVICT, helper, Ask(ask.number, file, 0))
-        journal[:] = _UNDECIDED
-        self.cause = cause
+            self.cause = cause
 
     def deliver_next(self) -> bool:
         """When stepwise: make the next delivery of the present instant, if one is left."""
@@ -76,7 +78,7 @@ class RecordedPost(Post):
 
     def _deliver(self, alarm: simpy.Event) -> None:
         if self.stepwise:
-            self._paused = self._deliveries(alarm.value)
+            self._paused, self._place = self._deliveries(alarm.value), -1
             return
         for _ in self._deliveries(alarm.value):
             pass
@@ -85,50 +87,50 @@ class RecordedPost(Post):
 
     def _deliveries(self, due: Any) -> Iterator[None]:
         self.now, batch, rows, stepwise = due, self.pending[due], self._rows, self.stepwise
-        # Each item leaves the batch once it is handled, so at a pause the first is the one in hand.
-        while batch:
-            item = batch[0]
-            if isinstance(item, Message):
-                kind, ask, sender, loss = item.kind, item.ask, item.sender.number, item.loss
-                extras = item.body.describe() if kind in _DESCRIBED else ()
-                self._receivers = iter(item.receivers)
-                for receiver in self._receivers:
-                    lost = not receiver.up or (loss > 0 and self._uniform() < loss)
-                    rows += _pack(
-                        due, item.sent, kind, sender, receiver.number, ask.number, ask.file,
-                        item.cause, lost,
-                    )  # fmt: skip
-                    self.cause = number = self.events
-                    self.events = number + 1
-                    self.delivered += 1
-                    for column, value in extras:
-                        self._extras[column][number] = value
-                    if lost:
-                        receiver.miss(item)
-                    else:
-                        receiver.receive(item)
-                    if stepwise:
-                        yield
-            else:
-                function, argument, self.cause = item
+        for self._place, item in enumerate(batch):  # noqa: B020
+            if type(item) is not Message:
+                function, argument, self.cause = item  # type: ignore[misc]
                 function(argument)
                 yield
-            del batch[0]
+                continue
+            kind, ask, loss = item.kind, item.ask, item.loss
+            head = _pack_head(
+                due, item.sent, kind, item.sender.number, ask.number, ask.file, item.cause
+            )
+            extras = item.body.describe() if kind in _DESCRIBED else None
+            self._receivers = receivers = iter(item.receivers)
+            self.delivered += len(item.receivers)
+            for receiver in receivers:
+                self.cause = number = self.events
+                self.events = number + 1
+                if extras:
+                    for column, value in extras:
+                        self._extras[column][number] = value
+                rows += head
+                if receiver.up and not (loss and self._uniform() < loss):
+                    rows += receiver.stamp
+                    receiver.receive(item)
+                else:
+                    rows += TAIL.pack(receiver.number, True)
+                    receiver.miss(item)
+                if stepwise:
+                    yield
         del self.pending[due]
 
     def undelivered(self) -> Iterator[tuple[float, Message | Alarm, list[Agent]]]:
         """When stepwise: yield what is still to come, in order, with its time and its receivers."""
         for due in sorted(self.pending):
+            in_hand = self._place if self._paused is not None and due == self.now else -1
             for place, item in enumerate(self.pending[due]):
-                if self._paused is None or due != self.now or place:
+                if place > in_hand:
                     yield due, item, list(item.receivers) if isinstance(item, Message) else []
-                elif left := list(copy.copy(self._receivers)):
+                elif place == in_hand and (left := list(copy.copy(self._receivers))):
                     yield due, item, left
 
     def outlines(self, first: int) -> Iterator[tuple[int, ...]]:
         """Yield the kind, sender, receiver, request, file, cause and loss of each event from a
         number on. These are plain numbers, and so far cheaper than what `since` returns."""
-        return (row[2:] for row in self._ledger.rows_from(first))
+        return self._ledger.outlines(first)
 
     def since(self, first: int, end: int | None = None) -> list[Event]:
         """Return the events from a number on, which must not have been flushed."""

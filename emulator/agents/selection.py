@@ -1,6 +1,7 @@
 """What SELECT carries, and how a UE decides it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -45,7 +46,7 @@ class Session:
     """One open request at a UE."""
 
     __slots__ = (
-        "answers", "ask", "files_due", "helpers", "pick", "round", "selected_at", "selection",
+        "answers", "ask", "helpers", "pick", "round", "selected_at", "selection",
         "silence", "snrs", "started", "timer", "tries", "unable",
     )  # fmt: skip
 
@@ -58,7 +59,6 @@ class Session:
         self.started = self.selected_at = 0.0
         self.answers: dict[object, Message] = {}
         self.selection: Selection | None = None
-        self.files_due = 0  # senders whose FILE has yet to come
         self.tries = self.timer = 0
         self.silence: dict[BaseStation, int] = {}  # polls that each sender has left unanswered
         self.unable: tuple[object, ...] = ()  # helpers whose fetch has failed
@@ -72,7 +72,11 @@ def select(ue: "UE", session: Session, links: Links, parts_exist: bool) -> Selec
         holds = [answers[helper].kind is ACK for helper in helpers]
     else:
         helpers, snrs, holds, count = _candidates_first(session)
-    found = survey(holds, snrs, count, session.pick, links.best_fetcher)
+    if links.lowest_snr == links.highest_snr and count == len(holds):
+        rank = int(session.pick * holds.count(False))
+        found = _survey_of_equals(bytes(holds), snrs[0], rank, links.best_fetcher)
+    else:
+        found = survey(holds, snrs, count, session.pick, links.best_fetcher)
 
     single = links.rule == SINGLE
     if single:
@@ -91,6 +95,13 @@ def select(ue: "UE", session: Session, links: Links, parts_exist: bool) -> Selec
     partial = parts_exist and fetcher is not None and answers[fetcher].body.packets > 0
     transmission = Transmission(ue, session.ask, senders)
     return Selection(transmission, fetcher, found, helpers, holds, snrs, partial)
+
+
+@lru_cache(1 << 14)
+def _survey_of_equals(holds: bytes, snr: float, rank: int, best_fetcher: bool) -> Survey:
+    """With one SNR for all links, the same few surveys recur. `rank` picks among the spares."""
+    pick = (rank + 0.5) / max(holds.count(False), 1)
+    return survey(list(map(bool, holds)), [snr] * len(holds), len(holds), pick, best_fetcher)
 
 
 def _candidates_first(session: Session) -> "tuple[list[BaseStation], list[float], list[bool], int]":

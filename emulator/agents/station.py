@@ -22,7 +22,7 @@ from emulator.agents.packets import on_packet_answer
 from emulator.agents.post import Agent, Post
 from emulator.agents.selection import Answer
 from emulator.agents.sharing import Link
-from emulator.caching.cache import Request
+from emulator.caching.cache import Decision, Request
 from emulator.caching.hearing import calls_on
 from emulator.caching.rounds import COUNT_ONLY, NOTHING, PEER_UPDATES
 from emulator.caching.store import Store, is_crowded
@@ -110,7 +110,7 @@ class BaseStation(Agent):
         self.sent += self in done.transmission.senders
         now = self.post.now
         crowded = self._hear(now, ask.file, ask.size, done.found, place, snr, held, fetched)
-        if self._journal:
+        if self._journal is not None:
             self.post.decision(self, ask, self._journal)
         if crowded:
             self.store.grow()
@@ -150,8 +150,9 @@ class BaseStation(Agent):
         slot = find(store.cache.files, ask.file)
         if self._peer_update != NOTHING and slot != ABSENT:
             request = Request(ask.file, ask.size, slot=slot, count_only=count_only)
+            store.state.decision = Decision()
             store.policy.rule(store.cache, request)
-            if self._journal:
+            if self._journal is not None:
                 self.post.decision(self, ask, self._journal)
             if is_crowded(store.state):
                 store.grow()

@@ -76,24 +76,24 @@ class UE(Agent):
     def _on_answer(self, message: Message) -> None:
         session = self.sessions.get(message.ask.number)
         if session and session.selection is None:
-            session.answers[message.sender] = message
-            if len(session.answers) == len(session.helpers):
+            answers = session.answers
+            answers[message.sender] = message
+            if len(answers) == len(session.helpers):
                 self._select(session)
 
     def _select(self, session: Session) -> None:
         selection = session.selection = select(self, session, self._links, self._parts_exist)
-        senders = selection.transmission.senders
-        session.files_due = len(senders)
         self.post.control(SELECT, self, session.helpers, session.ask, selection)
         if self._timeout:
-            session.selected_at, session.silence = self.post.now, dict.fromkeys(senders, 0)
+            session.selected_at = self.post.now
+            session.silence = dict.fromkeys(selection.transmission.senders, 0)
             self._set_timer(session, self._timeout)
 
     def _on_file(self, message: Message) -> None:
-        if session := self._session_of(message.body):
-            session.files_due -= 1
-            if not session.files_due:
-                self._finish(session)
+        transmission = message.body
+        transmission.files_due -= 1
+        if not transmission.files_due and (session := self._session_of(transmission)):
+            self._finish(session)
 
     def _on_packet(self, message: Message) -> None:
         packet = message.body
@@ -111,7 +111,7 @@ class UE(Agent):
             HIT if holders else PEER if sent.from_peer else PARTIAL if selection.partial else MISS
         )
         delay = post.now - session.started
-        backhaul_wait = min(sent.backhaul_wait, sent.starved)
+        backhaul_wait = sent.backhaul_wait and min(sent.backhaul_wait, sent.starved)
         control = sent.heard_at - session.started  # with the attempts that came to nothing
         queue = backhaul_wait + sent.radio_wait
         fetch = sent.starved - backhaul_wait

@@ -49,7 +49,7 @@ class Request(Record):
 
 
 class Decision(Record):
-    """What a policy has done since the event record last looked."""
+    """What a policy did about the latest request that the agents told it of."""
 
     saving: float
     probability: float

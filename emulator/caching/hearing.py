@@ -39,7 +39,9 @@ def hear(
     if state.weighs_delay:
         request.saving = saving(state.links, size, found, place, snr, held)
     state.now = now
-    state.decision.weighed, state.decision.saving = state.weighs_delay, request.saving
+    decision = state.decision
+    decision.weighed, decision.saving = state.weighs_delay, request.saving
+    decision.action, decision.evictions, decision.drew = 0, 0, False
     run_policy(store, cache, request)
     return is_crowded(state)
 

@@ -128,7 +128,7 @@ class Store:
 
     def wipe(self, now: float) -> None:
         """Lose the contents and all that the policy has learnt."""
-        self.state.now = now
+        self.state.now, self.state.evicted_at = now, 0  # these evictions are no decision
         while self.state.files.count:
             evict(self.cache, rear(self.cache.files))
         kept = self.state.evictions, self.state.policy_at
@@ -143,11 +143,11 @@ class Store:
         self._residence = seconds
         self._bind(self.cache.files, self.cache.notes)
 
-    def keep_journal(self) -> memoryview:
-        """Note evictions from now on. Return the `Decision`'s bytes, to clear after each look."""
-        self._recorded, self.state.decision = True, Decision()
+    def keep_journal(self) -> Decision:
+        """Note evictions from now on. Return the record that shows each decision in turn."""
+        self._recorded = True
         self._bind(self.cache.files, self.cache.notes)
-        return memoryview(self.state.decision).cast("B")
+        return self.state.decision
 
     def copy(self) -> "Store":
         """Return an independent store in the same state, its policy's and stream's included."""
