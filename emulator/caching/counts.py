@@ -1,10 +1,11 @@
 """Request counts, for good or over a sliding window, as the frequency policies keep them."""
 
 from emulator.caching.cache import Cache, Request
-from emulator.caching.table import ABSENT, add, find, rear, remove
+from emulator.caching.table import ABSENT, add, expect_later, expect_soon, find, rear, remove
 from emulator.support.compiled import jitable
 
 NO_FILE = -1
+_AHEAD = 2  # how early the count of an expiring request is prefetched
 
 
 @jitable
@@ -14,6 +15,9 @@ def count_request(cache: Cache, file: int) -> int:
     expired = NO_FILE
     if state.window:
         place = state.cursor
+        if place + 2 * _AHEAD < state.window:
+            expect_soon(notes, cache.recent[place + _AHEAD])
+            expect_later(notes, cache.recent[place + 2 * _AHEAD])
         if state.ticks >= state.window:
             expired = cache.recent[place]
             slot = find(notes, expired)

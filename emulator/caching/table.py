@@ -76,14 +76,23 @@ def rear(table: Table) -> int:
 
 
 @jitable
-def expect(table: Table, soon: int, later: int) -> None:
-    """Start loading the memory that two coming files and the next eviction will touch."""
-    head, entries, buckets = table
-    last = entries[rear(table)]
-    prefetch_at(head.buckets_at + _BUCKET_BYTES * bucket_of(head, later))
-    prefetch_at(head.entries_at + _ENTRY_BYTES * buckets[bucket_of(head, soon)])
-    prefetch_at(head.buckets_at + _BUCKET_BYTES * bucket_of(head, last.file))
-    prefetch_at(head.entries_at + _ENTRY_BYTES * last.ahead)
+def expect_later(table: Table, file: int) -> None:
+    """Start loading a coming file's bucket from memory, in time for `expect_soon`."""
+    prefetch_at(table.head.buckets_at + _BUCKET_BYTES * bucket_of(table.head, file))
+
+
+@jitable
+def expect_soon(table: Table, file: int) -> None:
+    """Start loading a coming file's entry."""
+    prefetch_at(table.head.entries_at + _ENTRY_BYTES * table.buckets[bucket_of(table.head, file)])
+
+
+@jitable
+def expect_eviction(table: Table) -> None:
+    """Start loading what removing the rear file will touch."""
+    last = table.entries[rear(table)]
+    expect_later(table, last.file)
+    prefetch_at(table.head.entries_at + _ENTRY_BYTES * last.ahead)
 
 
 @jitable

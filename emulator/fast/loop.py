@@ -15,7 +15,7 @@ from emulator.caching.rounds import (
     judge_latest_round,
 )
 from emulator.caching.store import cache_of, is_crowded, run_policy
-from emulator.caching.table import ABSENT, expect, find
+from emulator.caching.table import ABSENT, expect_eviction, expect_later, expect_soon, find
 from emulator.radio.delivery import (
     NOBODY,
     Links,
@@ -82,15 +82,28 @@ def serve(stores: Any, rules: Rules, work: Work, request: Request, start: int) -
         count = work.starts[work.spots[index] + 1] - first
         # Spelt out so that the compiler makes a version without loops for a lone helper.
         if count == 1:
-            if len(stores) == 1 and index + 2 * _AHEAD < len(work.files):
-                soon, later = work.files[index + _AHEAD], work.files[index + 2 * _AHEAD]
-                expect(cache_of(stores[0]).files, soon, later)
+            if index + 2 * _AHEAD < len(work.files):
+                _look_ahead(stores, work, index + _AHEAD, index + 2 * _AHEAD)
             crowded = _serve_one(stores, rules, work, request, index, first, 1)
         else:
             crowded = _serve_one(stores, rules, work, request, index, first, count)
         if crowded:
             return index + 1
     return len(work.files)
+
+
+@lean
+def _look_ahead(stores: Any, work: Work, soon: int, later: int) -> None:
+    """Prefetch for two coming requests, since a lone helper has no work to hide a wait behind."""
+    first = cache_of(stores[work.helpers[work.starts[work.spots[soon]]]])
+    second = cache_of(stores[work.helpers[work.starts[work.spots[later]]]])
+    if first.state.window:  # then the counts are the larger table
+        expect_soon(first.notes, work.files[soon])
+        expect_later(second.notes, work.files[later])
+    else:
+        expect_soon(first.files, work.files[soon])
+        expect_later(second.files, work.files[later])
+        expect_eviction(first.files)
 
 
 @lean

@@ -169,9 +169,12 @@ class Requests:
         uniform = self.uniform("askers", count)
         if not self.workload.in_rounds:
             return (uniform * users).astype(np.int32)
-        cell = np.arange(self._taken, self._taken + count) % len(self.workload.cells)
-        offsets = (uniform * np.diff(self._cell_starts)[cell]).astype(np.int64)
-        return self._by_cell[self._cell_starts[cell] + offsets]
+        cells = len(self.workload.cells)
+        starts, sizes = (
+            np.tile(values, count // cells + 2)[self._taken % cells :][:count]
+            for values in (self._cell_starts[:-1], np.diff(self._cell_starts))
+        )
+        return self._by_cell.take(starts + (uniform * sizes).astype(np.int64))
 
     def _reach_at(self, positions: np.ndarray) -> Reach:
         topology = self.workload.topology

@@ -18,7 +18,7 @@ import emulator
 from emulator.runner import measure as measure_phase
 from emulator.runner import warm_up
 
-TIMEOUTS, REQUESTS, PACKETS = 1_000_000, 20_000, 200_000
+TIMEOUTS, REQUESTS, PACKETS = 2_000_000, 50_000, 200_000
 # Chosen to put the busiest link of each kind at a utilisation of about 0.7.
 LOADED = {
     "workload.rate": "35 /s",
@@ -49,7 +49,7 @@ def emulation(base: str | None, settings: dict[str, Any], events: bool = False) 
 
 def requests() -> Iterator[Figure]:
     jobs = (emulation("berlin", {}), emulation("berlin", {}, True), emulation("berlin", LOADED))
-    bare, ideal, recorded, loaded = best_times(lambda: bare_timeouts(TIMEOUTS), *jobs, repeats=5)
+    bare, ideal, recorded, loaded = best_times(lambda: bare_timeouts(TIMEOUTS), *jobs, repeats=7)
     yield Figure("Bare SimPy timeouts", TIMEOUTS / bare, "/s")
     yield Figure("Emulated requests at density 5.9", REQUESTS / ideal, "/s")
     yield Figure("... each", ideal / REQUESTS / (bare / TIMEOUTS), "timeouts", at_most=60)

@@ -1,6 +1,7 @@
 """What every benchmark shares: how time is taken, the SimPy yardstick, and how a figure reads."""
 
 import json
+import logging
 import subprocess
 import sys
 import time
@@ -70,5 +71,6 @@ def run_command(*arguments: str) -> tuple[dict[str, Any], float]:
 
 
 def show(figures: Iterable[Figure]) -> None:
+    logging.getLogger("cellcache").disabled = True  # cold caches are meant here
     for figure in figures:
         print(figure, flush=True)

@@ -49,6 +49,8 @@ def measure(seconds: float = SECONDS) -> Iterator[Figure]:
     yield Figure(f"Sweep of {len(runs)} runs: one job", one, "s", at_least=seconds)
     yield Figure(f"Sweep of {len(runs)} runs: two jobs", two, "s")
     yield Figure("Sweep: two jobs against one", one / two, "×", at_least=1.7)
+    slowed = again["wall_s"].sum() / runs["wall_s"].sum()
+    yield Figure("... while sharing the machine slows each run by", slowed, "×")
 
 
 if __name__ == "__main__":

@@ -67,7 +67,9 @@ def race(name: str, trace: Path, at_least: float) -> Iterator[Figure]:
     ours, theirs = our_misses(trace), their_misses(trace)
     if ours != theirs:
         raise RuntimeError(f"{name}: {ours} misses, but libCacheSim has {theirs}")
-    our_time, their_time = best_times(lambda: our_misses(trace), lambda: their_misses(trace))
+    our_time, their_time = best_times(
+        lambda: our_misses(trace), lambda: their_misses(trace), repeats=5
+    )
     yield Figure(f"Replay of 10⁷ {name}, reading included", REQUESTS / our_time, "requests/s")
     yield Figure("... against libCacheSim", their_time / our_time, "×", at_least=at_least)
 
