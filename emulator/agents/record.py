@@ -87,7 +87,7 @@ class RecordedPost(Post):
 
     def _deliveries(self, due: Any) -> Iterator[None]:
         self.now, batch, rows, stepwise = due, self.pending[due], self._rows, self.stepwise
-        for self._place, item in enumerate(batch):  # noqa: B020
+        for self._place, item in enumerate(batch):
             if type(item) is not Message:
                 function, argument, self.cause = item  # type: ignore[misc]
                 function(argument)

@@ -79,8 +79,10 @@ def select(ue: "UE", session: Session, links: Links, parts_exist: bool) -> Selec
         found = survey(holds, snrs, count, session.pick, links.best_fetcher)
 
     single = links.rule == SINGLE
-    if single:
-        senders = {helpers[found.best]: found.best_snr} if found.holders else {}
+    if not found.holders:
+        senders = {}
+    elif single:
+        senders = {helpers[found.best]: found.best_snr}
     else:
         senders = dict(compress(zip(helpers, snrs), holds))  # noqa: B905
     fetcher = None

@@ -41,24 +41,24 @@ def grid(folder: Path, columns: int, rows: int) -> dict[str, Any]:
 
 
 def scaling(folder: Path) -> Iterator[Figure]:
-    def command(settings: dict[str, Any], requests: int) -> tuple[float, float]:
+    def memory(settings: dict[str, Any], requests: int) -> float:
         flags = [f"--set={key}={value}" for key, value in settings.items()]
         flags += [f"--set=workload.requests={requests}", "--engine=fast", "--force"]
-        summary, memory = run_command("run", "berlin", *flags, f"--out={folder / 'run'}")
-        return summary["wall_s"]["measure"], memory
+        return run_command("run", "berlin", *flags, f"--out={folder / 'run'}")[1]
 
     few, many = grid(folder, 5, 2), grid(folder, 40, 25)
-    memory = command(many | {"catalog.files": 10**7, "cache.policy": "lru"}, REQUESTS)[1]
-    yield Figure("Peak memory, 1,000 helpers and 10⁷ files", memory, "MB", at_most=2000)
+    peak = memory(many | {"catalog.files": 10**7, "cache.policy": "lru"}, REQUESTS)
+    yield Figure("Peak memory, 1,000 helpers and 10⁷ files", peak, "MB", at_most=2000)
     small, large = best_times(job("berlin", few), job("berlin", many), repeats=2)
     yield Figure(
         "A request among 1,000 helpers against 10, both at density 5.9", large / small, "×"
     )
-    (short, short_memory), (long, long_memory) = (
-        command({}, requests) for requests in (REQUESTS, 10 * REQUESTS)
-    )
-    yield Figure("10⁸ requests against 10⁷: time", long / short, "×", at_most=11)
-    yield Figure("... and peak memory", long_memory / short_memory, "×", at_most=1.15)
+    # Ten short runs against one long one, so that both meet the same spells of noise.
+    short, long = (job("berlin", {"workload.warmup": 0}, n) for n in (REQUESTS, 10 * REQUESTS))
+    ten, one = best_times(lambda: [short() for _ in range(10)], long, repeats=2)
+    yield Figure("10⁸ requests against 10⁷: time", 10 * one / ten, "×", at_most=11)
+    growth = memory({}, 10 * REQUESTS) / memory({}, REQUESTS)
+    yield Figure("... and peak memory", growth, "×", at_most=1.15)
 
 
 def measure() -> Iterator[Figure]:

@@ -43,14 +43,13 @@ def measure(seconds: float = SECONDS) -> Iterator[Figure]:
     # The pilot compiles the policies, and tells how many replications fill the time.
     _, pilot = sweep(replications=2, jobs=1)
     replications = math.ceil(1.25 * seconds / pilot.groupby("point")["wall_s"].min().sum())
-    (one, runs), (two, again) = (sweep(replications, jobs) for jobs in (1, 2))
-    if not runs["fingerprint"].equals(again["fingerprint"]):
+    # In this order, a drift in the machine's speed hits both alike.
+    times, runs = zip(*(sweep(replications, jobs) for jobs in (1, 2, 2, 1)), strict=True)
+    if not all(again["fingerprint"].equals(runs[0]["fingerprint"]) for again in runs):
         raise RuntimeError("one job and two jobs gave different runs")
-    yield Figure(f"Sweep of {len(runs)} runs: one job", one, "s", at_least=seconds)
-    yield Figure(f"Sweep of {len(runs)} runs: two jobs", two, "s")
-    yield Figure("Sweep: two jobs against one", one / two, "×", at_least=1.7)
-    slowed = again["wall_s"].sum() / runs["wall_s"].sum()
-    yield Figure("... while sharing the machine slows each run by", slowed, "×")
+    one, two = (times[0] + times[3]) / 2, (times[1] + times[2]) / 2
+    yield Figure(f"Sweep of {len(runs[0])} runs with one job", one, "s", at_least=seconds)
+    yield Figure("... with two", one / two, "× as fast", at_least=1.7)
 
 
 if __name__ == "__main__":
