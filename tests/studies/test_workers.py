@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pandas as pd
@@ -36,11 +37,10 @@ fast = { engine = "fast", workload.requests = 500 }
 """
 
 
-@pytest.fixture(scope="module")
-def cluster(tmp_path_factory):
-    """A scheduler and two workers, started as the guide says, in a folder of their own."""
+@contextmanager
+def dask_cluster(home):
+    """Start a scheduler and two workers as the guide says, in a folder of their own."""
     distributed = pytest.importorskip("distributed")
-    home = tmp_path_factory.mktemp("cluster")
     card = home / "scheduler.json"
     worker = ["worker", "--nthreads", "1", "--no-nanny", "--local-directory", home]
     processes = [
@@ -64,6 +64,20 @@ def cluster(tmp_path_factory):
         for process in processes:
             process.kill()
             process.wait()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A cluster for the tests that leave it whole."""
+    with dask_cluster(tmp_path_factory.mktemp("cluster")) as started:
+        yield started
+
+
+@pytest.fixture
+def doomed(tmp_path_factory):
+    """A cluster for one test, which may kill its processes."""
+    with dask_cluster(tmp_path_factory.mktemp("doomed")) as started:
+        yield started
 
 
 @pytest.fixture(scope="module")
@@ -113,9 +127,7 @@ def test_a_killed_worker_costs_only_the_run_that_it_was_doing(
     where, tmp_path, request, undisturbed
 ):
     way = (
-        {"scheduler": request.getfixturevalue("cluster").address}
-        if where == "dask"
-        else {"jobs": 2}
+        {"scheduler": request.getfixturevalue("doomed").address} if where == "dask" else {"jobs": 2}
     )
     study, out = witnessed_study(tmp_path), tmp_path / "out"
     (tmp_path / "hold").touch()
@@ -132,17 +144,17 @@ def test_a_killed_worker_costs_only_the_run_that_it_was_doing(
     assert sorted(q for q, _, _ in starts(tmp_path)) == sorted([*QS, HELD])
 
 
-def test_losing_the_scheduler_is_reported(tmp_path, cluster):
+def test_losing_the_scheduler_is_reported(tmp_path, doomed):
     study = witnessed_study(tmp_path)
     (tmp_path / "hold").touch()
     with ThreadPoolExecutor() as background:
         sweeping = background.submit(
-            emulator.sweep, study, out=tmp_path / "out", scheduler=cluster.address
+            emulator.sweep, study, out=tmp_path / "out", scheduler=doomed.address
         )
         try:
             held_worker(tmp_path)
         finally:
-            cluster.processes[0].kill()
+            doomed.processes[0].kill()
         with pytest.raises(ConnectionError, match="run the same command again"):
             sweeping.result(240)
 
