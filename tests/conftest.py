@@ -13,6 +13,18 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Keep the names of cases short, and the same in every process.
+
+    Parallel workers must collect the same names, and an archive's bytes hold the time it was made.
+    """
+    if isinstance(val, bytes):
+        return argname
+    if isinstance(val, str):
+        return val[:40].encode("unicode_escape").decode()
+    return None
+
+
 @pytest.fixture
 def small(tmp_path):
     """Return a function that gives the settings of a network small enough to work by hand.

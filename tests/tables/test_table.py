@@ -98,7 +98,6 @@ def test_a_decimal_mark_is_taken_from_the_file(table, content, values):
         ('[{"name": "a",\n"x": 1,}]', "line 2: not valid JSON"),
         ("name,x\n" + "a" * 2**20 + "a,1\n", "line 2: a line may be 1 MiB long"),
     ],
-    ids=lambda value: str(value)[:30],
 )
 def test_a_bad_table_names_its_fault(table, content, message):
     with pytest.raises(InputError, match=message):

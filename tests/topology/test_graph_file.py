@@ -72,7 +72,6 @@ def test_every_spelling_gives_the_same_links(links, name):
         ("from,to,latency\na,cloud,5 ms\ncloud,a,6 ms\n", "line 3: .* already linked"),
         (graphml()[:-20], "not valid GraphML"),
     ],
-    ids=lambda value: value[:30],
 )
 def test_a_bad_graph_names_its_fault(links, content, message):
     with pytest.raises(InputError, match=message):

@@ -175,7 +175,6 @@ def test_an_unlikely_position_gets_a_warning(sites, content, warning):
         (cell_export(CELLS), {"near": [52.5, 13.4], "nearest": 1}, "swapped"),
         (cell_export(CELLS), {"nearest": 1}, "Add near"),
     ],
-    ids=lambda value: str(value)[:25],
 )
 def test_a_bad_list_names_its_fault(sites, content, settings, message):
     with pytest.raises(InputError, match=message):

@@ -121,7 +121,6 @@ def test_a_likely_misreading_gets_a_warning(read, content, warning):
         (pd.DataFrame({"file": [2.0**60]}), {}, "row 1: .* may be a rounded id"),
         (pd.DataFrame({"file": ["a", None]}), {}, "row 2: file: the id is missing"),
     ],
-    ids=lambda value: str(value)[:30],
 )
 def test_a_bad_trace_names_its_fault(read, content, settings, message):
     with pytest.raises(InputError, match=message):

@@ -99,7 +99,6 @@ def test_bytes_that_are_not_text_keep_files_apart(read):
         ("url,response\n/a,35\n/b,12\n/c,210\n", "'35' is not an HTTP status"),
         (gzip.compress(line().encode() * 50)[:-9], "cut off"),
     ],
-    ids=lambda value: str(value)[:20],
 )
 def test_a_log_that_is_of_no_use_is_an_error(read, content, message):
     with pytest.raises(InputError, match=message):
