@@ -12,6 +12,7 @@ from emulator.fast.loop import Memo, Rules, Work, serve
 from emulator.network import Network
 from emulator.results.served import HELPER_TALLY, SERVED, HelperTally, Served
 from emulator.scenario import Scenario
+from emulator.scenario.assumptions import link_troubles
 from emulator.support.compiled import compiled, records_at
 from emulator.workload import Block
 from emulator.workload.requests import BLOCK
@@ -20,18 +21,12 @@ from emulator.workload.requests import BLOCK
 def beyond_fast(scenario: Scenario) -> list[str]:
     """Return the keys that switch on something which only the agents can represent."""
     switched_on = {
-        "radio.sharing": scenario.radio.sharing != "none",
-        "backhaul.sharing": scenario.backhaul.sharing != "none",
-        "backhaul.coalesce": scenario.backhaul.coalesce,
         **{f"{name}.fill": cache.fill == "fetch" for name, cache in scenario.caches.items()},
-        "control.loss": scenario.control.loss,
-        "control.timeout": scenario.control.timeout,
-        "faults": scenario.faults,
         "harq": scenario.harq,
         "fronthaul": scenario.fronthaul,
         "mimo": scenario.mimo,
     }
-    return [key for key, value in switched_on.items() if value]
+    return link_troubles(scenario) + [key for key, value in switched_on.items() if value]
 
 
 @compiled

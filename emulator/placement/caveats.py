@@ -8,6 +8,7 @@ from emulator.placement.placement import WHOLE, Placement
 from emulator.placement.problem import Problem
 from emulator.placement.room import packets_of
 from emulator.radio.chain import RINGS
+from emulator.scenario.assumptions import link_troubles
 
 
 def caveats(problem: Problem, placement: Placement, by_cells: bool) -> list[str]:
@@ -42,15 +43,7 @@ def _of_demand(problem: Problem) -> dict[str, object]:
 
 def _of_links(problem: Problem) -> dict[str, object]:
     scenario = problem.network.scenario
-    ignored = {
-        "radio.sharing": scenario.radio.sharing != "none",
-        "backhaul.sharing": scenario.backhaul.sharing != "none",
-        "backhaul.coalesce": scenario.backhaul.coalesce,
-        "control.loss": scenario.control.loss,
-        "control.timeout": scenario.control.timeout,
-        "faults": scenario.faults,
-    }
-    keys = ", ".join(key for key, value in ignored.items() if value)
+    keys = ", ".join(link_troubles(scenario))
     return {
         f"{keys}: left out; links are taken to be idle and sound.": keys,
         "mimo: left out; the downlink is taken to be a single link at radio.snr.": scenario.mimo,
