@@ -1,0 +1,92 @@
+"""What version 1 wrote still opens, and its programs still run."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import emulator
+from tests.tools import run
+
+V1 = Path(__file__).parent / "v1"
+WITH_EVENTS = ["events", "events-harq", "events-mimo"]
+RUNS = [*WITH_EVENTS, "plain", "plain-faults", "fast", "fast-fastest"]
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_loads_whole(name):
+    result = emulator.load_run(V1 / name)
+    assert result.scenario.workload.requests == result.summary["requests"]
+    for path in (V1 / name).glob("*.parquet"):
+        stored, loaded = pd.read_parquet(path), getattr(result, path.stem)
+        pd.testing.assert_frame_equal(loaded.astype(stored.dtypes), stored)
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_is_reported(name, tmp_path):
+    page = emulator.report(V1 / name, out=tmp_path / "page.html").read_text()
+    assert emulator.load_run(V1 / name).summary["fingerprint"] in page
+    assert ('id="records"' in page) == (name in WITH_EVENTS)
+
+
+@pytest.mark.parametrize("name", WITH_EVENTS)
+def test_a_run_is_exported(name, tmp_path):
+    events = emulator.load_run(V1 / name).events
+    table = emulator.export(V1 / name, tmp_path / "events.csv", format="csv", table="events")
+    assert pd.read_csv(table).kind.tolist() == events.kind.tolist()
+    trace = emulator.export(V1 / name, tmp_path / "trace.json", format="perfetto")
+    flows = [entry for entry in json.loads(trace.read_text())["traceEvents"] if entry["ph"] == "s"]
+    assert [flow["id"] for flow in flows] == events.query("sender != receiver").event.tolist()
+
+
+@pytest.mark.parametrize("name", ["plain", "fast"])
+def test_a_run_on_sound_links_is_repeated_and_replayed(name):
+    old = emulator.load_run(V1 / name)
+    new = emulator.run(old.scenario, engine=old.summary["engine"])
+    assert new.summary["fingerprint"] == old.summary["fingerprint"]
+    assert emulator.diff(old, new).summary["first_difference"] is None
+    assert emulator.explain(old).events[0].kind == "REQUEST"
+
+
+def test_two_runs_are_compared():
+    summary = emulator.diff(V1 / "plain", V1 / "plain-faults").summary
+    assert summary["settings"]["control.loss"] == [0, 0.1]
+    assert summary["same_requests"] and summary["delay_difference_s"]["mean"] > 0
+
+
+def test_a_sweep_resumes(tmp_path):
+    folder = shutil.copytree(V1 / "sweep", tmp_path / "sweep")
+    stored = pd.read_parquet(folder / "runs.parquet")
+    lost = next(path for path in folder.glob("runs/*.toml") if "loss = 0.0" in path.read_text())
+    lost.with_suffix(".json").unlink()
+    swept = emulator.sweep(V1 / "study.toml", out=folder, jobs=1)
+    assert swept.new_runs == 1
+    assert swept.runs.fingerprint.tolist() == stored.fingerprint.tolist()
+
+
+def test_a_placement_gives_the_same_run():
+    static = {"cache.policy": "static", "cache.placement": str(V1 / "placement.csv")}
+    result = run(static | {"radio.sharing": "none"}, V1 / "plain" / "scenario.toml")
+    assert result.summary["fingerprint"] == "9023a6d1693934ba"
+
+
+@pytest.mark.parametrize("engine", ["agents", "fast"])
+def test_a_class_policy_gives_the_same_run(engine):
+    result = emulator.run(V1 / "policy.toml", engine=engine)
+    assert result.summary["fingerprint"] == "6caf82a9caa68c84"
+
+
+@pytest.mark.parametrize(
+    ("name", "fingerprint"),
+    [
+        ("berlin", "03a1b2e418015b9a"),
+        ("comp-under-load", "7e48217be8546605"),
+        ("flash-crowd", "1360bd0bcaaa8a3f"),
+        ("c3re", "b33e465d91eaefc8"),
+        ("mixed-sizes", "9e7370a0300cc3be"),
+    ],
+)
+def test_a_bundled_scenario_keeps_its_fingerprint(name, fingerprint):
+    assert emulator.run(name).summary["fingerprint"] == fingerprint
