@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulator.radio.delivery import RULES, Links, packets_in
+from emulator.radio.delivery import RULES, LinkParameters, packets_in
 from emulator.radio.packets import mean_attempts, threshold
 from emulator.radio.snr import mean_snr
 from emulator.scenario import Scenario
@@ -27,7 +27,7 @@ class Network:
     topology: Topology
     routes: list[list[Uplink]]
     workload: Workload
-    links: "ctypes.Array[Links]"  # one for each helper
+    links: "ctypes.Array[LinkParameters]"  # one for each helper
     warnings: list[str]
 
     @property
@@ -37,6 +37,10 @@ class Network:
     @property
     def catalog(self) -> Catalog:
         return self.workload.catalog
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
 
 def build_network(scenario: Scenario) -> Network:
@@ -63,11 +67,11 @@ def build_network(scenario: Scenario) -> Network:
 
 def _idle_links(
     scenario: Scenario, topology: Topology, routes: list[list[Uplink]], roaming: bool
-) -> "ctypes.Array[Links]":
+) -> "ctypes.Array[LinkParameters]":
     radio, harq, coverage = scenario.radio, scenario.harq, topology.coverage
     snrs = mean_snr(radio, np.array([0, topology.radius]) if roaming else coverage.distances)
     anywhere = roaming and not topology.nearest_only
-    shared = Links(
+    shared = LinkParameters(
         rule=RULES[scenario.delivery.rule],
         best_fetcher=scenario.delivery.fetcher == "best-snr",
         bandwidth=radio.bandwidth,
@@ -80,11 +84,11 @@ def _idle_links(
         shared.packets, shared.packet_size = harq.packets, harq.packet_size or 0
         if scenario.fronthaul:
             attempts = min(mean_attempts(harq, scenario.fronthaul.snr), harq.max_attempts)
-            shared.fronthaul_pace = harq.slot * attempts
-    links = (Links * len(routes))(*[shared] * len(routes))
+            shared.fronthaul_seconds_per_packet = harq.slot * attempts
+    links = (LinkParameters * len(routes))(*[shared] * len(routes))
     for own, route in zip(links, routes, strict=True):
         own.fetch_latency = 2 * sum(link.latency for link in route)
-        own.fetch_pace = sum(1 / link.capacity for link in route)
+        own.fetch_seconds_per_byte = sum(1 / link.capacity for link in route)
     return links
 
 
@@ -100,7 +104,7 @@ def _check_faults(scenario: Scenario, helpers: list[str], routes: list[list[Upli
             raise InputError(f"faults.{number}.lose_cache: only a helper has a cache. Remove it")
 
 
-def _check_packets(links: Links, largest_size: int) -> None:
+def _check_packets(links: LinkParameters, largest_size: int) -> None:
     if (packets := packets_in(links, largest_size)) > MAX_PACKETS:
         raise InputError(
             f"harq.packet_size: it cuts the largest file into {packets:,} packets, and the limit "

@@ -9,7 +9,7 @@ from emulator.agents.messages import NOTHING_ASKED, Kind, Message
 from emulator.agents.post import Post
 from emulator.agents.sharing import Transfer, note_queue
 from emulator.network import Network
-from emulator.radio.mimo import Slots, check_pace
+from emulator.radio.mimo import Slots, check_rates
 from emulator.scenario.schema.mimo import Mimo
 from emulator.support.errors import InputError
 
@@ -26,7 +26,7 @@ class BeamformedDownlink(Downlink):
             raise InputError(f"topology.sites: [mimo] needs the name {COORDINATOR!r}. Rename it")
         scenario, stations = network.scenario, len(network.helpers)
         self.mimo, self._unit_rate = mimo, scenario.radio.bandwidth / 8  # bytes/s at 1 bit/s/Hz
-        check_pace(mimo, stations, network.catalog.size_range[1] / self._unit_rate)
+        check_rates(mimo, stations, network.catalog.size_range[1] / self._unit_rate)
         self.fading = Slots(mimo, stations, scenario.seed)
         self.coordinator = Coordinator(post, mimo)
         self._antennas: dict[BaseStation, Antennas] = {}

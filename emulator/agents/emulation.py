@@ -14,7 +14,7 @@ from emulator.agents.record import RecordedPost
 from emulator.agents.selection import Session
 from emulator.agents.ue import UE
 from emulator.agents.wiring import wire
-from emulator.caching.rounds import NO_ROUND, judge_drawn_round, judge_latest_round
+from emulator.caching.rounds import NO_ROUND, classify_drawn_round, classify_latest_round
 from emulator.caching.store import Store
 from emulator.network import Network
 from emulator.results.served import HELPER_TALLY, OVERLOADED, SERVED
@@ -116,12 +116,12 @@ class Emulation:
         cooperating = self.network.scenario.cooperation is not None
         reach = None
         for block in blocks:
-            if block.reach is not reach:
-                reach = block.reach
+            if block.coverage is not reach:
+                reach = block.coverage
                 starts, snrs = reach.starts.tolist(), reach.snrs.tolist()
                 in_range = [stations[helper] for helper in reach.helpers.tolist()]
             files = block.files.tolist()
-            columns = (block.times, block.users, block.sizes, block.picks, block.spots)
+            columns = (block.times, block.users, block.sizes, block.fetcher_draws, block.locations)
             for index, row in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
                 time, user, size, pick, spot = row
                 yield time
@@ -148,10 +148,10 @@ class Emulation:
         """Look into every cache, as a measuring instrument may and no agent does."""
         workload = self.network.workload
         if not workload.in_rounds:
-            return judge_latest_round(self._stores, helper, files[index])
+            return classify_latest_round(self._stores, helper, files[index])
         if helper != workload.cells[0]:
             return NO_ROUND
-        return judge_drawn_round(self._stores, files, index, len(workload.cells))
+        return classify_drawn_round(self._stores, files, index, len(workload.cells))
 
     def _stop(self) -> None:
         worst = max(self.links, key=lambda link: link.present)

@@ -100,7 +100,7 @@ class Fetching:
             return
         fetch.packets = packets
         if packets == WHOLE:
-            self._station.hollow.discard(fetch.ask.file)
+            self._station.pending_fills.discard(fetch.ask.file)
             self._close(fetch)
         for transmission in fetch.waiting:
             if not transmission.over:

@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from emulator.agents.downlink import Transmission
 from emulator.agents.messages import ACK, Ask, Description, Message
-from emulator.radio.delivery import SINGLE, Links, Survey, spare_fetches, survey
+from emulator.radio.delivery import (
+    SINGLE,
+    HolderSummary,
+    LinkParameters,
+    candidate_fetches,
+    summarise_holders,
+)
 
 if TYPE_CHECKING:
     from emulator.agents.station import BaseStation
@@ -17,7 +23,7 @@ if TYPE_CHECKING:
 class Answer(NamedTuple):
     """The body of a helper's ACK or NACK."""
 
-    links: Links  # how long its fetch would take
+    links: LinkParameters  # how long its fetch would take
     packets: int  # how much it has of a file that it does not hold whole
 
 
@@ -30,7 +36,7 @@ class Selection:
 
     transmission: Transmission
     fetcher: "BaseStation | None"
-    found: Survey
+    found: HolderSummary
     helpers: "list[BaseStation]"  # in the order of the places that `found` refers to
     holds: list[bool]
     snrs: list[float]
@@ -64,7 +70,7 @@ class Session:
         self.unable: tuple[object, ...] = ()  # helpers whose fetch has failed
 
 
-def select(ue: "UE", session: Session, links: Links, parts_exist: bool) -> Selection:
+def select(ue: "UE", session: Session, links: LinkParameters, parts_exist: bool) -> Selection:
     """Apply the delivery rule to the answers that have come."""
     helpers, snrs, answers = session.helpers, session.snrs, session.answers
     count = len(helpers)
@@ -76,7 +82,7 @@ def select(ue: "UE", session: Session, links: Links, parts_exist: bool) -> Selec
         rank = int(session.pick * holds.count(False))
         found = _survey_of_equals(bytes(holds), snrs[0], rank, links.best_fetcher)
     else:
-        found = survey(holds, snrs, count, session.pick, links.best_fetcher)
+        found = summarise_holders(holds, snrs, count, session.pick, links.best_fetcher)
 
     single = links.rule == SINGLE
     if not found.holders:
@@ -86,10 +92,10 @@ def select(ue: "UE", session: Session, links: Links, parts_exist: bool) -> Selec
     else:
         senders = dict(compress(zip(helpers, snrs), holds))  # noqa: B905
     fetcher = None
-    if found.spare >= 0 and not (found.holders and session.unable):
-        spare = helpers[found.spare]
-        if spare_fetches(answers[spare].body.links, session.ask.size, found):
-            fetcher, senders[spare] = spare, found.spare_snr
+    if found.candidate >= 0 and not (found.holders and session.unable):
+        candidate = helpers[found.candidate]
+        if candidate_fetches(answers[candidate].body.links, session.ask.size, found):
+            fetcher, senders[candidate] = candidate, found.candidate_snr
     if parts_exist and not single:
         for helper, snr in zip(helpers, snrs, strict=True):
             if helper in answers and answers[helper].body.packets:
@@ -100,10 +106,12 @@ def select(ue: "UE", session: Session, links: Links, parts_exist: bool) -> Selec
 
 
 @lru_cache(1 << 14)
-def _survey_of_equals(holds: bytes, snr: float, rank: int, best_fetcher: bool) -> Survey:
+def _survey_of_equals(holds: bytes, snr: float, rank: int, best_fetcher: bool) -> HolderSummary:
     """With one SNR for all links, the same few surveys recur. `rank` picks among the spares."""
     pick = (rank + 0.5) / max(holds.count(False), 1)
-    return survey(list(map(bool, holds)), [snr] * len(holds), len(holds), pick, best_fetcher)
+    return summarise_holders(
+        list(map(bool, holds)), [snr] * len(holds), len(holds), pick, best_fetcher
+    )
 
 
 def _candidates_first(session: Session) -> "tuple[list[BaseStation], list[float], list[bool], int]":

@@ -23,9 +23,9 @@ from emulator.agents.post import Agent, Post
 from emulator.agents.selection import Answer
 from emulator.agents.sharing import Link
 from emulator.caching.cache import Decision, Request
-from emulator.caching.hearing import calls_on
+from emulator.caching.calls import calls_on
 from emulator.caching.rounds import COUNT_ONLY, NOTHING, PEER_UPDATES
-from emulator.caching.store import Store, is_crowded
+from emulator.caching.store import Store, needs_resize
 from emulator.caching.table import ABSENT, find
 from emulator.network import Network
 from emulator.results.served import INTERRUPTED
@@ -57,24 +57,24 @@ class BaseStation(Agent):
         self.store, self.downlink = store, downlink
         self.radio = Link(f"radio:{name}", self)
         self.jobs: dict[Transmission, Trouble | None] = {}  # what it is to send, and any hitch
-        self.hollow: set[int] = set()  # files that are admitted, but have yet to arrive
+        self.pending_fills: set[int] = set()  # files that are admitted, but have yet to arrive
         self.heard = self.held = self.sent = 0
         self.links = network.links[helper]
         self._answer = Answer(self.links, 0)
         self._fills = scenario.cache_of(name).fill == "fetch"
         self._wiped = False
         self._has, self._hear = calls_on(store)
-        self._journal = store.keep_journal() if post.recording else None
+        self._journal = store.record_decisions() if post.recording else None
         if scenario.cooperation:
             self._peer_latency = scenario.cooperation.latency / 2
             self._peer_update = PEER_UPDATES[scenario.cooperation.variant]
 
     def holds(self, file: int) -> bool:
-        return self._has(file) and file not in self.hollow
+        return self._has(file) and file not in self.pending_fills
 
     def _on_inquiry(self, message: Message) -> None:
         ask, asker = message.ask, (message.sender,)
-        kind = ACK if self._has(ask.file) and ask.file not in self.hollow else NACK
+        kind = ACK if self._has(ask.file) and ask.file not in self.pending_fills else NACK
         if message.body:  # a peer's fetch
             self.post.send(kind, self, asker, ask, message.body, self._peer_latency)
         else:
@@ -121,9 +121,9 @@ class BaseStation(Agent):
         """Fetch a file that the policy has given room to, unless this station just received it."""
         was_absent = self.store.state.request.slot == ABSENT
         if fetched:
-            self.hollow.discard(ask.file)
-        elif (was_absent or ask.file in self.hollow) and self._has(ask.file):
-            self.hollow.add(ask.file)
+            self.pending_fills.discard(ask.file)
+        elif (was_absent or ask.file in self.pending_fills) and self._has(ask.file):
+            self.pending_fills.add(ask.file)
             self.fetching.fill(ask)
 
     def _on_poll(self, message: Message) -> None:
@@ -154,7 +154,7 @@ class BaseStation(Agent):
             store.policy.rule(store.cache, request)
             if self._journal is not None:
                 self.post.decision(self, ask, self._journal)
-            if is_crowded(store.state):
+            if needs_resize(store.state):
                 store.grow()
 
     def go_down(self) -> None:
@@ -166,5 +166,5 @@ class BaseStation(Agent):
 
     def lose_cache(self) -> None:
         self.store.wipe(self.post.now)
-        self.hollow.clear()
+        self.pending_fills.clear()
         self._wiped = True

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emulator import runner
-from emulator.caching.rounds import JOINT_ROUND, judge_drawn_round
+from emulator.caching.rounds import JOINT_ROUND, classify_drawn_round
 from emulator.fast import FastEngine
 from emulator.radio.mimo import (
     Channels,
@@ -147,5 +147,5 @@ def _judge(warmed: runner.Warmed, users: int) -> Iterator[bool]:
         files = block.files.tolist()
         for first in range(0, len(files), users):
             if first + users <= len(files):
-                yield judge_drawn_round(warmed.stores, files, first, users) == JOINT_ROUND
+                yield classify_drawn_round(warmed.stores, files, first, users) == JOINT_ROUND
             engine.serve(block.part(first, first + users))

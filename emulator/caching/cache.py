@@ -7,7 +7,7 @@ import numpy as np
 
 from emulator.caching.table import (
     ABSENT,
-    Head,
+    Header,
     Table,
     add,
     fits,
@@ -16,7 +16,7 @@ from emulator.caching.table import (
     rear,
     remove,
 )
-from emulator.radio.delivery import Links, largest_saving, packets_in
+from emulator.radio.delivery import LinkParameters, largest_saving, packets_in
 from emulator.support.compiled import (
     Int32,
     Record,
@@ -74,9 +74,9 @@ class Order(Record):
 class State(Record):
     """One cache's numbers, and the addresses by which compiled code finds the rest."""
 
-    files: Head
-    notes: Head
-    links: Links
+    files: Header
+    metadata: Header
+    links: LinkParameters
     request: Request  # the latest that the agents have told it of
     decision: Decision
     unit: int
@@ -84,7 +84,7 @@ class State(Record):
     q: float
     largest_size: int  # in the catalogue, or seen so far
     largest_saving: float  # 1/β of the Δd policies
-    largest_worth: float  # 1/β of qlru-hs
+    largest_saving_per_weight: float  # 1/β of qlru-hs
     window: int
     cursor: int  # the place of the window's oldest request
     ticks: int  # requests that the policy has counted
@@ -108,7 +108,7 @@ class Cache(NamedTuple):
 
     state: State
     files: Table  # what the helper holds
-    notes: Table  # ids that the policy remembers: a virtual cache, or request counts
+    metadata: Table  # ids that the policy remembers: a virtual cache, or request counts
     order: Sequence[Order]
     recent: MutableSequence[int]  # the window of recent requests, as a ring
     residence: MutableSequence[float]  # seconds that each file has been cached, if tracked
@@ -122,7 +122,7 @@ def open_cache(state: State) -> Cache:
     return Cache(
         state,
         open_table(state.files),
-        open_table(state.notes),
+        open_table(state.metadata),
         records_at(state.order_at, Order),
         numbers_at(state.recent_at, np.int32),
         numbers_at(state.residence_at, np.float64),
@@ -140,7 +140,7 @@ def weight_of(state: State, size: int) -> int:
 
 
 @jitable
-def note(cache: Cache, action: int) -> None:
+def log_action(cache: Cache, action: int) -> None:
     """Tell the event record what the policy did."""
     cache.state.decision.action = max(cache.state.decision.action, action)
 
@@ -172,7 +172,7 @@ def relative_saving(cache: Cache, request: Request) -> float:
 def refresh(cache: Cache, slot: int) -> None:
     """Move a held file to the front."""
     move_behind(cache.files, slot, ABSENT)
-    note(cache, REFRESHED)
+    log_action(cache, REFRESHED)
 
 
 @jitable
@@ -190,7 +190,7 @@ def evict(cache: Cache, slot: int) -> None:
 @jitable
 def too_large(cache: Cache, request: Request) -> bool:
     """Tell whether the file exceeds the whole cache, and so is never admitted."""
-    return request.weight > cache.files.head.capacity
+    return request.weight > cache.files.header.capacity
 
 
 @jitable
@@ -202,5 +202,5 @@ def insert(cache: Cache, request: Request) -> int:
         evict(cache, rear(cache.files))
     if cache.state.residence_at:
         cache.residence[request.file] -= cache.state.now
-    note(cache, INSERTED)
+    log_action(cache, INSERTED)
     return add(cache.files, request.file, request.weight)

@@ -30,7 +30,7 @@ class CacheView:
         return find(self._cache.files, file) != ABSENT
 
     def __len__(self) -> int:
-        return self._cache.files.head.count
+        return self._cache.files.header.count
 
     def __iter__(self) -> Iterator[int]:
         """Yield the files from the front to the rear."""

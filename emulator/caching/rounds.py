@@ -23,8 +23,8 @@ def _everywhere(stores: Any, file: int) -> bool:
 
 
 @lean
-def judge_drawn_round(stores: Any, files: Sequence[int], first: int, cells: int) -> int:
-    """Judge the round of one request from each cell that starts at `first`."""
+def classify_drawn_round(stores: Any, files: Sequence[int], first: int, cells: int) -> int:
+    """Classify the round of one request from each cell that starts at `first`."""
     if first + cells > len(files):
         return NO_ROUND
     for index in range(first, first + cells):
@@ -34,8 +34,8 @@ def judge_drawn_round(stores: Any, files: Sequence[int], first: int, cells: int)
 
 
 @lean
-def judge_latest_round(stores: Any, helper: int, file: int) -> int:
-    """Judge the round that a trace's request makes with every other cell's latest one."""
+def classify_latest_round(stores: Any, helper: int, file: int) -> int:
+    """Classify the round that a trace's request makes with every other cell's latest one."""
     cache_of(stores[helper]).state.latest_file = file
     for cell in range(len(stores)):
         latest = cache_of(stores[cell]).state.latest_file

@@ -43,9 +43,9 @@ def run_policy(store: Any, cache: Cache, request: Request) -> None:
 
 
 @jitable
-def is_crowded(state: State) -> bool:
+def needs_resize(state: State) -> bool:
     """Tell whether `Store.grow` must be called before the policy runs again."""
-    return state.files.free == ABSENT or state.notes.free == ABSENT
+    return state.files.free == ABSENT or state.metadata.free == ABSENT
 
 
 class Store:
@@ -71,20 +71,20 @@ class Store:
         state.unit, state.q = UNITS[settings.capacity.unit], settings.q
         state.weighs_delay = self.policy.weighs_delay
         state.window = settings.window if self.policy.windowed else 0
-        state.files.capacity = state.notes.capacity = settings.capacity.amount
+        state.files.capacity = state.metadata.capacity = settings.capacity.amount
         state.largest_size = state.latest_file = -1
         if self.policy.weighs_delay and network.catalog.sizes_known:
             smallest, state.largest_size = network.catalog.size_range
             state.largest_saving = largest_saving(state.links, state.largest_size)
-            state.largest_worth = max(
+            state.largest_saving_per_weight = max(
                 largest_saving(state.links, size) / max(weight_of(state, size), 1)
                 for size in (smallest, state.largest_size)
             )
         self._order = np.zeros(_FIRST_SLOTS, np.dtype(Order))
         self._recent = np.zeros(state.window, np.int32)
-        self._bind(allocate(state.files, _FIRST_SLOTS), allocate(state.notes, _FIRST_SLOTS))
+        self._bind(allocate(state.files, _FIRST_SLOTS), allocate(state.metadata, _FIRST_SLOTS))
 
-    def _bind(self, files: Table, notes: Table) -> None:
+    def _bind(self, files: Table, metadata: Table) -> None:
         """Point both Python's view and compiled code's addresses at the present memory."""
         state, residence = self.state, self._residence
         state.order_at, state.recent_at = self._order.ctypes.data, self._recent.ctypes.data
@@ -96,7 +96,7 @@ class Store:
         evicted = np.zeros(len(self._order) * self._recorded, np.int32)
         state.evicted_at = evicted.ctypes.data * self._recorded
         views: Any = (self._recent.data, residence is not None and residence.data, evicted.data)
-        self.cache = Cache(state, files, notes, cast(Any, order), *views, self._random.random)  # type: ignore[call-arg]
+        self.cache = Cache(state, files, metadata, cast(Any, order), *views, self._random.random)  # type: ignore[call-arg]
 
     def address(self) -> int:
         """Compile the policy, which must be built in, and return this store for compiled code."""
@@ -105,21 +105,21 @@ class Store:
 
     def grow(self) -> None:
         """Double whichever table has no free slot left."""
-        files, notes = (
-            allocate(table.head, 2 * len(table.entries), table)
-            if table.head.free == ABSENT
+        files, metadata = (
+            allocate(table.header, 2 * len(table.entries), table)
+            if table.header.free == ABSENT
             else table
-            for table in (self.cache.files, self.cache.notes)
+            for table in (self.cache.files, self.cache.metadata)
         )
         if len(files.entries) > len(self._order):
             self._order = np.concatenate([self._order, np.zeros_like(self._order)])
-        self._bind(files, notes)
+        self._bind(files, metadata)
 
-    def stock(self, files: Iterable[int], sizes: Iterable[int]) -> None:
+    def preload(self, files: Iterable[int], sizes: Iterable[int]) -> None:
         """Put files at the front one after another, whatever the capacity."""
         for file, size in zip(files, sizes, strict=True):
             add(self.cache.files, file, weight_of(self.state, size))
-            if is_crowded(self.state):
+            if needs_resize(self.state):
                 self.grow()
 
     def contents(self) -> np.ndarray:
@@ -141,12 +141,12 @@ class Store:
     def track_residence(self, seconds: np.ndarray) -> None:
         """Subtract each insertion's time from its file's entry, and add each eviction's."""
         self._residence = seconds
-        self._bind(self.cache.files, self.cache.notes)
+        self._bind(self.cache.files, self.cache.metadata)
 
-    def keep_journal(self) -> Decision:
+    def record_decisions(self) -> Decision:
         """Note evictions from now on. Return the record that shows each decision in turn."""
         self._recorded = True
-        self._bind(self.cache.files, self.cache.notes)
+        self._bind(self.cache.files, self.cache.metadata)
         return self.state.decision
 
     def copy(self) -> "Store":
@@ -157,12 +157,12 @@ class Store:
         twin._random, twin._residence, twin._recorded = copy.deepcopy(self._random), None, False
         if not self.policy.builtin:
             twin.policy = dataclasses.replace(self.policy, rule=copy.deepcopy(self.policy.rule))
-        files, notes = (
-            attach(head, as_array(table.entries).copy(), np.array(cast(Any, table.buckets)))
-            for head, table in (
+        files, metadata = (
+            attach(header, as_array(table.entries).copy(), np.array(cast(Any, table.buckets)))
+            for header, table in (
                 (twin.state.files, self.cache.files),
-                (twin.state.notes, self.cache.notes),
+                (twin.state.metadata, self.cache.metadata),
             )
         )
-        twin._bind(files, notes)
+        twin._bind(files, metadata)
         return twin

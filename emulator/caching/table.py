@@ -28,7 +28,7 @@ class Entry(Record):
 _ENTRY_BYTES, _BUCKET_BYTES = ctypes.sizeof(Entry), np.dtype(np.int32).itemsize
 
 
-class Head(Record):
+class Header(Record):
     capacity: int
     used: int
     count: int
@@ -39,27 +39,29 @@ class Head(Record):
 
 
 class Table(NamedTuple):
-    head: Head
+    header: Header
     entries: Sequence[Entry]
     buckets: MutableSequence[int]
 
 
 @jitable
-def open_table(head: Head) -> Table:
-    """In compiled code: the table that a head describes."""
-    return Table(head, records_at(head.entries_at, Entry), numbers_at(head.buckets_at, np.int32))
+def open_table(header: Header) -> Table:
+    """In compiled code: the table that a header describes."""
+    return Table(
+        header, records_at(header.entries_at, Entry), numbers_at(header.buckets_at, np.int32)
+    )
 
 
 @jitable
-def bucket_of(head: Head, file: int) -> int:
-    return (file * 0x9E3779B1 & 0xFFFFFFFF) >> head.shift  # Fibonacci hashing
+def bucket_of(header: Header, file: int) -> int:
+    return (file * 0x9E3779B1 & 0xFFFFFFFF) >> header.shift  # Fibonacci hashing
 
 
 @jitable
 def find(table: Table, file: int) -> int:
     """Return the file's slot, or ABSENT."""
-    head, entries, buckets = table
-    slot = buckets[bucket_of(head, file)]
+    header, entries, buckets = table
+    slot = buckets[bucket_of(header, file)]
     while slot != ABSENT and entries[slot].file != file:
         slot = entries[slot].chain
     return slot
@@ -76,29 +78,31 @@ def rear(table: Table) -> int:
 
 
 @jitable
-def expect_later(table: Table, file: int) -> None:
-    """Start loading a coming file's bucket from memory, in time for `expect_soon`."""
-    prefetch_at(table.head.buckets_at + _BUCKET_BYTES * bucket_of(table.head, file))
+def prefetch_bucket(table: Table, file: int) -> None:
+    """Start loading a coming file's bucket from memory, in time for `prefetch_entry`."""
+    prefetch_at(table.header.buckets_at + _BUCKET_BYTES * bucket_of(table.header, file))
 
 
 @jitable
-def expect_soon(table: Table, file: int) -> None:
+def prefetch_entry(table: Table, file: int) -> None:
     """Start loading a coming file's entry."""
-    prefetch_at(table.head.entries_at + _ENTRY_BYTES * table.buckets[bucket_of(table.head, file)])
+    prefetch_at(
+        table.header.entries_at + _ENTRY_BYTES * table.buckets[bucket_of(table.header, file)]
+    )
 
 
 @jitable
-def expect_eviction(table: Table) -> None:
+def prefetch_victim(table: Table) -> None:
     """Start loading what removing the rear file will touch."""
     last = table.entries[rear(table)]
-    expect_later(table, last.file)
-    prefetch_at(table.head.entries_at + _ENTRY_BYTES * last.ahead)
+    prefetch_bucket(table, last.file)
+    prefetch_at(table.header.entries_at + _ENTRY_BYTES * last.ahead)
 
 
 @jitable
 def fits(table: Table, weight: int) -> bool:
     """Tell whether there is room for this much more without evicting."""
-    return table.head.used + weight <= table.head.capacity
+    return table.header.used + weight <= table.header.capacity
 
 
 @jitable
@@ -126,23 +130,23 @@ def move_behind(table: Table, slot: int, ahead: int) -> None:
 @jitable
 def add(table: Table, file: int, weight: int) -> int:
     """Put an absent file at the front and return its slot. The engines keep one slot free."""
-    head, entries, buckets = table
-    slot, bucket = head.free, bucket_of(head, file)
+    header, entries, buckets = table
+    slot, bucket = header.free, bucket_of(header, file)
     entry = entries[slot]
-    head.free = entry.chain
+    header.free = entry.chain
     entry.file, entry.weight, entry.score, entry.chain = file, weight, 0.0, buckets[bucket]
     buckets[bucket] = slot
     link_behind(table, slot, ABSENT)
-    head.used += weight
-    head.count += 1
+    header.used += weight
+    header.count += 1
     return slot
 
 
 @jitable
 def remove(table: Table, slot: int) -> None:
-    head, entries, buckets = table
+    header, entries, buckets = table
     entry = entries[slot]
-    bucket = bucket_of(head, entry.file)
+    bucket = bucket_of(header, entry.file)
     before = buckets[bucket]
     if before == slot:
         buckets[bucket] = entry.chain
@@ -151,13 +155,13 @@ def remove(table: Table, slot: int) -> None:
             before = entries[before].chain
         entries[before].chain = entry.chain
     unlink(table, slot)
-    entry.chain, head.free = head.free, slot
-    head.used -= entry.weight
-    head.count -= 1
+    entry.chain, header.free = header.free, slot
+    header.used -= entry.weight
+    header.count -= 1
 
 
-def allocate(head: Head, slots: int, old: Table | None = None) -> Table:
-    """Give a head memory for more slots. An `old` table must be full; it keeps its numbering."""
+def allocate(header: Header, slots: int, old: Table | None = None) -> Table:
+    """Give a header memory for more slots. An `old` table must be full; it keeps its numbering."""
     entries = np.zeros(slots, np.dtype(Entry))
     kept = len(old.entries) if old else 1
     if old:
@@ -166,18 +170,18 @@ def allocate(head: Head, slots: int, old: Table | None = None) -> Table:
     # Mostly empty buckets settle most misses with one well-predicted branch.
     bits = (4 * slots - 1).bit_length()
     buckets = np.zeros(1 << bits, np.int32)
-    head.free, head.shift = kept, 32 - bits
-    table = attach(head, entries, buckets)
+    header.free, header.shift = kept, 32 - bits
+    table = attach(header, entries, buckets)
     if old:
-        _rehash(ctypes.addressof(head))
+        _rehash(ctypes.addressof(header))
     return table
 
 
-def attach(head: Head, entries: np.ndarray, buckets: np.ndarray) -> Table:
-    """Point a head at its arrays, and return Python's view of them, which keeps them alive."""
-    head.entries_at, head.buckets_at = entries.ctypes.data, buckets.ctypes.data
+def attach(header: Header, entries: np.ndarray, buckets: np.ndarray) -> Table:
+    """Point a header at its arrays, and return Python's view of them, which keeps them alive."""
+    header.entries_at, header.buckets_at = entries.ctypes.data, buckets.ctypes.data
     view = (Entry * len(entries)).from_buffer(entries.data)
-    return Table(head, cast(Sequence[Entry], view), cast(MutableSequence[int], buckets.data))
+    return Table(header, cast(Sequence[Entry], view), cast(MutableSequence[int], buckets.data))
 
 
 def as_array(entries: Sequence[Entry]) -> np.ndarray:
@@ -186,24 +190,24 @@ def as_array(entries: Sequence[Entry]) -> np.ndarray:
 
 def files_in(table: Table) -> np.ndarray:
     """Return the files from the front to the rear."""
-    return _list_files(ctypes.addressof(table.head))
+    return _list_files(ctypes.addressof(table.header))
 
 
 @compiled
 def _rehash(address: int) -> None:
-    table = open_table(records_at(address, Head)[0])
+    table = open_table(records_at(address, Header)[0])
     slot = front(table)
     while slot != ABSENT:
         entry = table.entries[slot]
-        bucket = bucket_of(table.head, entry.file)
+        bucket = bucket_of(table.header, entry.file)
         entry.chain, table.buckets[bucket] = table.buckets[bucket], slot
         slot = entry.behind
 
 
 @compiled
 def _list_files(address: int) -> np.ndarray:
-    table = open_table(records_at(address, Head)[0])
-    files = np.empty(table.head.count, np.int64)
+    table = open_table(records_at(address, Header)[0])
+    files = np.empty(table.header.count, np.int64)
     slot = front(table)
     for position in range(len(files)):
         files[position] = table.entries[slot].file

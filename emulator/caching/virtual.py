@@ -1,24 +1,24 @@
 """The virtual cache of the 2LRU family: an LRU list of ids, as long as the real cache."""
 
-from emulator.caching.cache import REMEMBERED, Cache, Request, note, too_large
+from emulator.caching.cache import REMEMBERED, Cache, Request, log_action, too_large
 from emulator.caching.table import ABSENT, add, find, fits, move_behind, rear, remove
 from emulator.support.compiled import jitable
 
 
 @jitable
-def recall(cache: Cache, request: Request) -> bool:
+def refresh_id(cache: Cache, request: Request) -> bool:
     """Tell whether the file's id is in the virtual cache, and if so move it to the front."""
-    slot = find(cache.notes, request.file)
+    slot = find(cache.metadata, request.file)
     if slot != ABSENT:
-        move_behind(cache.notes, slot, ABSENT)
+        move_behind(cache.metadata, slot, ABSENT)
     return slot != ABSENT
 
 
 @jitable
-def remember(cache: Cache, request: Request) -> None:
+def insert_id(cache: Cache, request: Request) -> None:
     """Put an absent id at the front. It takes the room that its file would."""
     if not too_large(cache, request):
-        while not fits(cache.notes, request.weight):
-            remove(cache.notes, rear(cache.notes))
-        add(cache.notes, request.file, request.weight)
-        note(cache, REMEMBERED)
+        while not fits(cache.metadata, request.weight):
+            remove(cache.metadata, rear(cache.metadata))
+        add(cache.metadata, request.file, request.weight)
+        log_action(cache, REMEMBERED)

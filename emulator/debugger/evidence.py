@@ -143,5 +143,5 @@ def _just_before(stored: StoredRun, request: int) -> Warmed:
 
 
 def _part(block: Block, first: int, end: int) -> Block:
-    names = ("times", "users", "files", "sizes", "picks", "spots")
+    names = ("times", "users", "files", "sizes", "fetcher_draws", "locations")
     return block._replace(**{name: getattr(block, name)[first:end] for name in names})

@@ -76,7 +76,7 @@ def show(playback: Playback, words: list[str], now: float) -> list[str]:
 def held_files(playback: Playback, helper: str) -> list[str]:
     station = playback.emulation.stations[_place(helper, "helper", playback.network.helpers)]
     files = station.store.contents()
-    held = files[~np.isin(files, list(station.hollow))]
+    held = files[~np.isin(files, list(station.pending_fills))]
     return list(playback.network.catalog.names(held).to_pylist())
 
 
@@ -118,15 +118,18 @@ class _View:
             return "no whole file" if station.store.parts else "empty"
 
         def names(some: np.ndarray) -> list[str]:
-            return [self._name(f) + "*" * (f in station.hollow) for f in some.tolist()]
+            return [self._name(f) + "*" * (f in station.pending_fills) for f in some.tolist()]
 
         hidden, half = len(files) - _MOST_FILES, _MOST_FILES // 2
         if hidden > 0 and not self._whole:
             shown = [*names(files[:half]), f"… {hidden:,} more …", *names(files[-half:])]
         else:
             shown = names(files)
-        hollow = any(file in station.hollow for file in files.tolist())
-        return f"(front) {' '.join(shown)} (rear)" + "; * is admitted but has not arrived" * hollow
+        pending_fills = any(file in station.pending_fills for file in files.tolist())
+        return (
+            f"(front) {' '.join(shown)} (rear)"
+            + "; * is admitted but has not arrived" * pending_fills
+        )
 
     def _ue(self, user: int) -> list[str]:
         topology = self._network.topology
@@ -188,7 +191,7 @@ class _View:
         for station in self._emulation.stations:
             files, facts = station.store.contents(), []
             for place in np.flatnonzero(files == file):
-                held = "admitted, not yet arrived," if file in station.hollow else "held"
+                held = "admitted, not yet arrived," if file in station.pending_fills else "held"
                 facts.append(f"{held} at position {place} of {len(files)}")
             if file in station.store.parts:
                 facts.append(f"{count(station.store.parts[file], 'packet')} held")

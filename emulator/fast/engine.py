@@ -7,8 +7,8 @@ import numpy as np
 
 from emulator.caching.cache import Request
 from emulator.caching.rounds import PEER_UPDATES
-from emulator.caching.store import Store, is_crowded
-from emulator.fast.loop import Memo, Rules, Work, serve
+from emulator.caching.store import Store, needs_resize
+from emulator.fast.loop import Batch, CachedSaving, Settings, serve
 from emulator.network import Network
 from emulator.results.served import HELPER_TALLY, SERVED, HelperTally, Served
 from emulator.scenario import Scenario
@@ -30,8 +30,12 @@ def beyond_fast(scenario: Scenario) -> list[str]:
 
 
 @compiled
-def _serve_compiled(states: np.ndarray, rules: int, work: Work, request: int, start: int) -> int:
-    return serve(states, records_at(rules, Rules)[0], work, records_at(request, Request)[0], start)
+def _serve_compiled(
+    states: np.ndarray, settings: int, batch: Batch, request: int, start: int
+) -> int:
+    return serve(
+        states, records_at(settings, Settings)[0], batch, records_at(request, Request)[0], start
+    )
 
 
 class FastEngine:
@@ -40,20 +44,23 @@ class FastEngine:
     def __init__(self, network: Network, stores: list[Store]) -> None:
         scenario, workload, links = network.scenario, network.workload, network.links[0]
         self._stores = stores
-        self._rules = Rules(
+        self._settings = Settings(
             control_time=3 * scenario.control.latency,
             best_fetcher=scenario.delivery.fetcher == "best-snr",
             single=scenario.delivery.rule == "single",
             round_cells=len(workload.cells) if workload.in_rounds else 0,
             first_cell=workload.cells[0],
-            alike=not scenario.backhaul.graph and links.lowest_snr == links.highest_snr,
+            uniform=not scenario.backhaul.graph and links.lowest_snr == links.highest_snr,
         )
         if scenario.cooperation:
-            self._rules.cooperate, self._rules.peer_latency = True, scenario.cooperation.latency
-            self._rules.peer_update = PEER_UPDATES[scenario.cooperation.variant]
+            self._settings.cooperate, self._settings.peer_latency = (
+                True,
+                scenario.cooperation.latency,
+            )
+            self._settings.peer_update = PEER_UPDATES[scenario.cooperation.variant]
         self._request = Request()
         self._scratch = [np.zeros(len(stores) + 1, kind) for kind in (np.int64, bool, float, float)]
-        self._savings = np.full(6 * (len(stores) + 1), -1, np.dtype(Memo))
+        self._savings = np.full(6 * (len(stores) + 1), -1, np.dtype(CachedSaving))
         self._served = np.zeros(max(BLOCK, len(stores)), SERVED)
         self.tallies = np.zeros(len(stores), HELPER_TALLY)
         self._compiled = all(store.policy.builtin for store in stores)
@@ -62,8 +69,15 @@ class FastEngine:
     def serve(self, block: Block) -> np.ndarray:
         """Serve a block and return its `Served` rows, which the next call overwrites."""
         served = self._served[: len(block.files)]
-        columns = [block.times, block.users, block.files, block.sizes, block.picks, block.spots]
-        columns += [*block.reach, *self._scratch]
+        columns = [
+            block.times,
+            block.users,
+            block.files,
+            block.sizes,
+            block.fetcher_draws,
+            block.locations,
+        ]
+        columns += [*block.coverage, *self._scratch]
         start = 0
         while start < len(served):
             start = self._run(columns, served, start)
@@ -74,18 +88,18 @@ class FastEngine:
         records = [self._savings, served, self.tallies]
         views: list[Any] = [*columns, *records]
         if self._compiled:
-            rules, request = ctypes.addressof(self._rules), ctypes.addressof(self._request)
-            return _serve_compiled(self._states, rules, Work(*views), request, start)
+            settings, request = ctypes.addressof(self._settings), ctypes.addressof(self._request)
+            return _serve_compiled(self._states, settings, Batch(*views), request, start)
         # Memory views yield Python's own numbers, which are faster than NumPy's and never overflow.
         views = [column.data for column in columns]
-        for kind, array in zip((Memo, Served, HelperTally), records, strict=True):
+        for kind, array in zip((CachedSaving, Served, HelperTally), records, strict=True):
             views.append((kind * len(array)).from_buffer(array.data))
-        return serve(self._stores, self._rules, Work(*views), self._request, start)
+        return serve(self._stores, self._settings, Batch(*views), self._request, start)
 
     def _grow(self, block: Block, index: int) -> None:
-        """Grow whichever stores the request at `index` may have crowded."""
-        spot, (starts, helpers, _) = block.spots[index], block.reach
-        in_range = helpers[starts[spot] : starts[spot + 1]]
-        for helper in range(len(self._stores)) if self._rules.cooperate else in_range:
-            if is_crowded(self._stores[helper].state):
+        """Grow whichever stores the request at `index` may have filled."""
+        location, (starts, helpers, _) = block.locations[index], block.coverage
+        in_range = helpers[starts[location] : starts[location + 1]]
+        for helper in range(len(self._stores)) if self._settings.cooperate else in_range:
+            if needs_resize(self._stores[helper].state):
                 self._stores[helper].grow()

@@ -11,20 +11,20 @@ from emulator.caching.rounds import (
     COUNT_ONLY,
     NO_ROUND,
     NOTHING,
-    judge_drawn_round,
-    judge_latest_round,
+    classify_drawn_round,
+    classify_latest_round,
 )
-from emulator.caching.store import cache_of, is_crowded, run_policy
-from emulator.caching.table import ABSENT, expect_eviction, expect_later, expect_soon, find
+from emulator.caching.store import cache_of, needs_resize, run_policy
+from emulator.caching.table import ABSENT, find, prefetch_bucket, prefetch_entry, prefetch_victim
 from emulator.radio.delivery import (
     NOBODY,
-    Links,
-    Survey,
+    HolderSummary,
+    LinkParameters,
     air_time,
+    candidate_fetches,
     fetch_time,
     saving,
-    spare_fetches,
-    survey,
+    summarise_holders,
 )
 from emulator.results.served import HIT, MISS, PEER, HelperTally, Served
 from emulator.support.compiled import Record, lean
@@ -32,8 +32,8 @@ from emulator.support.compiled import Record, lean
 _AHEAD = 4  # requests; serving this many takes about as long as a load from memory
 
 
-class Rules(Record):
-    """The scenario's settings that the loop needs beside each helper's `Links`."""
+class Settings(Record):
+    """The scenario's settings that the loop needs beside each helper's `LinkParameters`."""
 
     control_time: float  # of INQUIRY, its answer and SELECT
     best_fetcher: bool
@@ -43,165 +43,180 @@ class Rules(Record):
     peer_update: int
     round_cells: int  # requests in a drawn round; 0 for a trace
     first_cell: int
-    alike: bool  # every link has the same SNR, and every helper the same backhaul
+    uniform: bool  # every link has the same SNR, and every helper the same backhaul
 
 
-class Memo(Record):
+class CachedSaving(Record):
     """A Δd that has been worked out, and the file size that it holds for."""
 
     size: int
     seconds: float
 
 
-class Work(NamedTuple):
+class Batch(NamedTuple):
     """A block of requests as bare sequences, with room for the work and for the results."""
 
     times: Sequence[float]
     users: Sequence[int]
     files: Sequence[int]
     sizes: Sequence[int]
-    picks: Sequence[float]
-    spots: Sequence[int]
+    fetcher_draws: Sequence[float]
+    locations: Sequence[int]
     starts: Sequence[int]
     helpers: Sequence[int]
     snrs: Sequence[float]
     slots: MutableSequence[int]  # these three describe the helpers in range of one request
     holds: MutableSequence[bool]
     link_snrs: MutableSequence[float]
-    paces: MutableSequence[float]  # seconds for a byte, by the number of senders
-    savings: Sequence[Memo]
+    seconds_per_byte: MutableSequence[float]  # on the air, by the number of senders
+    savings: Sequence[CachedSaving]
     served: Sequence[Served]
     tallies: Sequence[HelperTally]
 
 
 @lean
-def serve(stores: Any, rules: Rules, work: Work, request: Request, start: int) -> int:
-    """Serve requests from `start` on. Return where to go on, once crowded stores have grown."""
-    for index in range(start, len(work.files)):
-        first = work.starts[work.spots[index]]
-        count = work.starts[work.spots[index] + 1] - first
+def serve(stores: Any, settings: Settings, batch: Batch, request: Request, start: int) -> int:
+    """Serve requests from `start` on. Return where to go on, once full tables have grown."""
+    for index in range(start, len(batch.files)):
+        first = batch.starts[batch.locations[index]]
+        count = batch.starts[batch.locations[index] + 1] - first
         # Spelt out so that the compiler makes a version without loops for a lone helper.
         if count == 1:
-            if index + 2 * _AHEAD < len(work.files):
-                _look_ahead(stores, work, index + _AHEAD, index + 2 * _AHEAD)
-            crowded = _serve_one(stores, rules, work, request, index, first, 1)
+            if index + 2 * _AHEAD < len(batch.files):
+                _prefetch(stores, batch, index + _AHEAD, index + 2 * _AHEAD)
+            resize = _serve_one(stores, settings, batch, request, index, first, 1)
         else:
-            crowded = _serve_one(stores, rules, work, request, index, first, count)
-        if crowded:
+            resize = _serve_one(stores, settings, batch, request, index, first, count)
+        if resize:
             return index + 1
-    return len(work.files)
+    return len(batch.files)
 
 
 @lean
-def _look_ahead(stores: Any, work: Work, soon: int, later: int) -> None:
+def _prefetch(stores: Any, batch: Batch, soon: int, later: int) -> None:
     """Prefetch for two coming requests, since a lone helper has no work to hide a wait behind."""
-    first = cache_of(stores[work.helpers[work.starts[work.spots[soon]]]])
-    second = cache_of(stores[work.helpers[work.starts[work.spots[later]]]])
+    first = cache_of(stores[batch.helpers[batch.starts[batch.locations[soon]]]])
+    second = cache_of(stores[batch.helpers[batch.starts[batch.locations[later]]]])
     if first.state.window:  # then the counts are the larger table
-        expect_soon(first.notes, work.files[soon])
-        expect_later(second.notes, work.files[later])
+        prefetch_entry(first.metadata, batch.files[soon])
+        prefetch_bucket(second.metadata, batch.files[later])
     else:
-        expect_soon(first.files, work.files[soon])
-        expect_later(second.files, work.files[later])
-        expect_eviction(first.files)
+        prefetch_entry(first.files, batch.files[soon])
+        prefetch_bucket(second.files, batch.files[later])
+        prefetch_victim(first.files)
 
 
 @lean
 def _serve_one(
-    stores: Any, rules: Rules, work: Work, request: Request, index: int, first: int, count: int
+    stores: Any,
+    settings: Settings,
+    batch: Batch,
+    request: Request,
+    index: int,
+    first: int,
+    count: int,
 ) -> bool:
-    """Serve a request whose `count` links start at `first`. Tell whether a store is crowded."""
-    request.file, request.size = work.files[index], work.sizes[index]
+    """Serve a request whose `count` links start at `first`. Tell whether a store needs a resize."""
+    request.file, request.size = batch.files[index], batch.sizes[index]
     for place in range(count):
-        slot = find(cache_of(stores[work.helpers[first + place]]).files, request.file)
-        work.slots[place], work.holds[place] = slot, slot != ABSENT
-        work.link_snrs[place] = work.snrs[first + place]
-    found = survey(work.holds, work.link_snrs, count, work.picks[index], rules.best_fetcher)
+        slot = find(cache_of(stores[batch.helpers[first + place]]).files, request.file)
+        batch.slots[place], batch.holds[place] = slot, slot != ABSENT
+        batch.link_snrs[place] = batch.snrs[first + place]
+    summary = summarise_holders(
+        batch.holds, batch.link_snrs, count, batch.fetcher_draws[index], settings.best_fetcher
+    )
 
-    served = work.served[index]
-    served.time, served.user = work.times[index], work.users[index]
+    served = batch.served[index]
+    served.time, served.user = batch.times[index], batch.users[index]
     served.file, served.size = request.file, request.size
-    fetcher = _deliver(stores, rules, work, served, found, first)
-    crowded = False
-    if rules.cooperate:
-        crowded = _cooperate(stores, rules, work, request, index, work.helpers[first])
+    fetcher = _deliver(stores, settings, batch, served, summary, first)
+    resize = False
+    if settings.cooperate:
+        resize = _cooperate(stores, settings, batch, request, index, batch.helpers[first])
     served.delay = served.control + served.fetch + served.radio
-    crowded |= _tell_helpers(stores, rules, work, request, served, found, first, count, fetcher)
-    return crowded
+    resize |= _run_policies(
+        stores, settings, batch, request, served, summary, first, count, fetcher
+    )
+    return resize
 
 
 @lean
 def _deliver(
-    stores: Any, rules: Rules, work: Work, served: Served, found: Survey, first: int
+    stores: Any,
+    settings: Settings,
+    batch: Batch,
+    served: Served,
+    summary: HolderSummary,
+    first: int,
 ) -> int:
     """Apply the delivery rule. Return the place of the helper that fetches, or NOBODY."""
-    links = cache_of(stores[work.helpers[first + max(found.spare, 0)]]).state.links
-    snr = found.best_snr if rules.single else found.holders_snr
-    served.outcome = HIT if found.holders else MISS
-    served.holders = found.holders
-    served.transmitters = min(found.holders, 1) if rules.single else found.holders
-    served.control, served.fetch = rules.control_time, 0.0
+    links = cache_of(stores[batch.helpers[first + max(summary.candidate, 0)]]).state.links
+    snr = summary.best_snr if settings.single else summary.holders_snr
+    served.outcome = HIT if summary.holders else MISS
+    served.holders = summary.holders
+    served.transmitters = min(summary.holders, 1) if settings.single else summary.holders
+    served.control, served.fetch = settings.control_time, 0.0
     fetcher = NOBODY
-    if spare_fetches(links, served.size, found):
-        fetcher = found.spare
-        snr += found.spare_snr
+    if candidate_fetches(links, served.size, summary):
+        fetcher = summary.candidate
+        snr += summary.candidate_snr
         served.transmitters += 1
         served.fetch = fetch_time(links, served.size)
-    if not (rules.alike and work.paces[served.transmitters]):
-        work.paces[served.transmitters] = air_time(links, 1, snr)
-    served.radio = served.size * work.paces[served.transmitters]
+    if not (settings.uniform and batch.seconds_per_byte[served.transmitters]):
+        batch.seconds_per_byte[served.transmitters] = air_time(links, 1, snr)
+    served.radio = served.size * batch.seconds_per_byte[served.transmitters]
     return fetcher
 
 
 @lean
 def _cooperate(
-    stores: Any, rules: Rules, work: Work, request: Request, index: int, helper: int
+    stores: Any, settings: Settings, batch: Batch, request: Request, index: int, helper: int
 ) -> bool:
-    """Judge the round, and on a miss try the peers in turn. Tell whether a store is crowded."""
-    served = work.served[index]
-    if not rules.round_cells:
-        served.round = judge_latest_round(stores, helper, request.file)
-    elif helper == rules.first_cell:
-        served.round = judge_drawn_round(stores, work.files, index, rules.round_cells)
+    """Classify the round, and on a miss try the peers. Tell whether a store needs a resize."""
+    served = batch.served[index]
+    if not settings.round_cells:
+        served.round = classify_latest_round(stores, helper, request.file)
+    elif helper == settings.first_cell:
+        served.round = classify_drawn_round(stores, batch.files, index, settings.round_cells)
     else:
         served.round = NO_ROUND
     if served.outcome == HIT or len(stores) == 1:
         return False
-    served.fetch += rules.peer_latency
+    served.fetch += settings.peer_latency
     for step in range(1, len(stores)):
         peer = (helper + step) % len(stores)
         cache = cache_of(stores[peer])
         request.slot = find(cache.files, request.file)
         if request.slot != ABSENT:
-            served.outcome, served.fetch = PEER, 2 * rules.peer_latency
-            if rules.peer_update != NOTHING:
-                request.count_only = rules.peer_update == COUNT_ONLY
+            served.outcome, served.fetch = PEER, 2 * settings.peer_latency
+            if settings.peer_update != NOTHING:
+                request.count_only = settings.peer_update == COUNT_ONLY
                 run_policy(stores[peer], cache, request)
                 request.count_only = False
-            return is_crowded(cache.state)
+            return needs_resize(cache.state)
     return False
 
 
 @lean
-def _tell_helpers(
+def _run_policies(
     stores: Any,
-    rules: Rules,
-    work: Work,
+    settings: Settings,
+    batch: Batch,
     request: Request,
     served: Served,
-    found: Survey,
+    summary: HolderSummary,
     first: int,
     count: int,
     fetcher: int,
 ) -> bool:
-    """Let each helper in range run its policy. Tell whether a store is now crowded."""
-    crowded = False
-    request.holders = found.holders
+    """Let each helper in range run its policy. Tell whether a store needs a resize."""
+    resize = False
+    request.holders = summary.holders
     for place in range(count):
-        helper = work.helpers[first + place]
-        cache, tally, held = cache_of(stores[helper]), work.tallies[helper], work.holds[place]
+        helper = batch.helpers[first + place]
+        cache, tally, held = cache_of(stores[helper]), batch.tallies[helper], batch.holds[place]
         state = cache.state
-        sent = place == fetcher or (held and (place == found.best or not rules.single))
+        sent = place == fetcher or (held and (place == summary.best or not settings.single))
         tally.heard += 1
         tally.held += held
         tally.sent += sent
@@ -210,26 +225,32 @@ def _tell_helpers(
             tally.backhaul_bytes += served.size
 
         state.now = served.time
-        request.slot, request.weight = work.slots[place], weight_of(state, request.size)
+        request.slot, request.weight = batch.slots[place], weight_of(state, request.size)
         request.held, request.fetched = held, place == fetcher
-        request.nearest = place == found.nearest
+        request.nearest = place == summary.nearest
         if state.weighs_delay:
-            request.saving = _saving(rules, work, state.links, request.size, found, place, count)
+            request.saving = _saving(
+                settings, batch, state.links, request.size, summary, place, count
+            )
         run_policy(stores[helper], cache, request)
-        crowded |= is_crowded(state)
-    return crowded
+        resize |= needs_resize(state)
+    return resize
 
 
 @lean
 def _saving(
-    rules: Rules, work: Work, links: Links, size: int, found: Survey, place: int, count: int
+    settings: Settings,
+    batch: Batch,
+    links: LinkParameters,
+    size: int,
+    summary: HolderSummary,
+    place: int,
+    count: int,
 ) -> float:
-    """Return Δd. On links that are alike it depends on little, so it is seldom worked out anew."""
-    held, spares = work.holds[place], min(count - found.holders, 2)
-    memo = work.savings[(found.holders * 3 + spares) * 2 + held]
-    if memo.size != size or not rules.alike:
-        memo.size, memo.seconds = (
-            size,
-            saving(links, size, found, place, work.link_snrs[place], held),
-        )
-    return memo.seconds
+    """Return Δd. On uniform links it depends on little, so it is seldom worked out anew."""
+    held, candidates = batch.holds[place], min(count - summary.holders, 2)
+    cached = batch.savings[(summary.holders * 3 + candidates) * 2 + held]
+    if cached.size != size or not settings.uniform:
+        cached.size = size
+        cached.seconds = saving(links, size, summary, place, batch.link_snrs[place], held)
+    return cached.seconds

@@ -41,7 +41,7 @@ class Cell:
 
     def kinds(self, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return one size for each kind of file with its own `slots`, and each file's kind."""
-        keys = sizes if self._links.fetch_pace else packets_of(self._network, sizes)
+        keys = sizes if self._links.fetch_seconds_per_byte else packets_of(self._network, sizes)
         _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
         return sizes[firsts], kinds
 
@@ -61,7 +61,7 @@ class Cell:
         links = self._links
         packets = int(packets_of(self._network, np.array([size]))[0])
         missing = size * np.linspace(1, 0, packets + 1)
-        waits = (links.fetch_latency + missing * links.fetch_pace) / links.slot
+        waits = (links.fetch_latency + missing * links.fetch_seconds_per_byte) / links.slot
         return self._weights @ mean_slots(
             packets, _fronthaul(self._network), self._downlinks, waits
         )

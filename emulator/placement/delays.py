@@ -13,7 +13,7 @@ from emulator.placement.curve import Curve
 from emulator.placement.groups import Groups
 from emulator.placement.room import packets_of
 from emulator.placement.sums import ROUNDING, Paths, fill_gains, mean_delays
-from emulator.radio.delivery import CACHED_FIRST, FASTEST, Links
+from emulator.radio.delivery import CACHED_FIRST, FASTEST, LinkParameters
 
 MAX_TABLED_HELPERS = 12
 _MAX_KNOTS = 64
@@ -135,7 +135,7 @@ def _lists(matrix: sparse.sparray) -> tuple[np.ndarray, np.ndarray]:
     return rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
 
 
-def _miss_counter(helpers: int) -> "ctypes.Array[Links]":
+def _miss_counter(helpers: int) -> "ctypes.Array[LinkParameters]":
     """Return links on which a fetch takes 1 s, and nothing else takes any time."""
-    links = Links(rule=CACHED_FIRST, best_fetcher=True, bandwidth=np.inf, fetch_latency=1)
-    return (Links * helpers)(*[links] * helpers)
+    links = LinkParameters(rule=CACHED_FIRST, best_fetcher=True, bandwidth=np.inf, fetch_latency=1)
+    return (LinkParameters * helpers)(*[links] * helpers)

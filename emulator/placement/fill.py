@@ -1,10 +1,10 @@
 """From each helper's policy to the algorithm that fills it."""
 
-from emulator.placement import OFFLINE_POLICIES
 from emulator.placement.exact import check_exact, optimal
 from emulator.placement.greedy import VARIANTS, greedy
 from emulator.placement.listed import read_placement
 from emulator.placement.placement import Placement
+from emulator.placement.policies import OFFLINE_POLICIES
 from emulator.placement.problem import Problem
 from emulator.placement.split import check_split, split_caches
 from emulator.support.errors import InputError

@@ -44,7 +44,7 @@ def group_users(network: Network, as_rings: bool) -> Groups:
     else:
         shares = _user_shares(network)
         asking = np.flatnonzero(shares)
-        users = Groups(shares, *network.workload.reach).take(asking, shares[asking])
+        users = Groups(shares, *network.workload.coverage).take(asking, shares[asking])
         by_distance = network.scenario.radio.snr_at_1m is not None
         groups = _spread(network, _thin(users) if by_distance else _merge(network, users))
     return _add_peers(groups, len(network.helpers)) if network.scenario.cooperation else groups
@@ -85,8 +85,10 @@ def _sample_requests(network: Network) -> Groups:
     requests, parts = Requests(workload), []
     for phase in (requests.warmup, requests.measured):
         for block in phase():
-            spots = block.spots[-block.first % step :: step]
-            parts.append(Groups(np.empty(0), *block.reach).take(spots, np.ones(len(spots))))
+            locations = block.locations[-block.first % step :: step]
+            parts.append(
+                Groups(np.empty(0), *block.coverage).take(locations, np.ones(len(locations)))
+            )
     counts = np.concatenate([part.counts for part in parts])
     groups = Groups(
         np.full(len(counts), 1 / len(counts)),

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from emulator.network import Network
-from emulator.placement import warn
 from emulator.placement.placement import EMPTY, WHOLE, Placement
 from emulator.placement.room import capacity_of, key_of, overfills, packets_of, room_taken
 from emulator.scenario.units import Capacity
@@ -117,7 +116,7 @@ def _files(network: Network, table: Table) -> np.ndarray:
             f"Use the trace's own ids, such as {catalog.name(0)!r}"
         )
     # A placement that was made from one day's trace is commonly tried on the next day's.
-    warn(network, f"{problem} in the trace. Such rows are left out ({len(unknown):,} in all).")
+    network.warn(f"{problem} in the trace. Such rows are left out ({len(unknown):,} in all).")
     return files
 
 
@@ -171,8 +170,7 @@ def _check_load(network: Network, placement: Placement, path: str) -> None:
             )
         overfilled.append(network.helpers[helper])
     if overfilled:
-        warn(
-            network,
+        network.warn(
             f"{path} overfills {len(overfilled)} cache(s), the first being {overfilled[0]!r}, "
             "each by less than one file. It is used as it is.",
         )

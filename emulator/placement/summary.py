@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from emulator.network import Network
-from emulator.placement import OFFLINE_POLICIES, policies_of
 from emulator.placement.bound import lower_bound, why_no_bound
 from emulator.placement.caveats import caveats
 from emulator.placement.conditions import best_swap, can_search_swaps, thresholds
 from emulator.placement.expected import expected_delay, goes_by_cells, hit_ratio, is_feasible
 from emulator.placement.placement import EMPTY, WHOLE, Placement
+from emulator.placement.policies import OFFLINE_POLICIES, policies_of
 from emulator.placement.problem import Problem
 from emulator.placement.room import capacity_of
 from emulator.placement.split import plan_cell, room_in_packets

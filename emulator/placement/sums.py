@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.placement.attempts import joint_attempts
-from emulator.radio.delivery import FASTEST, NOBODY, SINGLE, Links, idle_delay, packets_in
+from emulator.radio.delivery import FASTEST, NOBODY, SINGLE, LinkParameters, idle_delay, packets_in
 from emulator.support.compiled import compiled, jitable, records_at
 
 ROUNDING = 1e-12  # a change of the delay by less than this share of it is no change
@@ -23,13 +23,13 @@ class Paths(NamedTuple):
     miss_slots: np.ndarray  # and for one that is not, the overlap with the fronthaul included
     combining: bool
     peer_latency: float
-    links_at: int  # the address of each helper's `Links`
+    links_at: int  # the address of each helper's `LinkParameters`
 
 
 @compiled
 def mean_delays(paths: Paths, states: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """Return the mean over users for each row of `states`, which says which helpers hold a file."""
-    links, delays = records_at(paths.links_at, Links), np.zeros(len(states))
+    links, delays = records_at(paths.links_at, LinkParameters), np.zeros(len(states))
     for row, holds in enumerate(states):
         for group, share in enumerate(paths.shares):
             delays[row] += share * _delay(paths, links, group, holds, sizes[row])
@@ -49,7 +49,7 @@ def fill_gains(
 
     `covered` holds the starts and the entries of each helper's list of groups.
     """
-    links, (starts, groups) = records_at(paths.links_at, Links), covered
+    links, (starts, groups) = records_at(paths.links_at, LinkParameters), covered
     for helper in helpers:
         held, gain = holds[helper], 0.0
         for group in groups[starts[helper] : starts[helper + 1]]:
@@ -65,13 +65,13 @@ def fill_gains(
 
 @jitable
 def _delay(
-    paths: Paths, links: Sequence[Links], group: int, holds: np.ndarray, size: float
+    paths: Paths, links: Sequence[LinkParameters], group: int, holds: np.ndarray, size: float
 ) -> float:
     """Return one group's delay without control messages, as the mean over its fetchers."""
     first, end = paths.starts[group], paths.starts[group + 1]
     shared = links[0]
     joint_snr = squares = 0.0
-    best, spare, at_peer = NOBODY, NOBODY, False
+    best, candidate, at_peer = NOBODY, NOBODY, False
     for link in range(first, end):
         snr, held = paths.snrs[link], holds[paths.helpers[link]]
         if snr == 0:
@@ -79,19 +79,19 @@ def _delay(
         elif held:
             joint_snr, squares = joint_snr + snr, squares + snr * snr
             best = link if best == NOBODY or snr > paths.snrs[best] else best
-        elif spare == NOBODY or snr > paths.snrs[spare]:
-            spare = link
+        elif candidate == NOBODY or snr > paths.snrs[candidate]:
+            candidate = link
 
     if best != NOBODY:
         if shared.rule == SINGLE:
             joint_snr = paths.snrs[best]
-        if shared.rule != FASTEST or spare == NOBODY:
+        if shared.rule != FASTEST or candidate == NOBODY:
             return _hit_delay(paths, shared, size, best, joint_snr, squares)
     elif at_peer:
         return 2 * paths.peer_latency + _hit_delay(paths, shared, size, first, paths.snrs[first], 0)
 
     total, fetchers = 0.0, 0
-    for link in range(spare, spare + 1) if shared.best_fetcher else range(first, end):
+    for link in range(candidate, candidate + 1) if shared.best_fetcher else range(first, end):
         if paths.snrs[link] and not holds[paths.helpers[link]]:
             total += _fetched_delay(paths, links[paths.helpers[link]], size, link, joint_snr)
             fetchers += 1
@@ -100,7 +100,7 @@ def _delay(
 
 @jitable
 def _hit_delay(
-    paths: Paths, links: Links, size: float, best: int, joint_snr: float, squares: float
+    paths: Paths, links: LinkParameters, size: float, best: int, joint_snr: float, squares: float
 ) -> float:
     if not links.slot:
         return idle_delay(links, size, joint_snr, 0.0)
@@ -111,9 +111,11 @@ def _hit_delay(
 
 
 @jitable
-def _fetched_delay(paths: Paths, links: Links, size: float, link: int, joint_snr: float) -> float:
+def _fetched_delay(
+    paths: Paths, links: LinkParameters, size: float, link: int, joint_snr: float
+) -> float:
     """Return the delay if the helper at the end of `link` is the one that fetches, if any does."""
     if not links.slot:
         return idle_delay(links, size, joint_snr, paths.snrs[link])
     slots = packets_in(links, size) * paths.miss_slots[link]
-    return float(links.fetch_latency + size * links.fetch_pace + slots * links.slot)
+    return float(links.fetch_latency + size * links.fetch_seconds_per_byte + slots * links.slot)

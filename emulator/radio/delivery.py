@@ -19,14 +19,14 @@ RULES = {"cached-first": CACHED_FIRST, "fastest": FASTEST, "single": SINGLE}
 NOBODY = -1
 
 
-class Links(Record):
+class LinkParameters(Record):
     """What a helper knows about the network's links when they are idle."""
 
     rule: int
     best_fetcher: bool  # the non-holder with the best SNR fetches, not a random one
     bandwidth: float
     fetch_latency: float  # the round trip from this helper to the cloud
-    fetch_pace: float  # seconds for each byte on the way from the cloud
+    fetch_seconds_per_byte: float  # on the way from the cloud
     lowest_snr: float  # these three bound what any request can meet
     highest_snr: float
     most_helpers: int
@@ -34,14 +34,14 @@ class Links(Record):
     packets: int  # in every file, unless packet_size is set
     packet_size: float
     threshold: float  # the SNR that an attempt needs, over the mean of the fading
-    fronthaul_pace: float  # mean seconds for each packet on a wireless fronthaul
+    fronthaul_seconds_per_packet: float  # the mean, on a wireless fronthaul
 
 
-class Survey(NamedTuple):
+class HolderSummary(NamedTuple):
     """What a UE learns from the answers to its inquiry, and passes on in SELECT.
 
-    Helpers are named by their place among the answers, nearest first. A spare is a helper
-    without the file; an SNR of 0 means that there is no such helper.
+    Helpers are named by their place among the answers, nearest first. The fetch candidate is a
+    helper without the file; an SNR of 0 means that there is no such helper.
     """
 
     holders: int
@@ -50,16 +50,16 @@ class Survey(NamedTuple):
     best: int  # the holder with the best SNR
     best_snr: float
     second_snr: float
-    spare: int  # the helper that fetches, if one does
-    spare_snr: float
-    next_spare_snr: float  # of the one that would fetch if the spare held the file
+    candidate: int  # the helper that fetches, if one does
+    candidate_snr: float
+    next_candidate_snr: float  # of the one that would fetch if the candidate held the file
 
 
 @lean
-def survey(
-    holds: Sequence[bool], snrs: Sequence[float], count: int, pick: float, best_fetcher: bool
-) -> Survey:
-    """Sum up `count` answers. `pick` is a uniform draw that chooses the random fetcher."""
+def summarise_holders(
+    holds: Sequence[bool], snrs: Sequence[float], count: int, draw: float, best_fetcher: bool
+) -> HolderSummary:
+    """Sum up `count` answers. `draw` is uniform, and chooses the random fetcher."""
     holders, nearest, best = 0, 0, NOBODY
     holders_snr = best_snr = second_snr = 0.0
     for place in range(count):
@@ -71,26 +71,34 @@ def survey(
             second_snr = best_snr if snr > best_snr else snr
             best, best_snr = (place, snr) if snr > best_snr else (best, best_snr)
 
-    spare, spare_snr, next_spare_snr = NOBODY, 0.0, 0.0
-    to_skip = int(pick * (count - holders))
+    candidate, candidate_snr, next_candidate_snr = NOBODY, 0.0, 0.0
+    to_skip = int(draw * (count - holders))
     for place in range(count):
         if holds[place]:
             continue
         snr = snrs[place]
-        if snr > spare_snr if best_fetcher else to_skip == 0:
+        if snr > candidate_snr if best_fetcher else to_skip == 0:
             if best_fetcher:
-                next_spare_snr = spare_snr
-            spare, spare_snr = place, snr
-        elif snr > next_spare_snr if best_fetcher else next_spare_snr == 0 or to_skip == -1:
-            next_spare_snr = snr
+                next_candidate_snr = candidate_snr
+            candidate, candidate_snr = place, snr
+        elif snr > next_candidate_snr if best_fetcher else next_candidate_snr == 0 or to_skip == -1:
+            next_candidate_snr = snr
         to_skip -= 1
-    return Survey(
-        holders, holders_snr, nearest, best, best_snr, second_snr, spare, spare_snr, next_spare_snr
+    return HolderSummary(
+        holders,
+        holders_snr,
+        nearest,
+        best,
+        best_snr,
+        second_snr,
+        candidate,
+        candidate_snr,
+        next_candidate_snr,
     )
 
 
 @jitable
-def packets_in(links: Links, size: float) -> int:
+def packets_in(links: LinkParameters, size: float) -> int:
     """Return how many HARQ packets a file is cut into."""
     return max(1, math.ceil(size / links.packet_size)) if links.packet_size else links.packets
 
@@ -102,7 +110,7 @@ def shannon_time(size: float, bandwidth: float, snr: float) -> float:
 
 
 @jitable
-def air_time(links: Links, size: float, snr: float) -> float:
+def air_time(links: LinkParameters, size: float, snr: float) -> float:
     """Return the time of a file on the downlink at a joint SNR.
 
     With HARQ this is a rough guide for policies: type I over one fading link of that mean SNR.
@@ -113,56 +121,68 @@ def air_time(links: Links, size: float, snr: float) -> float:
 
 
 @jitable
-def fetch_time(links: Links, size: float) -> float:
+def fetch_time(links: LinkParameters, size: float) -> float:
     """Return the time to get a file from the cloud (HS eq. 2)."""
-    time = links.fetch_latency + size * links.fetch_pace
-    return time + packets_in(links, size) * links.fronthaul_pace if links.slot else time
+    time = links.fetch_latency + size * links.fetch_seconds_per_byte
+    return (
+        time + packets_in(links, size) * links.fronthaul_seconds_per_packet if links.slot else time
+    )
 
 
 @jitable
-def idle_delay(links: Links, size: float, holders_snr: float, spare_snr: float) -> float:
+def idle_delay(
+    links: LinkParameters, size: float, holders_snr: float, candidate_snr: float
+) -> float:
     """Return the delay without control messages (JT eq. 3, or HS eq. 3 under `fastest`).
 
     `holders_snr` is the joint SNR of the holders that send, and 0 on a miss.
     """
     if holders_snr <= 0:
-        return fetch_time(links, size) + air_time(links, size, spare_snr)
+        return fetch_time(links, size) + air_time(links, size, candidate_snr)
     direct = air_time(links, size, holders_snr)
-    if links.rule == FASTEST and spare_snr > 0:
-        return min(direct, fetch_time(links, size) + air_time(links, size, holders_snr + spare_snr))
+    if links.rule == FASTEST and candidate_snr > 0:
+        return min(
+            direct, fetch_time(links, size) + air_time(links, size, holders_snr + candidate_snr)
+        )
     return direct
 
 
 @jitable
-def spare_fetches(links: Links, size: float, found: Survey) -> bool:
-    """Tell whether the spare, whose `links` these are, fetches the file and sends it too."""
-    if found.holders == 0:
+def candidate_fetches(links: LinkParameters, size: float, summary: HolderSummary) -> bool:
+    """Tell whether the candidate, whose `links` these are, fetches the file and sends it too."""
+    if summary.holders == 0:
         return True
-    if links.rule != FASTEST or found.spare == NOBODY:
+    if links.rule != FASTEST or summary.candidate == NOBODY:
         return False
-    joined = air_time(links, size, found.holders_snr + found.spare_snr)
-    return fetch_time(links, size) + joined < air_time(links, size, found.holders_snr)
+    joined = air_time(links, size, summary.holders_snr + summary.candidate_snr)
+    return fetch_time(links, size) + joined < air_time(links, size, summary.holders_snr)
 
 
 @jitable
-def saving(links: Links, size: float, found: Survey, place: int, snr: float, held: bool) -> float:
+def saving(
+    links: LinkParameters, size: float, summary: HolderSummary, place: int, snr: float, held: bool
+) -> float:
     """Return Δd: the delay that one helper's copy saves, or would save (JT eq. 9)."""
     single = links.rule == SINGLE
-    now_snr = found.best_snr if single else found.holders_snr
-    now = idle_delay(links, size, now_snr, found.spare_snr)
+    now_snr = summary.best_snr if single else summary.holders_snr
+    now = idle_delay(links, size, now_snr, summary.candidate_snr)
     if held:
-        others = (found.second_snr if place == found.best else now_snr) if single else now_snr - snr
-        fetches = found.spare_snr == 0 or (links.best_fetcher and snr > found.spare_snr)
-        gain = idle_delay(links, size, others, snr if fetches else found.spare_snr) - now
+        others = (
+            (summary.second_snr if place == summary.best else now_snr) if single else now_snr - snr
+        )
+        fetches = summary.candidate_snr == 0 or (links.best_fetcher and snr > summary.candidate_snr)
+        gain = idle_delay(links, size, others, snr if fetches else summary.candidate_snr) - now
     else:
         joined = max(now_snr, snr) if single else now_snr + snr
-        spare_snr = found.next_spare_snr if place == found.spare else found.spare_snr
-        gain = now - idle_delay(links, size, joined, spare_snr)
+        candidate_snr = (
+            summary.next_candidate_snr if place == summary.candidate else summary.candidate_snr
+        )
+        gain = now - idle_delay(links, size, joined, candidate_snr)
     return max(gain, 0.0)
 
 
 @jitable
-def largest_saving(links: Links, size: float) -> float:
+def largest_saving(links: LinkParameters, size: float) -> float:
     """Return the largest Δd that a copy of this size can have, which is 1/β (JT remark 1).
 
     The best case is the strongest link joining any number of the weakest.
@@ -172,8 +192,8 @@ def largest_saving(links: Links, size: float) -> float:
     for others in range(links.most_helpers):
         others_snr = low * (min(others, 1) if links.rule == SINGLE else others)
         joined = max(others_snr, high) if links.rule == SINGLE else others_snr + high
-        spare_snr = low if others + 1 < links.most_helpers else 0.0
-        fetcher_snr = high if links.best_fetcher or spare_snr == 0 else low
+        candidate_snr = low if others + 1 < links.most_helpers else 0.0
+        fetcher_snr = high if links.best_fetcher or candidate_snr == 0 else low
         without = idle_delay(links, size, others_snr, fetcher_snr)
-        largest = max(largest, without - idle_delay(links, size, joined, spare_snr))
+        largest = max(largest, without - idle_delay(links, size, joined, candidate_snr))
     return largest

@@ -93,13 +93,15 @@ class RequestColumns:
         return pa.table(columns)
 
 
-def caches_table(network: Network, stores: list[Store], hollow: Sequence[set[int]]) -> pa.Table:
-    """Return the final contents, without the `hollow` files that have room but never arrived."""
+def caches_table(
+    network: Network, stores: list[Store], pending_fills: Sequence[set[int]]
+) -> pa.Table:
+    """Return the final contents, without the files that have room but never arrived."""
     helpers, files, positions, packets = [], [], [], []
     for helper, store in enumerate(stores):
         whole = store.contents()
-        if hollow and hollow[helper]:
-            whole = whole[~np.isin(whole, list(hollow[helper]))]
+        if pending_fills and pending_fills[helper]:
+            whole = whole[~np.isin(whole, list(pending_fills[helper]))]
         files.append(np.concatenate([whole, np.array(list(store.parts), np.int64)]))
         helpers.append(np.full(len(files[-1]), helper))
         positions.append(np.arange(len(files[-1])))

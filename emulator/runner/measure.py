@@ -32,7 +32,7 @@ class _Outcome(NamedTuple):
     messages: int = 0
     loads: Loads | None = None
     stopped_by: str | None = None
-    hollow: tuple[set[int], ...] = ()
+    pending_fills: tuple[set[int], ...] = ()
     downlink: dict[str, Any] | None = None
 
 
@@ -72,7 +72,7 @@ def measure(
     written = {
         "timeline": recorder.timeline(outcome.loads),
         "delays": tables.delays_table(recorder.histogram),
-        "caches": tables.caches_table(network, stores, outcome.hollow),
+        "caches": tables.caches_table(network, stores, outcome.pending_fills),
         "helpers": tables.helpers_table(network, stores, outcome.tallies),
         "users": tables.users_table(network),
     }
@@ -112,7 +112,7 @@ def _run_agents(
         post.delivered,
         emulation.monitor.loads(),
         emulation.stopped_by,
-        tuple(station.hollow for station in emulation.stations),
+        tuple(station.pending_fills for station in emulation.stations),
         emulation.downlink.figures(),
     )
 

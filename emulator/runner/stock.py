@@ -40,7 +40,7 @@ def stock_caches(network: Network) -> list[Store]:
     for helper in set(helpers.tolist()):
         own, whole = helpers == helper, packets == WHOLE
         rear_first = files[own & whole][::-1]
-        stores[helper].stock(rear_first.tolist(), network.catalog.sizes_of(rear_first).tolist())
+        stores[helper].preload(rear_first.tolist(), network.catalog.sizes_of(rear_first).tolist())
         part = own & ~whole
         stores[helper].parts = dict(zip(files[part].tolist(), packets[part].tolist(), strict=True))
     return stores

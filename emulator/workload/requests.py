@@ -21,8 +21,8 @@ BLOCK = 1 << 14
 _LINKS_PER_BLOCK = 1 << 20
 
 
-class Reach(NamedTuple):
-    """For each spot, the helpers in range, nearest first, and their links' SNRs."""
+class CoverageRows(NamedTuple):
+    """For each location, the helpers in range, nearest first, and their links' SNRs."""
 
     starts: np.ndarray
     helpers: np.ndarray
@@ -37,13 +37,13 @@ class Block(NamedTuple):
     users: np.ndarray
     files: np.ndarray
     sizes: np.ndarray
-    picks: np.ndarray  # a uniform draw for the choice of a fetcher
-    spots: np.ndarray  # each request's row of `reach`
-    reach: Reach
+    fetcher_draws: np.ndarray  # a uniform draw for the choice of a fetcher
+    locations: np.ndarray  # each request's row of `coverage`
+    coverage: CoverageRows
 
     def part(self, start: int, end: int) -> "Block":
         columns: list[Any] = [column[start:end] for column in self[1:-1]]
-        return Block._make([self.first + start, *columns, self.reach])
+        return Block._make([self.first + start, *columns, self.coverage])
 
 
 class Workload:
@@ -60,15 +60,14 @@ class Workload:
         self.warmup, self.requests = self.demand.warmup, self.demand.requests
         self.duration = self.demand.duration  # of the measured phase; expected, if it is drawn
         self.roaming = self.trace is not None and self.trace.rows.read(0, 1).positions is not None
-        coverage = topology.coverage
-        self.reach = self.reach_of(coverage)
+        self.coverage = self.coverage_rows(topology.coverage)
         # With cooperation, synthetic requests come in rounds: one from each cell that has users.
-        self.cells = np.unique(coverage.helpers)
+        self.cells = np.unique(topology.coverage.helpers)
         self.in_rounds = scenario.cooperation is not None and self.trace is None
 
-    def reach_of(self, coverage: Coverage) -> Reach:
+    def coverage_rows(self, coverage: Coverage) -> CoverageRows:
         snrs = mean_snr(self.scenario.radio, coverage.distances)
-        return Reach(coverage.starts, coverage.helpers, snrs)
+        return CoverageRows(coverage.starts, coverage.helpers, snrs)
 
     def popularity(self) -> np.ndarray:
         """Return each file's share: by Zipf's law where that holds throughout, else as counted."""
@@ -144,22 +143,29 @@ class Requests:
         assert times is not None
         if users is None:
             users = self._draw_users(count)
-        spots, reach = users, workload.reach
+        locations, coverage = users, workload.coverage
         if positions is not None:
-            spots, reach = np.arange(count, dtype=np.int32), self._reach_at(positions)
+            locations, coverage = np.arange(count, dtype=np.int32), self._coverage_at(positions)
         radio = workload.scenario.radio
         if radio.snr_spread != 1:
-            starts, links = Coverage(*reach).links_of(spots)
-            snrs = spread_snr(radio, reach.snrs[links], self._streams["snr"])
-            spots, reach = (
+            starts, links = Coverage(*coverage).links_of(locations)
+            snrs = spread_snr(radio, coverage.snrs[links], self._streams["snr"])
+            locations, coverage = (
                 np.arange(count, dtype=np.int32),
-                Reach(starts, reach.helpers[links], snrs),
+                CoverageRows(starts, coverage.helpers[links], snrs),
             )
         no_choice = workload.topology.nearest_only or len(workload.topology.sites) == 1
-        picks = np.zeros(count) if no_choice else self.uniform("fetchers", count)
+        fetcher_draws = np.zeros(count) if no_choice else self.uniform("fetchers", count)
         self._taken += count
         return Block(
-            first, times, users, files, workload.catalog.sizes_of(files), picks, spots, reach
+            first,
+            times,
+            users,
+            files,
+            workload.catalog.sizes_of(files),
+            fetcher_draws,
+            locations,
+            coverage,
         )
 
     def _draw_users(self, count: int) -> np.ndarray:
@@ -176,7 +182,7 @@ class Requests:
         )
         return self._by_cell.take(starts + (uniform * sizes).astype(np.int64))
 
-    def _reach_at(self, positions: np.ndarray) -> Reach:
+    def _coverage_at(self, positions: np.ndarray) -> CoverageRows:
         topology = self.workload.topology
         coverage = cover(topology.sites.xy, topology.radius, positions)
         if not coverage.counts.all():
@@ -187,6 +193,6 @@ class Requests:
                 f"time order was made {gap:,.0f} m from the nearest site, beyond the radius of "
                 f"{topology.radius:,.0f} m. Raise topology.radius, or add sites"
             )
-        return self.workload.reach_of(
+        return self.workload.coverage_rows(
             coverage.nearest_only() if topology.nearest_only else coverage
         )

@@ -3,7 +3,7 @@
 from emulator.caching.cache import Cache, Request, chance, insert, refresh
 from emulator.caching.registry import policy
 from emulator.caching.table import ABSENT
-from emulator.caching.virtual import recall, remember
+from emulator.caching.virtual import insert_id, refresh_id
 
 
 @policy("none")
@@ -37,8 +37,8 @@ def qlru(cache: Cache, request: Request) -> None:
 @policy("2lru")
 def two_lru(cache: Cache, request: Request) -> None:
     """LRU that admits only files whose id is in a virtual LRU cache."""
-    known = recall(cache, request)
+    known = refresh_id(cache, request)
     if not known:
-        remember(cache, request)
+        insert_id(cache, request)
     if known or request.slot != ABSENT:
         lru(cache, request)

@@ -3,7 +3,7 @@
 from emulator.caching.cache import Cache, Request, chance, insert, refresh, relative_saving
 from emulator.caching.registry import policy
 from emulator.caching.table import ABSENT, fits
-from emulator.caching.virtual import recall, remember
+from emulator.caching.virtual import insert_id, refresh_id
 
 
 @policy("qlru-dd", weighs_delay=True)
@@ -28,9 +28,9 @@ def two_lru_dd(cache: Cache, request: Request) -> None:
     Algorithm 2 of the same paper.
     """
     gain = relative_saving(cache, request)
-    if not recall(cache, request):
+    if not refresh_id(cache, request):
         if chance(cache, gain):
-            remember(cache, request)
+            insert_id(cache, request)
     elif request.slot == ABSENT:
         insert(cache, request)
     elif chance(cache, gain):
@@ -45,11 +45,13 @@ def qlru_hs(cache: Cache, request: Request) -> None:
     Transmissions". β starts from the catalogue if that is known, else it is learnt (footnote 2).
     """
     state = cache.state
-    worth = request.saving / request.weight if request.weight else 0.0
-    state.largest_worth = max(state.largest_worth, worth)
+    density = request.saving / request.weight if request.weight else 0.0
+    state.largest_saving_per_weight = max(state.largest_saving_per_weight, density)
     if request.slot != ABSENT:
         takes_no_room = request.weight == 0
-        if takes_no_room or chance(cache, worth / state.largest_worth if worth else 0.0):
+        if takes_no_room or chance(
+            cache, density / state.largest_saving_per_weight if density else 0.0
+        ):
             refresh(cache, request.slot)
     elif fits(cache.files, request.weight) or chance(cache, state.q):
         insert(cache, request)

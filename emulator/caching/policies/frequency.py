@@ -10,11 +10,11 @@ from emulator.caching.cache import (
     Request,
     evict,
     insert,
-    note,
+    log_action,
     refresh,
     too_large,
 )
-from emulator.caching.counts import count_at, count_of, count_request, defender
+from emulator.caching.counts import count_at, count_of, count_request, stronger_victim
 from emulator.caching.ranking import leave_group, rank, rerank
 from emulator.caching.registry import policy
 from emulator.caching.table import ABSENT, find, fits, move_behind, rear
@@ -35,8 +35,8 @@ def wlfu(cache: Cache, request: Request) -> None:
         rerank(cache, slot, count_of(cache, expired))
     if request.slot != ABSENT:
         rerank(cache, request.slot, count_of(cache, request.file))
-        note(cache, REFRESHED)
-    elif not too_large(cache, request) and defender(cache, request) == ABSENT:
+        log_action(cache, REFRESHED)
+    elif not too_large(cache, request) and stronger_victim(cache, request) == ABSENT:
         while not fits(files, request.weight):
             leave_group(cache, rear(files))
             evict(cache, rear(files))
@@ -66,8 +66,8 @@ def wlfu_ne(cache: Cache, request: Request) -> None:
         ahead = files.entries[request.slot].ahead
         if ahead != ABSENT and count_of(cache, request.file) >= count_at(cache, ahead):
             move_behind(files, ahead, request.slot)
-            note(cache, REFRESHED)
-    elif not too_large(cache, request) and defender(cache, request) == ABSENT:
+            log_action(cache, REFRESHED)
+    elif not too_large(cache, request) and stronger_victim(cache, request) == ABSENT:
         insert(cache, request)
 
 
@@ -75,7 +75,7 @@ def wlfu_ne(cache: Cache, request: Request) -> None:
 def _gate(cache: Cache, request: Request) -> None:
     """Let the newcomer and the rear file compete. The winner goes to the front."""
     if not too_large(cache, request):
-        winner = defender(cache, request)
+        winner = stronger_victim(cache, request)
         if winner == ABSENT:
             insert(cache, request)
         else:

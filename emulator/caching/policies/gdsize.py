@@ -17,12 +17,12 @@ def gdsize(cache: Cache, request: Request) -> None:
         return
     else:
         while not fits(files, request.weight):
-            victim, last = order[1].heap_slot, order[files.head.count].heap_slot
+            victim, last = order[1].heap_slot, order[files.header.count].heap_slot
             state.inflation = files.entries[victim].score
             evict(cache, victim)
             _settle(cache, last, 1)
         slot = insert(cache, request)
-        order[slot].heap_place = files.head.count
+        order[slot].heap_place = files.header.count
     state.ticks += 1
     files.entries[slot].score = state.inflation + 1 / max(request.weight, 1)
     order[slot].stamp = state.ticks
@@ -40,7 +40,7 @@ def _goes_first(cache: Cache, slot: int, other: int) -> bool:
 @jitable
 def _settle(cache: Cache, slot: int, place: int) -> None:
     """Move a slot up or down from a place in the heap to where it belongs."""
-    order, count = cache.order, cache.files.head.count
+    order, count = cache.order, cache.files.header.count
     while place > 1 and _goes_first(cache, slot, order[place // 2].heap_slot):
         _put(cache, order[place // 2].heap_slot, place)
         place //= 2

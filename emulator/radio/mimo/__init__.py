@@ -5,7 +5,7 @@ Sharing", whose equations the docstrings cite. Powers are relative to the noise.
 """
 
 from emulator.radio.mimo.channels import Channels, Rayleigh, Slots, draws_per_batch
-from emulator.radio.mimo.limits import broken_promises, check_cluster, check_pace
+from emulator.radio.mimo.limits import broken_promises, check_cluster, check_rates
 from emulator.radio.mimo.plan import Plan, full_load, plan
 
 __all__ = [
@@ -15,7 +15,7 @@ __all__ = [
     "Slots",
     "broken_promises",
     "check_cluster",
-    "check_pace",
+    "check_rates",
     "draws_per_batch",
     "full_load",
     "plan",

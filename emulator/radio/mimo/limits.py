@@ -35,7 +35,7 @@ def check_cluster(mimo: Mimo, stations: int) -> None:
         )
 
 
-def check_pace(mimo: Mimo, stations: int, work: float) -> None:
+def check_rates(mimo: Mimo, stations: int, work: float) -> None:
     """Refuse rates at which a file, `work` seconds long at 1 bit/s/Hz, would never get through."""
     channels = Rayleigh(mimo, stations, 0, "pace").draw(min(draws_per_batch(mimo, stations), 200))
     rate = plan(mimo, channels, full_load(mimo, stations), mimo.mode == "jt").rates.mean()
