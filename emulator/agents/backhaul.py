@@ -1,162 +1,119 @@
-"""The links between the stations and the cloud, and the cloud itself."""
+"""The hops between the stations and the cloud."""
 
-from collections import Counter, deque
+from collections.abc import Mapping
 
-from emulator.agents.fetching import Fetch
-from emulator.agents.messages import (
-    FETCH,
-    FILE,
-    PACKET_ACK,
-    PACKET_NACK,
-    Kind,
-    Message,
-    Trouble,
-)
-from emulator.agents.packets import Fading, PacketStream, on_packet_answer
-from emulator.agents.post import Agent, Post
-from emulator.agents.sharing import Link, Transfer, Unshared
-from emulator.radio.delivery import packets_in
+import simpy
+
+from emulator.agents.agent import Agent
+from emulator.agents.bus import Bus
+from emulator.agents.harq import HarqSender
+from emulator.agents.kernel import Process
+from emulator.agents.media.packets import PacketAir
+from emulator.agents.media.wires import Wire
+from emulator.agents.messages import Address, Error, Failure, Fetch, File, PacketAnswer, Request
+from emulator.radio.delivery import LinkParameters, packets_in
 from emulator.results.served import BACKHAUL_DOWN, CLOUD_DOWN, FRONTHAUL_EXHAUSTED
-from emulator.topology.backhaul import CLOUD, Uplink
-
-
-def _reset(finder: Agent, fetch: Fetch, reason: int, final: bool = False) -> None:
-    """Tell a station that its fetch has died, as a refused or reset connection would."""
-    way_back = sum(link.latency for link in fetch.route[: fetch.hop])
-    trouble = Trouble(fetch, reason, final)
-    finder.post.send(Kind.ERROR, finder, (fetch.station,), fetch.ask, trouble, way_back)
+from emulator.topology.backhaul import CLOUD
 
 
 class BackhaulLink(Agent):
-    """One hop. It passes FETCH up, and sends each FILE down once it has arrived whole."""
+    """One hop. It passes FETCH up, and sends each FILE down once it has arrived whole.
 
-    def __init__(self, post: Post, uplink: Uplink, sharing: Unshared) -> None:
-        handlers = {
-            FETCH: self._on_fetch,
-            FILE: self._on_file,
-            PACKET_ACK: on_packet_answer,
-            PACKET_NACK: on_packet_answer,
-        }
-        super().__init__(post, uplink.name, handlers)
-        self.link, self.sharing = Link(uplink.name, self), sharing
-        self.latency, self._capacity = uplink.latency, uplink.capacity
-        self._sending: dict[Fetch, Transfer] = {}
-        self._on_the_wire: deque[tuple[float, Message]] = deque()  # with when each arrives
+    `above` is the next hop or the cloud, and `below` is the way to each station that it serves.
+    """
 
-    def _on_fetch(self, message: Message) -> None:
-        fetch = message.body
-        fetch.hop += 1
-        self._propagate(FETCH, fetch, fetch.route[fetch.hop])
+    role = "backhaul"
 
-    def _on_file(self, message: Message) -> None:
-        fetch = message.body
-        work = fetch.size / self._capacity
-        if work:
-            transfer = self._sending[fetch] = Transfer(
-                (self.link,), work, fetch.ask, fetch, self._sent
-            )
-            self.sharing.submit(transfer)
+    def __init__(self, bus: Bus, wire: Wire, above: str, below: Mapping[Address, str]) -> None:
+        super().__init__(bus, wire.link.name)
+        self.wire = wire
+        self._above, self._below = above, below
+        self._outage = Failure(CLOUD_DOWN if above == CLOUD else BACKHAUL_DOWN)
+        self._awaited: dict[Request, None] = {}  # from above
+
+    def boot(self) -> None:
+        super().boot()
+        self.watch_carrier(self._above, self.on_carrier_lost)
+
+    def on_fetch(self, fetch: Fetch) -> None:
+        if self.bus.has_carrier(self._above):
+            self._awaited[fetch.request] = None
+            self.wire.send(self._above, fetch)
         else:
-            self._pass_down(fetch)
+            self.report(fetch.request, self._outage)
 
-    def _sent(self, transfer: Transfer) -> None:
-        fetch = transfer.subject
-        del self._sending[fetch]
-        fetch.waited += transfer.waited
-        self._pass_down(fetch).sent = transfer.started
+    def on_file(self, file: File) -> None:
+        if file.request in self._awaited:
+            del self._awaited[file.request]
+            self.forward(file)
 
-    def _pass_down(self, fetch: Fetch) -> Message:
-        if fetch.hop == 0:
-            return self._propagate(FILE, fetch, fetch.station)
-        fetch.hop -= 1
-        return self._propagate(FILE, fetch, fetch.route[fetch.hop])
+    def on_error(self, error: Error) -> None:
+        if error.request in self._awaited:
+            del self._awaited[error.request]
+            self.report(error.request, error.failure)
 
-    def _propagate(self, kind: Kind, fetch: Fetch, to: Agent) -> Message:
-        wire = self._on_the_wire
-        while wire and wire[0][0] < self.post.now:
-            wire.popleft()
-        message = self.post.send(kind, self, (to,), fetch.ask, fetch, self.latency)
-        wire.append((self.post.now + self.latency, message))
-        return message
+    def on_carrier_lost(self, above: str) -> None:
+        """Fail what has yet to come from above. The cloud streams a file to the first hop."""
+        broken = [*(self.break_off() if above == CLOUD else ()), *self._awaited]
+        self._awaited.clear()
+        for request in broken:
+            self.report(request, self._outage)
 
-    def miss(self, message: Message) -> None:
-        if message.kind in (FETCH, FILE) and not message.loss:
-            _reset(self, message.body, BACKHAUL_DOWN)
+    def forward(self, file: File) -> None:
+        self.wire.send_file(self._below[file.request.client], file)
+
+    def report(self, request: Request, failure: Failure) -> None:
+        self.wire.send(self._below[request.client], Error(request, failure))
+
+    def break_off(self) -> list[Request]:
+        """Drop the files that are waiting or being sent, and return their requests."""
+        return self.wire.drop_transfers()
 
     def go_down(self) -> None:
         super().go_down()
-        self.cut(BACKHAUL_DOWN)
-        for due, message in self._on_the_wire:
-            if due > self.post.now:
-                message.loss = 1.0
-                _reset(self, message.body, BACKHAUL_DOWN)
-        self._on_the_wire.clear()
-
-    def cut(self, reason: int) -> None:
-        """Drop the files that are waiting or being sent."""
-        # Last first, so that none starts in the place of one that has just been dropped.
-        for fetch, transfer in reversed(self._sending.items()):
-            self.sharing.cancel(transfer)
-            _reset(self, fetch, reason)
-        self._sending.clear()
+        self.break_off()
+        self.wire.cut()
+        self._awaited.clear()
 
 
 class FronthaulLink(BackhaulLink):
-    """A wireless hop from the cloud, on which a file comes as HARQ packets."""
+    """A wireless hop from the cloud, on which a file comes as HARQ packets.
+
+    The whole round trip passes on the way up, before the first slot.
+    """
 
     def __init__(
-        self, post: Post, uplink: Uplink, sharing: Unshared, fading: Fading, snr: float
+        self, bus: Bus, wire: Wire, station: str, air: PacketAir, links: LinkParameters
     ) -> None:
-        super().__init__(post, uplink, sharing)
-        self.latency = 2 * uplink.latency  # the whole round trip passes before the first slot
-        self._fading, self._snr = fading, snr
-        self._streams: dict[Fetch, PacketStream] = {}
+        super().__init__(bus, wire, CLOUD, {station: station})
+        self._air, self._links = air, links
+        self._streams: dict[Request, tuple[HarqSender, simpy.Process]] = {}
 
-    def _on_file(self, message: Message) -> None:
-        fetch = message.body
-        if fetch.over:
-            return
-        total = packets_in(fetch.station.links, fetch.ask.size)
-        stream = self._streams[fetch] = fetch.stream = PacketStream(
-            self, fetch, fetch.station, (self.link,), self._fading, fetch.packets, total
-        )
-        stream.supply(self, self._snr, total)
+    def forward(self, file: File) -> None:
+        request, total = file.request, packets_in(self._links, file.request.size)
+        harq = HarqSender(self._air, self.name, request, total)
+        self._streams[request] = harq, self.start(self._send_packets(request, harq, total))
 
-    def on_air(self, fetch: Fetch, sending: bool) -> None:
-        pass
+    def _send_packets(self, request: Request, harq: HarqSender, total: int) -> Process[None]:
+        self._air.join(self.name, request, 1)
+        yield from harq.send(total)
+        self._air.withdraw(self.name, request)
+        del self._streams[request]
+        if harq.is_exhausted:
+            self.report(request, Failure(FRONTHAUL_EXHAUSTED, final=True))
 
-    def exhausted(self, fetch: Fetch, sender: Agent) -> None:
-        _reset(self, fetch, FRONTHAUL_EXHAUSTED, final=True)
+    def on_packet_ack(self, answer: PacketAnswer) -> None:
+        if answer.request in self._streams:
+            self._streams[answer.request][0].hear(answer)
 
-    def stopped(self, fetch: Fetch) -> None:
-        del self._streams[fetch]
-        fetch.stream = None
+    on_packet_nack = on_packet_ack
 
-    def cut(self, reason: int) -> None:
-        for fetch, stream in reversed(list(self._streams.items())):
-            stream.stop()
-            _reset(self, fetch, reason)
+    def report(self, request: Request, failure: Failure) -> None:
+        self.send(request.client, Error(request, failure))
 
-
-class Cloud(Agent):
-    """The origin, which has every file."""
-
-    def __init__(self, post: Post) -> None:
-        super().__init__(post, CLOUD, {FETCH: self._on_fetch})
-        self.links: list[BackhaulLink] = []  # those that end here
-        self.bytes_for: Counter[str] = Counter()
-
-    def _on_fetch(self, message: Message) -> None:
-        fetch = message.body
-        fetch.hop -= 1
-        self.bytes_for[fetch.station.name] += fetch.size
-        self.post.send(FILE, self, (message.sender,), fetch.ask, fetch)
-
-    def miss(self, message: Message) -> None:
-        if not message.loss:
-            _reset(self, message.body, CLOUD_DOWN)
-
-    def go_down(self) -> None:
-        super().go_down()
-        for link in self.links:
-            link.cut(CLOUD_DOWN)
+    def break_off(self) -> list[Request]:
+        streams, self._streams = self._streams, {}
+        for _, process in streams.values():
+            process.interrupt("broken off")
+        self._air.switch_off(self.name)
+        return list(streams)

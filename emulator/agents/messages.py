@@ -1,4 +1,4 @@
-"""The messages of the protocol.
+"""The vocabulary of the protocol. Everything here is an immutable value.
 
     UE                 helpers in range            backhaul        cloud
      |-- INQUIRY -------->|
@@ -6,78 +6,258 @@
      |-- SELECT --------->|
      |                    |-- FETCH --------------->|-- FETCH --->|
      |                    |<-- FILE ----------------|<-- FILE ----|
+     |                    |-- READY, to the holders that wait for it
      |<== FILE ===========|
      |-- DONE ----------->|
 
-With HARQ, FILE becomes PACKETs, each answered by PACKET_ACK or PACKET_NACK. Where things can go
-missing, a UE that is kept waiting sends POLL, and its senders answer WAIT or ERROR.
+With HARQ, FILE becomes PACKETs, each answered by PACKET_ACK or PACKET_NACK. A UE that is kept
+waiting sends POLL, its senders answer WAIT or ERROR, and it sends CANCEL when it gives them up.
 """
 
-from collections.abc import Sequence
-from enum import IntEnum
-from typing import TYPE_CHECKING, Any, NamedTuple
+import re
+from typing import Any, ClassVar, NamedTuple
 
+from msgspec import Struct
+
+from emulator.radio.delivery import HolderSummary
 from emulator.results.served import REASONS
 
-if TYPE_CHECKING:
-    from emulator.agents.post import Agent
+Address = str | int  # an agent's name, or a user's number: a user may bear a helper's name
+Columns = dict[str, Any]  # of the event record
 
-Kind = IntEnum(
-    "Kind",
-    # Messages, from one agent to another:
-    "INQUIRY ACK NACK SELECT FETCH FILE DONE POLL WAIT ERROR PACKET PACKET_ACK PACKET_NACK "
-    "REPORT GRANT "
-    # What happens within one agent:
-    "REQUEST COMPLETE FAIL TIMEOUT QUEUE START DECISION EVICT DOWN UP",
-    start=0,
-)
-# Looking a member up on its enum is slow, and these are used for every message.
-INQUIRY, ACK, NACK, SELECT = Kind.INQUIRY, Kind.ACK, Kind.NACK, Kind.SELECT
-FETCH, FILE, DONE = Kind.FETCH, Kind.FILE, Kind.DONE
-PACKET, PACKET_ACK, PACKET_NACK = Kind.PACKET, Kind.PACKET_ACK, Kind.PACKET_NACK
-
-NO_REQUEST = NO_FILE = NO_CAUSE = -1
+KINDS: dict[str, None] = {}  # of all the messages that have been declared, in that order
+NO_NUMBER = -1
+COORDINATOR = "coordinator"
 
 
-class Ask:
-    """The header of every message of one request."""
+class Request(Struct, frozen=True, cache_hash=True):
+    """One attempt of a client to get a file. A UE asks the helpers, and a helper the cloud."""
 
-    __slots__ = ("file", "number", "retransmissions", "size")
-
-    def __init__(self, number: int, file: int, size: int) -> None:
-        self.number = number  # NO_REQUEST for a cache fill
-        self.file = file
-        self.size = size
-        self.retransmissions = 0  # a meter for the results; no agent acts on it
-
-
-NOTHING_ASKED = Ask(NO_REQUEST, NO_FILE, 0)
-
-
-Description = Sequence[tuple[str, Any]]  # columns of the event record, with their values
+    number: int  # NO_NUMBER for a cache fill
+    file: int
+    size: int
+    client: Address
+    helpers: tuple[str, ...] = ()  # in a UE's range, nearest first
+    snrs: tuple[float, ...] = ()  # of the links from them
+    draw: float = 0.0  # uniform; it chooses the random fetcher
+    attempt: int = 0
+    offset: int = 0  # bytes that the client has already
+    first_packet: int = 0  # under HARQ, the first that it lacks
 
 
-class Trouble(NamedTuple):
-    """The body of ERROR."""
+NO_REQUEST = Request(NO_NUMBER, NO_NUMBER, 0, "")
 
-    subject: Any  # the fetch or the transmission that has failed
-    reason: int
+
+class Plan(Struct, frozen=True):
+    """Who sends, who fetches, and what the policies need to know about the other holders."""
+
+    senders: tuple[str, ...]
+    fetcher: str | None
+    fetch_s: float  # how long the fetcher expects to take
+    partial: bool  # no helper has the whole file, but the fetcher has a part
+    summary: HolderSummary
+    helpers: tuple[str, ...]  # in the order of the places that `summary` refers to
+    holds: tuple[bool, ...]
+    snrs: tuple[float, ...]
+
+
+class Failure(NamedTuple):
+    reason: int  # a place in REASONS
     final: bool = False  # trying again would not help
 
-    def describe(self) -> Description:
-        return [("detail", REASONS[self.reason])]
+
+class Message(Struct, frozen=True, kw_only=True):
+    """A subclass declares a kind: `PacketAck` is recorded as PACKET_ACK, and an agent handles it
+    in its method `on_packet_ack`. The bus fills in the three fields of the header."""
+
+    sender: Address = ""
+    sent_s: float = 0.0
+    cause: int = NO_NUMBER  # the event that led to it, if events are recorded
+
+    kind: ClassVar[str]
+    handler: ClassVar[str]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        words = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__)
+        cls.handler = f"on_{words.lower()}"
+        cls.kind = vars(cls).get("kind", words.upper())
+        if cls.kind:
+            KINDS[cls.kind] = None
+
+    def columns(self) -> Columns:
+        """Return what the record shows of it, beside its header."""
+        own = [name for name in self.__struct_fields__ if name not in Message.__struct_fields__]
+        return {"detail": ", ".join(f"{name} {getattr(self, name)}" for name in own) or None}
 
 
-class Message:
-    """`Post` fills one in field by field, because calling a constructor would double its cost."""
+class RequestMessage(Message, frozen=True):
+    """A message that belongs to a request."""
 
-    __slots__ = ("ask", "body", "cause", "kind", "loss", "receivers", "sender", "sent")
+    kind = ""
+    request: Request
 
-    kind: Kind
-    sender: "Agent"
-    receivers: "Sequence[Agent]"
-    ask: Ask
-    body: Any
-    sent: float
-    cause: int  # the number of the event that led to it, if events are recorded
-    loss: float  # the probability that a receiver misses it
+    def columns(self) -> Columns:
+        return {}
+
+
+class Inquiry(RequestMessage, frozen=True):
+    """Who has this file?"""
+
+
+class PeerInquiry(RequestMessage, frozen=True):
+    """The same, from one cooperating helper to the others."""
+
+    kind = "INQUIRY"
+
+
+class Ack(RequestMessage, frozen=True):
+    """I have all of it."""
+
+
+class Nack(RequestMessage, frozen=True):
+    """I have only its first `packets`, and would fetch it in `fetch_s` on idle links."""
+
+    packets: int = 0
+    fetch_s: float = 0.0
+
+
+class Select(RequestMessage, frozen=True):
+    """These are to send it."""
+
+    plan: Plan
+
+    def columns(self) -> Columns:
+        senders, fetcher = self.plan.senders, self.plan.fetcher
+        detail = f"senders {', '.join(senders)}" + (f"; fetcher {fetcher}" if fetcher else "")
+        return {"senders": senders, "fetcher": fetcher, "detail": detail}
+
+
+class Fetch(RequestMessage, frozen=True):
+    """Send me this file, from its `offset` on."""
+
+
+class Ready(RequestMessage, frozen=True):
+    """My fetch is over: start sending when you hear this."""
+
+
+class File(RequestMessage, frozen=True):
+    """`size` bytes from the request's offset on: all the rest, unless the transfer broke off."""
+
+    size: int
+    queued_s: float = 0.0  # how long other transfers have held it up on its way
+
+    def columns(self) -> Columns:
+        if self.size == self.request.size:
+            return {}
+        return {"size_bytes": self.size, "detail": f"{self.size:,} of {self.request.size:,} bytes"}
+
+
+class Done(RequestMessage, frozen=True):
+    """I have the file. It repeats the plan, so a helper keeps nothing for others' transfers."""
+
+    plan: Plan
+
+
+class Poll(RequestMessage, frozen=True):
+    """Are you still at it? With the plan, it also stands in for a lost SELECT."""
+
+    plan: Plan
+
+
+class Wait(RequestMessage, frozen=True):
+    """I am."""
+
+
+class Error(RequestMessage, frozen=True):
+    """The file will not come from me."""
+
+    failure: Failure
+
+    def columns(self) -> Columns:
+        return dict.fromkeys(("reason", "detail"), REASONS[self.failure.reason])
+
+
+class Cancel(RequestMessage, frozen=True):
+    """I have given this attempt up."""
+
+
+class Packet(RequestMessage, frozen=True):
+    """One attempt at a packet. The air fills in the last three fields."""
+
+    number: int
+    repeated: bool
+    senders: tuple[str, ...] = ()
+    snr: float = 0.0  # the sum of the senders' faded SNRs
+    queued_s: float = 0.0  # of all the file's packets so far
+
+    def columns(self) -> Columns:
+        joint = f"senders {', '.join(self.senders)}" if len(self.senders) > 1 else None
+        return {"packet": self.number, "senders": self.senders, "detail": joint}
+
+
+class PacketAnswer(RequestMessage, frozen=True):
+    kind = ""
+    number: int
+    wanted: int  # the first packet that the receiver lacks
+
+    def columns(self) -> Columns:
+        return {"packet": self.number}
+
+
+class PacketAck(PacketAnswer, frozen=True):
+    """I have this packet."""
+
+
+class PacketNack(PacketAnswer, frozen=True):
+    """I could not decode it."""
+
+
+# Between the stations of a multi-antenna cluster and its coordinator.
+
+
+class Report(Message, frozen=True):
+    """These are the files that I am sending now."""
+
+    files: tuple[int, ...]
+
+    def columns(self) -> Columns:
+        return {}
+
+
+class CsiPoll(Message, frozen=True):
+    """What are your channels in this slot, and which of these files do you hold?"""
+
+    kind = "POLL"
+    slot: int
+    files: frozenset[int]
+
+    def columns(self) -> Columns:
+        return {}
+
+
+class CsiReport(Message, frozen=True):
+    """A station serves a user in each of its user slots, which the cluster numbers through."""
+
+    kind = "REPORT"
+    requests: tuple[Request | None, ...]  # one for each user slot
+    first: int  # the number of its first user slot
+    channels: tuple[tuple[complex, ...], ...]  # to each user slot, then to the primary receiver
+    noise: tuple[float, ...]
+    min_power: tuple[float, ...]
+    holds: frozenset[int]
+
+    def columns(self) -> Columns:
+        return {}
+
+
+class Grant(RequestMessage, frozen=True):
+    """Send at this rate, in bit/s/Hz, until the slot ends."""
+
+    rate: float
+    until: float
+    senders: tuple[str, ...]
+
+    def columns(self) -> Columns:
+        how = "joint" if len(self.senders) > 1 else "coordinated"
+        detail = f"{self.rate:.3g} bit/s/Hz, {how}"
+        return {"rate": self.rate, "senders": self.senders, "detail": detail}

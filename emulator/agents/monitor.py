@@ -1,42 +1,51 @@
 """Reads the links' meters at the end of each window of the timeline."""
 
+import itertools
+import math
+from collections.abc import Callable
+
 import numpy as np
 
-from emulator.agents.backhaul import Cloud
-from emulator.agents.post import Post
-from emulator.agents.sharing import Link
+from emulator.agents.kernel import Kernel, Process
+from emulator.agents.media.link import Link
+from emulator.agents.meters import RequestMeter
 from emulator.results.loads import Loads
 
 
 class Monitor:
-    def __init__(self, post: Post, links: list[Link], cloud: Cloud, window: float) -> None:
-        self._post, self._links, self._cloud, self._window = post, links, cloud, window
-        self._readings: list[np.ndarray] = []
-        self._last_window = float("inf")
-        self._read(None)
+    """`links` may grow at its end: a link that does not exist yet is idle."""
+
+    def __init__(
+        self, env: Kernel, links: Callable[[], list[Link]], meter: RequestMeter, window: float
+    ) -> None:
+        self._env, self._links, self._meter, self._window = env, links, meter, window
+        self._readings = [self._read()]
+        self._last_window = math.inf
+        env.process(self._read_each_window())
 
     def stop_after(self, time: float) -> None:
         """Read no further than the end of the window that holds the last arrival."""
         self._last_window = time // self._window
 
-    def _read(self, _: None) -> None:
-        self._readings.append(self._meters())
-        if len(self._readings) - 1 <= self._last_window:
-            self._post.at(len(self._readings) * self._window, self._read, None)
+    def _read_each_window(self) -> Process[None]:
+        for window in itertools.count():
+            if window > self._last_window:
+                return
+            yield self._env.at((window + 1) * self._window)
+            self._readings.append(self._read())
 
-    def _meters(self) -> np.ndarray:
-        now = self._post.now
-        used = [link.load_area + link.load * now for link in self._links]
-        present = [link.present_area + link.present * now for link in self._links]
-        return np.array([now, self._cloud.bytes_for.total(), *used, *present])
-
-    def busy_time(self, link: Link) -> float:
-        return link.load_area + link.load * self._post.now
+    def _read(self) -> np.ndarray:
+        """Return a pair of the time and the cloud's bytes, and then a pair for each link."""
+        now = self._env.now
+        meters = [(link.busy_time(now), link.queue_time(now)) for link in self._links()]
+        return np.array([(now, self._meter.origin_bytes.total()), *meters])
 
     def loads(self) -> Loads:
         """Return each link's mean use and queue in each window; the last ends with the run."""
-        readings = np.array([*self._readings, self._meters()][: int(self._last_window) + 2])
+        links, taken = self._links(), [*self._readings, self._read()][: int(self._last_window) + 2]
+        readings = np.zeros((len(taken), 1 + len(links), 2))
+        for row, reading in zip(readings, taken, strict=True):
+            row[: len(reading)] = reading
         steps = np.diff(readings, axis=0)
-        means = np.maximum(steps[:, 2:] / np.maximum(steps[:, :1], 1e-12), 0).round(9)
-        utilisation, queue = np.hsplit(means, 2)
-        return Loads([link.name for link in self._links], utilisation, queue, steps[:, 1])
+        means = np.maximum(steps[:, 1:] / np.maximum(steps[:, :1, :1], 1e-12), 0).round(9)
+        return Loads([link.name for link in links], means[..., 0], means[..., 1], steps[:, 0, 1])

@@ -1,13 +1,12 @@
-"""What SELECT carries, and how a UE decides it."""
+"""How a UE turns the helpers' answers into a plan."""
 
-from dataclasses import dataclass
+from collections.abc import Container, Mapping
 from functools import lru_cache
 from itertools import compress
-from typing import TYPE_CHECKING, NamedTuple
 
-from emulator.agents.downlink import Transmission
-from emulator.agents.messages import ACK, Ask, Description, Message
+from emulator.agents.messages import Ack, Address, Nack, Plan, Request
 from emulator.radio.delivery import (
+    NOBODY,
     SINGLE,
     HolderSummary,
     LinkParameters,
@@ -15,122 +14,76 @@ from emulator.radio.delivery import (
     summarise_holders,
 )
 
-if TYPE_CHECKING:
-    from emulator.agents.station import BaseStation
-    from emulator.agents.ue import UE
+Answers = Mapping[Address, Ack | Nack]
 
 
-class Answer(NamedTuple):
-    """The body of a helper's ACK or NACK."""
-
-    links: LinkParameters  # how long its fetch would take
-    packets: int  # how much it has of a file that it does not hold whole
-
-
-@dataclass(slots=True)
-class Selection:
-    """Who sends, who fetches, and what the policies need to know about the other holders.
-
-    DONE repeats it, so a helper keeps nothing for the requests that it has no part in.
-    """
-
-    transmission: Transmission
-    fetcher: "BaseStation | None"
-    found: HolderSummary
-    helpers: "list[BaseStation]"  # in the order of the places that `found` refers to
-    holds: list[bool]
-    snrs: list[float]
-    partial: bool  # no helper has the whole file, but one has a part
-
-    def describe(self) -> Description:
-        senders = ", ".join([station.name for station in self.transmission.senders])
-        fetch = f"; fetcher {self.fetcher.name}" if self.fetcher else ""
-        return [("detail", f"senders {senders}{fetch}")]
-
-
-class Session:
-    """One open request at a UE."""
-
-    __slots__ = (
-        "answers", "ask", "helpers", "pick", "round", "selected_at", "selection",
-        "silence", "snrs", "started", "timer", "tries", "unable",
-    )  # fmt: skip
-
-    def __init__(
-        self, ask: Ask, helpers: "list[BaseStation]", snrs: list[float], pick: float, round: int
-    ) -> None:
-        self.ask = ask
-        self.helpers, self.snrs = helpers, snrs  # in range, nearest first
-        self.pick, self.round = pick, round
-        self.started = self.selected_at = 0.0
-        self.answers: dict[object, Message] = {}
-        self.selection: Selection | None = None
-        self.tries = self.timer = 0
-        self.silence: dict[BaseStation, int] = {}  # polls that each sender has left unanswered
-        self.unable: tuple[object, ...] = ()  # helpers whose fetch has failed
-
-
-def select(ue: "UE", session: Session, links: LinkParameters, parts_exist: bool) -> Selection:
-    """Apply the delivery rule to the answers that have come."""
-    helpers, snrs, answers = session.helpers, session.snrs, session.answers
-    count = len(helpers)
-    if len(answers) == count and not (session.unable or parts_exist):
-        holds = [answers[helper].kind is ACK for helper in helpers]
-    else:
-        helpers, snrs, holds, count = _candidates_first(session)
-    if links.lowest_snr == links.highest_snr and count == len(holds):
-        rank = int(session.pick * holds.count(False))
-        found = _survey_of_equals(bytes(holds), snrs[0], rank, links.best_fetcher)
-    else:
-        found = summarise_holders(holds, snrs, count, session.pick, links.best_fetcher)
+def choose_senders(
+    request: Request, answers: Answers, unable: Container[Address], links: LinkParameters
+) -> Plan:
+    """Apply the delivery rule. `unable` are the helpers whose fetch has failed before."""
+    parts = [name for name, answer in answers.items() if type(answer) is Nack and answer.packets]
+    helpers, snrs, eligible = request.helpers, request.snrs, len(answers)
+    if unable or parts or eligible < len(helpers):
+        helpers, snrs, eligible = _eligible_first(request, answers, unable)
+    holds = tuple([type(answers.get(helper)) is Ack for helper in helpers])
+    summary = _summarise(holds, snrs, eligible, request.draw, links)
 
     single = links.rule == SINGLE
-    if not found.holders:
-        senders = {}
-    elif single:
-        senders = {helpers[found.best]: found.best_snr}
+    senders: tuple[str, ...]
+    if single:
+        senders = (helpers[summary.best],) if summary.holders else ()
     else:
-        senders = dict(compress(zip(helpers, snrs), holds))  # noqa: B905
-    fetcher = None
-    if found.candidate >= 0 and not (found.holders and session.unable):
-        candidate = helpers[found.candidate]
-        if candidate_fetches(answers[candidate].body.links, session.ask.size, found):
-            fetcher, senders[candidate] = candidate, found.candidate_snr
-    if parts_exist and not single:
-        for helper, snr in zip(helpers, snrs, strict=True):
-            if helper in answers and answers[helper].body.packets:
-                senders[helper] = snr
-    partial = parts_exist and fetcher is not None and answers[fetcher].body.packets > 0
-    transmission = Transmission(ue, session.ask, senders)
-    return Selection(transmission, fetcher, found, helpers, holds, snrs, partial)
+        senders = tuple(compress(helpers, holds))
+
+    fetcher, offer = None, None
+    # The rule's estimates hold for a whole file on a sound backhaul.
+    if summary.candidate != NOBODY and not (summary.holders and (unable or request.offset)):
+        candidate = helpers[summary.candidate]
+        answer = answers[candidate]
+        assert isinstance(answer, Nack)
+        if candidate_fetches(links, request.size, summary, answer.fetch_s):
+            fetcher, offer = candidate, answer
+            senders += (fetcher,)
+    if parts and not single:
+        senders += tuple(name for name in helpers if name in parts and name != fetcher)
+    fetch_s, partial = (offer.fetch_s, offer.packets > 0) if offer else (0.0, False)
+    return Plan(senders, fetcher, fetch_s, partial, summary, helpers, holds, snrs)
 
 
-@lru_cache(1 << 14)
-def _survey_of_equals(holds: bytes, snr: float, rank: int, best_fetcher: bool) -> HolderSummary:
-    """With one SNR for all links, the same few surveys recur. `rank` picks among the spares."""
-    pick = (rank + 0.5) / max(holds.count(False), 1)
-    return summarise_holders(
-        list(map(bool, holds)), [snr] * len(holds), len(holds), pick, best_fetcher
-    )
-
-
-def _candidates_first(session: Session) -> "tuple[list[BaseStation], list[float], list[bool], int]":
+def _eligible_first(
+    request: Request, answers: Answers, unable: Container[Address]
+) -> tuple[tuple[str, ...], tuple[float, ...], int]:
     """Move the helpers that can be chosen to the front, and count them.
 
     They are the holders and, of the rest, those best placed to fetch: the ones that answered,
     have not failed to fetch before, and have the most of the file.
     """
-    answers = session.answers
-    holders = {helper for helper, answer in answers.items() if answer.kind is ACK}
     merit = {
-        helper: (helper not in session.unable, answer.body.packets)
+        helper: (helper not in unable, answer.packets)
         for helper, answer in answers.items()
-        if helper not in holders
+        if isinstance(answer, Nack)
     }
     best = max(merit.values(), default=None)
-    candidates = holders | {helper for helper in merit if merit[helper] == best}
-    links = sorted(
-        zip(session.helpers, session.snrs, strict=True), key=lambda x: x[0] not in candidates
-    )
-    helpers = [helper for helper, _ in links]
-    return helpers, [snr for _, snr in links], [h in holders for h in helpers], len(candidates)
+    eligible = {helper for helper in answers if merit.get(helper, best) == best}
+    links = zip(request.helpers, request.snrs, strict=True)
+    helpers, snrs = zip(*sorted(links, key=lambda link: link[0] not in eligible), strict=True)
+    return helpers, snrs, len(eligible)
+
+
+def _summarise(
+    holds: tuple[bool, ...], snrs: tuple[float, ...], count: int, draw: float, links: LinkParameters
+) -> HolderSummary:
+    if links.lowest_snr == links.highest_snr and count == len(holds):
+        return _summary_of_equals(
+            holds, snrs[0], int(draw * holds.count(False)), links.best_fetcher
+        )
+    return summarise_holders(holds, snrs, count, draw, links.best_fetcher)
+
+
+@lru_cache(1 << 14)
+def _summary_of_equals(
+    holds: tuple[bool, ...], snr: float, rank: int, best_fetcher: bool
+) -> HolderSummary:
+    """With one SNR for all links, the same few summaries recur. `rank` picks the candidate."""
+    draw = (rank + 0.5) / max(holds.count(False), 1)
+    return summarise_holders(holds, [snr] * len(holds), len(holds), draw, best_fetcher)

@@ -1,214 +1,195 @@
-"""The user's side of the protocol."""
+"""The user's side of the protocol. `UE.download` is one request from top to bottom."""
 
-from collections.abc import Callable
+import math
 
-from emulator.agents.downlink import Downlink, Transmission
+from msgspec.structs import replace
+
+from emulator.agents.agent import Agent
+from emulator.agents.bus import Bus
+from emulator.agents.harq import HarqReceiver
+from emulator.agents.inbox import Wakeup
+from emulator.agents.kernel import Process
+from emulator.agents.media.air import Air
 from emulator.agents.messages import (
-    ACK,
-    DONE,
-    FILE,
-    INQUIRY,
-    NACK,
-    PACKET,
-    SELECT,
-    Kind,
-    Message,
+    Ack,
+    Address,
+    Cancel,
+    Done,
+    Error,
+    Failure,
+    File,
+    Inquiry,
+    Nack,
+    Packet,
+    Plan,
+    Poll,
+    Request,
+    Select,
+    Wait,
 )
-from emulator.agents.packets import answer_packet
-from emulator.agents.post import Agent, Post
-from emulator.agents.selection import Selection, Session, select
+from emulator.agents.meters import RequestMeter
+from emulator.agents.selection import Answers, choose_senders
 from emulator.network import Network
-from emulator.results.served import (
-    FAILED,
-    HIT,
-    INTERRUPTED,
-    MISS,
-    NO_ANSWER,
-    OUTCOMES,
-    OVERLOADED,
-    PARTIAL,
-    PEER,
-    REASONS,
-    SENDER_SILENT,
-)
+from emulator.radio.delivery import packets_in
+from emulator.results.served import INTERRUPTED, NO_ANSWER, SENDER_SILENT
 
-Report = Callable[[int, tuple[float, ...]], None]  # takes a request's number and its `Served` row
+
+class Download:
+    """What a UE knows about an open request. Its handlers write here, and its process reads."""
+
+    def __init__(self, request: Request, wakeup: Wakeup, harq: HarqReceiver | None) -> None:
+        self.request, self.wakeup, self.harq = request, wakeup, harq
+        self.received = 0  # bytes
+        self.is_complete = False
+        self.unable: tuple[Address, ...] = ()  # helpers whose fetch has failed
+        # The rest is about the present attempt.
+        self.answers: dict[Address, Ack | Nack] = {}
+        self.plan: Plan | None = None
+        self.silence: dict[Address, int] = {}  # polls that each sender has left unanswered
+        self.failure: Failure | None = None
+
+    def start_again(self) -> Request:
+        """Begin the next attempt, which asks only for what has not come."""
+        self.answers, self.plan, self.silence, self.failure = {}, None, {}, None
+        self.request = replace(
+            self.request,
+            attempt=self.request.attempt + 1,
+            offset=self.received,
+            first_packet=self.harq.wanted if self.harq else 0,
+        )
+        return self.request
 
 
 class UE(Agent):
-    """Asks for files, any number at a time, and measures how long each takes."""
+    """Asks for files, any number at a time."""
+
+    role = "user"
 
     def __init__(
-        self,
-        post: Post,
-        network: Network,
-        user: int,
-        downlink: Downlink,
-        parts: bool,
-        report: Report,
+        self, bus: Bus, network: Network, user: int, air: Air, meter: RequestMeter
     ) -> None:
-        handlers = {
-            ACK: self._on_answer,
-            NACK: self._on_answer,
-            FILE: self._on_file,
-            PACKET: self._on_packet,
-            Kind.WAIT: self._on_wait,
-            Kind.ERROR: self._on_error,
-        }
-        super().__init__(post, network.topology.users.names[user], handlers)
-        self.sessions: dict[int, Session] = {}
-        self._user, self._downlink, self._report = user, downlink, report
-        self._links, self._parts_exist = network.links[0], parts
-        self._timeout, self._retries = network.scenario.timeout, network.scenario.control.retries
+        super().__init__(bus, user, network.topology.users.names[user])
+        self.downloads: dict[int, Download] = {}  # by the request's number
+        self._air, self._meter = air, meter
+        self._links, self._harq = network.links[0], network.scenario.harq
+        self._timeout = network.scenario.timeout or math.inf
+        self._retries = network.scenario.control.retries
 
-    def request(self, session: Session) -> None:
-        session.started = self.post.now
-        self.sessions[session.ask.number] = session
-        if self.post.recording:
-            self.post.note(Kind.REQUEST, self, session.ask)
-        self._inquire(session)
+    def download(self, request: Request) -> Process[None]:
+        download = self.downloads[request.number] = self._open(request)
+        while True:
+            self.signal(request.helpers, Inquiry(request))
+            answers = yield from self.collect_answers(download)
+            if answers:
+                plan = download.plan = self.choose_senders(download, answers)
+                self.signal(request.helpers, Select(request, plan))
+                failure = yield from self.receive_file(download, plan)
+                if failure is None:
+                    self._meter.completed(request, plan)
+                    self.signal(request.helpers, Done(request, plan))
+                    break
+                self.signal(plan.senders, Cancel(request))
+            else:
+                failure = Failure(NO_ANSWER)
+            if failure.final or request.attempt == self._retries:
+                self._meter.failed(request, download.plan, failure.reason)
+                break
+            request = download.start_again()
+            self._meter.retried(request)
+        del self.downloads[request.number]
 
-    def _inquire(self, session: Session) -> None:
-        self.post.control(INQUIRY, self, session.helpers, session.ask)
-        if self._timeout:
-            self._set_timer(session, self._timeout)
+    def collect_answers(self, download: Download) -> Process[Answers]:
+        """Wait until every helper in range has answered, or the timeout has passed."""
+        if not (yield download.wakeup.wait(self.env.now + self._timeout)):
+            self.note("TIMEOUT", download.request)
+        return download.answers
 
-    def _on_answer(self, message: Message) -> None:
-        session = self.sessions.get(message.ask.number)
-        if session and session.selection is None:
-            answers = session.answers
-            answers[message.sender] = message
-            if len(answers) == len(session.helpers):
-                self._select(session)
+    def choose_senders(self, download: Download, answers: Answers) -> Plan:
+        return choose_senders(download.request, answers, download.unable, self._links)
 
-    def _select(self, session: Session) -> None:
-        selection = session.selection = select(self, session, self._links, self._parts_exist)
-        self.post.control(SELECT, self, session.helpers, session.ask, selection)
-        if self._timeout:
-            session.selected_at = self.post.now
-            session.silence = dict.fromkeys(selection.transmission.senders, 0)
-            self._set_timer(session, self._timeout)
+    def receive_file(self, download: Download, plan: Plan) -> Process[Failure | None]:
+        """Wait for the file, and poll its senders whenever the air has stayed quiet."""
+        selected, patience = self.env.now, self._timeout
+        while not (download.is_complete or download.failure):
+            if (yield download.wakeup.wait(self.env.now + patience)):
+                continue
+            # While all is well, polls thin out, so that a long queue does not drown in them.
+            patience = max(self._timeout, (self.env.now - selected) / 4)
+            if not self._air.reaches(download.request):
+                if any(download.silence.values()):
+                    patience = self._timeout
+                self.poll(download, plan)
+        return None if download.is_complete else download.failure
 
-    def _on_file(self, message: Message) -> None:
-        transmission = message.body
-        transmission.files_due -= 1
-        if not transmission.files_due and (session := self._session_of(transmission)):
-            self._finish(session)
-
-    def _on_packet(self, message: Message) -> None:
-        packet = message.body
-        if answer_packet(self, packet) and packet.number + 1 == packet.stream.total:
-            transmission = packet.stream.subject
-            if session := self._session_of(transmission):
-                packet.stream.stamp(transmission)
-                self._finish(session)
-
-    def _finish(self, session: Session) -> None:
-        post, ask, selection = self.post, session.ask, session.selection
-        assert selection is not None
-        sent, holders = selection.transmission, selection.found.holders
-        outcome = (
-            HIT if holders else PEER if sent.from_peer else PARTIAL if selection.partial else MISS
-        )
-        delay = post.now - session.started
-        backhaul_wait = sent.backhaul_wait and min(sent.backhaul_wait, sent.starved)
-        control = sent.heard_at - session.started  # with the attempts that came to nothing
-        queue = backhaul_wait + sent.radio_wait
-        fetch = sent.starved - backhaul_wait
-        radio = max(post.now - sent.heard_at - sent.starved - sent.radio_wait, 0.0)
-        if post.recording:
-            post.note(Kind.COMPLETE, self, ask, OUTCOMES[outcome])
-        post.control(DONE, self, session.helpers, ask, selection)
-        del self.sessions[ask.number]
-        self._report(
-            ask.number,
-            (session.started, delay, control, queue, fetch, radio, ask.size, self._user, ask.file,
-             outcome, 0, holders, len(sent.senders), ask.retransmissions, session.round),
-        )  # fmt: skip
-
-    # The rest is for networks in which messages are lost and things break.
-
-    def _set_timer(self, session: Session, delay: float) -> None:
-        session.timer += 1
-        self.post.at(self.post.now + delay, self._on_timer, (session, session.timer))
-
-    def _on_timer(self, alarm: tuple[Session, int]) -> None:
-        session, timer = alarm
-        selection = session.selection
-        if timer != session.timer or session.ask.number not in self.sessions:
-            return
-        if selection and selection.transmission.on_air:
-            return  # `lose_signal` sets the timer again
-        self.post.note(Kind.TIMEOUT, self, session.ask)
-        if selection:
-            self._poll(session, selection)
-        elif session.answers:
-            self._select(session)
+    def poll(self, download: Download, plan: Plan) -> None:
+        """Ask the senders whether they are still at it, and give up those that stay silent."""
+        self.note("TIMEOUT", download.request)
+        polls = self._awaited(download, plan).items()
+        download.silence = {sender: n + 1 for sender, n in polls if n <= self._retries}
+        if download.silence:
+            self.signal(tuple(download.silence), Poll(download.request, plan))
         else:
-            self._retry(session, NO_ANSWER)
+            download.failure = Failure(SENDER_SILENT)
 
-    def lose_signal(self, transmission: Transmission) -> None:
-        """The air has gone quiet before the file's end."""
-        if self._timeout and (session := self._session_of(transmission)):
-            self._set_timer(session, self._timeout)
+    def on_ack(self, answer: Ack | Nack) -> None:
+        # An answer that comes too late for one attempt is as good for the next.
+        download = self.downloads.get(answer.request.number)
+        if download and download.plan is None:
+            download.answers[answer.sender] = answer
+            if len(download.answers) == len(answer.request.helpers):
+                download.wakeup.notify()
 
-    def _poll(self, session: Session, selection: Selection) -> None:
-        """Ask the senders whether they are still at it. POLL also stands in for a lost SELECT."""
-        assert self._timeout is not None
-        unanswered = max(session.silence.values())
-        if unanswered > self._retries:
-            self._retry(session, SENDER_SILENT)
+    on_nack = on_ack
+
+    def on_file(self, file: File) -> None:
+        if download := self._awaiting(file.request):
+            download.received = file.request.offset + file.size
+            download.is_complete = download.received == file.request.size
+            if not download.is_complete:
+                download.failure = Failure(INTERRUPTED)
+            download.wakeup.notify()
+
+    def on_packet(self, packet: Packet) -> None:
+        download = self._awaiting(packet.request)
+        if download and download.plan and (harq := download.harq):
+            self.broadcast(download.plan.senders, harq.receive(packet))
+            if harq.wanted == harq.total:
+                download.is_complete = True
+                download.wakeup.notify()
+
+    def on_wait(self, wait: Wait) -> None:
+        download = self._awaiting(wait.request)
+        if download and wait.sender in download.silence:
+            download.silence[wait.sender] = 0
+
+    def on_error(self, error: Error) -> None:
+        download = self._awaiting(error.request)
+        if not (download and download.plan) or download.failure:
             return
-        self.post.control(Kind.POLL, self, list(session.silence), session.ask, selection)
-        for sender in session.silence:
-            session.silence[sender] += 1
-        # While they answer, polls thin out, so that a long queue does not drown in them.
-        patience = 0 if unanswered else (self.post.now - session.selected_at) / 4
-        self._set_timer(session, max(self._timeout, patience))
+        if error.failure.reason != INTERRUPTED:
+            download.unable += (error.sender,)
+        download.silence = self._awaited(download, download.plan)
+        download.silence.pop(error.sender, None)
+        if error.failure.final or not download.silence:
+            download.failure = error.failure
+            download.wakeup.notify()
 
-    def _on_wait(self, message: Message) -> None:
-        if session := self._session_of(message.body):
-            session.silence[message.sender] = 0  # type: ignore[index]
+    def _open(self, request: Request) -> Download:
+        harq = None
+        if self._harq:
+            harq = HarqReceiver(self._harq, request, packets_in(self._links, request.size))
+        return Download(request, Wakeup(self.env, self.address, request), harq)
 
-    def _on_error(self, message: Message) -> None:
-        transmission, reason, final = message.body
-        if session := self._session_of(transmission):
-            if final:
-                self.fail(session, reason)
-                return
-            if reason != INTERRUPTED:
-                session.unable += (message.sender,)
-            self._retry(session, reason)
+    def _awaiting(self, request: Request) -> Download | None:
+        """Return a request's download, unless the UE has given that attempt up."""
+        download = self.downloads.get(request.number)
+        return download if download and download.request is request else None
 
-    def _retry(self, session: Session, reason: int) -> None:
-        if session.tries == self._retries:
-            self.fail(session, reason)
-            return
-        session.tries += 1
-        self._abandon(session)
-        self._inquire(session)
-
-    def fail(self, session: Session, reason: int) -> None:
-        ask, delay = session.ask, self.post.now - session.started
-        holders = session.selection.found.holders if session.selection else 0
-        if reason != OVERLOADED:  # then the whole run stops where it is
-            self._abandon(session)
-        self.post.note(Kind.FAIL, self, ask, REASONS[reason])
-        del self.sessions[ask.number]
-        self._report(
-            ask.number,
-            (session.started, delay, delay, 0, 0, 0, ask.size, self._user, ask.file,
-             FAILED, reason, holders, 0, ask.retransmissions, session.round),
-        )  # fmt: skip
-
-    def _abandon(self, session: Session) -> None:
-        selection, session.selection, session.answers = session.selection, None, {}
-        if selection:
-            self._downlink.abort(selection.transmission)
-
-    def _session_of(self, transmission: Transmission) -> Session | None:
-        """Return the session that is waiting for a transmission, or None if it has moved on."""
-        session = self.sessions.get(transmission.ask.number)
-        if session and session.selection and session.selection.transmission is transmission:
-            return session
-        return None
+    @staticmethod
+    def _awaited(download: Download, plan: Plan) -> dict[Address, int]:
+        """Return the senders that can still bring the whole file, with their unanswered polls."""
+        return download.silence or {
+            sender: 0
+            for sender in plan.senders
+            if sender == plan.fetcher or plan.holds[plan.helpers.index(sender)]
+        }

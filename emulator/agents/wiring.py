@@ -1,57 +1,123 @@
-"""Creates the agents that a network has from the start, and connects them."""
+"""Creates the media and the agents of a network, and connects them."""
 
-from dataclasses import dataclass
+from collections import defaultdict
 
-from emulator.agents.antennas import BeamformedDownlink
-from emulator.agents.backhaul import BackhaulLink, Cloud, FronthaulLink
-from emulator.agents.downlink import Downlink
-from emulator.agents.packets import Fading, PacketDownlink
-from emulator.agents.post import Post
-from emulator.agents.sharing import DISCIPLINES
+from emulator.agents.agent import Agent
+from emulator.agents.backhaul import BackhaulLink, FronthaulLink
+from emulator.agents.bus import Bus
+from emulator.agents.cloud import Cloud
+from emulator.agents.coordinator import Coordinator
+from emulator.agents.media.air import FileAir
+from emulator.agents.media.beams import BeamformedAir, UserSlots
+from emulator.agents.media.link import Link
+from emulator.agents.media.packets import PacketAir
+from emulator.agents.media.sharing import DISCIPLINES
+from emulator.agents.media.wires import PeerLinks, Wire
+from emulator.agents.messages import COORDINATOR, Address
+from emulator.agents.meters import ClusterMeter, RequestMeter
 from emulator.agents.station import BaseStation
+from emulator.agents.ue import UE
 from emulator.caching.store import Store
 from emulator.network import Network
+from emulator.radio.mimo import Slots, check_rates
+from emulator.support.errors import InputError
+from emulator.support.randomness import stream
 from emulator.topology.backhaul import CLOUD
 
 
-@dataclass(frozen=True)
-class Infrastructure:
-    downlink: Downlink
-    stations: list[BaseStation]
-    backhaul: list[BackhaulLink]
-    cloud: Cloud
+class Agents:
+    """All the agents of a run. A UE is made when it first asks for something."""
 
-
-def wire(post: Post, network: Network, stores: list[Store]) -> Infrastructure:
-    scenario = network.scenario
-    downlink = _downlink(post, network)
-    stations = [
-        BaseStation(post, network, helper, store, downlink) for helper, store in enumerate(stores)
-    ]
-    links, cloud = _backhaul(post, network), Cloud(post)
-    for helper, (station, route) in enumerate(zip(stations, network.routes, strict=True)):
-        downlink.connect(station)
-        station.fetching.route = [*(links[uplink.node] for uplink in route), cloud]
+    def __init__(
+        self, bus: Bus, network: Network, stores: list[Store], meter: RequestMeter
+    ) -> None:
+        self._bus, self._network, self._meter = bus, network, meter
+        scenario = network.scenario
+        self._wired_sharing = DISCIPLINES[scenario.backhaul.sharing](bus)
+        self.radios = {name: Link(f"radio:{name}", name) for name in network.helpers}
+        self.air = self._air()
+        self._peer_links = None
         if scenario.cooperation:
-            station.fetching.peers = stations[helper + 1 :] + stations[:helper]
-    tops = (uplink.node for route in network.routes for uplink in route if uplink.towards == CLOUD)
-    cloud.links = [links[node] for node in dict.fromkeys(tops)]
-    return Infrastructure(downlink, stations, list(links.values()), cloud)
+            self._peer_links = PeerLinks(bus, scenario.cooperation, self._wired_sharing)
 
+        self.ues: dict[int, UE] = {}
+        self.stations = [
+            BaseStation(bus, network, helper, store, self.air, self._peer_links, meter)
+            for helper, store in enumerate(stores)
+        ]
+        self.hops = self._fronthaul() if scenario.fronthaul else self._backhaul()
+        fixed: list[Agent] = [*self.stations, *self.hops, Cloud(bus, meter)]
+        self.cluster_meter = None
+        if scenario.mimo:
+            self.cluster_meter = ClusterMeter()
+            fixed.append(Coordinator(bus, network.helpers, scenario.mimo, self.cluster_meter))
+        self.by_name = {agent.name: agent for agent in fixed}  # all but the UEs
+        for agent in fixed:
+            agent.boot()
 
-def _downlink(post: Post, network: Network) -> Downlink:
-    if network.scenario.harq:
-        return PacketDownlink(post, network, network.scenario.harq)
-    if network.scenario.mimo:
-        return BeamformedDownlink(post, network, network.scenario.mimo)
-    return Downlink(post, network)
+    def ue(self, user: int) -> UE:
+        if user not in self.ues:
+            self.ues[user] = UE(self._bus, self._network, user, self.air, self._meter)
+            self.ues[user].boot()
+        return self.ues[user]
 
+    def links(self) -> list[Link]:
+        peers = self._peer_links.links if self._peer_links else []
+        return [*self.radios.values(), *(hop.wire.link for hop in self.hops), *peers]
 
-def _backhaul(post: Post, network: Network) -> dict[str, BackhaulLink]:
-    scenario = network.scenario
-    sharing = DISCIPLINES[scenario.backhaul.sharing](post)
-    uplinks = {uplink.node: uplink for route in network.routes for uplink in route}
-    if scenario.harq and scenario.fronthaul:
-        fading, snr = Fading(scenario.harq, scenario.seed, "fronthaul"), scenario.fronthaul.snr
-        return {node: FronthaulLink(post, up, sharing, fading, snr) for node, up in uplinks.items()}
-    return {node: BackhaulLink(post, uplink, sharing) for node, uplink in uplinks.items()}
+    def _air(self) -> FileAir | PacketAir:
+        bus, meter, radios, scenario = self._bus, self._meter, self.radios, self._network.scenario
+        bandwidth = scenario.radio.bandwidth
+        if mimo := scenario.mimo:
+            if COORDINATOR in radios:
+                raise InputError(
+                    f"topology.sites: [mimo] needs the name {COORDINATOR!r}. Rename it"
+                )
+            check_rates(mimo, len(radios), 8 * self._network.catalog.size_range[1] / bandwidth)
+            slots = UserSlots(bus, radios, mimo.users_per_cell)
+            fading = Slots(mimo, len(radios), scenario.seed)
+            return BeamformedAir(bus, meter, radios, slots, bandwidth, fading)
+        sharing = DISCIPLINES[scenario.radio.sharing](bus)
+        if scenario.harq:
+            random = stream(scenario.seed, "downlink fading")
+            return PacketAir(bus, meter, radios, sharing, scenario.harq, random)
+        return FileAir(bus, meter, radios, sharing, bandwidth)
+
+    def _backhaul(self) -> list[BackhaulLink]:
+        routes, above = self._network.routes, {}
+        below: dict[str, dict[Address, str]] = defaultdict(dict)
+        for station, route in zip(self._network.helpers, routes, strict=True):
+            path = [station, *(uplink.name for uplink in route), CLOUD]
+            for lower, hop, upper in zip(path, path[1:], path[2:], strict=False):
+                below[hop][station], above[hop] = lower, upper
+        uplinks = {uplink.name: uplink for route in routes for uplink in route}
+        return [
+            BackhaulLink(
+                self._bus, self._wire(name, up.latency, up.capacity), above[name], below[name]
+            )
+            for name, up in uplinks.items()
+        ]
+
+    def _fronthaul(self) -> list[BackhaulLink]:
+        network, scenario = self._network, self._network.scenario
+        assert scenario.harq and scenario.fronthaul
+        wires = {
+            uplink.node: self._wire(uplink.name, 2 * uplink.latency, uplink.capacity)
+            for (uplink,) in network.routes
+        }
+        air = PacketAir(
+            self._bus,
+            self._meter,
+            {wire.link.name: wire.link for wire in wires.values()},
+            self._wired_sharing,
+            scenario.harq,
+            stream(scenario.seed, "fronthaul fading"),
+            scenario.fronthaul.snr,
+        )
+        return [
+            FronthaulLink(self._bus, wire, station, air, network.links[0])
+            for station, wire in wires.items()
+        ]
+
+    def _wire(self, name: str, latency: float, capacity: float) -> Wire:
+        return Wire(self._bus, Link(name, name), self._wired_sharing, latency, capacity)

@@ -45,19 +45,17 @@ class FastEngine:
         scenario, workload, links = network.scenario, network.workload, network.links[0]
         self._stores = stores
         self._settings = Settings(
-            control_time=3 * scenario.control.latency,
+            control_latency=scenario.control.latency,
             best_fetcher=scenario.delivery.fetcher == "best-snr",
             single=scenario.delivery.rule == "single",
             round_cells=len(workload.cells) if workload.in_rounds else 0,
             first_cell=workload.cells[0],
             uniform=not scenario.backhaul.graph and links.lowest_snr == links.highest_snr,
         )
-        if scenario.cooperation:
-            self._settings.cooperate, self._settings.peer_latency = (
-                True,
-                scenario.cooperation.latency,
-            )
-            self._settings.peer_update = PEER_UPDATES[scenario.cooperation.variant]
+        if peers := scenario.cooperation:
+            settings = self._settings
+            settings.cooperate, settings.peer_update = True, PEER_UPDATES[peers.variant]
+            settings.peer_latency, settings.peer_capacity = peers.latency, peers.capacity
         self._request = Request()
         self._scratch = [np.zeros(len(stores) + 1, kind) for kind in (np.int64, bool, float, float)]
         self._savings = np.full(6 * (len(stores) + 1), -1, np.dtype(CachedSaving))

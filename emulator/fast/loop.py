@@ -35,11 +35,12 @@ _AHEAD = 4  # requests; serving this many takes about as long as a load from mem
 class Settings(Record):
     """The scenario's settings that the loop needs beside each helper's `LinkParameters`."""
 
-    control_time: float  # of INQUIRY, its answer and SELECT
+    control_latency: float
     best_fetcher: bool
     single: bool
     cooperate: bool
     peer_latency: float
+    peer_capacity: float
     peer_update: int
     round_cells: int  # requests in a drawn round; 0 for a trace
     first_cell: int
@@ -155,13 +156,15 @@ def _deliver(
     served.outcome = HIT if summary.holders else MISS
     served.holders = summary.holders
     served.transmitters = min(summary.holders, 1) if settings.single else summary.holders
-    served.control, served.fetch = settings.control_time, 0.0
-    fetcher = NOBODY
-    if candidate_fetches(links, served.size, summary):
+    served.control, served.fetch = 3 * settings.control_latency, 0.0  # up to SELECT
+    fetcher, fetch_s = NOBODY, fetch_time(links, served.size)
+    if candidate_fetches(links, served.size, summary, fetch_s):
         fetcher = summary.candidate
         snr += summary.candidate_snr
         served.transmitters += 1
-        served.fetch = fetch_time(links, served.size)
+        served.fetch = fetch_s
+        if summary.holders:
+            served.control += settings.control_latency  # READY
     if not (settings.uniform and batch.seconds_per_byte[served.transmitters]):
         batch.seconds_per_byte[served.transmitters] = air_time(links, 1, snr)
     served.radio = served.size * batch.seconds_per_byte[served.transmitters]
@@ -188,7 +191,8 @@ def _cooperate(
         cache = cache_of(stores[peer])
         request.slot = find(cache.files, request.file)
         if request.slot != ABSENT:
-            served.outcome, served.fetch = PEER, 2 * settings.peer_latency
+            served.outcome = PEER
+            served.fetch = 2 * settings.peer_latency + served.size / settings.peer_capacity
             if settings.peer_update != NOTHING:
                 request.count_only = settings.peer_update == COUNT_ONLY
                 run_policy(stores[peer], cache, request)

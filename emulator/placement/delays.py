@@ -39,6 +39,7 @@ class Delays:
             *slots,
             combining=scenario.harq is not None and scenario.harq.kind != "type-1",
             peer_latency=peers.latency if peers else 0.0,
+            peer_capacity=peers.capacity if peers else np.inf,
             links_at=ctypes.addressof(self._links),
         )
         self._groups = groups

@@ -23,6 +23,7 @@ class Paths(NamedTuple):
     miss_slots: np.ndarray  # and for one that is not, the overlap with the fronthaul included
     combining: bool
     peer_latency: float
+    peer_capacity: float
     links_at: int  # the address of each helper's `LinkParameters`
 
 
@@ -88,7 +89,8 @@ def _delay(
         if shared.rule != FASTEST or candidate == NOBODY:
             return _hit_delay(paths, shared, size, best, joint_snr, squares)
     elif at_peer:
-        return 2 * paths.peer_latency + _hit_delay(paths, shared, size, first, paths.snrs[first], 0)
+        fetch = 2 * paths.peer_latency + size / paths.peer_capacity
+        return fetch + _hit_delay(paths, shared, size, first, paths.snrs[first], 0)
 
     total, fetchers = 0.0, 0
     for link in range(candidate, candidate + 1) if shared.best_fetcher else range(first, end):

@@ -148,14 +148,16 @@ def idle_delay(
 
 
 @jitable
-def candidate_fetches(links: LinkParameters, size: float, summary: HolderSummary) -> bool:
-    """Tell whether the candidate, whose `links` these are, fetches the file and sends it too."""
+def candidate_fetches(
+    links: LinkParameters, size: float, summary: HolderSummary, fetch_s: float
+) -> bool:
+    """Tell whether the candidate, whose fetch would take `fetch_s`, fetches and sends too."""
     if summary.holders == 0:
         return True
     if links.rule != FASTEST or summary.candidate == NOBODY:
         return False
     joined = air_time(links, size, summary.holders_snr + summary.candidate_snr)
-    return fetch_time(links, size) + joined < air_time(links, size, summary.holders_snr)
+    return fetch_s + joined < air_time(links, size, summary.holders_snr)
 
 
 @jitable

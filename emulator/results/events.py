@@ -4,6 +4,12 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+ROLES = ("user", "helper", "other", "backhaul", "cloud")  # from the edge inwards
+# What happens within one agent. Every other kind of event is a message.
+NOTES = (
+    "REQUEST", "COMPLETE", "FAIL", "TIMEOUT", "QUEUE", "START", "DECISION", "EVICT", "DOWN", "UP",
+)  # fmt: skip
+
 
 class Event(NamedTuple):
     """A message reaching one receiver, or something that happens within one agent."""
@@ -18,7 +24,7 @@ class Event(NamedTuple):
     cause: int | None
     sent_s: float
     lost: bool = False
-    detail: str | None = None
+    detail: str | None = None  # for people; the columns below say the same for programs
     packet: int | None = None
     behind: int | None = None  # QUEUE and START: the request that this one waits or waited for
     saving_s: float | None = None  # DECISION: Δd
@@ -26,10 +32,35 @@ class Event(NamedTuple):
     draw: float | None = None
     action: str | None = None
     evicted: str | None = None
+    sender_role: str | None = None
+    receiver_role: str | None = None
+    senders: tuple[str, ...] | None = None  # SELECT, PACKET and GRANT: who sends together
+    fetcher: str | None = None
+    link: str | None = None  # QUEUE and START; absent where a miss joins a fetch
+    queue: int | None = None  # QUEUE: the other transfers on that link
+    size_bytes: int | None = None  # FILE, if it is not the whole file
+    rate: float | None = None  # GRANT, in bit/s/Hz
+    outcome: str | None = None  # COMPLETE and FAIL
+    delay_s: float | None = None
+    reason: str | None = None  # FAIL and ERROR
+    lose_cache: bool | None = None  # DOWN
 
 
-_TYPES = {int: pa.int64(), float: pa.float64(), str: pa.string(), bool: pa.bool_()}
+_TYPES = {
+    int: pa.int64(),
+    float: pa.float64(),
+    str: pa.string(),
+    bool: pa.bool_(),
+    tuple[str, ...]: pa.list_(pa.string()),
+}
 EVENTS = pa.schema(
     (name, next(arrow for kind, arrow in _TYPES.items() if annotation in (kind, kind | None)))
     for name, annotation in Event.__annotations__.items()
 )
+
+
+def events_in(table: pa.Table) -> list[Event]:
+    return [
+        Event(**row | {"senders": row["senders"] and tuple(row["senders"])})
+        for row in table.to_pylist()
+    ]

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from emulator.scenario import Scenario
 
 FORMAT = 1
+PROTOCOL = 2  # rises when a correction changes results; a summary without it has protocol 1
 SUMMARY = "summary.json"
 # Each table, with what makes a run write it.
 _TABLES = {

@@ -11,7 +11,7 @@ GROWING_QUEUE = 10
 class Loads(NamedTuple):
     """One row for each window, and one column for each link."""
 
-    links: list[str]  # "radio:NAME" or "backhaul:NAME"
+    links: list[str]  # "radio:NAME", "backhaul:NAME" or "peer:FROM:TO"
     utilisation: np.ndarray  # the share of time in use; without sharing it can exceed 1
     queue: np.ndarray  # the mean number of transfers, waiting or in service
     backhaul_bytes: np.ndarray

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 
-from emulator.agents import Emulation, Post, RecordedPost
+from emulator.agents import Emulation
 from emulator.fast import FastEngine
 from emulator.results import tables
-from emulator.results.folder import FORMAT
+from emulator.results.folder import FORMAT, PROTOCOL
 from emulator.results.loads import Loads
 from emulator.results.occupancy import Occupancy
 from emulator.results.recorder import Recorder
@@ -33,7 +34,7 @@ class _Outcome(NamedTuple):
     loads: Loads | None = None
     stopped_by: str | None = None
     pending_fills: tuple[set[int], ...] = ()
-    downlink: dict[str, Any] | None = None
+    mimo: dict[str, float] | None = None
 
 
 def measure(
@@ -65,8 +66,7 @@ def measure(
         if engine == "fast":
             outcome = _run_fast(warmed, on_served, recorder)
         else:
-            post = RecordedPost(network, event_file.write) if events else Post(scenario)
-            outcome = _run_agents(warmed, post, on_served, recorder)
+            outcome = _run_agents(warmed, on_served, event_file.write if events else None, recorder)
     recorder.finish()
 
     written = {
@@ -98,41 +98,45 @@ def _run_fast(
 
 
 def _run_agents(
-    warmed: Warmed, post: Post, on_served: Callable[[np.ndarray], None], recorder: Recorder
+    warmed: Warmed,
+    on_served: Callable[[np.ndarray], None],
+    on_events: Callable[[pa.Table], None] | None,
+    recorder: Recorder,
 ) -> _Outcome:
     emulation = Emulation(
-        warmed.network, warmed.stores, warmed.requests, post, recorder.window, on_served
+        warmed.network, warmed.stores, warmed.requests, recorder.window, on_served, on_events
     )
     emulation.run()
-    if isinstance(post, RecordedPost):
-        post.flush()
+    cluster = emulation.agents.cluster_meter
     return _Outcome(
         emulation.tallies(),
-        post.now,
-        post.delivered,
+        emulation.env.now,
+        emulation.bus.delivered,
         emulation.monitor.loads(),
         emulation.stopped_by,
-        tuple(station.pending_fills for station in emulation.stations),
-        emulation.downlink.figures(),
+        tuple(station.cache.pending_fills for station in emulation.agents.stations),
+        cluster.metrics() if cluster else None,
     )
 
 
 def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: _Outcome) -> dict[str, Any]:
     network = warmed.network
     scenario, topology, trace = network.scenario, network.topology, network.workload.trace
-    sharing = {"radio": scenario.radio.sharing, "backhaul": scenario.backhaul.sharing}
+    wired = scenario.backhaul.sharing
+    sharing = {"radio": scenario.radio.sharing, "backhaul": wired, "peer": wired}
     shared = {kind for kind, discipline in sharing.items() if discipline != "none"}
     if scenario.mimo:
         shared.add("radio")
     loads = outcome.loads
     return {
         "format": FORMAT,
+        "protocol": PROTOCOL,
         "engine": engine,
         "seed": scenario.seed,
         **recorder.figures(),
         "backhaul_bytes": int(outcome.tallies["backhaul_bytes"].sum()),
         "messages": outcome.messages,
-        **(outcome.downlink or {}),
+        **({"mimo": outcome.mimo} if outcome.mimo else {}),
         "overload": loads.overload(shared, recorder.window, outcome.stopped_by) if loads else None,
         "warmup_requests": network.workload.warmup,
         "duration_s": outcome.end_time,

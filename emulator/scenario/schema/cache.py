@@ -4,7 +4,15 @@ from typing import Literal
 
 from pydantic import Field
 
-from emulator.scenario.schema.fields import Capacity, Count, Number, Seconds, Section, default
+from emulator.scenario.schema.fields import (
+    BytesPerSecond,
+    Capacity,
+    Count,
+    Number,
+    Seconds,
+    Section,
+    default,
+)
 
 
 class Cache(Section):
@@ -31,3 +39,5 @@ class Cooperation(Section):
     """What a peer updates when it supplies a file: nothing (I), its window or its list."""
     latency: Seconds = default("5 ms")
     """The round trip between two helpers."""
+    capacity: BytesPerSecond = default("unlimited")
+    """Of the link from each helper to each other one. `backhaul.sharing` applies to it."""

@@ -1,0 +1,49 @@
+"""The workload's blocks, as one request after another."""
+
+import itertools
+from collections.abc import Iterator
+
+from emulator.agents.messages import Request
+from emulator.caching.rounds import NO_ROUND, classify_drawn_round, classify_latest_round
+from emulator.caching.store import Store
+from emulator.network import Network
+from emulator.workload import Block
+
+
+class Arrivals:
+    """Iterates over the time, the user and the request of each arrival."""
+
+    def __init__(self, network: Network, stores: list[Store], blocks: Iterator[Block]) -> None:
+        self._network, self._stores, self._blocks = network, stores, blocks
+        self._cells = {name: helper for helper, name in enumerate(network.helpers)}
+        self._files: list[int] = []  # of the block in hand, which starts at this request:
+        self._first = 0
+
+    def __iter__(self) -> Iterator[tuple[float, int, Request]]:
+        numbers, names, coverage = itertools.count(), self._network.helpers, None
+        for block in self._blocks:
+            if block.coverage is not coverage:
+                coverage = block.coverage
+                starts, snrs = coverage.starts.tolist(), tuple(coverage.snrs.tolist())
+                helpers = tuple([names[helper] for helper in coverage.helpers.tolist()])
+            self._first += len(self._files)
+            self._files = block.files.tolist()
+            columns = (block.times, block.users, block.sizes, block.fetcher_draws, block.locations)
+            rows = zip(self._files, *(column.tolist() for column in columns), strict=True)
+            for file, time, user, size, draw, location in rows:
+                near = slice(starts[location], starts[location + 1])
+                yield (
+                    time,
+                    user,
+                    Request(next(numbers), file, size, user, helpers[near], snrs[near], draw),
+                )
+
+    def classify_round(self, request: Request) -> int:
+        """Look into every cache, as a measuring instrument may and no agent does."""
+        workload, helper = self._network.workload, self._cells[request.helpers[0]]
+        if not workload.in_rounds:
+            return classify_latest_round(self._stores, helper, request.file)
+        if helper != workload.cells[0]:
+            return NO_ROUND
+        place = request.number - self._first
+        return classify_drawn_round(self._stores, self._files, place, len(workload.cells))

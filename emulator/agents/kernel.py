@@ -1,0 +1,133 @@
+"""SimPy's environment, with timers on absolute time and an order within each instant.
+
+URGENT   an agent's process goes on, at once, from what its handler has just learnt
+NORMAL   messages arrive, transfers end and faults strike
+LATE     deadlines pass, and the air stops waiting for senders: all news is in by then
+LAST     the next request is made, so requests with one time stamp do not interleave
+"""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from heapq import heappop, heappush
+from typing import Any, TypeVar
+
+import simpy
+from simpy.core import EmptySchedule
+from simpy.events import NORMAL, URGENT, Event, EventPriority
+
+from emulator.agents.messages import NO_NUMBER
+
+LATE, LAST = EventPriority(2), EventPriority(3)
+
+T = TypeVar("T")
+Process = Generator[Event, Any, T]
+
+
+class Timer(Event):
+    """A timeout that ends at exactly a given time, which a sum of delays may miss."""
+
+    action: Callable[[Any], None]
+
+    def __init__(self, env: "Kernel", subject: Any, callbacks: list[Callable[[Any], None]]) -> None:
+        self.env, self.callbacks, self._ok, self._value = env, callbacks, True, subject
+
+    def ring(self) -> None:
+        self.action(self._value)
+
+
+class Kernel(simpy.Environment):
+    """Most events are due at once. They wait in plain queues, and only the others in a heap.
+
+    `cause` is the number of the recorded event that is being acted on.
+    """
+
+    __slots__ = ("now",)  # in place of SimPy's property, which costs a call
+    now: float
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.now, self.cause = 0.0, NO_NUMBER
+        self._urgent: deque[Event] = deque()
+        self.due_now: deque[Event] = deque()  # of NORMAL priority
+
+    def schedule(self, event: Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
+        self.schedule_at(event, self.now + delay, priority)
+
+    def schedule_at(self, event: Event, time: float, priority: EventPriority) -> None:
+        if time > self.now or priority > NORMAL:
+            heappush(self._queue, (time, priority, next(self._eid), event))
+        else:
+            (self.due_now if priority == NORMAL else self._urgent).append(event)
+
+    def at(self, time: float, subject: Any = None, priority: EventPriority = NORMAL) -> Event:
+        timer = Timer(self, subject, [])
+        self.schedule_at(timer, time, priority)
+        return timer
+
+    def call_at(
+        self, time: float, action: Callable[[T], None], subject: T, priority: EventPriority = NORMAL
+    ) -> None:
+        """Call `action(subject)` at a time. This is how the media act; agents wait instead."""
+        timer = Timer(self, subject, [Timer.ring])
+        timer.action = action
+        self.schedule_at(timer, time, priority)
+
+    def succeed(self, event: Event, value: Any, priority: EventPriority) -> None:
+        """Do as `event.succeed(value)` does, but with a priority."""
+        event._ok, event._value = True, value
+        self.schedule_at(event, self.now, priority)
+
+    def peek(self) -> float:
+        return self.now if self._urgent or self.due_now else super().peek()
+
+    def step(self) -> None:
+        self.run_through(None)
+
+    def run_through(self, last: Event | None) -> None:
+        """Process the events up to and including `last`, or just one."""
+        urgent, normal = self._urgent, self.due_now
+        while True:
+            event = urgent.popleft() if urgent else normal.popleft() if normal else self._advance()
+            callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]
+            for callback in callbacks:
+                callback(event)
+            if not event._ok and not event.defused:
+                raise event._value
+            if event is last or last is None:
+                return
+
+    def _advance(self) -> Event:
+        """Take the next event off the heap, and queue the ordinary ones that share its time."""
+        heap = self._queue
+        if not heap:
+            raise EmptySchedule
+        now, _, _, event = heappop(heap)
+        self.now = now
+        while heap and heap[0][0] == now and heap[0][1] <= NORMAL:
+            self.due_now.append(heappop(heap)[3])
+        return event
+
+    def is_reacting(self) -> bool:
+        """Tell whether an agent has yet to finish what the latest event made it do."""
+        return bool(self._urgent)
+
+    def agenda(self) -> Iterator[tuple[float, Any]]:
+        """Yield the time and the value of all that is scheduled, in order."""
+        for event in (*self._urgent, *self.due_now):
+            yield self.now, event.value
+        for time, _, _, event in sorted(self._queue):
+            yield time, event.value
+
+
+class TracingKernel(Kernel):
+    """Hands the cause on through every SimPy event, so that it survives an agent's waiting."""
+
+    def schedule_at(self, event: Event, time: float, priority: EventPriority) -> None:
+        cause = self.cause
+
+        def restore_cause(_: Event) -> None:
+            self.cause = cause
+
+        event.callbacks.insert(0, restore_cause)
+        # An error surfaces before anything else happens, so that the debugger stops on it.
+        super().schedule_at(event, time, priority if event.ok else URGENT)

@@ -1,0 +1,168 @@
+"""The air under [mimo]: each station serves a few users at once, at the rates it is granted."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulator.agents.bus import Bus
+from emulator.agents.inbox import Wakeup
+from emulator.agents.media.air import FileAir, Transmission
+from emulator.agents.media.link import Link, Transfer, add_load
+from emulator.agents.media.sharing import Unshared
+from emulator.agents.messages import Grant
+from emulator.agents.meters import RequestMeter
+from emulator.radio.mimo import Slots
+
+
+@dataclass(slots=True)
+class _Beam:
+    """A transfer's user slot, and the grant that it runs under."""
+
+    work_left: float  # as of `since`, in seconds at 1 bit/s/Hz
+    partners: list[Link]  # the other radios of a joint transmission
+    rate: float = 0.0
+    since: float = 0.0
+    until: float = 0.0
+
+
+class UserSlots(Unshared):
+    """Transfers take a station's user slots in order of arrival, but a user, having one antenna,
+    has at most one. `changes` tells a station that its slots have changed hands."""
+
+    def __init__(self, bus: Bus, radios: Mapping[str, Link], per_station: int) -> None:
+        super().__init__(bus)
+        self.slots: dict[str, list[Transfer | None]] = {
+            station: [None] * per_station for station in radios
+        }
+        self.changes = {station: Wakeup(bus.env, station) for station in radios}
+        self._beams: dict[Transfer, _Beam] = {}
+        self._beams_from: Counter[Link] = Counter()
+
+    def submit(self, transfer: Transfer) -> None:
+        (radio,) = transfer.links
+        if None in self.slots[radio.owner] and self._may_start(transfer):
+            super().submit(transfer)
+        else:
+            self._note_queue(radio, transfer, "behind", reversed(radio.transfers))
+            self._admit(transfer)
+
+    def _may_start(self, transfer: Transfer) -> bool:
+        taken = filter(None, self.slots[transfer.links[0].owner])
+        return all(other.request.client != transfer.request.client for other in taken)
+
+    def _start(self, transfer: Transfer) -> None:
+        transfer.started = self.env.now
+        transfer.queued = transfer.started - transfer.arrived
+        self._beams[transfer] = _Beam(transfer.work, [])
+        self._hand_over(transfer.links[0], None, transfer)
+
+    def _release(self, transfer: Transfer, links: tuple[Link, ...]) -> None:
+        (radio,) = links
+        transfer.leave(links, self.env.now)
+        if beam := self._beams.pop(transfer, None):
+            for partner in beam.partners:
+                self._count_beam(partner, -1)
+            self._hand_over(radio, transfer, None)
+            if successor := next(filter(self._may_start, radio.transfers), None):
+                self._note_start(radio, successor, transfer)
+                self._start(successor)
+
+    def _hand_over(self, radio: Link, old: Transfer | None, new: Transfer | None) -> None:
+        slots = self.slots[radio.owner]
+        slots[slots.index(old)] = new
+        self._count_beam(radio, 1 if new else -1)
+        self.changes[radio.owner].notify()
+
+    def _count_beam(self, radio: Link, change: int) -> None:
+        """A radio is in use while it forms any beam."""
+        self._beams_from[radio] += change
+        add_load((radio,), bool(self._beams_from[radio]) - radio.load, self.env.now)
+
+    def work_left(self, transfer: Transfer) -> float:
+        beam = self._beams[transfer]
+        return max(beam.work_left - beam.rate * (min(self.env.now, beam.until) - beam.since), 0.0)
+
+    def set_rate(self, transfer: Transfer, rate: float, until: float) -> None:
+        beam, now = self._beams[transfer], self.env.now
+        beam.work_left = self.work_left(transfer)
+        beam.rate, beam.since, beam.until = rate, now, max(until, now)
+        time_left = beam.work_left and (beam.work_left / rate if rate else math.inf)
+        transfer.due = math.inf
+        if now + time_left <= until:
+            self._end_after(time_left, transfer)
+
+    def partners(self, transfer: Transfer) -> list[Link]:
+        return self._beams[transfer].partners.copy()
+
+    def add_partner(self, transfer: Transfer, radio: Link) -> None:
+        if radio not in self._beams[transfer].partners:
+            self._beams[transfer].partners.append(radio)
+            self._count_beam(radio, 1)
+
+    def drop_partner(self, transfer: Transfer, radio: Link) -> None:
+        if radio in self._beams[transfer].partners:
+            self._beams[transfer].partners.remove(radio)
+            self._count_beam(radio, -1)
+
+
+class BeamformedAir(FileAir):
+    """A file belongs to its user's own station. Under a joint grant the others lend it a beam."""
+
+    sharing: UserSlots
+
+    def __init__(
+        self,
+        bus: Bus,
+        meter: RequestMeter,
+        radios: Mapping[str, Link],
+        sharing: UserSlots,
+        bandwidth: float,
+        fading: Slots,
+    ) -> None:
+        super().__init__(bus, meter, radios, sharing, bandwidth)
+        self._fading = fading
+        self._cells = {station: cell for cell, station in enumerate(radios)}
+        self._lenders: dict[Transfer, set[Link]] = {}  # every partner that a transfer has had
+
+    def seconds_per_byte(self, transmission: Transmission) -> float:
+        return 8 / self.bandwidth  # at 1 bit/s/Hz
+
+    def sound(self, station: str, slot: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+        """Return what a station measures: the number of its first user slot, its channels, and
+        the noise and the least power at its own user slots."""
+        channels, noise, min_power = self._fading.during(slot)
+        cell, count = self._cells[station], len(self.sharing.slots[station])
+        own = slice(cell * count, (cell + 1) * count)
+        return own.start, channels[cell], noise[own], min_power[own]
+
+    def steer(self, station: str, grant: Grant) -> None:
+        """Form the beam that a station has been granted, unless its file has left the air."""
+        transmission = self.transmissions.get(grant.request)
+        if transmission is None or (transfer := transmission.transfer) is None:
+            return
+        radio = self.radios[station]
+        if station in transmission.files:
+            self.sharing.set_rate(transfer, grant.rate, grant.until)
+            for partner in self.sharing.partners(transfer):
+                if partner.owner not in grant.senders:
+                    self.sharing.drop_partner(transfer, partner)
+        else:
+            self.sharing.add_partner(transfer, radio)
+            if grant.rate:
+                self._lenders.setdefault(transfer, set()).add(radio)
+                senders = 1 + len(self.sharing.partners(transfer))
+                transmission.most_senders = max(transmission.most_senders, senders)
+
+    def _end(self, transfer: Transfer) -> None:
+        for radio in self._lenders.pop(transfer, ()):
+            radio.files_sent += 1
+        super()._end(transfer)
+
+    def switch_off(self, sender: str) -> None:
+        super().switch_off(sender)
+        for slots in self.sharing.slots.values():
+            for transfer in filter(None, slots):
+                self.sharing.drop_partner(transfer, self.radios[sender])

@@ -1,0 +1,100 @@
+"""The event record. Each message that reaches a receiver, and each note, is a numbered event."""
+
+from collections.abc import Callable
+
+import pyarrow as pa
+
+from emulator.agents.event_buffer import NO_COLUMNS, EventBuffer, pack
+from emulator.agents.kernel import Kernel
+from emulator.agents.messages import NO_REQUEST, Address, Columns, Message, Request, RequestMessage
+from emulator.caching.cache import Decision
+from emulator.workload import Catalog
+
+_ROWS_PER_TABLE = 1 << 15
+
+
+class EventRecord:
+    """Events wait in `buffer`, and go to `sink` as tables of `EVENTS`."""
+
+    def __init__(self, env: Kernel, catalog: Catalog, sink: Callable[[pa.Table], None]) -> None:
+        self.events = 0
+        self.buffer = EventBuffer(catalog)
+        self.rows_per_table: float = _ROWS_PER_TABLE
+        self._env, self._catalog, self._sink = env, catalog, sink
+        self._agents: dict[Address, int] = {}
+        self._message: Message | None = None  # the latest, whose receivers share these:
+        self._shared: tuple[float, ...] = ()
+
+    def register(self, address: Address, name: str, role: str) -> None:
+        self._agents[address] = self.buffer.add_agent(name, role)
+
+    def received(self, message: Message, receiver: Address) -> None:
+        """Record a message that an agent takes from its inbox, as the cause of what it does."""
+        self._env.cause = self.events
+        self._add_message(message, receiver, False)
+
+    def lost(self, message: Message, receiver: Address) -> None:
+        self._add_message(message, receiver, True)
+
+    def _add_message(self, message: Message, receiver: Address, lost: bool) -> None:
+        buffer = self.buffer
+        if message is not self._message:
+            request = message.request if isinstance(message, RequestMessage) else NO_REQUEST
+            columns = message.columns()
+            self._message, self._shared = (
+                message,
+                (
+                    message.sent_s,
+                    buffer.kinds[message.kind],
+                    self._agents[message.sender],
+                    request.number,
+                    request.file,
+                    message.cause,
+                    buffer.add_columns(columns) if columns else NO_COLUMNS,
+                ),
+            )
+        buffer.rows += pack(self._env.now, self._agents[receiver], lost, *self._shared)
+        self.events += 1
+        if self.events - buffer.first >= self.rows_per_table:
+            self.flush()
+
+    def note(
+        self,
+        kind: str,
+        agent: Address,
+        request: Request = NO_REQUEST,
+        columns: Columns | None = None,
+    ) -> None:
+        """Record something that happens within an agent, as the cause of what happens next."""
+        self._add_note(kind, agent, request.number, request.file, columns)
+        self._env.cause = self.events - 1
+
+    def decision(
+        self, helper: Address, request: Request, made: Decision, victims: list[int]
+    ) -> None:
+        """Record what a policy did, and each eviction that came of it."""
+        env, cause, number = self._env, self._env.cause, self.events
+        columns = {"evicted": ", ".join(map(self._catalog.name, victims))} if victims else None
+        self.buffer.add_decision(number, made)
+        self._add_note("DECISION", helper, request.number, request.file, columns)
+        for file in victims:
+            env.cause = number
+            self._add_note("EVICT", helper, request.number, file, None)
+        env.cause = cause
+
+    def _add_note(
+        self, kind: str, agent: Address, request: int, file: int, columns: Columns | None
+    ) -> None:
+        buffer, now, cause, who = self.buffer, self._env.now, self._env.cause, self._agents[agent]
+        more = buffer.add_columns(columns) if columns else NO_COLUMNS
+        buffer.rows += pack(
+            now, who, False, now, buffer.kinds[kind], who, request, file, cause, more
+        )
+        self.events += 1
+
+    def flush(self) -> None:
+        """Hand the events that are kept to the sink, and forget them."""
+        if self.buffer.rows:
+            self._sink(self.buffer.table())
+        self.buffer.clear()
+        self._message = None

@@ -1,0 +1,190 @@
+"""How a station gets a file that it lacks: from a peer if it cooperates, else from the cloud."""
+
+import itertools
+import math
+
+from emulator.agents.agent import Agent
+from emulator.agents.harq import HarqReceiver
+from emulator.agents.inbox import Wakeup
+from emulator.agents.kernel import Process
+from emulator.agents.media.wires import PeerLinks
+from emulator.agents.messages import (
+    NO_NUMBER,
+    Ack,
+    Address,
+    Error,
+    Failure,
+    Fetch,
+    File,
+    Nack,
+    Packet,
+    PeerInquiry,
+    Request,
+)
+from emulator.agents.meters import RequestMeter
+from emulator.agents.station.cache import StationCache
+from emulator.network import Network
+from emulator.radio.delivery import packets_in
+from emulator.results.served import BACKHAUL_DOWN
+
+
+class Fetching:
+    """One file on its way to a station. `wakeup` tells of each change."""
+
+    def __init__(self, request: Request, wakeup: Wakeup, total: int) -> None:
+        self.request, self.wakeup = request, wakeup
+        self.packets, self.total = request.first_packet, total  # under HARQ
+        self.is_over = False
+        self.failure: Failure | None = None
+        self.source: Address | None = None  # whom it has asked for the file
+        self.answers: dict[Address, bool] = {}  # of the peers
+        self.harq: HarqReceiver | None = None
+        self.queued_s = 0.0
+        self.serves: list[Request] = []  # the users' requests that wait for it
+
+
+class Fetcher:
+    """A station's fetches. Each is a process, and the handlers below bring it news."""
+
+    def __init__(
+        self,
+        station: Agent,
+        cache: StationCache,
+        network: Network,
+        helper: int,
+        peer_links: PeerLinks | None,
+        meter: RequestMeter,
+    ) -> None:
+        self.open: dict[Request, Fetching] = {}
+        self.fills: dict[int, Fetching] = {}  # by file
+        self.uplink = network.routes[helper][0].name
+        self._station, self._env, self._cache, self._meter = station, station.env, cache, meter
+        self._scenario, self._links = network.scenario, network.links[helper]
+        self._timeout = network.scenario.timeout or math.inf
+        self._joinable: dict[int, Fetching] = {}  # by file, with `coalesce`
+        self._serial = itertools.count()
+        self._peer_links = peer_links
+        names = network.helpers
+        self._peers = (*names[helper + 1 :], *names[:helper]) if peer_links else ()  # best first
+
+    def fetch(self, request: Request) -> Fetching:
+        """Get what the cache lacks of a user's file."""
+        fetching = self._joinable.get(request.file)
+        if fetching:
+            behind = fetching.request.number
+            self._station.note("QUEUE", request, behind=behind, detail="joins a fetch")
+        else:
+            fetching = self._start(request.number, request, self._cache.packets(request.file))
+        fetching.serves.append(request)
+        self._meter.fetch_began(request)
+        return fetching
+
+    def fill(self, request: Request) -> None:
+        """Get a request's file for the cache alone."""
+        file = request.file
+        if file not in self.fills:
+            self.fills[file] = self._joinable.get(file) or self._start(NO_NUMBER, request, 0)
+
+    def _start(self, number: int, wanted: Request, packets: int) -> Fetching:
+        file, size, name = wanted.file, wanted.size, self._station.name
+        total = packets_in(self._links, size)
+        request = Request(
+            number,
+            file,
+            size,
+            client=name,
+            attempt=next(self._serial),
+            offset=packets and size * packets // total,
+            first_packet=packets,
+        )
+        fetching = self.open[request] = Fetching(request, Wakeup(self._env, name, request), total)
+        if self._scenario.backhaul.coalesce:
+            self._joinable[file] = fetching
+        self._station.start(self._fetch(fetching))
+        return fetching
+
+    def _fetch(self, fetching: Fetching) -> Process[None]:
+        if self._peer_links and self._peers:
+            peer = yield from self._find_peer(fetching, self._peer_links)
+            if peer:
+                yield from self._fetch_from_peer(fetching, self._peer_links, peer)
+        if not fetching.is_over:
+            yield from self._fetch_from_cloud(fetching)
+
+    def _find_peer(self, fetching: Fetching, links: PeerLinks) -> Process[str | None]:
+        self._station.broadcast(self._peers, PeerInquiry(fetching.request), links.latency)
+        if not (yield fetching.wakeup.wait(self._env.now + 2 * links.latency + self._timeout)):
+            self._station.note("TIMEOUT", fetching.request)
+        return next((peer for peer in self._peers if fetching.answers.get(peer)), None)
+
+    def _fetch_from_peer(self, fetching: Fetching, links: PeerLinks, peer: str) -> Process[None]:
+        request, fetching.source = fetching.request, peer
+        self._station.send(peer, Fetch(request), links.latency)
+        patience = 2 * links.latency + request.size / links.capacity + self._timeout
+        while not (yield fetching.wakeup.wait(self._env.now + patience)):
+            if not links.between(peer, request.client).carries(request):
+                self._station.note("TIMEOUT", request)
+                return
+
+    def _fetch_from_cloud(self, fetching: Fetching) -> Process[None]:
+        """No timer is needed: whoever is next to a break in the backhaul reports it."""
+        fetching.source = self.uplink
+        if not self._station.bus.has_carrier(self.uplink):
+            self._end(fetching, Failure(BACKHAUL_DOWN))
+            return
+        if harq := self._scenario.harq:
+            fetching.harq = HarqReceiver(harq, fetching.request, fetching.total)
+        self._station.send(self.uplink, Fetch(fetching.request))
+        while not fetching.is_over:
+            yield fetching.wakeup.wait()
+
+    def on_answer(self, answer: Ack | Nack) -> None:
+        fetching = self.open.get(answer.request)
+        if fetching and fetching.source is None:
+            fetching.answers[answer.sender] = isinstance(answer, Ack)
+            if len(fetching.answers) == len(self._peers):
+                fetching.wakeup.notify()
+
+    def on_file(self, file: File) -> None:
+        if fetching := self.open.get(file.request):
+            fetching.queued_s, fetching.source = file.queued_s, file.sender
+            self._end(fetching)
+
+    def on_packet(self, packet: Packet) -> None:
+        fetching = self.open.get(packet.request)
+        if fetching and (harq := fetching.harq):
+            self._station.send(packet.sender, harq.receive(packet))
+            fetching.queued_s = packet.queued_s
+            if harq.wanted == harq.total:
+                self._end(fetching)
+            elif harq.wanted > fetching.packets:
+                fetching.packets = harq.wanted
+                fetching.wakeup.notify()
+
+    def on_error(self, error: Error) -> None:
+        if fetching := self.open.get(error.request):
+            self._end(fetching, error.failure)
+
+    def on_carrier_lost(self, uplink: str) -> None:
+        for fetching in list(self.open.values()):
+            if fetching.source == uplink:
+                self._end(fetching, Failure(BACKHAUL_DOWN))
+
+    def _end(self, fetching: Fetching, failure: Failure | None = None) -> None:
+        file = fetching.request.file
+        fetching.is_over, fetching.failure = True, failure
+        del self.open[fetching.request]
+        for by_file in (self.fills, self._joinable):
+            if by_file.get(file) is fetching:
+                del by_file[file]
+        if failure is None:
+            fetching.packets = fetching.total
+            self._cache.pending_fills.discard(file)
+        for request in fetching.serves:
+            self._meter.fetch_ended(request, fetching.queued_s, fetching.source != self.uplink)
+        fetching.wakeup.notify()
+
+    def forget(self) -> None:
+        """Drop every fetch, because the station has gone down."""
+        for fetches in (self.open, self.fills, self._joinable):
+            fetches.clear()

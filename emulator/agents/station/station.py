@@ -1,0 +1,279 @@
+"""The base station's side of the protocol."""
+
+import math
+from collections import OrderedDict
+
+import simpy
+
+from emulator.agents.agent import Agent
+from emulator.agents.bus import Bus
+from emulator.agents.harq import HarqSender
+from emulator.agents.inbox import Wakeup
+from emulator.agents.kernel import Process
+from emulator.agents.media.air import FileAir
+from emulator.agents.media.beams import BeamformedAir
+from emulator.agents.media.packets import PacketAir
+from emulator.agents.media.wires import PeerLinks
+from emulator.agents.messages import (
+    COORDINATOR,
+    Ack,
+    Cancel,
+    CsiPoll,
+    Done,
+    Error,
+    Failure,
+    Fetch,
+    File,
+    Grant,
+    Inquiry,
+    Nack,
+    Packet,
+    PacketAnswer,
+    PeerInquiry,
+    Plan,
+    Poll,
+    Ready,
+    Request,
+    Select,
+    Wait,
+)
+from emulator.agents.meters import RequestMeter
+from emulator.agents.station.antennas import Antennas
+from emulator.agents.station.cache import StationCache
+from emulator.agents.station.fetcher import Fetcher
+from emulator.caching.store import Store
+from emulator.network import Network
+from emulator.radio.delivery import fetch_time, packets_in
+from emulator.results.served import DOWNLINK_EXHAUSTED, INTERRUPTED
+
+_REMEMBERED = 1000  # attempts whose DONE or CANCEL has not come, and may have been lost
+_INTERRUPTED = Failure(INTERRUPTED)
+
+
+class Job:
+    """A request that takes a station several steps."""
+
+    process: simpy.Process
+
+    def __init__(self, request: Request, plan: Plan, wakeup: Wakeup) -> None:
+        self.request, self.plan, self.wakeup = request, plan, wakeup
+        self.is_ready = False
+        self.harq: HarqSender | None = None
+
+
+class BaseStation(Agent):
+    """A helper: it knows its own cache, and of the others only what messages tell it."""
+
+    role = "helper"
+
+    def __init__(
+        self,
+        bus: Bus,
+        network: Network,
+        helper: int,
+        store: Store,
+        air: FileAir | PacketAir,
+        peer_links: PeerLinks | None,
+        meter: RequestMeter,
+    ) -> None:
+        super().__init__(bus, network.helpers[helper])
+        self.cache = StationCache(self, store, network.scenario)
+        self.fetcher = Fetcher(self, self.cache, network, helper, peer_links, meter)
+        self.jobs: dict[Request, Job] = {}
+        self._air, self._peer_links, self._links = air, peer_links, network.links[helper]
+        self._timeout = network.scenario.timeout or math.inf
+        # The attempts that it has taken up, each with what to tell a POLL once it is not at it.
+        self._excuses: OrderedDict[Request, Failure] = OrderedDict()
+        if isinstance(air, BeamformedAir):
+            self._antennas = Antennas(self, self.cache, air, COORDINATOR)
+
+    def boot(self) -> None:
+        super().boot()
+        self.watch_carrier(self.fetcher.uplink, self.fetcher.on_carrier_lost)
+        if isinstance(self._air, BeamformedAir):
+            self.start(self._antennas.report_changes(), daemon=True)
+
+    # One request, in the order of its messages.
+
+    def on_inquiry(self, inquiry: Inquiry) -> None:
+        request = inquiry.request
+        if self.cache.holds(request.file):
+            self.signal((inquiry.sender,), Ack(request))
+        else:
+            packets, fetch_s = (
+                self.cache.packets(request.file),
+                fetch_time(self._links, request.size),
+            )
+            self.signal((inquiry.sender,), Nack(request, packets, fetch_s))
+
+    def on_select(self, select: Select) -> None:
+        if self.name in select.plan.senders:
+            self.serve(select.request, select.plan)
+
+    def serve(self, request: Request, plan: Plan) -> None:
+        """Do this station's part of a plan."""
+        air = self._air
+        if self._timeout < math.inf:  # else nobody polls
+            if request in self._excuses:
+                return
+            self._remember(request, _INTERRUPTED)
+        if plan.fetcher != self.name and not self.cache.can_send(request.file):
+            return
+        if isinstance(air, FileAir) and plan.fetcher is None:
+            self._transmit(air, request, plan)
+            return
+        job = self.jobs[request] = Job(request, plan, Wakeup(self.env, self.name, request))
+        job.process = self.start(self._work_on(job))
+
+    def _work_on(self, job: Job) -> Process[None]:
+        air, request = self._air, job.request
+        try:
+            if isinstance(air, FileAir):
+                failure = yield from self.send_file(job, air)
+            else:
+                failure = yield from self.send_packets(job, air)
+        except simpy.Interrupt:
+            air.withdraw(self.name, request)
+            return
+        self.jobs.pop(request, None)
+        if failure:
+            # The UE learns of it when it next polls, which spaces out its attempts.
+            self._remember(request, failure)
+            if failure.final:
+                self.signal((request.client,), Error(request, failure))
+
+    def send_file(self, job: Job, air: FileAir) -> Process[Failure | None]:
+        """Send a file that one of the senders must fetch first. They all start on its READY."""
+        request, plan = job.request, job.plan
+        if plan.fetcher == self.name:
+            fetching = self.fetcher.fetch(request)
+            while not fetching.is_over:
+                yield fetching.wakeup.wait()
+            if holders := [sender for sender in plan.senders if sender != self.name]:
+                self.signal(holders, Ready(request))
+                yield self.env.timeout(self.bus.control.latency)
+            if fetching.failure:
+                return fetching.failure
+        elif not job.is_ready:
+            yield job.wakeup.wait(self.env.now + plan.fetch_s + self._timeout)
+            if not job.is_ready:
+                self.note("TIMEOUT", request)
+        self._transmit(air, request, plan)
+        return None
+
+    def _transmit(self, air: FileAir, request: Request, plan: Plan) -> None:
+        air.send(self.name, File(request, request.size - request.offset), len(plan.senders))
+
+    def send_packets(self, job: Job, air: PacketAir) -> Process[Failure | None]:
+        """Send the packets that it has and, if it is the fetcher, the others as they come."""
+        request, plan, failure = job.request, job.plan, None
+        if not air.join(self.name, request, len(plan.senders)):
+            return None
+        total = packets_in(self._links, request.size)
+        harq = job.harq = HarqSender(air, self.name, request, total)
+        if plan.fetcher == self.name:
+            fetching = self.fetcher.fetch(request)
+            while not (harq.is_finished or (failure := fetching.failure)):
+                if harq.next < fetching.packets:
+                    yield from harq.send(fetching.packets)
+                else:
+                    yield fetching.wakeup.wait()
+        else:
+            yield from harq.send(self.cache.packets(request.file) or total)
+        air.withdraw(self.name, request)
+        return Failure(DOWNLINK_EXHAUSTED, final=True) if harq.is_exhausted else failure
+
+    def on_ready(self, ready: Ready) -> None:
+        if job := self.jobs.get(ready.request):
+            job.is_ready = True
+            job.wakeup.notify()
+
+    def on_packet_ack(self, answer: PacketAnswer) -> None:
+        job = self.jobs.get(answer.request)
+        if job and job.harq:
+            job.harq.hear(answer)
+
+    on_packet_nack = on_packet_ack
+
+    def on_done(self, done: Done) -> None:
+        if self._excuses:
+            self._drop(done.request)
+        if self.cache.run_policy(done.request, done.plan):
+            self.fetcher.fill(done.request)
+
+    # When messages are lost and things break.
+
+    def on_poll(self, poll: Poll) -> None:
+        request = poll.request
+        if not self._is_serving(request):
+            self.serve(request, poll.plan)  # in case its SELECT was lost
+        if self._is_serving(request):
+            self.signal((poll.sender,), Wait(request))
+        else:
+            self.signal((poll.sender,), Error(request, self._excuses[request]))
+
+    def on_cancel(self, cancel: Cancel) -> None:
+        self._drop(cancel.request)
+
+    def _is_serving(self, request: Request) -> bool:
+        return request in self.jobs or self._air.is_sending(self.name, request)
+
+    def _remember(self, request: Request, excuse: Failure) -> None:
+        self._excuses[request] = excuse
+        if len(self._excuses) > _REMEMBERED:
+            self._excuses.popitem(last=False)
+
+    def _drop(self, request: Request) -> None:
+        self._excuses.pop(request, None)
+        if job := self.jobs.pop(request, None):
+            job.process.interrupt("dropped")
+        else:
+            self._air.withdraw(self.name, request)
+
+    def go_down(self) -> None:
+        super().go_down()
+        self._air.switch_off(self.name)
+        if self._peer_links:
+            self._peer_links.switch_off(self.name)
+        self.fetcher.forget()
+        self.jobs.clear()
+        self._excuses.clear()
+
+    # As a peer of other helpers.
+
+    def on_peer_inquiry(self, inquiry: PeerInquiry) -> None:
+        assert self._peer_links
+        answer = Ack if self.cache.holds(inquiry.request.file) else Nack
+        self.send(inquiry.sender, answer(inquiry.request), self._peer_links.latency)
+
+    def on_fetch(self, fetch: Fetch) -> None:
+        assert self._peer_links
+        request = fetch.request
+        if self.cache.can_send(request.file):
+            wire = self._peer_links.between(self.name, fetch.sender)
+            wire.send_file(fetch.sender, File(request, request.size - request.offset))
+            self.cache.count_for_peer(request)
+
+    # News for its own fetches.
+
+    def on_ack(self, answer: Ack | Nack) -> None:
+        self.fetcher.on_answer(answer)
+
+    on_nack = on_ack
+
+    def on_file(self, file: File) -> None:
+        self.fetcher.on_file(file)
+
+    def on_packet(self, packet: Packet) -> None:
+        self.fetcher.on_packet(packet)
+
+    def on_error(self, error: Error) -> None:
+        self.fetcher.on_error(error)
+
+    # From the coordinator of a multi-antenna cluster.
+
+    def on_csi_poll(self, poll: CsiPoll) -> None:
+        self._antennas.on_csi_poll(poll)
+
+    def on_grant(self, grant: Grant) -> None:
+        self._antennas.on_grant(grant)
