@@ -1,18 +1,21 @@
 """Stepping through a run, explaining a request, and comparing two runs."""
 
+import logging
 from pathlib import Path
 
 from emulator import runner
 from emulator.debugger import diff as diffing
 from emulator.debugger import explain as explaining
 from emulator.debugger.session import Debugger
-from emulator.debugger.stored import unchanged_scenario
+from emulator.debugger.stored import correction, unchanged_scenario
 from emulator.results.folder import Result
 from emulator.scenario import Overrides, load
 from emulator.scenario.load import Source
 from emulator.support.bundled import bundled
 
 Run = Result | str | Path
+
+_log = logging.getLogger("cellcache")
 
 
 def debug(
@@ -25,18 +28,26 @@ def debug(
 
     In place of a scenario it takes a finished run or its folder, if the inputs have not changed.
     """
-    return Debugger(warm_up(scenario, overrides, progress or runner.no_progress))
+    warmed, warnings = warm_up(scenario, overrides, progress or runner.no_progress)
+    for warning in warnings:
+        _log.warning("%s", warning)
+    return Debugger(warmed)
 
 
 def warm_up(
     source: Source | Result, overrides: Overrides, progress: runner.Progress
-) -> runner.Warmed:
+) -> tuple[runner.Warmed, list[str]]:
+    """Return the warmed caches, and the warnings to give before the first step."""
     if isinstance(source, str | Path) and Path(source).is_dir():
         is_bundled = isinstance(source, str) and source in bundled("scenarios")
         source = source if is_bundled else Result.load(Path(source))
     scenario = load(unchanged_scenario(source) if isinstance(source, Result) else source, overrides)
     runner.check(scenario)
-    return runner.warm_up(scenario, progress)
+    warmed = runner.warm_up(scenario, progress)
+    warnings = list(warmed.network.warnings)
+    if isinstance(source, Result) and (reason := correction(source)):
+        warnings.append(f"What you step through may differ from what is stored: {reason}.")
+    return warmed, warnings
 
 
 def explain(
@@ -45,7 +56,8 @@ def explain(
     """Explain a request of a finished run; by default, the slowest that was completed.
 
     A run that kept no events is replayed. `InputError` is raised if its inputs have changed, or
-    if the replay does not reproduce the request.
+    if the replay does not reproduce the request. If that is because the protocol has been corrected
+    since the run, the explanation says so, and has the stored row but no events.
     """
     return explaining.explain(_opened(run), request, progress or runner.no_progress)
 

@@ -21,8 +21,8 @@ def command(
     from emulator.debugger.prompt import Prompt
 
     with progress_bar() as progress:
-        warmed = warm_up(scenario, settings, progress)
-    for warning in warmed.network.warnings:
+        warmed, warnings = warm_up(scenario, settings, progress)
+    for warning in warnings:
         warn(warning)
     if hasattr(sys.stdin, "reconfigure"):
         sys.stdin.reconfigure(errors="replace")

@@ -3,14 +3,9 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from emulator.debugger.wording import JOINS, NOTES, PACKETS, REPEATING
-from emulator.results.events import Event
+from emulator.debugger.wording import PACKETS, REPEATING, joins_a_fetch
+from emulator.results.events import NOTES, Endpoint, Event
 
-Lane = tuple[str, bool]  # an agent's name, and whether it is the UE: a helper may share its name
-
-_FROM_UE = {"INQUIRY", "SELECT", "POLL", "DONE", "PACKET_ACK", "PACKET_NACK"}
-_TO_UE = {"ACK", "NACK", "WAIT", "ERROR", "FILE", "PACKET"}
-_AT_UE = {"REQUEST", "COMPLETE", "FAIL", "TIMEOUT"}
 _CONVERGING = {"ACK", "NACK", "WAIT", "FILE"}  # from several senders to one receiver
 
 
@@ -20,8 +15,8 @@ class Arrow:
 
     kind: str
     events: list[Event] = field(default_factory=list)
-    senders: dict[Lane, None] = field(default_factory=dict)
-    receivers: dict[Lane, bool] = field(default_factory=dict)  # with whether it was lost there
+    senders: dict[Endpoint, None] = field(default_factory=dict)
+    receivers: dict[Endpoint, bool] = field(default_factory=dict)  # with whether it was lost there
     repeats: int = 1
 
 
@@ -30,39 +25,23 @@ def arrows(events: list[Event]) -> list[Arrow]:
     return _fold(_merge([event for event in events if event.kind not in ("DECISION", "EVICT")]))
 
 
-def is_among(name: str, detail: str | None) -> bool:
-    """Tell whether an event's detail, "senders bs1, bs2; fetcher bs2", has a helper send."""
-    senders = (detail or "").removeprefix("senders ").rsplit("; fetcher ", 1)[0]
-    return f", {name}," in f", {senders},"
-
-
 def _merge(events: list[Event]) -> list[Arrow]:
     """Put a broadcast on one row, and likewise the like answers that arrive together."""
-    user = events[0].sender
-    in_range = dict.fromkeys(
-        e.receiver for e in events if e.kind == "INQUIRY" and e.cause == events[0].event
-    )
     rows: dict[Hashable, Arrow] = {}
     for event in events:
         kind = event.kind
-        by_ue = kind in _AT_UE or (kind in _FROM_UE and event.receiver in in_range)
-        to_ue = kind in _TO_UE and event.sender in in_range
-        sender = (event.sender, by_ue and event.sender == user)
-        receiver = (event.receiver, to_ue and event.receiver == user)
         together: Hashable = event.event
         if kind in _CONVERGING:
-            together = (kind, event.time_s, receiver, event.lost)
-        elif kind not in NOTES | PACKETS:
-            together = (kind, event.time_s, sender, event.cause)
+            together = (kind, event.time_s, event.target, event.lost)
+        elif kind not in NOTES:
+            together = (kind, event.time_s, event.source, event.cause, event.packet)
         row = rows.setdefault(together, Arrow(kind))
         row.events.append(event)
-        row.senders[sender] = None
-        if kind == "PACKET" and event.detail:
-            row.senders |= {
-                (name, False): None for name in in_range if is_among(name, event.detail)
-            }
+        row.senders[event.source] = None
+        if kind == "PACKET":
+            row.senders |= {Endpoint(event.sender_role, name): None for name in event.senders or ()}
         if kind not in NOTES:
-            row.receivers[receiver] = event.lost
+            row.receivers[event.target] = event.lost
     return list(rows.values())
 
 
@@ -71,7 +50,9 @@ def _fold(rows: list[Arrow]) -> list[Arrow]:
     folded: list[Arrow] = []
     stretch: dict[Hashable, Arrow] = {}
     for row in rows:
-        if row.kind not in REPEATING or row.events[0].detail == JOINS:
+        if row.kind in REPEATING:
+            del row.events[1:]  # a repeat counts once, however many hear it
+        if row.kind not in REPEATING or joins_a_fetch(row.events[0]):
             if row.kind in ("INQUIRY", "SELECT"):
                 stretch.clear()
             folded.append(row)

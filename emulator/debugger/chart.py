@@ -11,10 +11,10 @@ from collections.abc import Callable
 
 from rich.cells import cell_len, set_cell_size
 
-from emulator.debugger.arrows import Arrow, Lane, arrows
+from emulator.debugger.arrows import Arrow, arrows
 from emulator.debugger.text import count, plain, width, wrap
 from emulator.debugger.wording import PACKETS, gist
-from emulator.results.events import Event
+from emulator.results.events import Endpoint, Event
 from emulator.support.readable import seconds
 
 _AMPLE_NOTES, _TIGHT_NOTES = 34, 26  # columns to the right of the lanes
@@ -51,14 +51,14 @@ def _time_scale(span: float) -> tuple[str, Callable[[float], str]]:
     return "ms", lambda time: f"{time * 1e3:.{1 if span >= 0.01 else 3}f}"
 
 
-def _lanes(rows: list[Arrow], room: int) -> tuple[list[str], dict[Lane, int]]:
+def _lanes(rows: list[Arrow], room: int) -> tuple[list[str], dict[Endpoint, int]]:
     """Return the lanes' names, and each agent's lane.
 
     If they are too many, the helpers that only answer share one, and then so do the last senders.
     """
     lanes = list(dict.fromkeys(lane for row in rows for lane in (*row.senders, *row.receivers)))
-    lanes.sort(key=lambda lane: lane == ("cloud", False))
-    others: list[Lane] = []
+    lanes.sort(key=lambda lane: lane.role == "cloud")
+    others: list[Endpoint] = []
     if len(lanes) > room // _USUAL:
         asked = {lane for row in rows if row.kind == "INQUIRY" for lane in row.receivers}
         active = {lane for row in rows if row.kind not in ("ACK", "NACK") for lane in row.senders}
@@ -66,12 +66,12 @@ def _lanes(rows: list[Arrow], room: int) -> tuple[list[str], dict[Lane, int]]:
         by_merit = sorted(lanes, key=lambda lane: (lane in asked, lane not in active))
         others = by_merit[min(len(active | (set(lanes) - asked)), room // _NARROWEST - 1) :]
     names: list[str] = []
-    places: dict[Lane, int] = {}
+    places: dict[Endpoint, int] = {}
     for lane in lanes:
         if lane not in places:
             sharing = others if len(others) > 1 and lane in others else [lane]
             places |= dict.fromkeys(sharing, len(names))
-            names.append(f"{len(sharing)} others" if sharing[1:] else _shorten(plain(lane[0])))
+            names.append(f"{len(sharing)} others" if sharing[1:] else _shorten(plain(lane.name)))
     return names, places
 
 
@@ -107,7 +107,7 @@ def _heading(names: list[str], offsets: list[int]) -> list[str]:
     return lines
 
 
-def _draw(row: Arrow, where: dict[Lane, int], lifelines: str) -> str:
+def _draw(row: Arrow, where: dict[Endpoint, int], lifelines: str) -> str:
     cells = list(lifelines)
     ends = [where[lane] for lane in (*row.senders, *row.receivers)]
     cells[min(ends) : max(ends)] = "─" * (max(ends) - min(ends))
@@ -130,15 +130,16 @@ def _note(row: Arrow, start: float) -> str:
         packets = len({event.packet for event in row.events})
         facts.append(f"{count(packets, 'packet')} in {count(row.repeats, 'slot')}")
     elif row.kind == "GRANT" and row.repeats > 1:
-        rates = [float(gist(event).split()[0]) for event in row.events]
-        facts.append(f"{row.repeats:,} times, {min(rates):g} to {max(rates):g} bit/s/Hz")
+        rates = [event.rate or 0 for event in row.events]
+        facts.append(f"{row.repeats:,} times, {min(rates):.3g} to {max(rates):.3g} bit/s/Hz")
     elif row.kind in ("FETCH", "FILE"):
         facts += [f"took {seconds(first.time_s - first.sent_s)}"] * (first.time_s > first.sent_s)
+        facts += filter(None, [first.detail])
     else:
         facts += filter(None, [gist(first)])
         facts += [f"{row.repeats:,} times"] * (row.repeats > 1)
     if row.repeats > 1:
         facts.append(f"until {seconds(last.time_s - start)}")
-    if lost := [name for (name, _), missed in row.receivers.items() if missed]:
+    if lost := [lane.name for lane, missed in row.receivers.items() if missed]:
         facts.append("lost" if len(row.receivers) == 1 else f"lost at {', '.join(lost)}")
     return f"{row.kind}  {', '.join(facts)}"

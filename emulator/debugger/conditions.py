@@ -3,24 +3,21 @@
 import re
 import shlex
 from collections import defaultdict, deque
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
-from emulator.agents.messages import Kind
-from emulator.agents.ue import UE
-from emulator.debugger.playback import Playback, TimingPost
+from emulator.agents.event_buffer import Outline
+from emulator.agents.messages import KINDS
+from emulator.debugger.playback import Playback
 from emulator.debugger.text import time_in, whole_number
 from emulator.network import Network
+from emulator.results.events import NOTES
 from emulator.scenario.units import TIME
 from emulator.support.errors import InputError, suggest
 from emulator.support.readable import seconds
 
-KINDS = [kind.name for kind in Kind]
 KEYWORDS = ["agent", "file", "request", "delay", "eviction", "lost", "kind"]
 _SYNONYMS = {"helper": "agent", "ue": "agent", "user": "agent", "req": "request"}
 _EXAMPLES = "NACK, bs3, file 17, request 42, eviction, lost, or delay > 200 ms"
-_CLOSING = {Kind.COMPLETE, Kind.FAIL}
 
 
 @dataclass
@@ -28,27 +25,27 @@ class Condition:
     """Terms of one sort are alternatives, and an event must satisfy every sort."""
 
     text: str = ""
-    kinds: set[Kind] = field(default_factory=set)
+    kinds: set[str] = field(default_factory=set)
     agents: set[str] = field(default_factory=set)
     files: set[int] = field(default_factory=set)
     requests: set[int] = field(default_factory=set)
     delay: float | None = None
     lost: bool = False
 
-    def matches(self, outline: Sequence[Any], post: TimingPost) -> bool:
-        kind, sender, receiver, request, file, _, lost = outline
-        if (
-            (self.kinds and kind not in self.kinds)
-            or (self.requests and request not in self.requests)
-            or (self.files and file not in self.files)
-            or (self.lost and not lost)
-        ):
-            return False
-        if self.delay is not None and not (kind in _CLOSING and post.delays[request] > self.delay):
-            return False
-        return not self.agents or not self.agents.isdisjoint(
-            (post.agents[sender].name, post.agents[receiver].name)
+    def matches(self, event: Outline) -> bool:
+        return not (
+            (self.kinds and event.kind not in self.kinds)
+            or (self.requests and event.request not in self.requests)
+            or (self.files and event.file not in self.files)
+            or (self.agents and self.agents.isdisjoint((event.sender, event.receiver)))
+            or (self.lost and not event.lost)
+            or (self.delay is not None and not (event.delay_s or 0) > self.delay)
         )
+
+
+def kinds() -> list[str]:
+    """Return every kind of event, with the messages that have been declared by now."""
+    return [*KINDS, *NOTES]
 
 
 def words_of(text: str) -> list[str]:
@@ -62,8 +59,7 @@ def words_of(text: str) -> list[str]:
 
 
 def agent_names(playback: Playback) -> list[str]:
-    fixed = [agent.name for agent in playback.post.agents if not isinstance(agent, UE)]
-    return fixed + playback.network.topology.users.names
+    return [*playback.emulation.agents.by_name, *playback.network.topology.users.names]
 
 
 def file_number(network: Network, name: str) -> int:
@@ -104,7 +100,7 @@ def _next_term(words: deque[str], agents: list[str]) -> tuple[str, str]:
     """Take one term off the words, and return its sort and its value."""
     word = words.popleft()
     keyword = _SYNONYMS.get(word.lower(), word.lower())
-    if word in KINDS:  # so FILE is the message, and `file 17` is a file
+    if word in kinds():  # so FILE is the message, and `file 17` is a file
         return "kind", word
     if keyword in ("eviction", "evictions"):
         return "kind", "EVICT"
@@ -117,13 +113,13 @@ def _next_term(words: deque[str], agents: list[str]) -> tuple[str, str]:
         return keyword, value
     if word in agents:
         return "agent", word
-    if word.upper() in KINDS:
+    if word.upper() in kinds():
         return "kind", word
     if keyword in KEYWORDS:
         raise InputError(f"{word} needs a value after it. Conditions look like {_EXAMPLES}")
     if word.isdigit():
         raise InputError(f"say what {word} is: request {word}, or file {word}")
-    hint = suggest(word, [*agents[:10_000], *KINDS, *KEYWORDS])
+    hint = suggest(word, [*agents[:10_000], *kinds(), *KEYWORDS])
     raise InputError(
         f"{word!r} is no kind of event and no agent. "
         + (hint if hint.endswith("?") else f"Conditions look like {_EXAMPLES}")
@@ -133,9 +129,9 @@ def _next_term(words: deque[str], agents: list[str]) -> tuple[str, str]:
 def _add(condition: Condition, sort: str, value: str, network: Network, agents: list[str]) -> str:
     """Add a term to a condition, and return it as it was understood."""
     if sort == "kind":
-        if value.upper() not in KINDS:
-            raise InputError(f"there is no kind {value!r}. {suggest(value, KINDS)}")
-        condition.kinds.add(Kind[value.upper()])
+        if value.upper() not in kinds():
+            raise InputError(f"there is no kind {value!r}. {suggest(value, kinds())}")
+        condition.kinds.add(value.upper())
         return value.upper()
     if sort == "lost":
         condition.lost = True

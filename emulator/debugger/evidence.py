@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
-from emulator.debugger.playback import Playback, events_in
+from emulator.debugger.playback import Playback
 from emulator.debugger.stored import StoredRun, not_reproduced, rows_of
 from emulator.fast import FastEngine
-from emulator.results.events import Event
+from emulator.results.events import Event, events_in
 from emulator.results.tables import RequestColumns
+from emulator.results.upgrade import upgraded
 from emulator.runner import Warmed
 from emulator.scenario import Scenario
 from emulator.workload import Block
@@ -33,7 +34,7 @@ def gather(stored: StoredRun, row: Row) -> Evidence:
     run, request = stored.run, row["request"]
     wanted, kept = _bearing_on(row, run.scenario), run.folder / "events.parquet"
     if kept.is_file():
-        events = events_in(rows_of(kept, wanted))
+        events = events_in(*upgraded(run, [rows_of(kept, wanted)]))
     elif run.summary["engine"] == "fast":
         events = _replay_alone(stored, row)
     else:
@@ -88,17 +89,15 @@ def _replay(stored: StoredRun, row: Row, wanted: pc.Expression) -> list[Event]:
     request, end = row["request"], _last_moment(row, stored.run.scenario)
     catch = _Catch(stored, request)
     playback = Playback(stored.warmed, lambda table: table.filter(wanted), catch)
-    emulation, opened = playback.emulation, playback.post.opened
-    playback.skip(row["time_s"] - _SLACK)
+    meter = playback.meter
     playback.play(lambda: False, until=end)
     # A transfer is recorded when it ends, so whatever is under way now must be seen out.
-    latest = max(emulation.issued - 1, request)
-    playback.play(lambda: emulation.issued > latest and next(iter(opened), math.inf) > latest)
-    for fetch in [
-        fetch for station in emulation.stations for fetch in station.fetching.fills.values()
-    ]:
-        playback.play(lambda: fetch.over)  # noqa: B023
-    emulation.flush()
+    latest = max(meter.issued - 1, request)
+    playback.play(lambda: meter.issued > latest and next(iter(meter.open), math.inf) > latest)
+    fetchers = [station.fetcher for station in playback.emulation.agents.stations]
+    fills = [(fetcher, fill.request) for fetcher in fetchers for fill in fetcher.fills.values()]
+    playback.play(lambda: not any(fill in fetcher.open for fetcher, fill in fills))
+    meter.flush()
     catch.check(row)
     return events_in(playback.table())
 
@@ -124,6 +123,7 @@ def _replay_alone(stored: StoredRun, row: Row) -> list[Event]:
     warmed = _just_before(stored, request)
     playback = Playback(warmed, lambda table: table, catch)
     playback.play(lambda: False)
+    playback.meter.flush()
     catch.check(row)
     return [event._replace(request=request) for event in events_in(playback.table())]
 

@@ -9,9 +9,9 @@ from emulator.debugger.chart import chart
 from emulator.debugger.conditions import request_number
 from emulator.debugger.evidence import Row, gather
 from emulator.debugger.rivals import Rival, rivals
-from emulator.debugger.stored import StoredRun, batches_of, rows_of
+from emulator.debugger.stored import Outdated, StoredRun, batches_of, correction, rows_of
 from emulator.debugger.text import clock, columns, count, paragraphs, wrap
-from emulator.debugger.wording import JOINS, decision_lines, owner
+from emulator.debugger.wording import decision_lines, joins_a_fetch, owner
 from emulator.results.events import Event
 from emulator.results.folder import Result
 from emulator.runner import Progress
@@ -56,8 +56,13 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
         found = rows_of(stored.requests, pc.field("request") == number).to_pylist()
         if not found:
             raise InputError(f"{stored.requests}: request {number} is missing. Run it again")
-        row, evidence = found[0], gather(stored, found[0])
-    others = rivals(evidence, run.scenario, set(run.helpers["helper"]))
+        row = found[0]
+        try:
+            evidence = gather(stored, row)
+        except Outdated:
+            text = paragraphs(_headline(row, run), _breakdown(row), _no_replay(run))
+            return Explanation(row, [], [], text)
+    others = rivals(evidence, run.scenario)
     own = [event for event in evidence.events if event.request is not None]
     involved = {name for event in own for name in (event.sender, event.receiver)}
     events = [event for event in evidence.events if event.sender in involved]
@@ -119,7 +124,7 @@ def _breakdown(row: Row) -> list[str]:
 def _waiting(row: Row, events: list[Event], others: list[Rival]) -> list[str]:
     lines = []
     for event in events:
-        if event.kind == "QUEUE" and event.detail == JOINS:
+        if joins_a_fetch(event):
             begun = f"{event.sender} had begun for {owner(event.behind)}"
             lines += wrap(f"It joined the fetch that {begun}.", "  ")
     for link, total in Counter(rival.link for rival in others).items():
@@ -150,6 +155,13 @@ def _faults(row: Row, involved: set[str], scenario: Scenario) -> list[str]:
             until = "on" if end is None else f"to {seconds(end)}"
             lines += wrap(f"{fault.target} was down from {seconds(fault.at)} {until}.", "  ")
     return ["Faults on its way", *lines] if lines else []
+
+
+def _no_replay(run: Result) -> list[str]:
+    return wrap(
+        "Only the stored row is shown. The run kept no events, and a replay comes out differently: "
+        f"{correction(run)}. Run it again to see the messages."
+    )
 
 
 def _provenance(run: Result) -> list[str]:

@@ -10,43 +10,20 @@ from contextlib import contextmanager
 import numpy as np
 import pyarrow as pa
 
-from emulator.agents import Emulation, RecordedPost
-from emulator.agents.messages import NOTHING_ASKED, Ask, Kind
-from emulator.agents.post import Agent
-from emulator.results.events import EVENTS, Event
+from emulator.agents import Emulation
+from emulator.agents.bus import Delivery
+from emulator.agents.inbox import Inbox
+from emulator.agents.messages import Address, Message
+from emulator.results.events import EVENTS, Event, events_in
 from emulator.results.recorder import Recorder
 from emulator.runner import Warmed
 
 EVENTS_PER_TABLE = 1 << 14
 EVENTS_KEPT = 1 << 18
-_REQUEST, _COMPLETE, _FAIL = Kind.REQUEST, Kind.COMPLETE, Kind.FAIL
-
-
-class TimingPost(RecordedPost):
-    """Also knows which requests are open, and how long the one that closed last took."""
-
-    def __init__(self, warmed: Warmed, sink: Callable[[pa.Table], None]) -> None:
-        super().__init__(warmed.network, sink)
-        self.stepwise = True
-        self.opened: dict[int, float] = {}
-        self.delays: dict[int, float] = {}  # by request, of those closed since the last flush
-
-    def note(
-        self, kind: Kind, agent: Agent, ask: Ask = NOTHING_ASKED, detail: str = "", behind: int = -1
-    ) -> None:
-        if kind is _REQUEST:
-            self.opened[ask.number] = self.now
-        elif kind is _COMPLETE or kind is _FAIL:
-            self.delays[ask.number] = self.now - self.opened.pop(ask.number)
-        super().note(kind, agent, ask, detail, behind)
-
-    def flush(self) -> None:
-        super().flush()
-        self.delays.clear()
 
 
 class Playback:
-    """One pass over a run. A step is one delivery or timer, with all that its agent does at once.
+    """One pass over a run. A step wakes one agent or medium, and takes in all that it does at once.
 
     `keep` may thin out each table of events, and then all that it lets through is kept.
     """
@@ -60,15 +37,17 @@ class Playback:
         own = warmed.copy()
         self.network = own.network
         self.recorder = Recorder(own.network)
-        self.post = TimingPost(own, self._store)
-        self.emulation = Emulation(
+        self.emulation = emulation = Emulation(
             own.network,
             own.stores,
             own.requests,
-            self.post,
             self.recorder.window,
             on_served or self.recorder.add,
+            self._store,
         )
+        assert emulation.record
+        self.env, self.meter, self.record = emulation.env, emulation.meter, emulation.record
+        self.record.rows_per_table = math.inf  # a step's events must stay in the buffer
         self.steps = 0
         self.first_event = 0  # of the latest step
         self.over = False
@@ -76,6 +55,8 @@ class Playback:
         self._keep = keep
         self._tables: deque[pa.Table] = deque()
         self._kept_from = self._stored = 0
+        while self.env.is_reacting():  # the agents boot
+            self.env.step()
 
     def step(self, until: float = math.inf) -> bool:
         """Take a step, unless the run is over or the step would come after `until`.
@@ -85,16 +66,19 @@ class Playback:
         """
         if self.failure:
             raise self.failure
-        first = self.post.events
+        env, record = self.env, self.record
+        first = record.events
         if first - self._stored >= EVENTS_PER_TABLE:
-            self.post.flush()
+            record.flush()
         try:
-            if not self.emulation.step(until):
-                self.over = self.emulation.finished
-                return False
+            while record.events == first or env.is_reacting():
+                self.over = record.events == first and self.emulation.finished
+                if self.over or env.peek() > until:
+                    return False
+                env.step()
         except Exception as error:
             self.failure = error
-            if self.post.events == first:
+            if record.events == first:
                 raise
         self.steps += 1
         self.first_event = first
@@ -106,17 +90,9 @@ class Playback:
             while not (interrupted or arrived()) and self.step(until):
                 pass
 
-    def skip(self, until: float) -> None:
-        """Run what comes before a time, more quickly than by steps and without counting them."""
-        env, self.post.stepwise = self.post.env, False
-        with deferred_interrupts() as interrupted:
-            while env.peek() < until and not (interrupted or self.emulation.finished):
-                env.step()
-        self.post.stepwise = True
-
     def latest(self) -> list[Event]:
         """Return the events of the latest step."""
-        return self.between(self.first_event, self.post.events)
+        return self.between(self.first_event, self.record.events)
 
     def remembers(self, event: int) -> bool:
         return event >= self._kept_from
@@ -124,13 +100,24 @@ class Playback:
     def between(self, first: int, end: int) -> list[Event]:
         """Return the events from `first` up to `end`, which must be remembered."""
         if first >= self._stored:
-            return self.post.since(first, end)
+            return [self.record.buffer.event(number) for number in range(first, end)]
         return events_in(self.table().slice(first - self._kept_from, end - first))
 
     def table(self) -> pa.Table:
         """Return all the events that are kept."""
-        self.post.flush()
+        self.record.flush()
         return pa.concat_tables(self._tables) if self._tables else EVENTS.empty_table()
+
+    def undelivered(self) -> list[tuple[float, Message, list[Address]]]:
+        """Return each message that is on its way or unread, with when and where it arrives."""
+        found: dict[int, tuple[float, Message, list[Address]]] = {}
+        for time, subject in self.env.agenda():
+            if isinstance(subject, Delivery):
+                found[id(subject)] = time, subject.message, list(subject.receivers)
+            elif isinstance(subject, Inbox):
+                for message in subject.messages:
+                    found.setdefault(id(message), (time, message, []))[2].append(subject.address)
+        return list(found.values())
 
     def _store(self, table: pa.Table) -> None:
         self._stored += len(table)
@@ -139,10 +126,6 @@ class Playback:
             not self._keep and self._stored - self._kept_from - len(self._tables[0]) > EVENTS_KEPT
         ):
             self._kept_from += len(self._tables.popleft())
-
-
-def events_in(table: pa.Table) -> list[Event]:
-    return [Event(**row) for row in table.to_pylist()]
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from emulator.debugger import showing
-from emulator.debugger.conditions import KEYWORDS, KINDS, agent_names
+from emulator.debugger.conditions import KEYWORDS, agent_names, kinds
 from emulator.debugger.playback import Playback
 from emulator.debugger.session import Debugger
 from emulator.debugger.text import clock, columns, count, plain, say, whole_number, wrap
@@ -37,10 +37,7 @@ class _Echoing(Debugger):
         return self._describe_point(point)
 
     def _report(self, event: Event, events: list[Event]) -> None:
-        delay = None
-        if event.kind in ("COMPLETE", "FAIL") and event.request is not None:
-            delay = self._playback.post.delays[event.request]
-        say("\n".join(event_lines(event, delay)))
+        say("\n".join(event_lines(event)))
 
 
 class Prompt(cmd.Cmd):
@@ -103,8 +100,8 @@ class Prompt(cmd.Cmd):
     def do_step(self, argument: str) -> None:
         """step [N]: take one step, or N, and print their events
 
-        A step is one delivery or timer, with all that its agent does at once in
-        response. An empty line repeats step, next, back and continue.
+        A step wakes one agent, by its messages or by a timer, and takes in all that
+        it does at once. An empty line repeats step, next, back and continue.
         """
         self._debugger.step(whole_number(argument or 1, "a number of steps"))
         self._say_why_stopped()
@@ -203,7 +200,7 @@ class Prompt(cmd.Cmd):
     def do_help(self, argument: str) -> None:
         """help [COMMAND]: list the commands, or explain one"""
         if argument == "kinds":
-            say("\n".join(wrap(" ".join(KINDS))))
+            say("\n".join(wrap(" ".join(kinds()))))
         elif argument:
             say(self._help(_command_named(argument)).replace(": ", "\n", 1))
         else:
@@ -230,7 +227,7 @@ class Prompt(cmd.Cmd):
             emulation = debugger.playback.emulation
             link = emulation.stopped_by
             how = f"was stopped by overload at {link}" if link else "is over"
-            made = count(emulation.issued, "request")
+            made = count(emulation.meter.issued, "request")
             say("\n".join(wrap(f"The run {how}: {made}, fingerprint {debugger.fingerprint}.")))
         return bool(debugger.stopped_by or debugger.finished)
 
@@ -246,7 +243,7 @@ class Prompt(cmd.Cmd):
         with suppress(InputError):
             word = _command_named(word)
         if word in ("break", "watch"):
-            options = [*KEYWORDS, *KINDS, *agent_names(playback)]
+            options = [*KEYWORDS, *kinds(), *agent_names(playback)]
         elif word == "show":
             names = showing.names_by_topic(playback)
             everything = [*showing.TOPICS, *(name for known in names.values() for name in known)]

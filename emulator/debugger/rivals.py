@@ -3,10 +3,9 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from emulator.debugger.arrows import is_among
 from emulator.debugger.evidence import Evidence
-from emulator.debugger.wording import JOINS
 from emulator.results.events import Event
+from emulator.results.loads import peer_link
 from emulator.scenario import Scenario
 
 _RADIO = "radio:"
@@ -20,24 +19,15 @@ class Rival(NamedTuple):
     overlap_s: float  # how long it was being sent while the explained request wanted the link
 
 
-def rivals(evidence: Evidence, scenario: Scenario, helpers: set[str]) -> list[Rival]:
-    """Return each other transfer once for the radio and once for each hop, the longest first."""
-    own = evidence.events
-    # A hop delivers a file one latency after it has sent it, and a FETCH shows that latency.
-    latencies = {e.sender: e.time_s - e.sent_s for e in own if e.kind == "FETCH"}
-    asked = dict.fromkeys(e.receiver for e in own if e.kind == "SELECT")
-    wants = _wants(own, list(asked), latencies, scenario)
+def rivals(evidence: Evidence, scenario: Scenario) -> list[Rival]:
+    """Return each other transfer once for the radio and once for each wire, the longest first."""
+    latencies = _latencies(evidence.events)
+    wanted = _wanted(evidence.events, latencies, scenario)
     overlaps: dict[tuple[int | None, str, str], float] = defaultdict(float)
     for event in evidence.traffic:
-        # The only files that go from one helper to another are a peer's, which use no link.
-        if (
-            scenario.cooperation
-            and event.kind == "FILE"
-            and {event.sender, event.receiver} <= helpers
-        ):
-            continue
-        for link, sender, (start, end) in wants:
-            if event.sender == sender or is_among(sender, event.detail):
+        for link in _links_of(event):
+            if link in wanted:
+                start, end = wanted[link]
                 overlap = min(end, _sent_by(event, latencies)) - max(start, event.sent_s)
                 overlaps[event.request, event.file or "", link] += max(overlap, 0)
     longest: dict[tuple[int | None, str, str], Rival] = {}
@@ -48,42 +38,50 @@ def rivals(evidence: Evidence, scenario: Scenario, helpers: set[str]) -> list[Ri
     return list(longest.values())
 
 
+def _links_of(event: Event) -> list[str]:
+    """Return the links on which a file or a packet came."""
+    match event.sender_role, event.receiver_role:
+        case "helper", "user":
+            return [_RADIO + name for name in event.senders or [event.sender]]
+        case "helper", "helper":
+            return [peer_link(event.sender, event.receiver)]
+    return [event.sender]
+
+
+def _latencies(own: list[Event]) -> dict[str, float]:
+    """Return the wires that the request's FETCH crossed, with the time that it took on each."""
+    latencies = {}
+    for event in own:
+        if event.kind == "FETCH" and event.sender_role == "backhaul":
+            latencies[event.sender] = event.time_s - event.sent_s
+        elif event.kind == "FETCH" and event.receiver_role == "helper":
+            latencies[peer_link(event.receiver, event.sender)] = event.time_s - event.sent_s
+    return latencies
+
+
 def _sent_by(event: Event, latencies: dict[str, float]) -> float:
-    """Return when a file or a packet stopped taking up its link."""
-    is_hop = event.kind == "FILE" and event.sender.startswith("backhaul:")
-    return event.time_s - latencies.get(event.sender, 0) if is_hop else event.time_s
+    """Return when a file or a packet stopped taking up its link. A wire delivers a file later."""
+    return event.time_s - (latencies.get(_links_of(event)[0], 0) if event.kind == "FILE" else 0)
 
 
-def _wants(
-    own: list[Event], asked: list[str], latencies: dict[str, float], scenario: Scenario
-) -> list[tuple[str, str, tuple[float, float]]]:
-    """Return each shared link that the request used, its agent, and from when to when."""
-    selections = [event.detail for event in own if event.kind == "SELECT"]
-    senders = [name for name in asked if any(is_among(name, detail) for detail in selections)]
+def _wanted(
+    own: list[Event], latencies: dict[str, float], scenario: Scenario
+) -> dict[str, tuple[float, float]]:
+    """Return each shared link that the request used, and from when to when."""
     groups = []
-    if scenario.radio.sharing != "none" or scenario.mimo:
-        groups.append({name: _RADIO + name for name in senders})  # joint senders go as one
+    if scenario.radio.sharing != "none" or scenario.mimo:  # joint senders go as one
+        groups.append([_RADIO + n for e in own if e.kind == "SELECT" for n in e.senders or ()])
     if scenario.backhaul.sharing != "none":
-        groups += [{name: name} for name in latencies if name.startswith("backhaul:")]
-    user, closed = own[0].sender, next(e for e in own if e.kind in ("COMPLETE", "FAIL"))
-    wants = []
+        groups += [[link] for link in latencies]
+    closed = next(event for event in own if event.kind in ("COMPLETE", "FAIL"))
+    wanted: dict[str, tuple[float, float]] = {}
     for links in groups:
-        sent = [
-            event
-            for event in own
-            if event.kind in ("FILE", "PACKET")
-            and event.sender in links
-            and (event.receiver == user or event.sender not in asked)
-        ]
-        queued = [
-            event.time_s
-            for event in own
-            if event.kind == "QUEUE" and event.sender in links and event.detail != JOINS
-        ]
+        sent = [e for e in own if e.kind in ("FILE", "PACKET") and _links_of(e)[0] in links]
+        queued = [e.time_s for e in own if e.kind == "QUEUE" and e.link in links]
         if sent or queued:
             start = min([*queued, *(event.sent_s for event in sent)])
             end = max((_sent_by(event, latencies) for event in sent), default=closed.time_s)
-            if scenario.mimo and sent and sent[-1].sender in asked:
+            if scenario.mimo and sent and sent[-1].receiver_role == "user":
                 end = sent[-1].sent_s  # once it has a beam, it waits for nobody
-            wants += [(link, name, (start, end)) for name, link in links.items()]
-    return wants
+            wanted |= dict.fromkeys(links, (start, end))
+    return wanted

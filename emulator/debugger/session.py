@@ -6,20 +6,19 @@ from typing import NamedTuple
 
 import pyarrow.compute as pc
 
-from emulator.agents.messages import DONE, Message
+from emulator.agents.messages import Done
 from emulator.debugger import showing
 from emulator.debugger.chart import chart
 from emulator.debugger.conditions import Condition, parse_condition, request_number, words_of
-from emulator.debugger.playback import Playback, deferred_interrupts, events_in
+from emulator.debugger.playback import Playback, deferred_interrupts
 from emulator.debugger.text import clock, count, paragraphs, plain, time_in, whole_number
 from emulator.debugger.wording import decision_lines
-from emulator.results.events import Event
+from emulator.results.events import Event, events_in
 from emulator.runner import Warmed
 from emulator.support.errors import InputError
 
 # SimPy's clock is a sum of delays, so it may be a few units in the last place beyond a round time.
 _SLACK = 1e-9
-_REQUEST_COLUMN = 3  # of an event's outline
 
 
 class Point(NamedTuple):
@@ -30,9 +29,9 @@ class Point(NamedTuple):
 class Debugger:
     """A run that moves only when told to. Make one with `emulator.debug`.
 
-    A step is one delivery or timer, with all that its agent does at once in response. The methods
-    that move return the events that they would print at the prompt, and all but `back` stop early
-    at a breakpoint, whose number is then in `stopped_by`.
+    A step wakes one agent, by its messages or by a timer, and takes in all that it does at once.
+    The methods that move return the events that they would print at the prompt, and all but `back`
+    stop early at a breakpoint, whose number is then in `stopped_by`.
     """
 
     def __init__(self, warmed: Warmed) -> None:
@@ -50,7 +49,7 @@ class Debugger:
     @property
     def time(self) -> float:
         """Seconds since the measurement began."""
-        return max(self._playback.post.now, self._waited_until)
+        return max(self._playback.env.now, self._waited_until)
 
     @property
     def finished(self) -> bool:
@@ -64,7 +63,7 @@ class Debugger:
     @property
     def fingerprint(self) -> str:
         """Of the requests before the oldest open one; at the end, that of the whole run."""
-        self._playback.emulation.flush()
+        self._playback.meter.flush()
         return self._playback.recorder.fingerprint
 
     def __repr__(self) -> str:
@@ -79,7 +78,7 @@ class Debugger:
         """Go to the end of this request, or else of the oldest open one or the next to come."""
         request = self.event.request if self.event else None
         if request is None or self._has_ended(request):
-            request = min(self._playback.post.opened, default=self._playback.emulation.issued)
+            request = min(self._playback.meter.open, default=self._playback.meter.issued)
         return self._advance(lambda: self._has_ended(request), following=request)
 
     def until(self, time: float | str) -> list[Event]:
@@ -124,7 +123,7 @@ class Debugger:
     def why(self, event: int | None = None) -> list[Event]:
         """Return the chain of causes that ends in an event, by default the present one."""
         number = self._focus if event is None else whole_number(event, "an event's number")
-        if not 0 <= number < self._playback.post.events:
+        if not 0 <= number < self._playback.record.events:
             which = "nothing has" if event is None else f"event #{number} has not"
             raise InputError(f"{which} happened yet. Step on first")
         chain, source = [], self._playback
@@ -176,27 +175,27 @@ class Debugger:
                 if looking:
                     self._look(everything, following, events)
                 if playback.failure:
-                    self._focus = playback.post.events - 1
+                    self._focus = playback.record.events - 1
                     raise playback.failure
             if self.steps > start and not self.stopped_by:
-                self._focus = playback.post.events - 1
+                self._focus = playback.record.events - 1
         return events
 
     def _look(self, everything: bool, following: int | None, events: list[Event]) -> None:
         """Check the latest step against the points, and report it if it is of interest."""
-        post, first = self._playback.post, self._playback.first_event
+        record, first = self._playback.record, self._playback.first_event
         wanted = []
-        for number, outline in enumerate(post.outlines(first), first):
-            shown = everything or outline[_REQUEST_COLUMN] == following
+        for number, outline in enumerate(record.buffer.outlines(first), first):
+            shown = everything or outline.request == following
             for key, (condition, stops) in self._points.items():
-                if condition.matches(outline, post):
+                if condition.matches(outline):
                     shown = True
                     if stops and not self.stopped_by:
                         self.stopped_by, self._focus = key, number
             if shown:
                 wanted.append(number)
         if wanted:
-            for event in post.since(first):
+            for event in self._playback.latest():
                 if self.stopped_by or event.event in wanted:
                     self._report(event, events)
 
@@ -206,15 +205,15 @@ class Debugger:
     def _has_ended(self, request: int) -> bool:
         """Tell whether a request is closed, and the helpers' policies have all heard of it."""
         playback = self._playback
-        if request >= playback.emulation.issued or request in playback.post.opened:
+        if request >= playback.meter.issued or request in playback.meter.open:
             return False
         return not any(
-            isinstance(item, Message) and item.kind is DONE and item.ask.number == request
-            for _, item, _ in playback.post.undelivered()
+            isinstance(message, Done) and message.request.number == request
+            for _, message, _ in playback.undelivered()
         )
 
     def _adopt(self, playback: Playback) -> None:
-        self._playback, self._focus = playback, playback.post.events - 1
+        self._playback, self._focus = playback, playback.record.events - 1
         self._waited_until, self.stopped_by = 0.0, None
 
     def _replay(self, steps: float = math.inf, until: float = math.inf) -> Playback:
@@ -228,7 +227,7 @@ class Debugger:
             source = self._playback
         if not source.remembers(number):
             again = source = Playback(self._warmed)
-            again.play(lambda: again.post.events > number)
+            again.play(lambda: again.record.events > number)
         return source.between(number, number + 1)[0], source
 
     def _add_point(self, text: str, stops: bool) -> int:
@@ -249,8 +248,8 @@ class Debugger:
             request = self.event.request
         else:
             raise InputError("no request is in hand. Name one, as in `show request 0`")
-        if request >= playback.emulation.issued:
-            made = count(playback.emulation.issued, "request")
+        if request >= playback.meter.issued:
+            made = count(playback.meter.issued, "request")
             raise InputError(f"request {request} is still to come: so far there are {made}")
         own = pc.field("request") == request
         events = events_in(playback.table().filter(own))
@@ -258,6 +257,6 @@ class Debugger:
             again = Playback(self._warmed, keep=lambda table: table.filter(own))
             again.play(lambda: again.steps >= playback.steps)
             events = events_in(again.table())
-        state = "still open" if request in playback.post.opened else "closed"
+        state = "still open" if request in playback.meter.open else "closed"
         title = f"Request {request}, made at {clock(events[0].time_s)}, is {state}."
         return paragraphs([title], chart(events), decision_lines(events))

@@ -1,22 +1,19 @@
 """The state of a paused run, as text: helpers, UEs, links, files and what is pending."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from emulator.agents.coordinator import Grant
-from emulator.agents.fetching import Fetch
-from emulator.agents.messages import ACK, NOTHING_ASKED, Ask, Message
-from emulator.agents.selection import Session
-from emulator.agents.sharing import Link, Transfer
+from emulator.agents.media.link import Link, Transfer
+from emulator.agents.messages import Ack, Request
 from emulator.agents.station import BaseStation
+from emulator.agents.ue import Download
 from emulator.debugger.conditions import file_number
+from emulator.debugger.pending import link_names, pending
 from emulator.debugger.playback import Playback
 from emulator.debugger.text import clock, columns, count, wrap
 from emulator.debugger.wording import owner
-from emulator.scenario.schema.links import Fault
 from emulator.support.errors import InputError, suggest
 from emulator.support.readable import seconds, size
 
@@ -26,24 +23,26 @@ _MOST_ROWS, _MOST_FILES = 20, 200  # unless the command ends in "all"
 
 
 def overview(playback: Playback, now: float) -> list[str]:
-    emulation, post = playback.emulation, playback.post
+    meter, agents = playback.meter, playback.emulation.agents.by_name
     total = playback.network.workload.requests
-    opened = [str(request) for request in itertools.islice(post.opened, _MOST_ROWS)]
-    more = ", …" * (len(post.opened) > _MOST_ROWS)
+    opened = [str(request) for request in itertools.islice(meter.open, _MOST_ROWS)]
+    more = ", …" * (len(meter.open) > _MOST_ROWS)
     rows = [
-        ("requests", f"{emulation.issued:,} of {total:,} made, {emulation.closed:,} closed"),
+        ("requests", f"{meter.issued:,} of {total:,} made, {meter.closed:,} closed"),
         ("open", ", ".join(opened) + more or "none"),
     ]
-    if down := [agent.name for agent in post.agents if not agent.up]:
+    if down := [name for name, agent in agents.items() if not agent.up]:
         rows.append(("down", ", ".join(down)))
-    title = f"Step {playback.steps}, at {clock(now)}, after {count(post.events, 'event')}"
+    title = (
+        f"Step {playback.steps}, at {clock(now)}, after {count(playback.record.events, 'event')}"
+    )
     return [title, *columns(rows, "<")]
 
 
 def names_by_topic(playback: Playback) -> dict[str, list[str]]:
     return {
         "helper": playback.network.helpers,
-        "link": [link.name for link in playback.emulation.links],
+        "link": [link.name for link in playback.emulation.agents.links()],
         "ue": playback.network.topology.users.names,
     }
 
@@ -74,9 +73,10 @@ def show(playback: Playback, words: list[str], now: float) -> list[str]:
 
 
 def held_files(playback: Playback, helper: str) -> list[str]:
-    station = playback.emulation.stations[_place(helper, "helper", playback.network.helpers)]
-    files = station.store.contents()
-    held = files[~np.isin(files, list(station.pending_fills))]
+    place = _place(helper, "helper", playback.network.helpers)
+    cache = playback.emulation.agents.stations[place].cache
+    files = cache.store.contents()
+    held = files[~np.isin(files, list(cache.pending_fills))]
     return list(playback.network.catalog.names(held).to_pylist())
 
 
@@ -88,17 +88,17 @@ def _place(name: str, topic: str, known: list[str]) -> int:
 
 class _View:
     def __init__(self, playback: Playback, now: float, whole: bool) -> None:
-        self._network, self._emulation = playback.network, playback.emulation
-        self._post, self._now, self._whole = playback.post, now, whole
+        self._playback, self._now, self._whole = playback, now, whole
+        self._network, self._agents = playback.network, playback.emulation.agents
         self._name = playback.network.catalog.name
 
     def named(self, topic: str, place: int) -> list[str]:
         if topic == "helper":
-            return self._helper(self._emulation.stations[place])
-        return self._ue(place) if topic == "ue" else self._link(self._emulation.links[place])
+            return self._helper(self._agents.stations[place])
+        return self._ue(place) if topic == "ue" else self._link(self._agents.links()[place])
 
     def _helper(self, station: BaseStation) -> list[str]:
-        store, settings = station.store, self._network.scenario.cache_of(station.name)
+        store, settings = station.cache.store, self._network.scenario.cache_of(station.name)
         used, unit = store.state.files.used, settings.capacity.unit
         taken = size(used) if unit == "bytes" else f"{used + sum(store.parts.values()):,}"
         state = "" if station.up else " (down)"
@@ -107,25 +107,27 @@ class _View:
         if store.parts:
             parts = [f"{self._name(f)} ({count(n, 'packet')})" for f, n in store.parts.items()]
             rows.append(("parts", self._some(parts)))
-        for label, work in (("to send", station.jobs), ("fetching", station.fetching.open)):
-            if numbers := [str(w.ask.number) if w.ask.number >= 0 else "a fill" for w in work]:
+        queued = [transfer.request for transfer in self._agents.radios[station.name].transfers]
+        sending = dict.fromkeys([*queued, *station.jobs])
+        for label, work in (("to send", sending), ("fetching", station.fetcher.open)):
+            if numbers := [str(each.number) if each.number >= 0 else "a fill" for each in work]:
                 rows.append((label, f"for request{'s' * (len(numbers) > 1)} {self._some(numbers)}"))
         return [*wrap(title), *columns(rows, "<")]
 
     def _contents(self, station: BaseStation) -> str:
-        files = station.store.contents()
+        files = station.cache.store.contents()
         if not len(files):
-            return "no whole file" if station.store.parts else "empty"
+            return "no whole file" if station.cache.store.parts else "empty"
 
         def names(some: np.ndarray) -> list[str]:
-            return [self._name(f) + "*" * (f in station.pending_fills) for f in some.tolist()]
+            return [self._name(f) + "*" * (f in station.cache.pending_fills) for f in some.tolist()]
 
         hidden, half = len(files) - _MOST_FILES, _MOST_FILES // 2
         if hidden > 0 and not self._whole:
             shown = [*names(files[:half]), f"… {hidden:,} more …", *names(files[-half:])]
         else:
             shown = names(files)
-        pending_fills = any(file in station.pending_fills for file in files.tolist())
+        pending_fills = any(file in station.cache.pending_fills for file in files.tolist())
         return (
             f"(front) {' '.join(shown)} (rear)"
             + "; * is admitted but has not arrived" * pending_fills
@@ -145,103 +147,66 @@ class _View:
         else:
             lines = wrap(f"{name}, at x = {x:.0f} m, y = {y:.0f} m")
             lines += wrap(self._some(in_range), "  in range  ")
-        ue = self._emulation.ues.get(user)
-        rows = [
-            (self._about(s.ask), f"open for {seconds(self._now - s.started)}: {_awaited(s)}")
-            for s in (ue.sessions.values() if ue else ())
-        ]
+        ue = self._agents.ues.get(user)
+        rows = []
+        for number, download in ue.downloads.items() if ue else ():
+            age = seconds(self._now - self._playback.meter.open[number].started)
+            rows.append((self._about(download.request), f"open for {age}: {_awaited(download)}"))
         return lines + (self._table(rows, "<") or ["  no open request"])
 
     def _link(self, link: Link) -> list[str]:
         scenario = self._network.scenario
-        is_radio = isinstance(link.agent, BaseStation)
+        is_radio = link in self._agents.radios.values()
         sharing = f"sharing {(scenario.radio if is_radio else scenario.backhaul).sharing}"
         if is_radio and scenario.mimo:
             sharing = count(scenario.mimo.users_per_cell, "beam")
-        state = "" if link.agent.up else " (down)"
-        title = f"{link.name}{state}: {count(link.present, 'transfer')}, {sharing}"
+        state = "" if self._agents.by_name[link.owner].up else " (down)"
+        title = f"{link.name}{state}: {count(len(link.transfers), 'transfer')}, {sharing}"
         rows = [
             (
-                self._about(transfer.ask),
+                self._about(transfer.request),
                 f"here for {seconds(self._now - transfer.arrived)}",
-                _progress(transfer, self._now),
+                _progress(transfer),
             )
-            for transfer in link.transfers() or self._unshared(link)
+            for transfer in link.transfers
         ]
         return [*wrap(title), *self._table(rows, "<<")]
 
-    def _unshared(self, link: Link) -> list[Transfer]:
-        """Find the transfers on a link that keeps no queue, by what is due to end them."""
-        found = []
-        for _, item, _ in self._post.undelivered():
-            subject = item.body if isinstance(item, Message) else item[1]
-            stream = getattr(subject, "stream", None)
-            transfer = stream.transfer if stream else subject
-            if isinstance(transfer, Transfer) and link in transfer.links and not transfer.over:
-                found.append(transfer)
-        return sorted(dict.fromkeys(found), key=lambda transfer: transfer.arrived)
-
     def links(self) -> list[str]:
-        busy = sorted(self._emulation.links, key=lambda link: -link.present)
-        rows = [(link.name, count(link.present, "transfer")) for link in busy if link.present]
+        busy = [link for link in self._agents.links() if link.transfers]
+        busy.sort(key=lambda link: -len(link.transfers))
+        rows = [(link.name, count(len(link.transfers), "transfer")) for link in busy]
         return ["Busy links", *self._table(rows, "<>")] if rows else ["Every link is idle."]
 
     def file(self, name: str) -> list[str]:
         file, rows = file_number(self._network, name), []
-        for station in self._emulation.stations:
-            files, facts = station.store.contents(), []
+        for station in self._agents.stations:
+            files, facts = station.cache.store.contents(), []
             for place in np.flatnonzero(files == file):
-                held = "admitted, not yet arrived," if file in station.pending_fills else "held"
+                held = (
+                    "admitted, not yet arrived," if file in station.cache.pending_fills else "held"
+                )
                 facts.append(f"{held} at position {place} of {len(files)}")
-            if file in station.store.parts:
-                facts.append(f"{count(station.store.parts[file], 'packet')} held")
-            if fetches := sum(fetch.ask.file == file for fetch in station.fetching.open):
+            if file in station.cache.store.parts:
+                facts.append(f"{count(station.cache.store.parts[file], 'packet')} held")
+            if fetches := sum(fetch.file == file for fetch in station.fetcher.open):
                 facts.append(f"{fetches:,} fetch{'es' * (fetches > 1)} under way")
             if facts:
                 rows.append((station.name, "; ".join(facts)))
         length = size(self._network.catalog.sizes_of(np.array([file]))[0])
-        holders = any(s.holds(file) or file in s.store.parts for s in self._emulation.stations)
+        holders = any(s.cache.holds(file) or s.cache.packets(file) for s in self._agents.stations)
         title = f"File {name}, of {length}{'' if holders else ', is in no cache'}"
         return [*wrap(title), *self._table(rows, "<")]
 
     def pending(self) -> list[str]:
-        due = sorted(self._due(), key=lambda entry: entry[0])
+        due = pending(self._playback)
         rows = [(f"+{seconds(max(time - self._now, 0))}", *rest) for time, *rest in due]
         if not rows:
             return ["Nothing is pending."]
         return [f"Pending at {clock(self._now)}", *self._table(rows, "><<")]
 
-    def _due(self) -> Iterator[tuple[float, str, str, str]]:
-        for time, item, receivers in self._post.undelivered():
-            if isinstance(item, Message):
-                route = f"{item.sender.name} → {', '.join(agent.name for agent in receivers)}"
-                whose = "" if item.ask is NOTHING_ASKED else owner(item.ask.number)
-                yield time, whose, item.kind.name, route
-            elif timer := self._timer(time, item[1]):
-                yield time, *timer
-        if (arrival := self._emulation.next_arrival) is not None:
-            yield arrival, owner(self._emulation.issued), "REQUEST", ""
-
-    def _timer(self, time: float, subject: Any) -> tuple[str, str, str] | None:
-        """Say what an alarm is for, unless it has been overtaken or only reads the meters."""
-        match subject:
-            case Fault():
-                return "", "DOWN" if time == subject.at else "UP", subject.target
-            case (Transfer(over=False) as sent) | Grant(transfer=Transfer(over=False) as sent):
-                return owner(sent.ask.number), "ends", f"on {_names(sent)}"
-            case (Session() as session, number):
-                if number == session.timer and session.ask.number in self._post.opened:
-                    return owner(session.ask.number), "timer", "at its UE"
-            case (Fetch(over=False) as fetch, peer) if peer or fetch.answers is not None:
-                return owner(fetch.ask.number), "timer", f"at {fetch.station.name}"
-        if getattr(subject, "heap", None) and subject.alarm == time:  # transfers that share fairly
-            first = subject.heap[0][2]
-            later = ", or later" * (subject.due > time)
-            return owner(first.ask.number), "ends", f"on {_names(first)}{later}"
-        return None
-
-    def _about(self, ask: Ask) -> str:
-        return f"{owner(ask.number)} (file {self._name(ask.file)})"
+    def _about(self, request: Request) -> str:
+        return f"{owner(request.number)} (file {self._name(request.file)})"
 
     def _some(self, items: list[str]) -> str:
         if self._whole or len(items) <= _MOST_ROWS:
@@ -255,21 +220,16 @@ class _View:
         return [*columns(rows[:_MOST_ROWS], align), more]
 
 
-def _awaited(session: Session) -> str:
-    retries = f" (try {session.tries + 1})" if session.tries else ""
-    if session.selection:
-        senders = ", ".join(station.name for station in session.selection.transmission.senders)
-        return f"waits for the file from {senders}{retries}"
-    silent = ", ".join(helper.name for helper in session.helpers if helper not in session.answers)
-    holders = sum(answer.kind is ACK for answer in session.answers.values())
+def _awaited(download: Download) -> str:
+    request, answers = download.request, download.answers
+    retries = f" (try {request.attempt + 1})" if request.attempt else ""
+    if download.plan:
+        return f"waits for the file from {', '.join(download.plan.senders)}{retries}"
+    silent = ", ".join(helper for helper in request.helpers if helper not in answers)
+    holders = sum(isinstance(answer, Ack) for answer in answers.values())
     return f"waits for an answer from {silent}; {count(holders, 'ACK')} so far{retries}"
 
 
-def _progress(transfer: Transfer, now: float) -> str:
-    joint = f", jointly on {_names(transfer)}" if len(transfer.links) > 1 else ""
-    return ("waiting" if transfer.started > now else "being sent") + joint
-
-
-def _names(transfer: Transfer) -> str:
-    first, *others = transfer.links
-    return ", ".join([first.name, *(link.agent.name for link in others)])
+def _progress(transfer: Transfer) -> str:
+    joint = f", jointly on {link_names(transfer.links)}" if len(transfer.links) > 1 else ""
+    return ("being sent" if transfer.has_started else "waiting") + joint

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from emulator import runner
 from emulator.results.folder import Result
+from emulator.results.protocol import corrected_since
 from emulator.scenario import Scenario, inputs, load
 from emulator.support.errors import InputError
 
@@ -33,7 +34,19 @@ def unchanged_scenario(run: Result) -> Scenario:
     return scenario
 
 
+class Outdated(InputError):
+    """A run cannot be replayed, because the protocol has been corrected since."""
+
+
+def correction(run: Result) -> str | None:
+    return corrected_since(run.summary.get("protocol"), run.scenario, run.summary["engine"])
+
+
 def not_reproduced(run: Result, how: str) -> InputError:
+    if reason := correction(run):
+        return Outdated(
+            f"{run.folder}: a replay does not reproduce this run: {reason}. Run it again"
+        )
     return InputError(
         f"{run.folder}: a replay does not reproduce this run: {how}. Its scenario.toml, a policy "
         "or the installed versions have changed, or a policy has randomness of its own. Run it "

@@ -4,15 +4,11 @@ import itertools
 from collections import Counter
 
 from emulator.debugger.text import clock, columns, wrap
-from emulator.results.events import Event
+from emulator.results.events import NOTES, Event
 from emulator.support.readable import seconds
 
 PACKETS = {"PACKET", "PACKET_ACK", "PACKET_NACK"}
 REPEATING = PACKETS | {"QUEUE", "TIMEOUT", "POLL", "WAIT", "REPORT", "GRANT"}
-NOTES = {
-    "REQUEST", "COMPLETE", "FAIL", "TIMEOUT", "QUEUE", "START", "DECISION", "EVICT", "DOWN", "UP",
-}  # fmt: skip
-JOINS = "joins a fetch"  # the detail of a QUEUE that is not for a link
 _VERBS = {"none": "ignores", "remember": "remembers", "refresh": "refreshes", "insert": "inserts"}
 _ENDS_SHOWN = 2  # of a long stretch of repeating events in a chain
 
@@ -21,16 +17,21 @@ def gist(event: Event) -> str:
     """Return what an event says, beyond its kind and its agents."""
     match event.kind:
         case "REQUEST" | "FETCH" | "FILE" | "EVICT":
-            return f"file {event.file}"
+            return ", ".join(filter(None, [f"file {event.file}", event.detail]))
         case "DECISION":
             return _decision(event)
-        case "QUEUE" if event.detail == JOINS:
+        case "QUEUE" if event.link is None:
             return f"joins the fetch of {owner(event.behind)}"
         case "START":
-            return f"on {event.detail}, after {owner(event.behind)}"
+            return f"on {event.link}, after {owner(event.behind)}"
         case kind if kind in PACKETS:
             return ", ".join(filter(None, [f"packet {event.packet}", event.detail]))
     return event.detail or ""
+
+
+def joins_a_fetch(event: Event) -> bool:
+    """Tell a miss that waits for another's fetch from a transfer that waits for a link."""
+    return event.kind == "QUEUE" and event.link is None
 
 
 def owner(request: int | None) -> str:
@@ -45,22 +46,22 @@ def _decision(event: Event) -> str:
     return f"{action}: {', '.join(reasons)}" if reasons else action
 
 
-def sentence(event: Event, delay: float | None = None) -> str:
-    """Return who did what. `delay` is that of a request which the event closes."""
-    if event.kind == "QUEUE" and event.detail != JOINS:
+def sentence(event: Event) -> str:
+    """Return who did what."""
+    if event.kind == "QUEUE" and event.link:
         return gist(event)  # which begins with the link's name
     if event.kind in NOTES:
         agents = event.sender
     else:
         agents = f"{event.sender} → {event.receiver}{' (lost)' * event.lost}"
-    after = "" if delay is None else f", after {seconds(delay)}"
+    after = "" if event.delay_s is None else f", after {seconds(event.delay_s)}"
     return f"{agents}  {gist(event)}{after}"
 
 
-def event_lines(event: Event, delay: float | None = None) -> list[str]:
+def event_lines(event: Event) -> list[str]:
     label = _label(event)
     head = f"{f'#{event.event}':>6} {clock(event.time_s):>11}  {label:7}  {event.kind:8} "
-    return wrap(sentence(event, delay), head)
+    return wrap(sentence(event), head)
 
 
 def _label(event: Event) -> str:

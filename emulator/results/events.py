@@ -11,6 +11,13 @@ NOTES = (
 )  # fmt: skip
 
 
+class Endpoint(NamedTuple):
+    """One end of an event. A user may bear a helper's name, so the role is part of it."""
+
+    role: str
+    name: str
+
+
 class Event(NamedTuple):
     """A message reaching one receiver, or something that happens within one agent."""
 
@@ -32,8 +39,8 @@ class Event(NamedTuple):
     draw: float | None = None
     action: str | None = None
     evicted: str | None = None
-    sender_role: str | None = None
-    receiver_role: str | None = None
+    sender_role: str = "other"
+    receiver_role: str = "other"
     senders: tuple[str, ...] | None = None  # SELECT, PACKET and GRANT: who sends together
     fetcher: str | None = None
     link: str | None = None  # QUEUE and START; absent where a miss joins a fetch
@@ -44,6 +51,14 @@ class Event(NamedTuple):
     delay_s: float | None = None
     reason: str | None = None  # FAIL and ERROR
     lose_cache: bool | None = None  # DOWN
+
+    @property
+    def source(self) -> Endpoint:
+        return Endpoint(self.sender_role, self.sender)
+
+    @property
+    def target(self) -> Endpoint:
+        return Endpoint(self.receiver_role, self.receiver)
 
 
 _TYPES = {

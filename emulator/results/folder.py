@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from emulator.scenario import Scenario
 
 FORMAT = 1
-PROTOCOL = 2  # rises when a correction changes results; a summary without it has protocol 1
 SUMMARY = "summary.json"
 # Each table, with what makes a run write it.
 _TABLES = {
@@ -25,6 +24,11 @@ _TABLES = {
     "events": "use --events, or events=True",
     "occupancy": "set output.occupancy = true",
     **dict.fromkeys(["timeline", "caches", "helpers", "users", "delays"], "let it finish"),
+}
+# Whole numbers with gaps, which pandas would turn into floats.
+_GAPPED = {
+    "events": ["request", "cause", "packet", "behind", "queue", "size_bytes"],
+    "caches": ["packets"],
 }
 _OURS = [SUMMARY, "scenario.toml", "report.html", *(f"{name}.parquet" for name in _TABLES)]
 
@@ -112,9 +116,10 @@ class Result:
             frame = pd.read_parquet(path)
         except (OSError, ValueError):
             raise InputError(f"{path}: the file is damaged. Run it again") from None
-        # Whole numbers with gaps would otherwise turn into floats.
-        gapped = {"events": ["request", "cause", "packet", "behind"], "caches": ["packets"]}
-        return frame.astype({name: "Int64" for name in gapped.get(table, []) if name in frame})
+        gapped = _GAPPED.get(table, [])
+        if table == "events" and "senders" in frame:
+            frame["senders"] = frame["senders"].map(tuple, na_action="ignore")
+        return frame.astype({name: "Int64" for name in gapped if name in frame})
 
     @cached_property
     def scenario(self) -> "Scenario":

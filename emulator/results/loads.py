@@ -8,6 +8,10 @@ LONG_QUEUE = 100  # transfers, on average over a window
 GROWING_QUEUE = 10
 
 
+def peer_link(sender: str, receiver: object) -> str:
+    return f"peer:{sender}:{receiver}"
+
+
 class Loads(NamedTuple):
     """One row for each window, and one column for each link."""
 

@@ -16,9 +16,10 @@ import pyarrow.parquet as pq
 from emulator.agents import Emulation
 from emulator.fast import FastEngine
 from emulator.results import tables
-from emulator.results.folder import FORMAT, PROTOCOL
+from emulator.results.folder import FORMAT
 from emulator.results.loads import Loads
 from emulator.results.occupancy import Occupancy
+from emulator.results.protocol import PROTOCOL
 from emulator.results.recorder import Recorder
 from emulator.runner.cautions import cautions
 from emulator.runner.warmup import Progress, Warmed, no_progress

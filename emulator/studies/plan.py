@@ -22,6 +22,8 @@ from emulator.support.checksum import checksum
 from emulator.support.errors import InputError
 
 VERSION = version("cellcache")
+# Keys that the first sweep folders lack. At its default, such a key leaves a run's id as it was.
+_LATER_KEYS = [("cooperation", "capacity", "unlimited")]
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,10 @@ class Run:
     def id(self) -> str:
         """A hash of all that decides the result. Where the input files lie is no part of it."""
         places = {key: f"{self.checksums[key]}/{path.name}" for key, path in self.files.items()}
-        table = relocate(self.table, places) | {"description": ""}
+        table: Table = relocate(self.table, places) | {"description": ""}
+        for section, key, default in _LATER_KEYS:
+            if table.get(section, {}).get(key) == default:
+                del table[section][key]
         text = json.dumps([VERSION, self.point.engine, table], sort_keys=True)
         return xxhash.xxh3_128_hexdigest(text.encode())[:20]
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import tomli_w
 
+from emulator.results.protocol import corrected_since
 from emulator.studies.plan import Run
 from emulator.studies.work import Outcome
 from emulator.support.errors import InputError
@@ -63,7 +64,11 @@ class Store:
     def saved(self, run: Run) -> Outcome | None:
         """Return the outcome of a run that has finished. A damaged file counts as none."""
         outcome = _read(self.scenario_file(run).with_suffix(".json"))
-        return outcome if {"figures", "fingerprint", "warnings", "wall_s"} <= set(outcome) else None
+        if not {"figures", "fingerprint", "warnings", "wall_s"} <= set(outcome):
+            return None
+        if reason := corrected_since(outcome.get("protocol"), run.point.scenario, run.point.engine):
+            outcome["warnings"].append(f"{reason}. To do it again, sweep into a new folder.")
+        return outcome
 
     def save(self, run: Run, outcome: Outcome) -> None:
         """Keep a run's scenario, and its outcome unless it failed, so that it is tried again."""

@@ -8,12 +8,14 @@ from typing import Any
 
 from emulator import runner
 from emulator.api.running import run_quietly
+from emulator.results.protocol import PROTOCOL
 from emulator.scenario import Scenario, load
 from emulator.studies.labels import LISTED_FILES
 from emulator.studies.plan import VERSION, relocate
 from emulator.support.errors import InputError
 
-# Either the `error` that stopped a run, or its `figures`, `fingerprint`, `warnings` and `wall_s`.
+# Either the `error` that stopped a run, or its `figures`, `fingerprint`, `warnings`, `wall_s` and
+# `protocol`.
 Outcome = dict[str, Any]
 
 _SUMMARY = (
@@ -38,7 +40,7 @@ def perform(order: str, places: dict[str, str] | None = None) -> Outcome:
         return {"error": str(error)}
     except (Exception, SystemExit) as error:
         return {"error": f"{type(error).__name__}: {error}"}
-    return outcome | {"wall_s": time.perf_counter() - started}
+    return outcome | {"wall_s": time.perf_counter() - started, "protocol": PROTOCOL}
 
 
 def _emulate(scenario: Scenario, engine: str) -> Outcome:

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from emulator.results.upgrade import upgraded
 from emulator.views.reader import extremes
 from emulator.views.run import Run
 
@@ -41,7 +42,7 @@ def excerpt(run: Run, featured: Sequence[int], share: float = 1) -> Excerpt:
         ]
     events = pa.concat_tables([*pieces, *own.values()])
     _, places = np.unique(events["event"].to_numpy(), return_index=True)
-    events = events.take(places)
+    (events,) = upgraded(run.result, [events.take(places)])
     cut = [r for r, count in counts.items() if len(_rows_of(events, r)) < count]
     return Excerpt(events, window, total, cut)
 

@@ -11,7 +11,8 @@ from itertools import chain, islice
 from math import isfinite
 from typing import Any, BinaryIO
 
-from emulator.views.roles import ROLES, Cast, Party
+from emulator.results.events import ROLES, Endpoint
+from emulator.results.upgrade import upgraded
 from emulator.views.run import Run
 
 Entry = dict[str, Any]
@@ -19,7 +20,15 @@ Entry = dict[str, Any]
 _REQUESTS, _FAULTS = 1, 2  # processes; the agents' follow
 _GROUPS = dict(zip(ROLES, ("users", "helpers", "others", "backhaul", "cloud"), strict=True))
 _PROCESSES = {role: place for place, role in enumerate(reversed(ROLES), _FAULTS + 1)}
-_SHOWN_ELSEWHERE = {"time_s", "sent_s", "kind", "sender", "receiver"}
+_SHOWN_ELSEWHERE = {
+    "time_s",
+    "sent_s",
+    "kind",
+    "sender",
+    "receiver",
+    "sender_role",
+    "receiver_role",
+}
 _INSTANTS_KEPT = 200_000
 _ROWS_AT_ONCE = 4096
 
@@ -46,7 +55,8 @@ def _name(what: str, name: str, pid: int, tid: int = 0) -> Entry:
 
 def _rows(run: Run, table: str, requests: range | None) -> Iterator[dict[str, Any]]:
     """Yield each row without its empty cells. JSON has no way to write NaN or infinity."""
-    for piece in run.pieces(table, requests):
+    pieces = run.pieces(table, requests)
+    for piece in upgraded(run.result, pieces) if table == "events" else pieces:
         for batch in piece.to_batches(_ROWS_AT_ONCE):
             for row in batch.to_pylist():
                 yield {
@@ -93,18 +103,18 @@ class _Messages:
     """
 
     def __init__(self, run: Run) -> None:
-        self._run, self._cast = run, Cast(run)
+        self._run = run
         self._roles: set[str] = set()
-        self._threads: dict[Party, Entry] = {}
+        self._threads: dict[Endpoint, Entry] = {}
         self._used: OrderedDict[int, int] = OrderedDict()  # nanoseconds, after each instant
 
     def entries(self, requests: range | None) -> Iterator[Entry]:
         for row in _rows(self._run, "events", requests):
             kind = row["kind"]
-            ends = self._cast.ends(kind, row["sender"], row["receiver"], row.get("request"))
-            for party in ends:
-                if party not in self._threads:
-                    yield from self._add_thread(party)
+            ends = [Endpoint(row[f"{end}_role"], row[end]) for end in ("sender", "receiver")]
+            for endpoint in ends:
+                if endpoint not in self._threads:
+                    yield from self._add_thread(endpoint)
             sender, receiver = ends
             details = {key: value for key, value in row.items() if key not in _SHOWN_ELSEWHERE}
             if sender == receiver:
@@ -117,21 +127,21 @@ class _Messages:
             yield _slice(f"lost {kind}" if "lost" in row else kind, end) | {"args": details}
             yield {"ph": "f", "bp": "e", **flow, **end}
 
-    def _add_thread(self, party: Party) -> Iterator[Entry]:
-        pid, tid = _PROCESSES[party.role], 100 + len(self._threads)
-        if party.role not in self._roles:
-            self._roles.add(party.role)
-            yield _name("process", _GROUPS[party.role], pid)
-        self._threads[party] = {"pid": pid, "tid": tid}
-        yield _name("thread", party.name, pid, tid)
+    def _add_thread(self, endpoint: Endpoint) -> Iterator[Entry]:
+        pid, tid = _PROCESSES[endpoint.role], 100 + len(self._threads)
+        if endpoint.role not in self._roles:
+            self._roles.add(endpoint.role)
+            yield _name("process", _GROUPS[endpoint.role], pid)
+        self._threads[endpoint] = {"pid": pid, "tid": tid}
+        yield _name("thread", endpoint.name, pid, tid)
 
-    def _place(self, party: Party, time: float) -> Entry:
+    def _place(self, endpoint: Endpoint, time: float) -> Entry:
         instant = round(time * 1e9)
         used = self._used.get(instant, 0)
         self._used[instant] = used + 2
         if len(self._used) > _INSTANTS_KEPT:
             self._used.popitem(last=False)
-        return {"ts": (instant + used) / 1000, **self._threads[party]}
+        return {"ts": (instant + used) / 1000, **self._threads[endpoint]}
 
 
 def _slice(name: str, place: Entry) -> Entry:

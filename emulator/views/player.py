@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from emulator.results.events import Endpoint
 from emulator.support.errors import printable
 from emulator.views.excerpt import Excerpt
 from emulator.views.page import Html, asset, data, join
-from emulator.views.roles import Cast, Party
 from emulator.views.run import Run
 from emulator.views.timeline import PARTS
 
@@ -43,7 +43,7 @@ def link_to(request: int, place: int) -> str:
 
 def _record(run: Run, excerpt: Excerpt, start: int | None, room: int) -> dict[str, Any]:
     events = excerpt.events
-    parties, senders, receivers = _parties(run, events)
+    endpoints, senders, receivers = _endpoints(run, events)
     columns = {name: _sparse(events[name]) for name in _NUMBERS}
     columns |= {name: _sparse(pc.round(events[name], n)) for name, n in _DECIMALS.items()}
     columns |= {name: _coded(events[name], room) for name in _TEXTS}
@@ -55,7 +55,7 @@ def _record(run: Run, excerpt: Excerpt, start: int | None, room: int) -> dict[st
         "window": [excerpt.window.start, excerpt.window.stop],
         "start": start,
         "radius": run.summary["radius_m"],
-        "agents": _agents(run, parties),
+        "agents": _agents(run, endpoints),
         "users": run.user_positions(_BACKGROUND_USERS).round(1).tolist(),
         "faults": [
             [_shown(e.target), e.start, e.end if e.end < np.inf else None]
@@ -83,29 +83,35 @@ def _about(excerpt: Excerpt, name: str) -> str:
     return text + " For another window, use cellcache report RUN --request N."
 
 
-def _parties(run: Run, events: pa.Table) -> tuple[list[Party], list[int], list[int]]:
+def _endpoints(run: Run, events: pa.Table) -> tuple[list[Endpoint], list[int], list[int]]:
     """Return the helpers and whoever else appears, and the places of each event's two ends."""
-    cast = Cast(run)
-    places = {Party("helper", name): place for place, name in enumerate(run.helpers["helper"])}
-    senders, receivers = [], []
-    columns = (events[name].to_pylist() for name in ("kind", "sender", "receiver", "request"))
-    for sender, receiver in map(cast.ends, *columns):
-        senders.append(places.setdefault(sender, len(places)))
-        receivers.append(places.setdefault(receiver, len(places)))
+    places = {Endpoint("helper", name): place for place, name in enumerate(run.helpers["helper"])}
+
+    def placed(end: str) -> list[int]:
+        found = map(Endpoint, events[f"{end}_role"].to_pylist(), events[end].to_pylist())
+        return [places.setdefault(endpoint, len(places)) for endpoint in found]
+
+    senders, receivers = placed("sender"), placed("receiver")
     return list(places), senders, receivers
 
 
-def _agents(run: Run, parties: list[Party]) -> list[list[Any]]:
+def _agents(run: Run, endpoints: list[Endpoint]) -> list[list[Any]]:
     """Return each one's role and name, and its position if it has one."""
     users = run.columns("users", ["user", "x_m", "y_m"])
-    seen = {party.name for party in parties if party.role == "user"}
+    seen = {endpoint.name for endpoint in endpoints if endpoint.role == "user"}
     positions = {
-        Party(role, name): [round(float(table["x_m"][row]), 2), round(float(table["y_m"][row]), 2)]
+        Endpoint(role, name): [
+            round(float(table["x_m"][row]), 2),
+            round(float(table["y_m"][row]), 2),
+        ]
         for role, table in (("helper", run.helpers), ("user", users))
         for row, name in enumerate(table[role])
         if role == "helper" or name in seen
     }
-    return [[party.role, _shown(party.name), *positions.get(party, [])] for party in parties]
+    return [
+        [endpoint.role, _shown(endpoint.name), *positions.get(endpoint, [])]
+        for endpoint in endpoints
+    ]
 
 
 def _requests(run: Run, excerpt: Excerpt) -> dict[int, list[Any]]:

@@ -14,7 +14,10 @@ TABLES = ("requests", "timeline", "events", "helpers", "users", "caches", "delay
 
 def write_csv(run: Run, table: str, requests: range | None, sink: BinaryIO) -> None:
     with run.opened(table) as file:
-        schema = file.schema_arrow
+        schema = pa.schema(
+            field.with_type(pa.string()) if pa.types.is_list(field.type) else field
+            for field in file.schema_arrow
+        )
     with pyarrow.csv.CSVWriter(sink, schema) as writer:
         for rows in run.pieces(table, requests):
             writer.write_table(pa.table(list(map(_cells, rows.columns)), schema=schema))
@@ -22,6 +25,8 @@ def write_csv(run: Run, table: str, requests: range | None, sink: BinaryIO) -> N
 
 def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Return a column with its text escaped, and nothing where it has no number."""
+    if pa.types.is_list(column.type):
+        column = pc.binary_join(column, ", ")
     if pa.types.is_floating(column.type):
         return pc.if_else(pc.is_nan(column), None, column)
     if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):

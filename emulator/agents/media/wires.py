@@ -9,6 +9,7 @@ from emulator.agents.bus import Bus, Delivery
 from emulator.agents.media.link import Link, Transfer
 from emulator.agents.media.sharing import Unshared
 from emulator.agents.messages import Address, File, Request, RequestMessage
+from emulator.results.loads import peer_link
 from emulator.scenario.schema.cache import Cooperation
 
 
@@ -85,7 +86,7 @@ class PeerLinks:
     def between(self, sender: str, receiver: Address) -> Wire:
         wires = self._wires.setdefault(sender, {})
         if receiver not in wires:
-            link = Link(f"peer:{sender}:{receiver}", sender)
+            link = Link(peer_link(sender, receiver), sender)
             wires[receiver] = Wire(self._bus, link, self._sharing, self.latency, self.capacity)
             if self.capacity < math.inf:
                 self.links.append(link)
