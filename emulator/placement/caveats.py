@@ -47,9 +47,7 @@ def _of_links(problem: Problem) -> dict[str, object]:
     return {
         f"{keys}: left out; links are taken to be idle and sound.": keys,
         "mimo: left out; the downlink is taken to be a single link at radio.snr.": scenario.mimo,
-        "control.latency: READY is left out, which holders await when a fetcher joins them.":
-            scenario.delivery.rule == "fastest" and scenario.control.latency,
-    }  # fmt: skip
+    }
 
 
 def _of_harq(problem: Problem, placement: Placement, by_cells: bool) -> dict[str, object]:

@@ -24,9 +24,12 @@ class Delays:
     """Delays without the control messages. `holds` has a flag for each helper.
 
     With `misses`, a miss counts 1 and a hit 0, so that the expected delay is the miss ratio.
+    `ready_s` is for `of` alone, since it makes the delay jump with the size.
     """
 
-    def __init__(self, network: Network, groups: Groups, misses: bool = False) -> None:
+    def __init__(
+        self, network: Network, groups: Groups, misses: bool = False, ready_s: float = 0.0
+    ) -> None:
         scenario, self.helpers = network.scenario, len(network.helpers)
         self._links = _miss_counter(self.helpers) if misses else network.links
         self.sizes = np.unique(network.catalog.sizes)
@@ -40,6 +43,7 @@ class Delays:
             combining=scenario.harq is not None and scenario.harq.kind != "type-1",
             peer_latency=peers.latency if peers else 0.0,
             peer_capacity=peers.capacity if peers else np.inf,
+            ready_s=ready_s,
             links_at=ctypes.addressof(self._links),
         )
         self._groups = groups

@@ -30,6 +30,16 @@ def expected_delay(problem: Problem, placement: Placement) -> float:
     return float(slots * problem.network.links[0].slot)
 
 
+def control_delay(problem: Problem, placement: Placement) -> float:
+    """Return the mean time of INQUIRY, its answer, SELECT and, where a fetcher joins, READY."""
+    scenario = problem.network.scenario
+    latency, ready = scenario.control.latency, 0.0
+    if latency and scenario.delivery.rule == "fastest":
+        with_ready = Delays(problem.network, problem.groups, ready_s=latency)
+        ready = _mean(problem, with_ready, placement) - expected_delay(problem, placement)
+    return 3 * latency + ready
+
+
 def goes_by_cells(problem: Problem, placement: Placement) -> bool:
     """Tell whether the delay is found cell by cell from HQ's chain, which allows parts of files."""
     if problem.network.scenario.harq is None:

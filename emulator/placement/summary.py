@@ -8,7 +8,13 @@ from emulator.network import Network
 from emulator.placement.bound import lower_bound, why_no_bound
 from emulator.placement.caveats import caveats
 from emulator.placement.conditions import best_swap, can_search_swaps, thresholds
-from emulator.placement.expected import expected_delay, goes_by_cells, hit_ratio, is_feasible
+from emulator.placement.expected import (
+    control_delay,
+    expected_delay,
+    goes_by_cells,
+    hit_ratio,
+    is_feasible,
+)
 from emulator.placement.placement import EMPTY, WHOLE, Placement
 from emulator.placement.policies import OFFLINE_POLICIES, policies_of
 from emulator.placement.problem import Problem
@@ -36,7 +42,7 @@ def offline_policies(network: Network) -> list[str]:
 def summarise(problem: Problem, placement: Placement) -> dict[str, Any]:
     """Return the figures of a placement, in seconds and ready for JSON."""
     network, scenario = problem.network, problem.network.scenario
-    control = 3 * scenario.control.latency  # INQUIRY, its answer and SELECT
+    least_control = control_delay(problem, EMPTY)
     by_cells, feasible = goes_by_cells(problem, placement), is_feasible(problem, placement)
     delay = expected_delay(problem, placement)
     bound, reason = _bound(problem, placement, by_cells)
@@ -44,12 +50,12 @@ def summarise(problem: Problem, placement: Placement) -> dict[str, Any]:
     summary = {
         "format": 1,
         **_policies(problem),
-        "expected_delay_s": control + delay,
+        "expected_delay_s": control_delay(problem, placement) + delay,
         "hit_ratio": hit_ratio(problem, placement),
         "feasible": feasible,
-        "lower_bound_s": None if bound is None else control + bound,
+        "lower_bound_s": None if bound is None else least_control + bound,
         "lower_bound_reason": reason,
-        "uncached_delay_s": control + expected_delay(problem, EMPTY),
+        "uncached_delay_s": least_control + expected_delay(problem, EMPTY),
         "copies": len(placement.files),
         "files": len(np.unique(placement.files)),
         **_local_optimality(problem, placement, delay, feasible),
@@ -59,7 +65,9 @@ def summarise(problem: Problem, placement: Placement) -> dict[str, Any]:
         summary["expected_slots"] = delay / scenario.harq.slot
     if problem.uses_rings:
         drawn = Problem(network, problem.policies, drawn_users=True)
-        summary["drawn_users_delay_s"] = control + expected_delay(drawn, placement)
+        summary["drawn_users_delay_s"] = control_delay(drawn, placement) + expected_delay(
+            drawn, placement
+        )
     return summary | {"exact": not inexact, "caveats": inexact, "warnings": network.warnings}
 
 

@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.placement.attempts import joint_attempts
-from emulator.radio.delivery import FASTEST, NOBODY, SINGLE, LinkParameters, idle_delay, packets_in
+from emulator.radio.delivery import (
+    FASTEST,
+    NOBODY,
+    SINGLE,
+    LinkParameters,
+    air_time,
+    idle_delay,
+    packets_in,
+)
 from emulator.support.compiled import compiled, jitable, records_at
 
 ROUNDING = 1e-12  # a change of the delay by less than this share of it is no change
@@ -24,6 +32,7 @@ class Paths(NamedTuple):
     combining: bool
     peer_latency: float
     peer_capacity: float
+    ready_s: float  # what to count for READY, when a fetcher joins holders
     links_at: int  # the address of each helper's `LinkParameters`
 
 
@@ -118,6 +127,8 @@ def _fetched_delay(
 ) -> float:
     """Return the delay if the helper at the end of `link` is the one that fetches, if any does."""
     if not links.slot:
-        return idle_delay(links, size, joint_snr, paths.snrs[link])
+        delay = idle_delay(links, size, joint_snr, paths.snrs[link])
+        joins = paths.ready_s > 0 and joint_snr > 0 and delay < air_time(links, size, joint_snr)
+        return delay + paths.ready_s * joins
     slots = packets_in(links, size) * paths.miss_slots[link]
     return float(links.fetch_latency + size * links.fetch_seconds_per_byte + slots * links.slot)

@@ -7,8 +7,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import emulator
+from emulator.agents.meters import RequestMeter
 from emulator.debugger import playback
-from emulator.results.events import Event
+from emulator.results.events import events_in
 from tests.debugger.cases import CASES
 from tests.tools import run
 
@@ -16,8 +17,7 @@ from tests.tools import run
 def recorded(case):
     base, settings = CASES[case]
     result = run(settings, base, events=True)
-    rows = pq.read_table(result.folder / "events.parquet").to_pylist()
-    return result, [Event(**row) for row in rows]
+    return result, events_in(pq.read_table(result.folder / "events.parquet"))
 
 
 def state(debugger, helpers):
@@ -188,16 +188,16 @@ def test_memory_does_not_grow_with_the_run(forgetful):
 
 @pytest.mark.parametrize("presses", [1, 2])
 def test_ctrl_c_stops_between_steps_and_spoils_nothing(outage, debugger, monkeypatch, presses):
-    note = playback.TimingPost.note
+    completed = RequestMeter.completed
 
-    def note_and_interrupt(post, kind, agent, *rest, **options):
-        if kind.name == "COMPLETE" and rest[0].number == 20:  # inside an agent's process
+    def interrupt_and_complete(meter, request, plan):
+        if request.number == 20:  # inside an agent's process
             monkeypatch.undo()
             for _ in range(presses):
                 signal.raise_signal(signal.SIGINT)
-        note(post, kind, agent, *rest, **options)
+        completed(meter, request, plan)
 
-    monkeypatch.setattr(playback.TimingPost, "note", note_and_interrupt)
+    monkeypatch.setattr(RequestMeter, "completed", interrupt_and_complete)
     with pytest.raises(KeyboardInterrupt):
         debugger.resume()
     # One press lets the step end, and a second undoes it.
