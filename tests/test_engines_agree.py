@@ -80,7 +80,8 @@ def test_every_policy_and_each_of_its_c3re_variants(policy):
     assert_same(agents, fast)
     assert agents.summary["fingerprint"] == fast.summary["fingerprint"]
     for variant in online_policies()[policy].variants:
-        cooperating = {"cooperation.variant": variant, "workload.warmup": 303}
+        peers = {"variant": variant, "capacity": "50 Mbit/s"}
+        cooperating = {"cooperation": peers, "workload.warmup": 303}
         assert_same(*both(chosen | cooperating))
 
 

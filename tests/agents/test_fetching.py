@@ -1,8 +1,9 @@
 import pytest
 
+import emulator
+from emulator.results.loads import peer_link
+from tests.agents.cases import AIR, down
 from tests.tools import run
-
-AIR = 0.05781296526
 
 
 def test_a_filled_file_is_held_only_once_it_has_arrived(small):
@@ -52,3 +53,40 @@ def test_the_cloud_stands_in_for_a_peer_that_is_down(small, at, lost_time):
     (request,) = run(chosen | {"faults": [{"target": "bs2", "at": at}]}).requests.itertuples()
     assert request.outcome == "miss"
     assert request.delay_s == pytest.approx(lost_time + 0.1 + AIR)
+
+
+@pytest.fixture
+def from_a_peer(small):
+    """A file takes 100 ms on the peer link, after two round trips of 6 ms."""
+
+    def settings(*times):
+        link = {"cooperation": {"latency": "6 ms", "capacity": "10 Mbit/s"}}
+        return small([(time, "b") for time in times], 2, [("bs2", "b")]) | link
+
+    return settings
+
+
+@pytest.mark.parametrize("engine", ["agents", "fast"])
+def test_a_file_from_a_peer_crosses_a_link_with_a_capacity(from_a_peer, engine):
+    (request,) = run(from_a_peer(0), engine=engine).requests.itertuples()
+    assert request.outcome == "peer"
+    assert (request.fetch_s, request.delay_s) == pytest.approx((0.112, 0.112 + AIR))
+
+
+@pytest.mark.parametrize(
+    ("sharing", "queued"), [("none", [0, 0]), ("fifo", [0, 0.08]), ("fair", [0.08, 0.08])]
+)
+def test_two_files_share_a_peer_link(from_a_peer, sharing, queued):
+    result = run(from_a_peer(0, 0.02) | {"backhaul.sharing": sharing, "control.timeout": "10 ms"})
+    assert result.requests.queue_s.tolist() == pytest.approx(queued)
+    assert result.requests.delay_s.tolist() == pytest.approx([0.112 + AIR + q for q in queued])
+    assert result.timeline.filter(like="utilisation:peer:").shape[1] == 1
+    if queued[1]:
+        (rival,) = emulator.explain(result, 1).waited_behind
+        assert (rival.request, rival.link) == (0, peer_link("bs2", "bs1"))
+
+
+def test_the_cloud_stands_in_for_a_peer_that_dies_while_it_sends(from_a_peer):
+    (request,) = run(from_a_peer(0) | down("bs2", 0.05)).requests.itertuples()
+    # From 6 ms the fetcher allows a round trip, the file's 100 ms and the timeout.
+    assert (request.outcome, request.delay_s) == ("miss", pytest.approx(0.162 + 0.1 + AIR))

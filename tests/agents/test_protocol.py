@@ -1,10 +1,7 @@
 import pytest
 
+from tests.agents.cases import holders
 from tests.tools import run, write_csv
-
-
-def holders(count):
-    return [(f"bs{number}", "a") for number in range(1, count + 1)]
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ class Reference:
             if distance <= topology.radius
         }
 
-    def _user_delay(self, snrs, holders, size):
+    def _user_delay(self, snrs, holders, size, ready):
         def air(snr):
             return 8 * size / (self.scenario.radio.bandwidth * math.log2(1 + snr))
 
@@ -98,15 +98,18 @@ class Reference:
             return direct
         if self.scenario.delivery.fetcher == "best-snr":
             spares = [max(spares, key=snrs.get)]
-        return np.mean([min(direct, fetch(h) + air(sum(held) + snrs[h])) for h in spares])
+        fetched = [fetch(h) + air(sum(held) + snrs[h]) for h in spares]
+        return np.mean([d + ready * bool(held) if d < direct else direct for d in fetched])
 
-    def _file_delay(self, file, holders):
-        delays = [self._user_delay(snrs, holders, self.sizes[file]) for snrs in self.users]
+    def _file_delay(self, file, holders, ready):
+        delays = [self._user_delay(snrs, holders, self.sizes[file], ready) for snrs in self.users]
         return self.popularity[file] * (np.mean(delays) + 3 * self.scenario.control.latency)
 
-    def delay(self, caches):
+    def delay(self, caches, with_ready=False):
+        """The optimisers leave READY out, and the delay that they report has it."""
+        ready = self.scenario.control.latency * with_ready
         return sum(
-            self.file_delay(file, frozenset(h for h in self.helpers if file in caches[h]))
+            self.file_delay(file, frozenset(h for h in self.helpers if file in caches[h]), ready)
             for file in self.files
         )
 

@@ -18,7 +18,8 @@ def test_the_lazy_greedy_equals_the_plain_one(tmp_path, seed, policy):
     reference, found = Reference(settings), optimize(settings)
     caches = reference.caches(found)
     assert caches == reference.greedy(policy)
-    assert found.summary["expected_delay_s"] == pytest.approx(reference.delay(caches), rel=1e-10)
+    expected = reference.delay(caches, with_ready=True)
+    assert found.summary["expected_delay_s"] == pytest.approx(expected, rel=1e-10)
     assert found.summary["hit_ratio"] == pytest.approx(1 - reference.miss_ratio(caches))
     assert found.summary["feasible"] == all(map(reference.fits, reference.helpers, caches))
 

@@ -50,13 +50,38 @@ def test_a_run_on_sound_links_is_repeated_and_replayed(name):
     assert emulator.explain(old).events[0].kind == "REQUEST"
 
 
+@pytest.mark.parametrize("name", WITH_EVENTS)
+def test_stored_events_are_explained(name):
+    run = emulator.load_run(V1 / name)
+    told = emulator.explain(run)
+    stored = run.events.query("request == @told.request['request']")
+    assert set(stored.event) <= {event.event for event in told.events}
+    assert {event.sender_role for event in told.events} >= {"user", "helper"}
+    assert "replayed" not in str(told)
+
+
+def test_a_run_that_a_correction_changes_is_explained_from_its_row(caplog):
+    run = emulator.load_run(V1 / "plain-faults")
+    told = emulator.explain(run)
+    assert told.request["delay_s"] == run.summary["delay_s"]["max"] and not told.events
+    text = " ".join(str(told).split())
+    assert "Only the stored row is shown" in text and "corrected for lost messages" in text
+    emulator.debug(run)
+    assert "may differ from what is stored" in caplog.text
+
+
+def test_such_a_run_that_kept_no_rows_says_why_it_cannot_be_explained():
+    with pytest.raises(emulator.InputError, match='corrected for the rule "fastest"'):
+        emulator.explain(V1 / "fast-fastest")
+
+
 def test_two_runs_are_compared():
     summary = emulator.diff(V1 / "plain", V1 / "plain-faults").summary
     assert summary["settings"]["control.loss"] == [0, 0.1]
     assert summary["same_requests"] and summary["delay_difference_s"]["mean"] > 0
 
 
-def test_a_sweep_resumes(tmp_path):
+def test_a_sweep_resumes(tmp_path, caplog):
     folder = shutil.copytree(V1 / "sweep", tmp_path / "sweep")
     stored = pd.read_parquet(folder / "runs.parquet")
     lost = next(path for path in folder.glob("runs/*.toml") if "loss = 0.0" in path.read_text())
@@ -64,6 +89,7 @@ def test_a_sweep_resumes(tmp_path):
     swept = emulator.sweep(V1 / "study.toml", out=folder, jobs=1)
     assert swept.new_runs == 1
     assert swept.runs.fingerprint.tolist() == stored.fingerprint.tolist()
+    assert "corrected for lost messages" in caplog.text
 
 
 def test_a_placement_gives_the_same_run():

@@ -1,0 +1,142 @@
+"""What holds in every run, whatever is lost or goes down."""
+
+import math
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from emulator.results.events import NOTES
+from tests.agents.cases import down
+from tests.tools import run
+
+TARGETS = ["bs1", "bs2", "backhaul:bs1", "backhaul:bs2", "cloud"]
+FAULTS = st.builds(
+    lambda target, at, duration, lose: down(
+        target, at / 10, duration, lose_cache=lose and target.startswith("bs")
+    )["faults"][0],
+    st.sampled_from(TARGETS),
+    st.integers(0, 30),
+    st.sampled_from([None, 0.001, 0.04, 0.3, 2]),
+    st.booleans(),
+)
+DOWNLINKS = [
+    {"backhaul.capacity": "20 Mbit/s"},
+    {"backhaul.capacity": "200 Mbit/s", "backhaul.latency": "2 ms", "delivery.rule": "fastest"},
+    {"delivery.rule": "single", "radio.snr_spread": "5 dB"},
+    {"harq.packets": 4, "harq.slot": "5 ms", "backhaul.capacity": "20 Mbit/s"},
+    {"harq.packets": 4, "harq.slot": "5 ms", "fronthaul.snr": "5 dB", "harq.kind": "chase"},
+    {"harq.packets": 4, "harq.slot": "5 ms", "fronthaul.snr": "5 dB", "harq.max_attempts": 3},
+]
+SHARING = st.sampled_from(["none", "fifo", "fair"])
+
+
+@settings(max_examples=150)
+@given(
+    downlink=st.sampled_from(DOWNLINKS),
+    chosen=st.fixed_dictionaries(
+        {
+            "seed": st.integers(0, 1000),
+            "topology.sites": st.sampled_from(["berlin-like", "two-cells", "full-coverage"]),
+            "topology.radius": st.sampled_from(["40 m", "120 m"]),
+            "workload.rate": st.sampled_from(["10 /s", "40 /s", "300 /s"]),
+            "radio.sharing": SHARING,
+            "backhaul.sharing": SHARING,
+            "backhaul.coalesce": st.booleans(),
+            "cache.fill": st.sampled_from(["instant", "fetch"]),
+            "cache.policy": st.sampled_from(["lru", "2lru-dd", "wlfu", "gdsize"]),
+            "control.loss": st.sampled_from([0.0, 0.05, 0.4]),
+            "control.latency": st.sampled_from(["0 ms", "5 ms"]),
+            "control.timeout": st.sampled_from([None, "4 ms", "50 ms"]),
+            "control.retries": st.sampled_from([0, 3]),
+            "cooperation": st.sampled_from([False, False, {}, {"capacity": "20 Mbit/s"}]),
+            "faults": st.lists(FAULTS, max_size=4),
+        }
+    ),
+)
+def test_whatever_happens_the_books_balance(downlink, chosen):
+    small = {
+        "workload.requests": 100,
+        "catalog.files": 30,
+        "cache.capacity": "5 files",
+        "topology.users": 10,
+        "output.window": "100 ms",
+    }
+    result = run(small | downlink | chosen, events=True)
+    summary, requests, events = result.summary, result.requests, result.events
+    assert summary["requests"] == len(requests) == summary["completed"] + summary["failed"] == 100
+    assert events.kind.isin(["COMPLETE", "FAIL"]).sum() == 100
+    assert (requests.reason.notna() == (requests.outcome == "failed")).all()
+
+    parts = requests[["control_s", "queue_s", "fetch_s", "radio_s"]]
+    assert (parts >= 0).all(axis=None)
+    np.testing.assert_allclose(parts.sum(axis=1), requests.delay_s, rtol=0, atol=1e-9)
+    for link in ("radio", "backhaul"):
+        if chosen[f"{link}.sharing"] != "none":
+            assert result.timeline.filter(like=f"utilisation:{link}:").max(axis=None) <= 1
+    assert_who_is_down_sends_nothing(result)
+    assert_air_time_is_that_of_the_stations_on_the_air(result)
+    assert_transmitters_are_those_that_were_heard(result)
+    assert events.time_s.is_monotonic_increasing
+    assert (events.cause < events.event).all()
+    assert run(small | downlink | chosen).summary["fingerprint"] == summary["fingerprint"]
+
+
+def was_down(faults, name, start, end):
+    """Tell whether an agent was down at some time strictly between two others."""
+    return any(
+        fault.target == name and fault.at < end and start < fault.at + (fault.duration or math.inf)
+        for fault in faults
+    )
+
+
+def assert_who_is_down_sends_nothing(result):
+    faults = result.scenario.faults
+    for message in result.events[~result.events.kind.isin(NOTES)].itertuples():
+        assert not was_down(faults, message.sender, message.sent_s, message.sent_s), message
+
+
+def on_the_air(events):
+    """Return a row for each station's part in each FILE or PACKET that went to a user."""
+    sent = events.query("kind in ['FILE', 'PACKET'] and receiver_role == 'user'")
+    stations = [row.senders if row.kind == "PACKET" else [row.sender] for row in sent.itertuples()]
+    return sent.assign(station=stations).explode("station")
+
+
+def assert_air_time_is_that_of_the_stations_on_the_air(result):
+    """The meters must agree with what the users got, from whom and when."""
+    scenario, events = result.scenario, result.events
+    sent = on_the_air(events)
+    for part in sent.itertuples():
+        assert not was_down(scenario.faults, part.station, part.sent_s, part.time_s), part
+
+    # Only these can take a station off the air before its part has arrived.
+    stops = events.query("kind in ['DOWN', 'CANCEL', 'DONE'] and not lost")
+    for helper in result.helpers.itertuples():
+        own = sent[sent.station == helper.helper]
+        spans = (own.time_s - own.sent_s).sum()
+        if scenario.radio.sharing != "fair":
+            assert helper.radio_s >= spans - 1e-9
+        if (stops[stops.receiver == helper.helper].kind == "DONE").all() and scenario.harq is None:
+            unasked = helper.sent > len(own)  # a latecomer, which DONE has stopped
+            assert unasked or helper.radio_s <= spans + 1e-9
+        if scenario.radio.sharing == "fifo":
+            assert (own.sent_s.to_numpy()[1:] >= own.time_s.to_numpy()[:-1] - 1e-9).all()
+
+    for fault in scenario.faults:
+        end, starts = fault.at + (fault.duration or math.inf), result.timeline.time_s
+        inside = result.timeline[(starts >= fault.at) & (starts + scenario.output.window <= end)]
+        assert not inside.filter(regex=f"utilisation:radio:{fault.target}$").any(axis=None)
+
+
+def assert_transmitters_are_those_that_were_heard(result):
+    """Of the requests that took one attempt, and whose senders all stayed up."""
+    events, requests = result.events, result.requests
+    retried = events.request[events.kind == "CANCEL"]
+    plain = requests[(requests.outcome != "failed") & ~requests.request.isin(retried)]
+    sent = on_the_air(events)
+    for request in plain.itertuples():
+        end = request.time_s + request.delay_s + 1e-9
+        if not any(request.time_s <= fault.at <= end for fault in result.scenario.faults):
+            heard = sent[(sent.request == request.request) & (sent.time_s <= end)]
+            assert request.transmitters == heard.groupby("time_s").station.nunique().max()
