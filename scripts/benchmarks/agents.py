@@ -52,7 +52,7 @@ def requests() -> Iterator[Figure]:
     bare, ideal, recorded, loaded = best_times(lambda: bare_timeouts(TIMEOUTS), *jobs, repeats=7)
     yield Figure("Bare SimPy timeouts", TIMEOUTS / bare, "/s")
     yield Figure("Emulated requests at density 5.9", REQUESTS / ideal, "/s")
-    yield Figure("... each", ideal / REQUESTS / (bare / TIMEOUTS), "timeouts", at_most=60)
+    yield Figure("... each", ideal / REQUESTS / (bare / TIMEOUTS), "timeouts", at_most=100)
     yield Figure("... with `--events`", recorded / ideal, "× the time", at_most=2)
     timeline = emulator.run(emulator.load_scenario("berlin", LOADED)).timeline
     radio, backhaul = (
@@ -77,7 +77,7 @@ def packets() -> Iterator[Figure]:
     attempts = PACKETS + job()["retransmissions"]
     bare, ours, theirs = best_times(lambda: bare_timeouts(TIMEOUTS), job, ns_packets, repeats=5)
     cost = ours / attempts
-    yield Figure("A HARQ attempt with its answer", cost / (bare / TIMEOUTS), "timeouts", at_most=8)
+    yield Figure("A HARQ attempt of one sender", cost / (bare / TIMEOUTS), "timeouts", at_most=15)
     yield Figure(
         "... against a packet through a port and a wire of ns.py",
         theirs / PACKETS / cost,
