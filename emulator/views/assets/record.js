@@ -7,7 +7,7 @@ const FAMILIES = {
   no: { label: "NACK", kinds: ["NACK", "PACKET_NACK"] },
   fetch: { label: "fetch", kinds: ["FETCH"] },
   data: { label: "file", kinds: ["FILE", "PACKET"] },
-  trouble: { label: "trouble", kinds: ["ERROR", "FAIL", "TIMEOUT", "DOWN"] },
+  trouble: { label: "trouble", kinds: ["ERROR", "CANCEL", "FAIL", "TIMEOUT", "DOWN"] },
 };
 const FAMILY_OF = new Map(
   Object.entries(FAMILIES).flatMap(([family, { kinds }]) => kinds.map((kind) => [kind, family])),
