@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+LINK_KINDS = ("radio", "backhaul", "peer")
 LONG_QUEUE = 100  # transfers, on average over a window
 GROWING_QUEUE = 10
 
@@ -25,9 +26,9 @@ class Loads(NamedTuple):
         columns = {"backhaul_bytes": self.backhaul_bytes.astype(np.int64)}
         measures = {"utilisation": self.utilisation, "queue": self.queue}
         for measure, values in measures.items():
-            for kind in ("radio", "backhaul"):
-                chosen = [name.startswith(f"{kind}:") for name in self.links]
-                columns[f"{kind}_{measure}"] = values[:, chosen].mean(axis=1)
+            for kind in LINK_KINDS:
+                if any(chosen := [name.startswith(f"{kind}:") for name in self.links]):
+                    columns[f"{kind}_{measure}"] = values[:, chosen].mean(axis=1)
         for measure, values in measures.items():
             columns |= {f"{measure}:{name}": values[:, i] for i, name in enumerate(self.links)}
         return columns

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from emulator.results.loads import LINK_KINDS
 from emulator.views.reader import Reader, extremes
 
 MAX_POINTS = 500
 PARTS = ("control", "queue", "fetch", "radio")
-LINK_KINDS = ("radio", "backhaul")
 
 
 class Timeline:

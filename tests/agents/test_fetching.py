@@ -86,6 +86,11 @@ def test_two_files_share_a_peer_link(from_a_peer, sharing, queued):
         assert (rival.request, rival.link) == (0, peer_link("bs2", "bs1"))
 
 
+def test_a_peer_link_has_a_panel_in_the_plot_of_the_links(from_a_peer):
+    panels = emulator.plot(run(from_a_peer(0, 1)))["utilisation"].axes
+    assert [panel.get_ylabel().split()[0] for panel in panels] == ["Radio", "Peer"]
+
+
 def test_the_cloud_stands_in_for_a_peer_that_dies_while_it_sends(from_a_peer):
     (request,) = run(from_a_peer(0) | down("bs2", 0.05)).requests.itertuples()
     # From 6 ms the fetcher allows a round trip, the file's 100 ms and the timeout.

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from emulator.results.loads import LINK_KINDS
 from emulator.views import style
 from emulator.views.plots.axes import TimePlot, greatest, run_style
 from emulator.views.run import Run
-from emulator.views.timeline import LINK_KINDS
 
-_LINK_COLOURS = {"radio": style.SKY, "backhaul": style.VERMILION}
+_LINK_COLOURS = {"radio": style.SKY, "backhaul": style.VERMILION, "peer": style.GREEN}
 
 
 def traffic(runs: Sequence[Run]) -> Figure:
