@@ -101,7 +101,7 @@ class Reference:
         fetched = [fetch(h) + air(sum(held) + snrs[h]) for h in spares]
         return np.mean([d + ready * bool(held) if d < direct else direct for d in fetched])
 
-    def _file_delay(self, file, holders, ready):
+    def _file_delay(self, file, holders, ready=0.0):
         delays = [self._user_delay(snrs, holders, self.sizes[file], ready) for snrs in self.users]
         return self.popularity[file] * (np.mean(delays) + 3 * self.scenario.control.latency)
 
