@@ -1,6 +1,7 @@
 """A scenario made concrete: sites, users, routes and requests, checked against each other."""
 
 import ctypes
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from emulator.radio.snr import mean_snr
 from emulator.scenario import Scenario
 from emulator.scenario.schema.links import MAX_PACKETS, Backhaul
 from emulator.support.errors import InputError, suggest
+from emulator.support.readable import seconds, size
 from emulator.topology import Topology, build_topology
 from emulator.topology.backhaul import CLOUD, Uplink, build_routes
 from emulator.workload import Catalog, Workload
@@ -55,14 +57,39 @@ def build_network(scenario: Scenario) -> Network:
 
     warnings = [*topology.sites.warnings, *topology.users.warnings]
     warnings += workload.trace.warnings if workload.trace else []
-    if (scenario.workload.requests or 0) > workload.requests:
-        warnings.append(
-            f"workload.requests is {scenario.workload.requests:,}, but only "
-            f"{workload.requests:,} remain of the trace."
+    warnings += _idle_keys(scenario, workload)
+    return Network(scenario, topology, routes, workload, links, warnings)
+
+
+def _idle_keys(scenario: Scenario, workload: Workload) -> Iterator[str]:
+    """Warn of settings that do not have the effect that they seem to."""
+    settings, trace = scenario.workload, workload.trace
+    if (settings.requests or 0) > workload.requests:
+        yield (
+            f"workload.requests is {settings.requests:,}, but only {workload.requests:,} remain "
+            "of the trace."
+        )
+    used_up = trace and workload.warmup + workload.requests == trace.requests
+    if used_up and 0.99 * (settings.duration or 0) > workload.duration:
+        yield (
+            f"workload.duration is {seconds(settings.duration)}, but only "
+            f"{seconds(workload.duration)} remain of the trace."
         )
     if scenario.backhaul.graph and scenario.backhaul.latency != Backhaul().latency:
-        warnings.append("backhaul.latency is not used: backhaul.graph gives each link's latency.")
-    return Network(scenario, topology, routes, workload, links, warnings)
+        yield "backhaul.latency is not used: backhaul.graph gives each link's latency."
+    in_files = [
+        table
+        for table, cache in scenario.caches.items()
+        if cache.capacity.unit == "files" and cache.capacity.amount and cache.policy != "none"
+    ]
+    if in_files and not workload.catalog.sizes_known:
+        smallest, largest = workload.catalog.size_range
+        if smallest < largest:
+            yield (
+                f"{in_files[0]}.capacity counts files, but the trace's files range from "
+                f"{size(smallest)} to {size(largest)}, and each takes one place. To count bytes, "
+                'set it to a size such as "100 MB".'
+            )
 
 
 def _idle_links(

@@ -80,7 +80,7 @@ def optimize_quietly(scenario: Scenario, out: str | Path | None, force: bool) ->
     """Do what `optimize` does, without logging the warnings."""
     check_policies(scenario)
     if out is not None:
-        check_target(Path(out), force)
+        check_target(Path(out), scenario, force)
     network = build_network(scenario)
     warn_of_unread_placement(network)
     problem = Problem(network, offline_policies(network))

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 
 from emulator import runner
 from emulator.api.running import run
-from emulator.results.folder import Result, check_vacant
+from emulator.results.folder import Result
 from emulator.scenario import Overrides, Scenario, load
 from emulator.scenario.load import Source, pairs
 from emulator.support.bundled import bundled
 from emulator.support.checksum import checksum
+from emulator.support.output import check_folder, new_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +49,6 @@ def replay(
     scratch = tempfile.TemporaryDirectory(prefix="cellcache-")
     saved = Path(scratch.name, "DataFrame")
     if out is not None:
-        check_vacant(Path(out), force)
         with scratch:
             write_frame(trace, saved)
             with _kept_in(Path(out), saved) as kept:
@@ -68,15 +68,16 @@ def _kept_in(out: Path, saved: Path) -> Iterator[Path]:
     """Move a saved trace into a run's folder, and take it out again if the run fails."""
     # Named after its content, it replaces no file of the user's or of an earlier run.
     kept = out / f"trace-{checksum(saved)[:12]}.parquet"
-    new_folder, new_file = not out.exists(), not kept.exists()
-    out.mkdir(parents=True, exist_ok=True)
+    check_folder(out, [], [], [])
+    new_folder, is_new = not out.exists(), not kept.exists()
     try:
-        shutil.move(saved, kept)
+        with new_file(kept) as draft:
+            shutil.move(saved, draft)
         yield kept
     except BaseException:
-        if new_file:
+        if is_new:
             kept.unlink(missing_ok=True)
-        if new_folder and not any(out.iterdir()):
+        if new_folder and out.exists() and not any(out.iterdir()):
             out.rmdir()
         raise
 

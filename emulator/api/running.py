@@ -1,14 +1,11 @@
 """Loading scenarios, running them, and opening finished runs."""
 
 import logging
-import shutil
-import tempfile
-import weakref
-from collections.abc import Callable
 from pathlib import Path
 
 from emulator import runner
-from emulator.results.folder import Result, check_vacant, staged, write_summary
+from emulator.api.saving import RunFolder, keep_in_scratch_folder
+from emulator.results.folder import REPORT, Result
 from emulator.scenario import Overrides, Scenario, load
 from emulator.scenario.load import Source
 
@@ -66,29 +63,16 @@ def run_quietly(
         return Result(folder, summary)
 
     if out is None:
-        return _in_scratch_folder(fill)
+        return keep_in_scratch_folder(fill)
     from emulator.views import write_report
 
-    check_vacant(Path(out), force)
-    with staged(Path(out)) as stage:
-        result = fill(stage)
-        show("writing the report", 0, 0)
-        write_report([result], stage / "report.html", names=[Path(out).resolve().name])
-        write_summary(stage, result.summary)
-    return Result(Path(out).resolve(), result.summary)
-
-
-def _in_scratch_folder(fill: Callable[[Path], Result]) -> Result:
-    """Keep a run in a temporary folder for as long as its result is alive."""
-    folder = Path(tempfile.mkdtemp(prefix="cellcache-"))
-    try:
+    def fill_and_report(folder: Path) -> Result:
         result = fill(folder)
-        write_summary(folder, result.summary)
-    except BaseException:
-        shutil.rmtree(folder, ignore_errors=True)
-        raise
-    weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
-    return result
+        show("writing the report", 0, 0)
+        write_report([result], folder / REPORT, names=[Path(out).resolve().name])
+        return result
+
+    return RunFolder(Path(out), scenario, engine, events, force).keep(fill_and_report)
 
 
 def load_run(path: str | Path) -> Result:

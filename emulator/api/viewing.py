@@ -4,18 +4,21 @@ import gzip
 import logging
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from emulator.results.folder import Result
+from emulator.results.folder import REPORT, RUN_FILES, Result
+from emulator.scenario import inputs
 from emulator.support.errors import InputError, suggest
+from emulator.support.output import check_file, new_file
 from emulator.views import write_report
+from emulator.views.page import is_page
 from emulator.views.perfetto import write_trace
 from emulator.views.run import Run
 from emulator.views.spreadsheet import TABLES, write_csv
-from emulator.views.target import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,9 +46,13 @@ def report(
     if request is not None:
         _check_request(named, request)
     if out is None and len(named) == 1:
-        out, force = named[0].result.folder / "report.html", True
+        out = named[0].result.folder / REPORT
+        if out.exists() and not is_page(out):
+            raise InputError(f"{out}: this is not a report of cellcache. Name a file with --out")
+        force = True
     path = Path("comparison.html" if out is None else out)
-    with replacing(path, force, named, "report.html") as draft:
+    _check_target(path, named, force, REPORT)
+    with new_file(path) as draft:
         write_report([run.result for run in named], draft, [run.name for run in named], request)
     return path
 
@@ -77,34 +84,25 @@ def export(
     "100-200", which includes both ends. A name that ends in .gz is compressed. `force` lets the
     export replace a file.
     """
-    export_warning_with(partial(_log.warning, "%s"), run, Path(out), format, table, requests, force)
-    return Path(out)
-
-
-def export_warning_with(
-    warn: Callable[[str], None],
-    run: OneRun,
-    out: Path,
-    format: str,
-    table: str | None,
-    requests: range | str | None,
-    force: bool,
-) -> None:
-    """Do what `export` does, and hand any warning to `warn` before the work begins."""
+    out = Path(out)
     (source,) = _named([run])
     wanted = None if requests is None else _span(requests, source)
     _check_export(source, format, table, wanted)
     example = "requests.csv" if format == "csv" else "trace.json"
     opener: Any = partial(gzip.open, compresslevel=3) if out.suffix.lower() == ".gz" else open
-    with replacing(out, force, [source], example) as draft, opener(draft, "wb") as sink:
+    _check_target(out, [source], force, example)
+    with new_file(out) as draft, opener(draft, "wb") as sink:
         if format == "csv":
             write_csv(source, table or "requests", wanted, sink)
-            return
+            return out
         if not source.has("events"):
-            warn("The trace has requests but no messages. For those, run with --events.")
+            _log.warning("The trace has requests but no messages. For those, run with --events.")
         elif wanted is None and (count := source.summary["messages"]) > _MESSAGES_THAT_OPEN:
-            warn(f"{count:,} messages may be too many for Perfetto. Choose some with --requests.")
+            _log.warning(
+                f"{count:,} messages may be too many for Perfetto. Choose some with --requests."
+            )
         write_trace(source, wanted, sink)
+    return out
 
 
 def _named(runs: Runs) -> list[Run]:
@@ -134,6 +132,18 @@ def _names_of(results: list[Result]) -> list[str]:
     # A result that was given no folder has a temporary one.
     names = ["run" if re.fullmatch(r"cellcache-\w{8}", name) else name for name in names]
     return [f"{n} {place}" if names.count(n) > 1 else n for place, n in enumerate(names, 1)]
+
+
+def _check_target(path: Path, runs: list[Run], force: bool, example: str) -> None:
+    read = [run.result.folder / name for run in runs for name in RUN_FILES]
+    for run in runs:
+        with suppress(InputError):  # a table can be exported without the scenario
+            read += inputs(run.result.scenario).values()
+    check_file(path, read, force, example)
+    if path.suffix.lower() in (".parquet", ".pdf", ".png", ".xls", ".xlsx", ".zip"):
+        raise InputError(
+            f"--out {path}: this would be no {path.suffix} file. Name it like {example}"
+        )
 
 
 def _check_request(runs: list[Run], request: int) -> None:

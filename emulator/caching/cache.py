@@ -82,6 +82,9 @@ class State(Record):
     unit: int
     weighs_delay: bool  # the policy reads Request.saving
     q: float
+    admits_when_room: bool  # whatever the policy says
+    least_usual_size: int  # β is not learnt from a file beyond these two
+    most_usual_size: int
     largest_size: int  # in the catalogue, or seen so far
     largest_saving: float  # 1/β of the Δd policies
     largest_saving_per_weight: float  # 1/β of qlru-hs
@@ -162,10 +165,10 @@ def chance(cache: Cache, probability: float) -> bool:
 def relative_saving(cache: Cache, request: Request) -> float:
     """Return Δd as a share of its largest possible value: β·Δd, which is also γ·Δd."""
     state = cache.state
-    if request.size > state.largest_size:
+    if state.largest_size < request.size <= state.most_usual_size:
         state.largest_size = request.size
         state.largest_saving = largest_saving(state.links, request.size)
-    return min(request.saving / state.largest_saving, 1.0) if request.saving > 0 else 0.0
+    return request.saving / max(state.largest_saving, request.saving) if request.saving > 0 else 0.0
 
 
 @jitable

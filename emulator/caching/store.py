@@ -16,15 +16,27 @@ from emulator.caching.cache import (
     Request,
     State,
     evict,
+    insert,
     open_cache,
     weight_of,
 )
 from emulator.caching.custom import custom_policy
 from emulator.caching.registry import Policy
-from emulator.caching.table import ABSENT, Table, add, allocate, as_array, attach, files_in, rear
+from emulator.caching.table import (
+    ABSENT,
+    Table,
+    add,
+    allocate,
+    as_array,
+    attach,
+    files_in,
+    find,
+    fits,
+    rear,
+)
 from emulator.network import Network
 from emulator.radio.delivery import largest_saving
-from emulator.support.compiled import call, jitable, records_at, when_compiled
+from emulator.support.compiled import call, jitable, lean, records_at, when_compiled
 from emulator.support.randomness import stream
 
 _FIRST_SLOTS = 128
@@ -38,8 +50,18 @@ def cache_of(store: Any) -> Cache:
 
 
 @when_compiled(lambda store, cache, request: call(cache.state.policy_at, cache.state, request))
-def run_policy(store: Any, cache: Cache, request: Request) -> None:
+def _run_rule(store: Any, cache: Cache, request: Request) -> None:
     store.policy.rule(cache, request)
+
+
+@lean
+def run_policy(store: Any, cache: Cache, request: Request) -> None:
+    """Let the policy act on a request, and then apply `cache.when_room`."""
+    _run_rule(store, cache, request)
+    if cache.state.admits_when_room and request.slot == ABSENT:
+        files = cache.files
+        if fits(files, request.weight) and find(files, request.file) == ABSENT:
+            insert(cache, request)
 
 
 @jitable
@@ -72,7 +94,10 @@ class Store:
         state.weighs_delay = self.policy.weighs_delay
         state.window = settings.window if self.policy.windowed else 0
         state.files.capacity = state.metadata.capacity = settings.capacity.amount
+        state.admits_when_room = settings.when_room == "admit" and self.policy.name != "none"
         state.largest_size = state.latest_file = -1
+        if self.policy.weighs_delay:
+            state.least_usual_size, state.most_usual_size = network.catalog.usual_sizes
         if self.policy.weighs_delay and network.catalog.sizes_known:
             smallest, state.largest_size = network.catalog.size_range
             state.largest_saving = largest_saving(state.links, state.largest_size)

@@ -4,12 +4,14 @@ A command's module imports nothing heavy until the command runs, so that `--help
 """
 
 import importlib
+import logging
 import os
 import signal
 import sys
 
 import typer
 
+from emulator.cli.terminal import WarningHandler
 from emulator.support.errors import InputError, printable
 
 COMMANDS = [
@@ -46,6 +48,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    logging.getLogger("cellcache").addHandler(WarningHandler())
     try:
         app(prog_name="cellcache")
     except InputError as error:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from emulator.cli.options import Force, RunFolder
-from emulator.cli.terminal import print_rows, warn
+from emulator.cli.terminal import print_rows
 from emulator.support.readable import size
 
 
@@ -24,7 +24,7 @@ def command(
     force: Force = False,
 ) -> None:
     """Write a run as a trace for Perfetto, or as CSV."""
-    from emulator.api.viewing import export_warning_with
+    from emulator.api.viewing import export
 
-    export_warning_with(warn, run, out, format, table, requests, force)
+    export(run, out, format=format, table=table, requests=requests, force=force)
     print_rows([(format, f"{out}, {size(out.stat().st_size)}")])

@@ -20,5 +20,5 @@ Events = Annotated[bool, Option("--events", help="Record every message and decis
 OutFolder = Annotated[
     Path | None, Option(metavar="DIR", help="Where to write; by default a new folder in results/.")
 ]
-Force = Annotated[bool, Option("--force", help="Replace what --out already holds.")]
+Force = Annotated[bool, Option("--force", help="Replace an earlier output, but never an input.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]

@@ -51,7 +51,8 @@ def run_and_show(
     if as_json:
         print_json(summary)
     else:
-        print_rows([*_rows(summary), ("report", str(out / "report.html"))], _title(summary))
+        rows = [("caches", _caches(scenario)), *_rows(summary)]
+        print_rows([*rows, ("report", str(out / "report.html"))], _title(summary))
     for warning in summary["warnings"]:
         warn(warning)
     if summary["overload"] and summary["overload"]["stopped"]:
@@ -64,6 +65,15 @@ def _title(summary: dict[str, Any]) -> str:
         f"{summary['requests']:,} requests over {seconds(summary['duration_s'])}, "
         f"{helpers}, {summary['density']:.3g} in range of a user"
     )
+
+
+def _caches(scenario: "Scenario") -> str:
+    """Name the policy and the capacity, and those of the first few helpers that differ."""
+    usual = f"{scenario.cache.policy}, {scenario.cache.capacity}"
+    own = {helper: scenario.cache_of(helper) for helper in scenario.helpers}
+    texts = {helper: f"{cache.policy}, {cache.capacity}" for helper, cache in own.items()}
+    others = [f"{helper}: {text}" for helper, text in texts.items() if text != usual]
+    return "; ".join([usual, *others[:3], *[f"{len(others) - 3} more differ"] * (len(others) > 3)])
 
 
 def _rows(summary: dict[str, Any]) -> list[tuple[str, str]]:

@@ -1,6 +1,5 @@
 """cellcache sweep"""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -53,24 +52,15 @@ def command(
     exit_if_failed(swept.failures)
 
 
-class _Warnings(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        warn(record.getMessage())
-
-
 @contextmanager
 def resumable() -> Iterator["Progress"]:
-    """Show progress and warnings, and say after Ctrl-C that nothing finished is lost."""
-    log, handler = logging.getLogger("cellcache"), _Warnings()
-    log.addHandler(handler)
+    """Show progress, and say after Ctrl-C that nothing finished is lost."""
     try:
         with progress_bar() as progress:
             yield progress
     except KeyboardInterrupt:
         warn("Stopped. The finished runs are saved: run the same command to go on.")
         raise
-    finally:
-        log.removeHandler(handler)
 
 
 def exit_if_failed(failures: list[str]) -> None:

@@ -1,6 +1,7 @@
 """Writing to the terminal. Whatever a user named is shown as text, never as markup."""
 
 import json
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +17,11 @@ def print_json(value: Any) -> None:
 
 def warn(message: str) -> None:
     print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+class WarningHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
 
 
 def print_rows(rows: Iterable[tuple[str, str]], title: str = "") -> None:

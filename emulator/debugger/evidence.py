@@ -32,9 +32,9 @@ class Evidence(NamedTuple):
 
 def gather(stored: StoredRun, row: Row) -> Evidence:
     run, request = stored.run, row["request"]
-    wanted, kept = _bearing_on(row, run.scenario), run.folder / "events.parquet"
-    if kept.is_file():
-        events = events_in(*upgraded(run, [rows_of(kept, wanted)]))
+    wanted = _bearing_on(row, run.scenario)
+    if run._has("events"):
+        events = events_in(*upgraded(run, [rows_of(run._path("events"), wanted)]))
     elif run.summary["engine"] == "fast":
         events = _replay_alone(stored, row)
     else:
@@ -44,7 +44,7 @@ def gather(stored: StoredRun, row: Row) -> Evidence:
     if first is None:
         raise not_reproduced(run, f"it has no events of request {request}")
     traffic = [e for e in events if e.request != request and e.kind in ("FILE", "PACKET")]
-    return Evidence(own[first:], traffic, not kept.is_file())
+    return Evidence(own[first:], traffic, not run._has("events"))
 
 
 def _last_moment(row: Row, scenario: Scenario) -> float:

@@ -15,6 +15,7 @@ from emulator.results.folder import Result
 from emulator.results.protocol import corrected_since
 from emulator.scenario import Scenario, inputs, load
 from emulator.support.errors import InputError
+from emulator.support.output import writing
 
 MOST_REQUESTS_REMADE = 20_000_000  # their table takes about 1 GB of temporary space
 
@@ -86,9 +87,9 @@ class StoredRun:
     @cached_property
     def requests(self) -> Path:
         """The table of requests, made again and checked by the fingerprint if it was not kept."""
-        run, kept = self.run, self.run.folder / "requests.parquet"
-        if kept.is_file():
-            return kept
+        run = self.run
+        if run._has("requests"):
+            return run._path("requests")
         if run.summary["requests"] > MOST_REQUESTS_REMADE:
             raise InputError(
                 f"{run.folder}: this run kept no requests, and over {MOST_REQUESTS_REMADE:,} are "
@@ -97,7 +98,8 @@ class StoredRun:
         warmed = self.warmed.copy()
         self._scratch = tempfile.TemporaryDirectory(prefix="cellcache-")
         folder = Path(self._scratch.name)
-        again = runner.measure(warmed, folder, run.summary["engine"], False, self.progress)
+        with writing(folder, folder):
+            again = runner.measure(warmed, folder, run.summary["engine"], False, self.progress)
         if again["fingerprint"] != run.summary["fingerprint"]:
             raise not_reproduced(run, "the fingerprints differ")
         return folder / "requests.parquet"

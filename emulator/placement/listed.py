@@ -1,7 +1,6 @@
 """Placement files: a table of `helper`, `file` and optionally `packets`."""
 
 import csv
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,10 @@ import numpy as np
 from emulator.network import Network
 from emulator.placement.placement import EMPTY, WHOLE, Placement
 from emulator.placement.room import capacity_of, key_of, overfills, packets_of, room_taken
+from emulator.scenario import Scenario, files_read
 from emulator.scenario.units import Capacity
 from emulator.support.errors import InputError, suggest
+from emulator.support.output import check_file, new_file
 from emulator.support.spreadsheet import escape, unescape
 from emulator.tables import Table, read_table
 
@@ -44,38 +45,22 @@ def read_placement(network: Network, helpers: list[int], any_load: bool = False)
     return placement
 
 
-def check_target(path: Path, force: bool) -> None:
+def check_target(path: Path, scenario: Scenario, force: bool) -> None:
     """Raise unless a placement may be written here, so that no optimising is wasted."""
-    if path.exists() and not path.is_file():
-        raise InputError(
-            f"--out: {path} is a folder or a device. Name a file, such as placement.csv"
-        )
+    check_file(path, files_read(scenario), force, "placement.csv")
     if path.suffix.lower() in _OTHER_FORMATS:
         raise InputError(
             f"--out: a placement is written as CSV, not {path.suffix}. End its name in .csv"
         )
-    if path.exists() and not force:
-        raise InputError(f"--out: {path} exists. Choose another name, or add --force")
-    if blocking := [parent for parent in path.parents if parent.is_file()]:
-        raise InputError(f"--out: {blocking[0]} is a file, not a folder. Choose another place")
 
 
 def write_placement(path: Path, columns: dict[str, list[Any]]) -> None:
-    """Write a file that `read_placement` reads back. It appears whole, or not at all."""
+    """Write a file that `read_placement` reads back."""
     columns = columns | {name: list(map(escape, columns[name])) for name in ("helper", "file")}
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(columns)
-            writer.writerows(zip(*columns.values(), strict=True))
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Choose another place for it") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+    with new_file(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        writer.writerows(zip(*columns.values(), strict=True))
 
 
 def _read(network: Network, path: str) -> Placement:

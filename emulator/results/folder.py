@@ -1,14 +1,11 @@
-"""The run folder: writing it so that it never looks finished too early, and reading it back."""
+"""The run folder: which files it has, and reading it back."""
 
 import json
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from emulator.support.checksum import checksum
 from emulator.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,52 +14,21 @@ if TYPE_CHECKING:
     from emulator.scenario import Scenario
 
 FORMAT = 1
-SUMMARY = "summary.json"
-# Each table, with what makes a run write it.
-_TABLES = {
-    "requests": "set output.requests = true",
-    "events": "use --events, or events=True",
-    "occupancy": "set output.occupancy = true",
-    **dict.fromkeys(["timeline", "caches", "helpers", "users", "delays"], "let it finish"),
+SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"
+_USUAL_TABLES = ("timeline", "caches", "helpers", "users", "delays")
+ALWAYS_WRITTEN = [SUMMARY, SCENARIO, *(f"{name}.parquet" for name in _USUAL_TABLES)]
+# The other tables: what makes a run write each, and a column to know it by.
+_OPTIONAL_TABLES = {
+    "requests": ("set output.requests = true", "transmitters"),
+    "events": ("use --events, or events=True", "cause"),
+    "occupancy": ("set output.occupancy = true", "copies"),
 }
+RUN_FILES = [*ALWAYS_WRITTEN, *(f"{name}.parquet" for name in _OPTIONAL_TABLES)]
 # Whole numbers with gaps, which pandas would turn into floats.
 _GAPPED = {
     "events": ["request", "cause", "packet", "behind", "queue", "size_bytes"],
     "caches": ["packets"],
 }
-_OURS = [SUMMARY, "scenario.toml", "report.html", *(f"{name}.parquet" for name in _TABLES)]
-
-
-def check_vacant(out: Path, force: bool) -> None:
-    """Refuse a folder in which a run would overwrite something, unless forced."""
-    if out.exists() and not out.is_dir():
-        raise InputError(f"--out {out}: this is a file. Name a folder")
-    taken = [name for name in _OURS if (out / name).exists()]
-    if taken and not force:
-        what = "a run" if SUMMARY in taken else taken[0]
-        raise InputError(f"--out {out}: it already holds {what}. Name another, or add --force")
-
-
-@contextmanager
-def staged(out: Path) -> Iterator[Path]:
-    """Yield a folder to write a run in. Only a finished run replaces the one in `out`."""
-    is_new = not out.exists()
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=out))
-    except OSError as error:
-        raise InputError(f"--out {out}: cannot write there: {error.strerror}") from None
-    try:
-        yield stage
-        for name in _OURS:
-            (out / name).unlink(missing_ok=True)
-        for path in sorted(stage.iterdir(), key=lambda path: path.name == SUMMARY):
-            path.replace(out / path.name)
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
-        if is_new:
-            with suppress(OSError):
-                out.rmdir()  # only if nothing came of it
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
@@ -79,7 +45,7 @@ class Result:
 
     @classmethod
     def load(cls, folder: Path) -> "Result":
-        if folder.name in _OURS and folder.is_file():
+        if folder.name in (*RUN_FILES, REPORT) and folder.is_file():
             folder = folder.parent
         if not folder.is_dir():
             raise InputError(f"{folder}: there is no such folder. Name the folder of a run")
@@ -100,13 +66,32 @@ class Result:
         figures = self.summary
         return f"<Result of {figures['requests']:,} requests, mean {figures['delay_s']['mean']} s>"
 
-    def _path(self, table: str) -> Path:
+    def _has(self, table: str) -> bool:
+        """Tell whether the run kept a table. A file of that name may be somebody else's."""
         path = self.folder / f"{table}.parquet"
         if not path.is_file():
-            raise InputError(
-                f"{self.folder}: this run kept no {table}. Run it again and {_TABLES[table]}"
-            )
-        return path
+            return False
+        if "outputs" in self.summary:
+            return path.name in self.summary["outputs"]
+        # The first folders have no list of their files.
+        return table in _USUAL_TABLES or _has_column(path, _OPTIONAL_TABLES[table][1])
+
+    def _path(self, table: str) -> Path:
+        if not self._has(table):
+            fix = "let it finish" if table in _USUAL_TABLES else _OPTIONAL_TABLES[table][0]
+            raise InputError(f"{self.folder}: this run kept no {table}. Run it again and {fix}")
+        return self.folder / f"{table}.parquet"
+
+    def _unedited_files(self) -> list[str]:
+        """Return the files that are still as this run wrote them, its report aside."""
+        if "fingerprint" not in self.summary:
+            return []
+        tables = filter(self._has, (*_USUAL_TABLES, *_OPTIONAL_TABLES))
+        names = [SCENARIO, *(f"{table}.parquet" for table in tables)]
+        if written := self.summary.get("outputs"):
+            present = [name for name in names if (self.folder / name).is_file()]
+            names = [name for name in present if written.get(name) == checksum(self.folder / name)]
+        return [SUMMARY, *names]
 
     def _read(self, table: str) -> "pd.DataFrame":
         import pandas as pd
@@ -126,7 +111,7 @@ class Result:
         """The scenario that was run. The files that it names need not exist any more."""
         from emulator.scenario import load
 
-        return load(self.folder / "scenario.toml", check_files=False)
+        return load(self.folder / SCENARIO, check_files=False)
 
     @cached_property
     def requests(self) -> "pd.DataFrame":
@@ -167,3 +152,12 @@ class Result:
     def occupancy(self) -> "pd.DataFrame":
         """The time-averaged number of copies of each file, with `output.occupancy`."""
         return self._read("occupancy")
+
+
+def _has_column(path: Path, column: str) -> bool:
+    import pyarrow.parquet as pq
+
+    try:
+        return column in pq.read_schema(path).names
+    except (OSError, ValueError):
+        return False

@@ -33,6 +33,14 @@ class Loads(NamedTuple):
             columns |= {f"{measure}:{name}": values[:, i] for i, name in enumerate(self.links)}
         return columns
 
+    def peak_utilisation(self, window: float, duration: float, parts: int) -> dict[str, float]:
+        """Return each link's utilisation in the busiest of so many stretches of the run."""
+        starts = window * np.arange(len(self.utilisation))
+        lengths = np.clip(duration - starts, 1e-12, window)  # the last window ends with the run
+        stretches = np.array_split(np.arange(len(starts)), min(parts, len(starts)))
+        means = [np.average(self.utilisation[rows], 0, lengths[rows]) for rows in stretches]
+        return dict(zip(self.links, np.max(means, axis=0).tolist(), strict=True))
+
     def overload(
         self, shared: set[str], window: float, stopped_by: str | None
     ) -> dict[str, Any] | None:

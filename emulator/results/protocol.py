@@ -2,27 +2,28 @@
 
 from emulator.scenario import Scenario
 
-PROTOCOL = 2  # a stored run that names none has version 1
+PROTOCOL = 3  # a stored run that names none has version 1
 
 
 def corrected_since(version: int | None, scenario: Scenario, engine: str) -> str | None:
     """Say why a stored run may come out differently today, if a correction bears on it."""
-    if version == PROTOCOL:
-        return None
     ready = (
         engine in ("agents", "fast")
         and scenario.delivery.rule == "fastest"
         and scenario.control.latency > 0
     )
     by_agents = engine == "agents"
-    affected = {
-        "lost messages, faults and timeouts": by_agents and scenario.timeout is not None,
-        "HARQ": by_agents and scenario.harq is not None,
-        'the rule "fastest" with a control latency': ready,
-    }
-    if features := [feature for feature, is_used in affected.items() if is_used]:
+    corrections = [  # the version that made each, its subject, and whether the run has that
+        (2, "lost messages, faults and timeouts", by_agents and scenario.timeout is not None),
+        (2, "HARQ", by_agents and scenario.harq is not None),
+        (2, 'the rule "fastest" with a control latency', ready),
+        (3, "the reading of logs and a trace's sizes", scenario.workload.kind == "trace"),
+        (3, "graphs of links", scenario.backhaul.graph is not None),
+    ]
+    features = [what for since, what, bears in corrections if bears and (version or 1) < since]
+    if features:
         return (
-            "an earlier version of cellcache made this run, and the protocol has since been "
+            "an earlier version of cellcache made this run, and it has since been "
             f"corrected for {' and for '.join(features)}"
         )
     return None

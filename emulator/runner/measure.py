@@ -14,16 +14,18 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from emulator.agents import Emulation
-from emulator.fast import FastEngine
+from emulator.fast import EarlyHits, FastEngine
 from emulator.results import tables
-from emulator.results.folder import FORMAT
+from emulator.results.folder import FORMAT, SCENARIO
 from emulator.results.loads import Loads
 from emulator.results.occupancy import Occupancy
 from emulator.results.protocol import PROTOCOL
 from emulator.results.recorder import Recorder
-from emulator.runner.cautions import cautions
 from emulator.runner.warmup import Progress, Warmed, no_progress
-from emulator.scenario import to_toml
+from emulator.runner.warnings import Observed, run_warnings
+from emulator.scenario import Scenario, to_toml
+from emulator.scenario.assumptions import shared_links
+from emulator.support.checksum import checksum
 
 
 class _Outcome(NamedTuple):
@@ -36,6 +38,18 @@ class _Outcome(NamedTuple):
     stopped_by: str | None = None
     pending_fills: tuple[set[int], ...] = ()
     mimo: dict[str, float] | None = None
+    early_hits: int = 0
+
+
+def optional_tables(scenario: Scenario, engine: str, events: bool) -> list[str]:
+    """Return the tables that this run keeps, of those that not every run does."""
+    output = scenario.output
+    kept = {
+        "requests": engine == "agents" if output.requests is None else output.requests,
+        "events": events,
+        "occupancy": output.occupancy,
+    }
+    return [table for table, is_kept in kept.items() if is_kept]
 
 
 def measure(
@@ -48,9 +62,7 @@ def measure(
     recorder = Recorder(network)
     occupancy = Occupancy(network, stores) if scenario.output.occupancy else None
     used_before = [store.state.files.used for store in stores]
-    keep_requests = (
-        engine == "agents" if scenario.output.requests is None else scenario.output.requests
-    )
+    keep_requests = "requests" in optional_tables(scenario, engine, events)
 
     with ExitStack() as files:
         request_file = files.enter_context(tables.TableWriter(folder / "requests.parquet"))
@@ -81,10 +93,12 @@ def measure(
         written["occupancy"] = occupancy.table(outcome.end_time)
     for name, table in written.items():
         pq.write_table(table, folder / f"{name}.parquet")
-    (folder / "scenario.toml").write_text(to_toml(scenario), encoding="utf-8")
+    (folder / SCENARIO).write_text(to_toml(scenario), encoding="utf-8")
 
     summary = _summary(warmed, engine, recorder, outcome)
-    summary["warnings"] = [*network.warnings, *cautions(warmed, used_before, summary)]
+    observed = Observed(used_before, outcome.tallies, outcome.loads, outcome.early_hits)
+    summary["outputs"] = {path.name: checksum(path) for path in sorted(folder.iterdir())}
+    summary["warnings"] = [*network.warnings, *run_warnings(warmed, summary, observed)]
     summary["wall_s"] = warmed.wall | {"measure": time.perf_counter() - started}
     return summary
 
@@ -93,9 +107,13 @@ def _run_fast(
     warmed: Warmed, on_served: Callable[[np.ndarray], None], recorder: Recorder
 ) -> _Outcome:
     engine = FastEngine(warmed.network, warmed.stores)
+    early_hits = EarlyHits()
     for block in warmed.requests.measured():
-        on_served(engine.serve(block))
-    return _Outcome(engine.tallies, recorder.end_time)
+        served = engine.serve(block)
+        on_served(served)
+        if warmed.network.workload.trace:
+            early_hits.add(served)
+    return _Outcome(engine.tallies, recorder.end_time, early_hits=early_hits.count)
 
 
 def _run_agents(
@@ -123,12 +141,7 @@ def _run_agents(
 def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: _Outcome) -> dict[str, Any]:
     network = warmed.network
     scenario, topology, trace = network.scenario, network.topology, network.workload.trace
-    wired = scenario.backhaul.sharing
-    sharing = {"radio": scenario.radio.sharing, "backhaul": wired, "peer": wired}
-    shared = {kind for kind, discipline in sharing.items() if discipline != "none"}
-    if scenario.mimo:
-        shared.add("radio")
-    loads = outcome.loads
+    loads, shared = outcome.loads, shared_links(scenario)
     return {
         "format": FORMAT,
         "protocol": PROTOCOL,

@@ -1,7 +1,7 @@
 """Scenarios: their schema, their units, and reading and writing them as TOML."""
 
 from emulator.scenario.load import Overrides, load
-from emulator.scenario.save import inputs, to_table, to_toml
+from emulator.scenario.save import files_read, inputs, to_table, to_toml
 from emulator.scenario.schema import Scenario
 
-__all__ = ["Overrides", "Scenario", "inputs", "load", "to_table", "to_toml"]
+__all__ = ["Overrides", "Scenario", "files_read", "inputs", "load", "to_table", "to_toml"]

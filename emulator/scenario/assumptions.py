@@ -14,3 +14,9 @@ def link_troubles(scenario: Scenario) -> list[str]:
         "faults": scenario.faults,
     }
     return [key for key, value in switched_on.items() if value]
+
+
+def shared_links(scenario: Scenario) -> set[str]:
+    """Return the kinds of link on which transfers wait for each other."""
+    radio = {"radio"} if scenario.radio.sharing != "none" or scenario.mimo else set()
+    return radio | ({"backhaul", "peer"} if scenario.backhaul.sharing != "none" else set())

@@ -15,6 +15,7 @@ MAX_BYTES = 5_000_000
 # Pairs of keys that say one thing in two ways. Setting one drops the other.
 RIVALS = [
     ("topology", "radius", "density"),
+    ("workload", "requests", "duration"),
     ("harq", "packets", "packet_size"),
     ("mimo", "min_rate", "min_power"),
 ]
@@ -26,6 +27,7 @@ class Layers:
 
     def __init__(self) -> None:
         self.table: Table = {}
+        self.files: list[Path] = []
         self._origins: dict[tuple[str, ...], str] = {}
 
     def origin(self, key: tuple[str, ...]) -> str | None:
@@ -39,6 +41,7 @@ class Layers:
         path = find_scenario(name, folder, within)
         if path in within:
             raise InputError(f"{path}: extends: this file ends up extending itself. Break the loop")
+        self.files.append(path)
         self.add(read_toml(path), str(path), path.parent, (*within, path))
 
     def add(self, table: Table, origin: str, folder: Path, within: tuple[Path, ...] = ()) -> None:

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from emulator.scenario.files import FILE_KEYS
 from emulator.scenario.layers import Layers, parse_value
 from emulator.scenario.save import inputs, to_table
-from emulator.scenario.schema import Scenario
+from emulator.scenario.schema import Origin, Scenario
 from emulator.scenario.schema.fields import Section
 from emulator.support.bundled import bundled
 from emulator.support.errors import InputError, suggest
@@ -34,6 +34,7 @@ def load(source: Source = None, overrides: Overrides = None, check_files: bool =
         fallback = str(source) if isinstance(source, str | Path) else "scenario"
         problems = [_explain(problem, layers, fallback) for problem in error.errors()[:5]]
         raise InputError("\n".join(problems)) from None
+    scenario._origin = Origin(tuple(layers.files))
     for key, path in inputs(scenario).items():
         if check_files and not path.is_file():
             parts = tuple(key.split("."))
@@ -50,9 +51,11 @@ def gather(source: Source, overrides: Overrides = None) -> Layers:
     layers = Layers()
     if isinstance(source, str | Path):
         layers.add_file(source, Path.cwd())
+    elif isinstance(source, Scenario):
+        layers.files += source._origin.files
+        layers.add(to_table(source), "scenario", Path.cwd())
     elif source is not None:
-        table = to_table(source) if isinstance(source, Scenario) else dict(source)
-        layers.add(table, "scenario", Path.cwd())
+        layers.add(dict(source), "scenario", Path.cwd())
     for key, value in pairs(overrides):
         layers.override(key, value)
     return layers

@@ -37,6 +37,11 @@ def inputs(scenario: Scenario) -> dict[str, Path]:
     return found
 
 
+def files_read(scenario: Scenario) -> list[Path]:
+    """Return a scenario's inputs, and the files that it was itself loaded from."""
+    return [*scenario._origin.files, *inputs(scenario).values()]
+
+
 def _without_blanks(table: Table) -> Table:
     kept = {k: _without_blanks(v) if isinstance(v, dict) else v for k, v in table.items()}
     return {key: value for key, value in kept.items() if value not in (None, "", [], {})}

@@ -1,7 +1,6 @@
 """Workers of a Dask cluster. They share no disk with us, so input files travel with the work."""
 
 import logging
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from emulator.studies.plan import Run
 from emulator.studies.work import Outcome, perform
 from emulator.support.bundled import bundled
 from emulator.support.errors import InputError
+from emulator.support.output import new_file
 
 CONNECT_SECONDS = 4
 _PIECE = 32 << 20
@@ -112,9 +112,7 @@ def _perform_there(order: str, parcels: list[list[Any]]) -> Outcome:
     for key, name, pieces in parcels:
         path = Path(get_worker().local_directory, "cellcache", name)
         if not path.exists():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+            with new_file(path) as draft, draft.open("wb") as file:
                 file.writelines(pieces)
-            Path(file.name).replace(path)
         places[key] = str(path)
     return perform(order, places)

@@ -38,12 +38,12 @@ def execute(
         missing |= {run.id: run for run in sorted(lacking, key=lambda run: run.replication)}
 
     if not missing:
-        store.open()
+        store.open([])
     else:
         runs = list(missing.values())
         workers = on_cluster(runs, scheduler) if scheduler else on_processes(runs, jobs or cores())
         with workers as finishing:
-            store.open()
+            store.open(runs)
             progress("running", 0, len(runs))
             for done, (run, outcome) in enumerate(finishing, 1):
                 store.save(run, outcome)

@@ -23,7 +23,7 @@ from emulator.support.errors import InputError
 
 VERSION = version("cellcache")
 # Keys that the first sweep folders lack. At its default, such a key leaves a run's id as it was.
-_LATER_KEYS = [("cooperation", "capacity", "unlimited")]
+_LATER_KEYS = [("cooperation", "capacity", "unlimited"), ("cache", "when_room", "policy")]
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from pathlib import Path
 from emulator.runner import Progress, no_progress
 from emulator.scenario import load
 from emulator.studies.execution import Finished, execute
-from emulator.studies.store import Store, write_atomically
+from emulator.studies.store import Store
 from emulator.studies.study import Point, Study, figure_files, load_study
 from emulator.support.errors import InputError, suggest
+from emulator.support.output import write_file
 
 _SUFFIXES = (".png", ".csv", "-runs.csv")
 _DIGITS = 6
@@ -54,13 +55,14 @@ def reproduce(
     names = _chosen([figures] if isinstance(figures, str) else list(figures or ()))
     folder = Path(out or "results/reproduce" + "-quick" * quick).expanduser()
     outputs = [name + suffix for name in names for suffix in _SUFFIXES]
-    store = Store(folder, "figures.json", outputs, quick=quick)
+    studies = [load_study(figure_files()[name]) for name in names]
+    inputs = {path for study in studies for path in study.inputs}
+    store = Store(folder, "figures.json", outputs, inputs, quick=quick)
     if quick and store.earlier.get("quick") is False:
         raise InputError(
             f"--out {folder}: it holds full-size figures, which --quick would replace. "
             "Name another folder"
         )
-    studies = [load_study(figure_files()[name]) for name in names]
     if quick:
         studies = [replace(s, points=[_shortened(p, s) for p in s.points]) for s in studies]
     results, new_runs = execute(studies, store, jobs, scheduler, show)
@@ -117,4 +119,4 @@ def _write(study: Study, finished: Finished, folder: Path, quick: bool) -> None:
     picture = to_png(draw_figure(study.plots, finished, caption), dpi=110)
     contents: list[str | bytes] = [picture, *(tables.to_csv(t, _DIGITS) for t in (points, kept))]
     for suffix, content in zip(_SUFFIXES, contents, strict=True):
-        write_atomically(folder / (study.name + suffix), content)
+        write_file(folder / (study.name + suffix), content)

@@ -1,8 +1,6 @@
 """The folder of a sweep, in which each finished run is saved whole or not at all."""
 
 import json
-import os
-import uuid
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -12,49 +10,29 @@ import tomli_w
 from emulator.results.protocol import corrected_since
 from emulator.studies.plan import Run
 from emulator.studies.work import Outcome
-from emulator.support.errors import InputError
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    unfinished = path.with_name(f".unfinished-{uuid.uuid4().hex}")
-    try:
-        with unfinished.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
+from emulator.support.output import check_folder, write_file
 
 
 class Store:
     """A command's folder. Its `marker` file lists what the command wrote, and so may replace."""
 
-    def __init__(self, folder: Path, marker: str, outputs: Iterable[str], **facts: Any) -> None:
+    def __init__(
+        self, folder: Path, marker: str, outputs: list[str], inputs: set[Path], **facts: Any
+    ) -> None:
         self.folder = folder
-        self._marker, self._outputs = folder / marker, list(outputs)
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"--out {folder}: this is a file. Name a folder")
+        self._marker, self._outputs, self._inputs = folder / marker, outputs, inputs
         self.earlier = _read(self._marker)
-        needed = [marker, *self._outputs, "runs"]
-        ours = self.earlier.get("files", [])
-        for name in ("summary.json", *needed):
-            if name not in ours and (folder / name).exists():
-                raise InputError(
-                    f"--out {folder}: it holds {name}, which this command did not write. "
-                    "Name another folder"
-                )
+        needed, ours = [marker, *outputs, "runs"], self.earlier.get("files", [])
+        check_folder(folder, ["summary.json", *needed], ours, inputs)
         self._facts = {"format": 1, **facts, "files": sorted({*ours, *needed})}
 
-    def open(self) -> None:
-        """Claim the folder, and take away the outputs, which no longer match the study."""
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(self._marker, json.dumps(self._facts, indent=1) + "\n")
-            (self.folder / "runs").mkdir(exist_ok=True)
-            write_atomically(self.folder / "runs" / ".gitignore", "*\n")
-        except OSError as error:
-            raise InputError(f"--out {self.folder}: cannot write there: {error.strerror}") from None
+    def open(self, runs: Iterable[Run]) -> None:
+        """Claim the folder for new runs, and take away the outputs, which no longer match."""
+        names = [f"runs/{run.id}.toml" for run in runs]
+        present = [name for name in names if (self.folder / name).exists()]
+        check_folder(self.folder, present, present, self._inputs)
+        write_file(self._marker, json.dumps(self._facts, indent=1) + "\n")
+        write_file(self.folder / "runs" / ".gitignore", "*\n")
         for name in self._outputs:
             (self.folder / name).unlink(missing_ok=True)
 
@@ -72,9 +50,9 @@ class Store:
 
     def save(self, run: Run, outcome: Outcome) -> None:
         """Keep a run's scenario, and its outcome unless it failed, so that it is tried again."""
-        write_atomically(self.scenario_file(run), tomli_w.dumps(run.table))
+        write_file(self.scenario_file(run), tomli_w.dumps(run.table))
         if "error" not in outcome:
-            write_atomically(self.scenario_file(run).with_suffix(".json"), json.dumps(outcome))
+            write_file(self.scenario_file(run).with_suffix(".json"), json.dumps(outcome))
 
 
 def _read(path: Path) -> dict[str, Any]:

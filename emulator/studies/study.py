@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from emulator.scenario import Scenario, load
+from emulator.scenario import Scenario, inputs, load
 from emulator.scenario.files import Table
 from emulator.scenario.layers import Layers
 from emulator.scenario.load import gather
@@ -42,10 +42,15 @@ class Study:
     description: str
     points: list[Point]
     plots: list[Plot]
+    files: list[Path]  # the study's own, and those that it extends
 
     @property
     def name(self) -> str:
         return Path(self.origin).stem
+
+    @property
+    def inputs(self) -> set[Path]:
+        return {*self.files, *(path for p in self.points for path in inputs(p.scenario).values())}
 
     @property
     def keys(self) -> list[str]:
@@ -77,7 +82,7 @@ def load_study(source: Source) -> Study:
     sweep = _read_sweep(layers.table.pop("sweep", None), origin)
     _check_size(sweep, origin)
     points = list(_points(sweep, layers, origin))
-    study = Study(origin, points[0].scenario.description, points, sweep.plots)
+    study = Study(origin, points[0].scenario.description, points, sweep.plots, layers.files)
     _check_plots(study, sweep)
     return study
 

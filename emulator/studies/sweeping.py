@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 from emulator.runner import Progress, no_progress
 from emulator.studies.execution import execute
-from emulator.studies.store import Store, write_atomically
+from emulator.studies.store import Store
 from emulator.studies.study import Source, load_study
+from emulator.support.output import write_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,18 +57,19 @@ def sweep(
     show = progress or no_progress
     loaded = load_study(study)
     folder = Path("results", loaded.name) if out is None else Path(out).expanduser()
-    store = Store(folder, "sweep.json", [*_OUTPUTS, *["figure.png"] * bool(loaded.plots)])
+    outputs = [*_OUTPUTS, *["figure.png"] * bool(loaded.plots)]
+    store = Store(folder, "sweep.json", outputs, loaded.inputs)
     (finished,), new_runs = execute([loaded], store, jobs, scheduler, show)
 
     show("writing the report", 0, 0)
     runs = tables.runs_table(loaded, finished)
     points = tables.points_table(runs, loaded.keys, tables.figure_names(finished))
-    write_atomically(folder / "runs.parquet", runs.to_parquet(index=False))
-    write_atomically(folder / "points.csv", tables.to_csv(points))
+    write_file(folder / "runs.parquet", runs.to_parquet(index=False))
+    write_file(folder / "points.csv", tables.to_csv(points))
     if loaded.plots:
         figure = draw_figure(loaded.plots, finished, caption_of(loaded))
-        write_atomically(folder / "figure.png", to_png(figure))
-    write_atomically(folder / "report.html", sweep_page(loaded, finished, points))
+        write_file(folder / "figure.png", to_png(figure))
+    write_file(folder / "report.html", sweep_page(loaded, finished, points))
     failures = tables.failures(finished)
     for warning in tables.warnings(finished):
         _log.warning("%s", warning)

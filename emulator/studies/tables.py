@@ -32,13 +32,13 @@ def runs_table(study: Study, finished: Finished) -> pd.DataFrame:
     columns["replication"] = [run.replication for run in runs]
     columns["run_seed" if "seed" in columns else "seed"] = [run.table["seed"] for run in runs]
     columns["engine"] = [run.point.engine for run in runs]
-    columns["fingerprint"] = pd.array([done.get("fingerprint") for done in outcomes], "str")
+    columns["fingerprint"] = _texts([done.get("fingerprint") for done in outcomes])
     for name in figure_names(finished):
         values = [done.get("figures", {}).get(name) for done in outcomes]
         columns[name] = np.array(values, float if None in values else None)
     columns["wall_s"] = np.array([done.get("wall_s") for done in outcomes], float)
     columns["run"] = [run.id for run in runs]
-    columns["error"] = pd.array([done.get("error") for done in outcomes], "str")
+    columns["error"] = _texts([done.get("error") for done in outcomes])
     return pd.DataFrame(columns)
 
 
@@ -49,7 +49,12 @@ def _typed(values: list[Any]) -> Any:
         if None not in values:
             return values
         return pd.array(values, "Float64" if float in kinds else "Int64" if int in kinds else None)
-    return pd.array([None if value is None else as_text(value) for value in values], "str")
+    return _texts([None if value is None else as_text(value) for value in values])
+
+
+def _texts(values: list[str | None]) -> pd.Series:
+    """Return a column of text with gaps. Before pandas 3, `pd.array` would spell out "None"."""
+    return pd.Series(values, dtype="str")
 
 
 def as_text(value: Any) -> str:

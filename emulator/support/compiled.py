@@ -10,6 +10,7 @@ import ctypes
 import functools
 import hashlib
 import inspect
+import logging
 import operator
 from collections.abc import Callable
 from pathlib import Path
@@ -82,7 +83,7 @@ def when_compiled(replacement: Callable[..., Any]) -> Callable[[F], F]:
 
 def compiled(function: F) -> F:
     """Compile a function on its first call, and keep the machine code on disk."""
-    return cast(F, numba.njit(cache=True, error_model="numpy")(_stamped(function)))
+    return cast(F, _cached(numba.njit, function))
 
 
 def compiled_for(function: F, *examples: Any) -> F:
@@ -94,7 +95,26 @@ def compiled_for(function: F, *examples: Any) -> F:
 @functools.cache
 def compile_callback(function: Callable[[int, int], None]) -> Any:
     """Compile a function of two addresses, for `call` to reach through the result's `.address`."""
-    return numba.cfunc("void(int64, int64)", cache=True, error_model="numpy")(_stamped(function))
+    return _cached(functools.partial(numba.cfunc, "void(int64, int64)"), function)
+
+
+def _cached(compiler: Callable[..., Any], function: Callable[..., Any]) -> Any:
+    """Apply one of Numba's decorators, with its cache if there is a place for that."""
+    try:
+        return compiler(cache=True, error_model="numpy")(_stamped(function))
+    except RuntimeError as error:
+        if "cannot cache" not in str(error):
+            raise
+    _warn_of_no_cache()
+    return compiler(error_model="numpy")(function)
+
+
+@functools.cache
+def _warn_of_no_cache() -> None:
+    logging.getLogger("cellcache").warning(
+        "Compiled code cannot be kept, because neither the installation nor the home folder can "
+        "be written to, so every run compiles afresh. Set NUMBA_CACHE_DIR to a folder that can."
+    )
 
 
 def _stamped(function: Any) -> Any:

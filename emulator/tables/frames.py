@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from emulator.support.errors import InputError
+from emulator.support.output import writing
 
 
 def write_frame(frame: pd.DataFrame, path: Path) -> None:
@@ -23,7 +24,8 @@ def write_frame(frame: pd.DataFrame, path: Path) -> None:
             columns.append((str(title), values))
     if len(set(titles)) < len(titles):
         raise InputError("the DataFrame has two columns of one name. Rename one of them")
-    pq.write_table(pa.table({title: _array(column) for title, column in columns}), path)
+    with writing(path, path):
+        pq.write_table(pa.table({title: _array(column) for title, column in columns}), path)
 
 
 def _array(column: Any) -> pa.Array:

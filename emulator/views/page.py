@@ -10,6 +10,7 @@ import json
 import re
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from emulator.support.errors import printable
@@ -109,6 +110,17 @@ def asset(name: str) -> Html:
     return Html(files("emulator.views").joinpath("assets", name).read_text(encoding="utf-8"))
 
 
+_NO_ICON = tag("link", rel="icon", href="data:,")  # or the browser would ask for one
+
+
+def is_page(path: Path) -> bool:
+    """Tell whether a file is one that `document` made, in this or an earlier version."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return f"</title>{_NO_ICON}<style>".encode() in file.read(1 << 16)
+
+
 def document(title: str, *body: object, assets: Sequence[str] = ()) -> str:
     """Return a whole page, to be saved as UTF-8, with further CSS and JS `assets` inlined."""
     styles = [asset(name) for name in ("page.css", *assets) if name.endswith(".css")]
@@ -118,7 +130,7 @@ def document(title: str, *body: object, assets: Sequence[str] = ()) -> str:
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("title", title),
-        tag("link", rel="icon", href="data:,"),  # or the browser would ask for one
+        _NO_ICON,
         tag("style", *styles),
     )
     code = tag("script", *scripts, type="module") if scripts else None

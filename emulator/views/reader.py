@@ -17,7 +17,7 @@ class Reader:
         self.result = result
 
     def has(self, table: str) -> bool:
-        return (self.result.folder / f"{table}.parquet").is_file()
+        return self.result._has(table)
 
     @contextmanager
     def opened(self, table: str) -> Iterator[pq.ParquetFile]:

@@ -3,6 +3,21 @@
 import numpy as np
 
 from emulator.scenario.schema.workload import Workload
+from emulator.support.randomness import stream
+
+_DRAWS = 1 << 16  # at a time
+
+
+def count_arrivals(seed: int, warmup: int, expected: float, most: int) -> int:
+    """Return how many of a run's arrivals come, after its warm-up, while `expected` are due."""
+    gaps = stream(seed, "arrivals")
+    for done in range(0, warmup, _DRAWS):
+        gaps.standard_exponential(min(_DRAWS, warmup - done))
+    count, clock = 0, 0.0
+    while clock < expected and count < most:
+        times = clock + np.cumsum(gaps.standard_exponential(_DRAWS))
+        count, clock = count + int(np.searchsorted(times, expected)), times[-1]
+    return min(count, most)
 
 
 class Intensity:
@@ -25,9 +40,7 @@ class Intensity:
         if len(self._rates) == 1 and not self._crowds:
             return expected / self._rates[0]
         # Between two edges the crowds add a constant rate.
-        from_crowds = np.zeros(len(self._edges))
-        for crowd in self._crowds:
-            from_crowds += crowd.rate * np.clip(self._edges - crowd.at, 0, crowd.duration)
+        from_crowds = self._from_crowds(self._edges)
         extras = self._crowd_rates(self._edges).sum(axis=0)
         piece = np.searchsorted(self._scheduled(self._edges) + from_crowds, expected, "right") - 1
         times = np.empty_like(expected)
@@ -37,6 +50,11 @@ class Intensity:
             times[within] = self._invert(expected[within] + shift, extras[index])
         return times
 
+    def expected_by(self, time: float) -> float:
+        """Return how many requests are expected up to a time. `time_of` is its inverse."""
+        times = np.array([time])
+        return float((self._scheduled(times) + self._from_crowds(times))[0])
+
     def crowd_files(self, times: np.ndarray, uniform: np.ndarray) -> np.ndarray:
         """Return the file that each arrival wants as part of a crowd, or -1 for a usual one."""
         shares = np.cumsum(self._crowd_rates(times), axis=0)
@@ -44,6 +62,12 @@ class Intensity:
         usual = self._rates[np.searchsorted(self._starts, phase, "right") - 1]
         crowd = (uniform * (usual + shares[-1]) >= shares).sum(axis=0)
         return np.array([*(c.file - 1 for c in self._crowds), -1])[crowd]
+
+    def _from_crowds(self, times: np.ndarray) -> np.ndarray:
+        counts = np.zeros(len(times))
+        for crowd in self._crowds:
+            counts += crowd.rate * np.clip(times - crowd.at, 0, crowd.duration)
+        return counts
 
     def _crowd_rates(self, times: np.ndarray) -> np.ndarray:
         rates = [c.rate * ((c.at <= times) & (times < c.at + c.duration)) for c in self._crowds]

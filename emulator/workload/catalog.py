@@ -1,5 +1,6 @@
 """The files that can be asked for. Inside the package a file is its number, from 0."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,8 @@ import pyarrow.compute as pc
 
 from emulator.scenario import Scenario
 from emulator.support.randomness import stream
+
+OUTLIER_FACTOR = 20  # beyond the 1st and the 99th percentile of the files' sizes
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,16 @@ class Catalog:
         """The smallest size above 0, and the largest."""
         largest = int(self.sizes.max())
         return int(self.sizes.min(where=self.sizes > 0, initial=largest)), largest
+
+    @cached_property
+    def usual_sizes(self) -> tuple[int, int]:
+        """The sizes beyond which a file is an outlier, and must not set a policy's scale."""
+        sizes = self.sizes[self.sizes > 0]
+        if self.sizes_known or not len(sizes):
+            return self.size_range
+        tail = min(math.ceil(len(sizes) / 100), len(sizes) - 1)
+        sizes.partition([tail, -1 - tail])
+        return int(sizes[tail]) // OUTLIER_FACTOR, int(sizes[-1 - tail]) * OUTLIER_FACTOR
 
     def sizes_of(self, files: np.ndarray) -> np.ndarray:
         return self.sizes.take(files, mode="clip")  # a size that all share is the last one

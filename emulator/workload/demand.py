@@ -7,16 +7,18 @@ import numpy as np
 import xxhash
 
 from emulator.scenario import Scenario
+from emulator.scenario.schema.workload import MAX_REQUESTS
 from emulator.support.errors import InputError
 from emulator.topology import Topology
 from emulator.topology.plausibility import check_against_sites
-from emulator.workload.arrivals import Intensity
+from emulator.workload.arrivals import Intensity, count_arrivals
 from emulator.workload.catalog import Catalog, draw_sizes
 from emulator.workload.shot_noise import ShotNoise
 from emulator.workload.traces import Rows, Trace
 from emulator.workload.zipf import Zipf
 
 DEFAULT_REQUESTS = 50_000
+MAX_REQUESTS_IN_DURATION = 10**10  # they are counted before the run
 
 
 class Dice(Protocol):
@@ -41,9 +43,16 @@ class Synthetic:
         files = scenario.catalog.files
         self.catalog = Catalog(files, draw_sizes(scenario, files))
         self.warmup = settings.warmup.requests or round(settings.warmup.seconds * settings.rate)
-        self.requests = settings.requests or DEFAULT_REQUESTS
         self._intensity = Intensity(settings)
-        self.duration = float(self._intensity.time_of(np.array([float(self.requests)]))[0])
+        if settings.duration:
+            expected, self.duration = (
+                self._intensity.expected_by(settings.duration),
+                settings.duration,
+            )
+            self.requests = _drawn_in_duration(scenario, self.warmup, expected)
+        else:
+            self.requests = settings.requests or DEFAULT_REQUESTS
+            self.duration = float(self._intensity.time_of(np.array([float(self.requests)]))[0])
         self._shot_noise = ShotNoise(scenario) if settings.kind == "shot-noise" else None
         exponents = {settings.zipf} | {s.zipf for s in settings.shifts if s.zipf is not None}
         self._zipfs = {} if self._shot_noise else {e: Zipf(files, e) for e in exponents}
@@ -81,7 +90,9 @@ class Replayed:
         self.trace = trace
         sizes = draw_sizes(scenario, len(trace.files)) if trace.sizes is None else trace.sizes
         self.catalog = Catalog(len(trace.files), sizes, trace.files, trace.sizes is None)
-        self.warmup = settings.warmup.requests
+        self.warmup = settings.warmup.requests or int(
+            trace.requests * settings.warmup.percent / 100
+        )
         if seconds := settings.warmup.seconds:
             self.warmup = bisect_left(range(trace.requests), seconds, key=self._time_of)
         remaining = trace.requests - self.warmup
@@ -91,14 +102,25 @@ class Replayed:
                 f"{settings.path}, which has {trace.requests:,} requests over "
                 f"{self._time_of(trace.requests - 1):,.0f} s. Shorten the warm-up"
             )
-        self.requests = min(settings.requests or remaining, remaining)
         self._origin = self._time_of(self.warmup)
+        self.requests = self._measured(scenario, remaining)
         self.duration = self._time_of(self.warmup + self.requests - 1) - self._origin
         self._homes = None if trace.users is None else _homes(trace.users, topology)
         self._project = topology.sites.projection if trace.geographic else None
         if (positions := trace.rows.read(0, 1000).positions) is not None:
             sites = topology.sites
             check_against_sites(settings.path, "requests", positions, trace.geographic, sites)
+
+    def _measured(self, scenario: Scenario, remaining: int) -> int:
+        """Return how many of the requests after the warm-up are measured."""
+        settings = self._settings
+        if settings.duration is None:
+            return min(settings.requests or remaining, remaining)
+        if self.trace.rows.read(0, 1).times is None:
+            expected = settings.duration * settings.rate * settings.speedup
+            return _drawn_in_duration(scenario, self.warmup, expected, remaining)
+        rest = range(self.warmup, self.trace.requests)
+        return bisect_left(rest, settings.duration, key=lambda n: self._time_of(n) - self._origin)
 
     def _time_of(self, request: int) -> float:
         times = self.trace.rows.read(request, request + 1).times
@@ -117,6 +139,20 @@ class Replayed:
         if positions is not None and self._project:
             positions = self._project(positions)
         return Rows(files, times, users, positions)
+
+
+def _drawn_in_duration(
+    scenario: Scenario, warmup: int, expected: float, most: int = MAX_REQUESTS
+) -> int:
+    """Return how many Poisson arrivals fall within `workload.duration`."""
+    if min(expected, most) > MAX_REQUESTS_IN_DURATION:
+        raise InputError(
+            f"workload.duration: about {expected:.2g} requests arrive in that time, and the limit "
+            "is 1e10. Shorten it, or set workload.requests"
+        )
+    if count := count_arrivals(scenario.seed, warmup, expected, most):
+        return count
+    raise InputError("workload.duration: no request arrives in that time. Raise it, or the rate")
 
 
 def _homes(clients: list[str], topology: Topology) -> np.ndarray:

@@ -98,4 +98,4 @@ def test_the_command_compresses_and_spares_the_runs_own_files(outage, tmp_path):
     assert command(*line, tmp_path / "a.csv.gz").returncode == 0
     assert gzip.decompress((tmp_path / "a.csv.gz").read_bytes()).count(b"\n") == 151
     refused = command(*line, outage.folder / "summary.json")
-    assert refused.returncode == 2 and "own files" in refused.stderr
+    assert refused.returncode == 2 and "inputs" in refused.stderr

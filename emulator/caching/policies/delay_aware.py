@@ -42,16 +42,17 @@ def qlru_hs(cache: Cache, request: Request) -> None:
     """qLRU-HS: refresh in proportion to the delay saved for each byte taken.
 
     Algorithm 1 of "Caching Heterogeneous Size Content in Small Cell Networks with CoMP Joint
-    Transmissions". β starts from the catalogue if that is known, else it is learnt (footnote 2).
+    Transmissions". β starts from the catalogue if that is known, else it is learnt (footnote 2),
+    but not from a file of outlying size.
     """
     state = cache.state
     density = request.saving / request.weight if request.weight else 0.0
-    state.largest_saving_per_weight = max(state.largest_saving_per_weight, density)
+    largest = max(state.largest_saving_per_weight, density)
+    if state.least_usual_size <= request.size <= state.most_usual_size:
+        state.largest_saving_per_weight = largest
     if request.slot != ABSENT:
         takes_no_room = request.weight == 0
-        if takes_no_room or chance(
-            cache, density / state.largest_saving_per_weight if density else 0.0
-        ):
+        if takes_no_room or chance(cache, density / largest if density else 0.0):
             refresh(cache, request.slot)
     elif fits(cache.files, request.weight) or chance(cache, state.q):
         insert(cache, request)

@@ -1,6 +1,8 @@
 """The keys of a scenario, their defaults and the rules between them."""
 
 import math
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainSerializer, model_validator
@@ -38,6 +40,13 @@ class Output(Section):
     """Write `occupancy.parquet`, the time-averaged number of copies of each file."""
 
 
+@dataclass(frozen=True)
+class Origin:
+    """The files that a scenario was loaded from. Scenarios are equal wherever they came from."""
+
+    files: tuple[Path, ...] = field(default=(), compare=False)
+
+
 class Scenario(Section):
     """Everything that decides a run's result. Make one with `emulator.load_scenario`."""
 
@@ -64,6 +73,7 @@ class Scenario(Section):
     fronthaul: Fronthaul | None = None
     cooperation: Cooperation | None = None
     mimo: Mimo | None = None
+    _origin: Origin = Origin()
 
     def cache_of(self, helper: str) -> Cache:
         """Return one helper's cache settings, with its overrides applied."""

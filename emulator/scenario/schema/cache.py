@@ -26,6 +26,8 @@ class Cache(Section):
     """The insertion probability of the `qlru` family."""
     window: Count = Field(default=100_000, ge=1, le=100_000_000)
     """How many recent requests `wlfu`, `wlfu-ne`, `sg-lru` and `sg-clock` count."""
+    when_room: Literal["policy", "admit"] = "policy"
+    """With `"admit"`, a file that fits in free space is admitted whatever the policy says."""
     fill: Literal["instant", "fetch"] = "instant"
     """With `"fetch"`, an admitted file must cross the backhaul before the helper holds it."""
     placement: str | None = None

@@ -22,13 +22,19 @@ MAX_REQUESTS = 10**12
 
 
 class Warmup(NamedTuple):
-    """The length of the warm-up: a number of requests, or else a time."""
+    """The length of the warm-up: a number of requests, a time, or a share of a trace."""
 
     requests: int = 0
     seconds: float = 0.0
+    percent: float = 0.0
 
     @classmethod
     def parse(cls, value: object) -> "Warmup":
+        if isinstance(value, str) and value.strip().endswith("%"):
+            percent, unit = units.split(value, "20 %")
+            if unit != "%" or not 0 <= percent < 100:
+                raise ValueError(f"{value!r} is not a share from 0 % to below 100 %")
+            return cls(percent=percent)
         if isinstance(value, str) and not value.strip().isdecimal():
             if not 0 <= (seconds := units.TIME.parse(value)) <= 1e10:
                 raise ValueError(f"{value!r} is outside 0 s to 1e10 s")
@@ -39,6 +45,8 @@ class Warmup(NamedTuple):
         return cls(requests=int(count))
 
     def write(self) -> int | str:
+        if self.percent:
+            return f"{self.percent!r} %".replace(".0 ", " ")
         return units.TIME.format(self.seconds) if self.seconds else self.requests
 
 
@@ -97,10 +105,12 @@ class Workload(Section):
     """The network-wide rate of Poisson arrivals. It also paces a trace that has no times."""
     requests: Count | None = Field(default=None, ge=1, le=MAX_REQUESTS)
     """How many requests are measured: 50,000 if absent, or all that remain of a trace."""
+    duration: Duration | None = None
+    """Measure the requests of this time, such as `"10 min"`. The one set last wins."""
     warmup: Annotated[Warmup, PlainValidator(Warmup.parse), PlainSerializer(Warmup.write)] = Field(
         default=0  # type: ignore[assignment]
     )
-    """Requests that are fast-forwarded first: a count, or a time such as `"6 h"`."""
+    """Requests that are fast-forwarded first: a count, a time (`"6 h"`) or `"20 %"` of a trace."""
     path: str | None = None
     """The trace: a bundled name or a file."""
     speedup: Number = Field(default=1, ge=1e-9, le=1e12)
@@ -132,6 +142,8 @@ class Workload(Section):
             raise ValueError(f'path is a trace, but kind is {self.kind!r}. Set kind = "trace"')
         elif self.speedup != 1:
             raise ValueError("speedup is for traces. Set workload.rate instead")
+        elif self.warmup.percent:
+            raise ValueError("a warmup in percent is for traces. Give a count or a time")
         if self.kind == "shot-noise" and self.shifts:
             raise ValueError('shifts need kind = "irm": shot noise has no fixed popularity')
         if self.kind == "shot-noise" and self.lifetime > self.turnover:
@@ -147,8 +159,10 @@ class Workload(Section):
     def _check_schedule(self) -> None:
         steps = self.schedule
         if self.period is None:
-            if steps and steps[-1].rate == 0:
-                raise ValueError("the schedule ends at rate 0, so the run would never end")
+            if steps and steps[-1].rate == 0 and self.duration is None:
+                raise ValueError(
+                    "the schedule ends at rate 0, so the run would never end. Set workload.duration"
+                )
         elif not steps or steps[-1].at >= self.period:
             raise ValueError("period needs a workload.schedule whose steps all start within it")
         elif steps[0].at == 0 and not any(step.rate for step in steps):

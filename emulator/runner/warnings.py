@@ -1,0 +1,159 @@
+"""Warnings about a finished run: things that make its figures mean less than they seem to."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emulator.network import Network
+from emulator.placement.room import capacity_of, weights_of
+from emulator.radio.mimo import broken_promises
+from emulator.results.loads import Loads
+from emulator.runner.warmup import Warmed
+from emulator.scenario import Scenario
+from emulator.scenario.assumptions import shared_links
+from emulator.support.readable import percent, seconds
+
+_FULL = 0.9  # files of different sizes never fill a cache to the byte
+_MOSTLY_EMPTY = 0.5
+_STRETCH = 1000  # requests; over fewer, a link is often busy by chance
+_EARLY_HITS = 0.01  # of the requests
+
+Summary = dict[str, Any]
+
+
+class Observed(NamedTuple):
+    """What the warnings need to know beside the summary."""
+
+    used_before: list[int]  # of each cache, when the measurement began
+    tallies: np.ndarray
+    loads: Loads | None  # from the agents
+    early_hits: int  # from the fast engine
+
+
+def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterator[str]:
+    scenario, control = warmed.network.scenario, warmed.network.scenario.control
+    yield from _unfilled_caches(warmed, observed)
+    if overload := summary["overload"]:
+        yield _overload(overload, scenario, summary)
+    if not (overload and overload["stopped"]):
+        yield from _too_late(scenario, summary["duration_s"])
+    yield from _impossible_load(warmed.network, summary, observed)
+    if observed.early_hits > _EARLY_HITS * summary["requests"]:
+        share = percent(min(observed.early_hits / summary["requests"], 1))
+        yield (
+            f"The requests overlap: {share} are hits on a file that an earlier request was still "
+            "fetching, which the agents may count as misses. Use --engine agents or, if the "
+            "timestamps are coarse, set trace.spread."
+        )
+    if control.timeout is not None and control.timeout < 2 * control.latency:
+        yield (
+            f"control.timeout is {seconds(control.timeout)}, below the round trip of "
+            f"{seconds(2 * control.latency)}, so a UE gives up before an answer can come. Raise it."
+        )
+    if scenario.mimo:
+        infeasible = summary["mimo"]["infeasible_ratio"]
+        yield from broken_promises(scenario.mimo, infeasible, "time on the air")
+    if summary["failed"]:
+        reasons = "; ".join(f"{count:,}: {reason}" for reason, count in summary["failures"].items())
+        yield f"{summary['failed']:,} requests failed and are not in the delays ({reasons})."
+
+
+def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[str]:
+    """Warn of caches that their policy left mostly empty, or else of those that began too empty."""
+    empty, filling, rooms = [], 0, dict[tuple[int, int], int]()
+    for helper, store in enumerate(warmed.stores):
+        before, tally = observed.used_before[helper], observed.tallies[helper]
+        held, misses = store.state.files, tally["heard"] - tally["held"]
+        if store.policy.name == "none" or not misses or before >= _FULL * held.capacity:
+            continue
+        if store.state.evictions:
+            filling += before < held.used
+            continue
+        kind = store.state.unit, held.capacity
+        room = rooms[kind] = rooms.get(kind) or _room(warmed.network, helper)
+        filling += before < _FULL * room
+        declines = not store.state.admits_when_room and held.count < misses / 2
+        if declines and held.used < _MOSTLY_EMPTY * room:
+            empty.append(held.count)
+    if empty:
+        yield (
+            f"{len(empty)} of {len(warmed.stores)} caches were still mostly empty at the end, with "
+            f"{sum(empty):,} files among them, because the policy admits few. Set "
+            'cache.when_room = "admit", or raise workload.warmup or cache.q.'
+        )
+    elif filling:
+        yield (
+            f"{filling} of {len(warmed.stores)} caches were still filling when the measurement "
+            "began. For the steady state, raise workload.warmup."
+        )
+
+
+def _room(network: Network, helper: int) -> int:
+    """Return how much of a cache the catalogue could fill."""
+    catalog, (capacity, unit) = network.catalog, capacity_of(network, helper)
+    weights = weights_of(network, unit, catalog.sizes)
+    total = weights.sum(where=weights <= capacity, dtype=float) * catalog.files / len(weights)
+    return int(min(capacity, total))
+
+
+def _overload(overload: dict[str, Any], scenario: Scenario, summary: Summary) -> str:
+    link = overload["link"]
+    if overload["stopped"]:
+        return (
+            f"The network is overloaded, above all at {link}. The run stopped after "
+            f"{summary['requests']:,} requests, with {scenario.workload.max_in_flight:,} in "
+            "flight. Lower the load, or raise workload.max_in_flight."
+        )
+    return (
+        f"The network is overloaded at {link}: its queue reached {overload['peak_queue']:,.0f} "
+        f"transfers at {overload['peak_time_s']:,.0f} s. These are not a steady state's delays."
+    )
+
+
+def _too_late(scenario: Scenario, end: float) -> Iterator[str]:
+    workload = scenario.workload
+    timed: dict[str, list[Any]] = {
+        "faults": scenario.faults,
+        "workload.flash_crowds": workload.flash_crowds,
+        "workload.shifts": workload.shifts,
+        "workload.schedule": [] if workload.duration else workload.schedule,
+    }
+    for key, entries in timed.items():
+        if late := [number for number, entry in enumerate(entries) if entry.at > end]:
+            more = f", and neither do {len(late) - 1} more" * (len(late) > 1)
+            longer = "" if workload.kind == "trace" else ", or set a longer workload.duration"
+            yield (
+                f"{key}.{late[0]}.at is {seconds(entries[late[0]].at)}, after the run's end at "
+                f"{seconds(end)}, so it has no effect{more}. Make it earlier{longer}."
+            )
+
+
+def _impossible_load(network: Network, summary: Summary, observed: Observed) -> Iterator[str]:
+    """Warn of links that carried more than they could, because their transfers never wait."""
+    if observed.loads:
+        parts = max(summary["requests"] // _STRETCH, 1)
+        loads = observed.loads.peak_utilisation(summary["window_s"], summary["duration_s"], parts)
+    else:
+        loads = _mean_utilisation(network, observed.tallies, summary)
+    engine = "" if observed.loads else " with --engine agents"
+    shared = shared_links(network.scenario)
+    for table, kinds in ("radio", {"radio"}), ("backhaul", {"backhaul", "peer"}):
+        unshared = [link for link in loads if link.partition(":")[0] in kinds - shared]
+        if unshared and loads[link := max(unshared, key=loads.__getitem__)] > 1.005:
+            yield (
+                f"{link} was up to {loads[link]:,.0%} busy, but without sharing no transfer waits, "
+                f'so the delays are too low. Set {table}.sharing = "fair"{engine}, or lower the '
+                "load."
+            )
+
+
+def _mean_utilisation(network: Network, tallies: np.ndarray, summary: Summary) -> dict[str, float]:
+    busy: Any = Counter()
+    for helper, route, tally in zip(network.helpers, network.routes, tallies, strict=True):
+        busy[f"radio:{helper}"] = tally["radio_time"]
+        for link in route:
+            busy[link.name] += tally["backhaul_bytes"] / link.capacity
+    span = summary["duration_s"] + summary["delay_s"]["max"]
+    return {link: time / span for link, time in busy.items() if time}
