@@ -47,7 +47,8 @@ class Network:
 
 def build_network(scenario: Scenario) -> Network:
     topology = build_topology(scenario)
-    routes = build_routes(scenario.backhaul, topology.sites.names)
+    warnings = [*topology.sites.warnings, *topology.users.warnings]
+    routes = build_routes(scenario.backhaul, topology.sites.names, warnings)
     _check_faults(scenario, topology.sites.names, routes)
     workload = Workload(scenario, topology)
     links = _idle_links(scenario, topology, routes, workload.roaming)
@@ -55,7 +56,6 @@ def build_network(scenario: Scenario) -> Network:
     if scenario.harq:
         _check_packets(links[0], workload.catalog.size_range[1])
 
-    warnings = [*topology.sites.warnings, *topology.users.warnings]
     warnings += workload.trace.warnings if workload.trace else []
     warnings += _idle_keys(scenario, workload)
     return Network(scenario, topology, routes, workload, links, warnings)

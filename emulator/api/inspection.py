@@ -13,12 +13,14 @@ from emulator.scenario.load import pairs
 from emulator.support.bundled import bundled
 from emulator.support.errors import InputError, suggest
 from emulator.tables.columns import Vocabulary, plain
+from emulator.tables.positions import implied_axes
 from emulator.topology import Points
 from emulator.topology.point_list import SITE_SPELLINGS, is_bare_cell_export
 from emulator.topology.sites import read_sites, site_reading
 from emulator.topology.users import mean_density, place_users, spans_an_area
 from emulator.workload.traces import open_trace
-from emulator.workload.traces.formats import SPELLINGS, open_requests, trace_reading
+from emulator.workload.traces.formats import open_requests, trace_reading
+from emulator.workload.traces.titles import SPELLINGS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,6 +56,8 @@ def _is_site_list(name: str, settings: dict[str, Any]) -> bool:
     path = Path(name).expanduser()
     if not path.is_file():
         known = [*bundled("topologies"), *bundled("traces")]
+        if name not in known and path.is_dir():
+            return False
         if name not in known:
             raise InputError(
                 f"{name!r} is neither a file nor a bundled name. {suggest(name, known)}"
@@ -76,7 +80,7 @@ def _is_site_list(name: str, settings: dict[str, Any]) -> bool:
     # Both kinds can have an id, a position and a date. Only a trace names what was asked for.
     vocabulary = Vocabulary(reading)
     found = {vocabulary.meaning(title) for title in source.titles if plain(title) != "id"}
-    placed = bool(found & {"lon", "lat", "x", "y"})
+    placed = bool(found & {"lon", "lat", "x", "y"} or implied_axes(source.titles))
     asks = "file" in found or ("time" in found and bool(found & {"size", "user"}))
     return placed and (not asks or tables == {"topology"})
 

@@ -42,13 +42,19 @@ for _name in COMMANDS:
     app.command(_name)(importlib.import_module(f"{__name__}.{_name}").command)
 
 
+@app.callback()
+def _show_warnings(context: typer.Context) -> None:
+    log, handler = logging.getLogger("cellcache"), WarningHandler()
+    log.addHandler(handler)
+    context.call_on_close(lambda: log.removeHandler(handler))
+
+
 def main() -> None:
     # Being terminated cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    logging.getLogger("cellcache").addHandler(WarningHandler())
     try:
         app(prog_name="cellcache")
     except InputError as error:

@@ -25,7 +25,7 @@ def unchanged_scenario(run: Result) -> Scenario:
     scenario = run.scenario
     advice = "so the run cannot be replayed. Restore it, or run the scenario again"
     for key, path in inputs(scenario).items():
-        if not path.is_file():
+        if not path.exists():
             raise InputError(f"{path}: this file ({key}) is gone, {advice}")
     checksums = runner.input_checksums(scenario)
     for key, path in inputs(scenario).items():

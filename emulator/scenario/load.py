@@ -36,7 +36,7 @@ def load(source: Source = None, overrides: Overrides = None, check_files: bool =
         raise InputError("\n".join(problems)) from None
     scenario._origin = Origin(tuple(layers.files))
     for key, path in inputs(scenario).items():
-        if check_files and not path.is_file():
+        if check_files and not (path.is_file() or (key == "workload.path" and path.is_dir())):
             parts = tuple(key.split("."))
             kind = FILE_KEYS.get((parts[0], parts[-1]))
             names = f", or use a bundled one: {', '.join(bundled(kind))}" if kind else ""

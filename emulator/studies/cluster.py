@@ -12,6 +12,7 @@ from emulator.scenario.files import file_values
 from emulator.studies.plan import Run
 from emulator.studies.work import Outcome, perform
 from emulator.support.bundled import bundled
+from emulator.support.checksum import files_in
 from emulator.support.errors import InputError
 from emulator.support.output import new_file
 
@@ -63,10 +64,11 @@ def _outcomes(client: Any, runs: list[Run], scheduler: str) -> Iterator[tuple[Ru
             return [client.submit(bytes, piece, pure=False) for piece in pieces]
 
     def submit(run: Run) -> Any:
-        parcels = [
-            [key, f"{run.checksums[key]}/{run.files[key].name}", upload(run.files[key])]
-            for key in _users_files(run)
-        ]
+        parcels = []
+        for key in _users_files(run):
+            path = run.files[key]
+            files = {str(file.relative_to(path)): upload(file) for file in files_in(path)}
+            parcels.append([key, f"{run.checksums[key]}/{path.name}", files])
         return client.submit(_perform_there, run.order(), parcels, pure=False)
 
     def outcome(future: Any) -> Outcome:
@@ -109,10 +111,11 @@ def _perform_there(order: str, parcels: list[list[Any]]) -> Outcome:
     from distributed import get_worker
 
     places = {}
-    for key, name, pieces in parcels:
+    for key, name, files in parcels:
         path = Path(get_worker().local_directory, "cellcache", name)
-        if not path.exists():
-            with new_file(path) as draft, draft.open("wb") as file:
-                file.writelines(pieces)
+        for member, pieces in files.items():  # "." unless the input is a folder
+            if not (path / member).exists():
+                with new_file(path / member) as draft, draft.open("wb") as file:
+                    file.writelines(pieces)
         places[key] = str(path)
     return perform(order, places)

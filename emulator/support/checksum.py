@@ -1,15 +1,31 @@
 """Checksums that tell whether an input file has changed."""
 
+import os
+import re
 from pathlib import Path
 
 import xxhash
 
 
+def files_in(path: Path) -> list[Path]:
+    """Return a file itself, or the data files of a folder, with part-2 before part-10."""
+    if not path.is_dir():
+        return [path]
+    # Spark and its relatives keep their own records under names that start with . or _.
+    names = (file.relative_to(path).as_posix() for file in path.rglob("*") if file.is_file())
+    shown = [name for name in names if not re.search(r"(^|/)[._]", name)]
+    shown.sort(key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(20), name))
+    return [path / name for name in shown]
+
+
 def checksum(path: Path) -> str:
-    """Return the file's XXH3-128 digest, which is quick enough not to slow a replay."""
+    """Return the XXH3-128 digest of a file or a folder, which is too quick to slow a replay."""
     digest = xxhash.xxh3_128()
     buffer = memoryview(bytearray(1 << 18))
-    with path.open("rb", buffering=0) as file:
-        while count := file.readinto(buffer):
-            digest.update(buffer[:count])
+    for member in files_in(path):
+        if member != path:
+            digest.update(os.fsencode(member.relative_to(path).as_posix()))
+        with member.open("rb", buffering=0) as file:
+            while count := file.readinto(buffer):
+                digest.update(buffer[:count])
     return digest.hexdigest()

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from emulator.support.errors import InputError, suggest
@@ -64,27 +64,36 @@ class Vocabulary:
 
 
 def match_columns(
-    source: Source, reading: Reading, required: Collection[str] = ()
+    source: Source,
+    reading: Reading,
+    required: Collection[str] = (),
+    narrow: Callable[[str, list[int]], list[int]] = lambda name, candidates: candidates,
 ) -> dict[str, Column]:
-    """Return the columns that the source has. Two candidates for one column are an error."""
+    """Return the columns that the source has.
+
+    Two candidates for one column are an error, unless `narrow` leaves only one of them.
+    """
     found = {
         name: _mapped(source, reading, name, title)
         for name, title in reading.mapping.items()
         if isinstance(title, str)
     }
-    taken, vocabulary = set(found.values()), Vocabulary(reading)
+    vocabulary, candidates = Vocabulary(reading), dict[str, list[int]]()
     for index, title in enumerate(source.titles if source.titled else ()):
         name = vocabulary.meaning(title)
-        if name is None or name in reading.mapping or index in taken:
-            continue
-        if name in found:
-            other = source.titles[found[name]]
-            choice = index + 1 if title == other else f'"{title}"'
-            fix = reading.fix(f"{reading.mapping_key}.{name} = {choice}", "Rename one of them")
-            raise InputError(
-                f"{source.path}: both {other!r} and {title!r} could be the {name} column. {fix}"
-            )
-        found[name] = index
+        if name is not None and name not in reading.mapping and index not in found.values():
+            candidates.setdefault(name, []).append(index)
+    for name, indices in candidates.items():
+        match narrow(name, indices):
+            case [only]:
+                found[name] = only
+            case [first, second, *_]:
+                other, title = source.titles[first], source.titles[second]
+                choice = second + 1 if title == other else f'"{title}"'
+                fix = reading.fix(f"{reading.mapping_key}.{name} = {choice}", "Rename one of them")
+                raise InputError(
+                    f"{source.path}: both {other!r} and {title!r} could be the {name} column. {fix}"
+                )
     for name in required:
         if name not in found:
             raise missing_column(source, reading, name)

@@ -2,14 +2,15 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, BinaryIO
 
 import pyarrow as pa
 
@@ -24,17 +25,50 @@ _SIGNATURES = {
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18\x04\0\0\0",  # the second is pzstd's
     "zip": rb"PK(\x03\x04|\x05\x06)",
 }
-_UNPACKERS: dict[str, Any] = {
-    "gzip": gzip.open,
-    "bzip2": bz2.open,
-    "xz": lzma.open,
-    "zstd": lambda file: pa.CompressedInputStream(file, "zstd"),
-}
 _FAULTS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
+class _Streams(io.RawIOBase):
+    """Packed streams that follow one another, perhaps with zeros between them.
+
+    `bz2.open` and `lzma.open` take a later stream that they cannot read for the end of the file.
+    """
+
+    def __init__(self, file: BinaryIO, new_unpacker: Callable[[], Any]) -> None:
+        self._file, self._new_unpacker, self._unpacker = file, new_unpacker, new_unpacker()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        content = b""
+        while not content:
+            packed = b""
+            if self._unpacker.eof:
+                packed = self._unpacker.unused_data
+                while not (packed := packed.lstrip(b"\0")):
+                    if not (packed := self._file.read(1 << 16)):
+                        return 0
+                self._unpacker = self._new_unpacker()
+            elif self._unpacker.needs_input and not (packed := self._file.read(1 << 16)):
+                raise EOFError("it ends within a stream")
+            content = self._unpacker.decompress(packed, len(buffer))
+        buffer[: len(content)] = content
+        return len(content)
+
+
+_UNPACKERS: dict[str, Any] = {
+    "gzip": gzip.open,
+    "bzip2": lambda file: io.BufferedReader(_Streams(file, bz2.BZ2Decompressor)),
+    "xz": lambda file: io.BufferedReader(_Streams(file, lzma.LZMADecompressor)),
+    "zstd": lambda file: pa.CompressedInputStream(file, "zstd"),
+}
+
+
 def compression_of(path: Path) -> str | None:
-    """Return "gzip", "bzip2", "xz", "zstd" or "zip", or None for a plain file."""
+    """Return "gzip", "bzip2", "xz", "zstd" or "zip", or None for a plain file or a folder."""
+    if path.is_dir():
+        return None
     try:
         with path.open("rb") as file:
             start = file.read(10)

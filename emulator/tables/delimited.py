@@ -53,14 +53,20 @@ class Delimited(Source):
         super().__init__(path, "tsv" if delimiter == "\t" else "csv", header.titles)
         self.titled, self.decimal_mark = header.titled, _DECIMAL_MARKS.get(delimiter, ".")
         self._reading, self._delimiter, self._skip = reading, delimiter, header.skip
+        self._untitled = header.untitled
         if header.doubt:
             self.warnings.append(
-                f"{self.place(header.doubt)}: ignored, because the header is on line {header.skip}"
+                f"{self.place(header.doubt)}: ignored, because it is above the header"
             )
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
 
     def batches(self, wanted: list[int]) -> Iterator[Batch]:
-        blocks = self._blocks()
+        return self.parse(self._blocks(), wanted)
+
+    def parse(self, blocks: Iterator[Block], wanted: list[int]) -> Iterator[Batch]:
+        """Yield the rows of some lines that lie below this table's header."""
+        if self._delimiter == " ":
+            blocks = (Block(first, _single_spaced(data)) for first, data in blocks)
         for block in blocks:
             yield self._regular(block, wanted) or self._irregular(block, blocks, wanted)
 
@@ -68,8 +74,6 @@ class Delimited(Source):
         for first, data in text_blocks(self.path, self._reading, self.warnings):
             if (above := self._skip + 1 - first) > 0:
                 first, data = first + above, data.split(b"\n", above)[-1]
-            if self._delimiter == " ":
-                data = _single_spaced(data)
             if data:
                 yield Block(first, data)
 
@@ -140,7 +144,8 @@ class Delimited(Source):
             index += taken
             if is_remark(row, width) or (self.titled and row == self.titles):
                 continue  # files that were joined together repeat their header
-            if len(row) > width:
+            # A note beside a sheet's table has an empty column before it, and no title.
+            if len(row) > width and (row[width] or len(row) > width + self._untitled):
                 damage.append(Damage(line, self._too_wide(len(row))))
             else:
                 rows.append(row + [""] * (width - len(row)))
@@ -183,6 +188,8 @@ class Delimited(Source):
         return (
             f"it has {fields} fields, but {above} has {len(self.titles)}. "
             f"Put quotes round a value that holds {self._delimiter!r}"
+            + ", or give every column a title"
+            * bool(self._untitled)
         )
 
 

@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 
 from emulator.support.errors import InputError
+from emulator.tables.columns import Vocabulary
 from emulator.tables.compression import first_bytes, is_workbook
 from emulator.tables.delimited import Delimited, find_layout
-from emulator.tables.json_rows import JsonDocument, JsonLines, parse_record
+from emulator.tables.json_rows import GEOJSON_TYPES, JsonDocument, JsonLines, parse_record
 from emulator.tables.source import Reading, Source
 from emulator.tables.text import first_lines, marked_encoding
 
@@ -16,6 +17,7 @@ _UNREAD = {
     rb"7z\xbc\xaf|Rar!\x1a|\x04\x22\x4d\x18|\x1f\x9d": "such an archive is not read. Unpack it",
     rb"\x1f\x8b\x08|PK\x03\x04": "this is an archive within an archive. Unpack the outer one",
     rb"version https://git-lfs": "this is a Git LFS pointer, not the data. Run `git lfs pull`",
+    rb"(?s).{0,200}<kml\b": "KML is not read. Save its points as GeoJSON or CSV",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml)": "this is HTML or XML. Save the table as CSV",
 }
 
@@ -48,6 +50,8 @@ def open_source(path: Path, reading: Reading) -> Source:
 
 def detect_format(path: Path, reading: Reading) -> str:
     """Return "xlsx", "parquet", "json" or "jsonl", or "csv" for any other text."""
+    if path.is_dir():
+        return "parquet"
     if is_workbook(path):
         return "xlsx"
     start = first_bytes(path)
@@ -64,8 +68,10 @@ def detect_format(path: Path, reading: Reading) -> str:
     opens_document = (
         re.match(r'\ufeff?\s*((//|```).*\s+){0,9}(\{\s*["}]|\[\s*[{\]])', text) is not None
     )
-    if any(record.get("type") in ("Feature", "FeatureCollection") for record in records):
+    if any(record.get("type") in GEOJSON_TYPES for record in records):
         return "json"
+    if len(lines) == 1 and re.search(r":\s*\[\s*\{", text) and records:
+        return "jsonl" if Vocabulary(reading).score(list(records[0])) > 1 else "json"
     if records and (parse_record(lines[0]) or 2 * len(records) >= len(lines)):
         return "json" if text.lstrip("\ufeff \r\n").startswith("[") else "jsonl"
     return "json" if opens_document else "csv"

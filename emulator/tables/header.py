@@ -17,7 +17,8 @@ class Header(NamedTuple):
     titled: bool
     skip: int  # rows before the first row of data
     score: int = 0  # how many known columns it names
-    doubt: int | None = None  # a row above it, from 1, that looks like data
+    doubt: int | None = None  # a row above it, from 1, that may be data but is left out
+    untitled: int = 0  # empty cells at its end
 
 
 def trimmed(cells: Sequence[str]) -> list[str]:
@@ -45,7 +46,7 @@ def find_header(cells: Sequence[Sequence[str]], reading: Reading) -> Header:
     rows = [trimmed(row) for row in cells]
     content = [index for index, row in enumerate(rows) if not is_remark(row, 1)]
     width = sorted(len(rows[index]) for index in content)[len(content) // 2] if content else 0
-    if reading.header is not False and (header := _by_known_titles(rows, width, reading)):
+    if reading.header is not False and (header := _by_known_titles(cells, rows, width, reading)):
         return header
     content = [index for index in content if not is_remark(rows[index], width)]
     if not content:
@@ -57,7 +58,9 @@ def find_header(cells: Sequence[Sequence[str]], reading: Reading) -> Header:
     return Header(rows[first], titled, first + titled)
 
 
-def _by_known_titles(rows: list[list[str]], width: int, reading: Reading) -> Header | None:
+def _by_known_titles(
+    cells: Sequence[Sequence[str]], rows: list[list[str]], width: int, reading: Reading
+) -> Header | None:
     vocabulary = Vocabulary(reading)
 
     def merit(index: int) -> tuple[int, bool, bool]:
@@ -78,10 +81,28 @@ def _by_known_titles(rows: list[list[str]], width: int, reading: Reading) -> Hea
         return None
     first, *others = rows[best]
     titles = [first.removeprefix("#").strip(), *others]
-    # A lone # may start a comment, or be the title of a count. W3C logs start with #Fields:.
-    if first == "#Fields:" or (first == "#" and len(titles) > width):
+    if first == "#" and len(titles) > width:  # else a lone # is the title of a count
         del titles[0]
-    return Header(titles, True, best + 1, score, _data_above(rows, best))
+    skip = _start_of_data(rows, best, len(titles))
+    doubt = _data_above(rows, best)
+    untitled = len(cells[best]) - len(rows[best])
+    return Header(titles, True, skip, score, doubt if doubt and doubt <= skip else None, untitled)
+
+
+def _start_of_data(rows: list[list[str]], header: int, width: int) -> int:
+    """Return the first row of data. Sorting or joining files can leave it above the header."""
+
+    def shape(row: list[str]) -> list[tuple[bool, bool]]:
+        return [(is_number(cell), cell[:1].isdigit()) for cell in row]
+
+    data = [index for index, row in enumerate(rows) if not is_remark(row, width)]
+    above = [index for index in data if index < header and 1 < len(rows[index]) <= width]
+    below = [index for index in data if index > header]
+    shapes = [shape(rows[index]) for index in below or above[1:]]
+    for index in above:
+        if shape(rows[index]) in shapes and any(map(any, shape(rows[index]))):
+            return index
+    return header + 1
 
 
 def _data_above(rows: list[list[str]], header: int) -> int | None:

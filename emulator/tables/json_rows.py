@@ -10,19 +10,24 @@ from emulator.support.errors import InputError
 from emulator.tables.columns import Vocabulary
 from emulator.tables.compression import read_bytes
 from emulator.tables.source import Batch, Damage, Reading, Source
-from emulator.tables.text import marked_encoding, text_blocks
+from emulator.tables.text import LINE_PREFIX, marked_encoding, text_blocks
 
 MAX_DOCUMENT_BYTES = 200_000_000
+GEOJSON_TYPES = ("Feature", "FeatureCollection", "Point", "MultiPoint")
 
 # Numbers stay as written, so that a long id loses no digit.
 _DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)
 _SURROGATE = re.compile("[\ud800-\udfff]")
+
+_PREFIX = re.compile(LINE_PREFIX)
 
 Record = dict[str, str]
 
 
 def parse_record(line: str) -> Record | None:
     """Return the object on a line, or None if there is none."""
+    if not line.startswith("{") and (prefix := _PREFIX.match(line)):
+        line = line[prefix.end() :]
     try:
         value = _DECODER.decode(line)
         return _flat(value) if isinstance(value, dict) else None
@@ -32,6 +37,8 @@ def parse_record(line: str) -> Record | None:
 
 class JsonLines(Source):
     """One object on each line. The keys of the first block are the titles."""
+
+    is_log = True
 
     def __init__(self, path: Path, reading: Reading) -> None:
         start = next(text_blocks(path, reading, [], any_bytes=True)).lines()
@@ -62,15 +69,15 @@ class JsonLines(Source):
 
 
 class JsonDocument(Source):
-    """An array of objects, or GeoJSON, whose points become the columns lon and lat."""
+    """An array of objects, bare or wrapped, or GeoJSON, whose points become lon and lat."""
 
     def __init__(self, path: Path, reading: Reading) -> None:
         self.path, document = path, _load(path, reading)
-        items = document.get("features", [document]) if isinstance(document, dict) else document
+        items = _items(document)
         if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
             raise InputError(f"{path}: this JSON is not a list of objects or features. Make it one")
         geographic = any(item.get("type") == "Feature" for item in items)
-        if isinstance(document, dict) and items and not geographic:
+        if items == [document] and not geographic:
             raise InputError(
                 f"{path}: this JSON object is not GeoJSON. Save a list of objects, one for each row"
             )
@@ -123,10 +130,28 @@ def _load(path: Path, reading: Reading) -> Any:
         raise InputError(f"{path}: this JSON is nested too deeply. Save a flat list") from None
 
 
+def _items(document: Any) -> Any:
+    """Return the list that holds a document's rows."""
+    match document:
+        case {"features": items} | {"log": {"entries": items}}:  # the second is a browser's HAR
+            return items
+        case {"type": "Point", "coordinates": _}:
+            return [{"type": "Feature", "geometry": document}]
+        case {"type": "MultiPoint", "coordinates": list(points)}:
+            shapes = ({"type": "Point", "coordinates": point} for point in points)
+            return [{"type": "Feature", "geometry": shape} for shape in shapes]
+        case dict():
+            lists = [
+                v for v in document.values() if isinstance(v, list) and v and type(v[0]) is dict
+            ]
+            return lists[0] if len(lists) == 1 else [document]
+    return document
+
+
 def _check_reference_system(path: Path, document: Any) -> None:
     match document:
         case {"crs": {"properties": {"name": str(name)}}}:
-            if not re.search(r"(CRS84|\b4326|\b4258|\b4269)$", name):
+            if not re.search(r"(CRS84h?|\b(4326|4979|4258|4937|4269))$", name):
                 raise InputError(f"{path}: its coordinates are in {name!r}. Export it in WGS 84")
 
 

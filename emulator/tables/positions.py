@@ -1,9 +1,11 @@
 """Columns of positions, as lists of sites and traces both have them."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from emulator.tables.columns import plain
 from emulator.tables.source import Reading
 
 SPELLINGS = {
@@ -17,6 +19,45 @@ SPELLINGS = {
 DEGREES = ("lon", "lat")
 METRES = ("x", "y")
 MAX_METRES = 1e8
+
+_PAIRED_WORDS = [  # the axes, and a word for each by which two titles differ
+    (DEGREES, "longitude", "latitude"), (DEGREES, "long", "lat"), (DEGREES, "lon", "lat"),
+    (DEGREES, "lng", "lat"), (METRES, "x", "y"), (METRES, "east", "north"),
+    (METRES, "rechts", "hoch"),
+]  # fmt: skip
+_POINT_TITLES = ("wkt", "geometry", "geom", "thegeom")
+_POINT = re.compile(r"(?i)(?:SRID=\d+;)?POINT ?Z?M? ?\( ?(\S+) ([^\s)]+)[^()]*\)")
+_PART = r"(\d+(?:[.,]\d+)?) ?"
+_SEXAGESIMAL = re.compile(
+    rf"([-NSEW]?) ?{_PART}(?:[°º] ?(?:{_PART}['′’] ?(?:{_PART}(?:[\"″”]|'')? ?)?)?)?([NSEW]?)"
+)
+
+
+def implied_axes(titles: Sequence[str]) -> dict[str, str]:
+    """Return the mapping that unusual titles imply: one pair like X_ITM and Y_ITM, or WKT."""
+    known, pairs = {plain(title): title for title in titles}, {}
+    for (first, second), one, other in _PAIRED_WORDS:
+        for form, title in known.items():
+            for twin in {re.sub(f"^{one}", other, form), re.sub(f"{one}$", other, form)} - {form}:
+                if twin in known:
+                    pairs[title] = {first: title, second: known[twin]}
+    if len(pairs) == 1:
+        return pairs.popitem()[1]
+    points = [known[form] for form in _POINT_TITLES if form in known]
+    return dict.fromkeys(DEGREES, points[0]) if points else {}
+
+
+def as_decimal(text: str, axis: str) -> str:
+    """Return a coordinate as a plain number, if it is within a WKT point or like 52°31'10"N."""
+    if point := _POINT.fullmatch(text):
+        return point[1 if axis in ("lon", "x") else 2]
+    if axis in DEGREES and (match := _SEXAGESIMAL.fullmatch(text)):
+        sign, parts = match[1] + match[5], match.groups("0")[1:4]
+        degrees, minutes, seconds = (float(part.replace(",", ".")) for part in parts)
+        if sign in ("", "-", *("NS" if axis == "lat" else "EW")) and max(minutes, seconds) < 60:
+            value = degrees + minutes / 60 + seconds / 3600
+            return repr(-value if sign in ("-", "S", "W") else value)
+    return text
 
 
 def choose_axes(
@@ -46,5 +87,5 @@ def range_complaint(position: np.ndarray, axes: tuple[str, str]) -> str:
         return f"latitude {second:g} is beyond 90°, so lon and lat look swapped. Swap them"
     return (
         f"longitude {first:g} and latitude {second:g} are out of range. Give decimal degrees "
-        "within ±180 and ±90, or title the columns x and y if they are metres"
+        "within ±180 and ±90, or title or map the columns as x and y if they are metres"
     )

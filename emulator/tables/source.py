@@ -62,6 +62,8 @@ class Source(ABC):
     counted_in = "line"
     decimal_mark: str | None = "."  # the one that the file's other conventions imply, if any
     time_unit: str | None = None  # where the format defines it
+    time_format: str | None = None  # likewise
+    is_log = False  # then a damaged line is to be expected
     titled = True  # False if the titles are only the cells of the first row
 
     def __init__(self, path: Path, format: str, titles: Iterable[str]) -> None:

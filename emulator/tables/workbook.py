@@ -12,9 +12,10 @@ import openpyxl
 
 from emulator.support.errors import InputError, suggest
 from emulator.tables.header import SEARCHED_ROWS, Header, find_header, is_remark, trimmed
-from emulator.tables.source import BATCH_ROWS, Batch, Reading, Source
+from emulator.tables.source import Batch, Reading, Source
 
 MAX_UNPACKED_BYTES = 1_000_000_000
+_BATCH_ROWS = 4096  # few, since a look at the first rows reads a whole batch
 
 
 class Workbook(Source):
@@ -41,8 +42,9 @@ class Workbook(Source):
         width = len(self.titles)
         with self._open() as book:
             numbered = itertools.islice(enumerate(_rows(book[self._sheet]), 1), self._skip, None)
-            data = ((line, row) for line, row in numbered if not is_remark(row, width))
-            while part := list(itertools.islice(data, BATCH_ROWS)):
+            header = self.titles if self.titled else None
+            data = ((n, row) for n, row in numbered if not is_remark(row, width) and row != header)
+            while part := list(itertools.islice(data, _BATCH_ROWS)):
                 rows: list = [row + [""] * (width - len(row)) for _, row in part]
                 yield Batch.of_rows(rows, [line for line, _ in part], [], wanted)
 

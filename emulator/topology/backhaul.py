@@ -23,8 +23,8 @@ class Uplink:
         return f"backhaul:{self.node}"
 
 
-def build_routes(settings: Backhaul, helpers: list[str]) -> list[list[Uplink]]:
-    """Return each helper's links, in order from the helper to the cloud."""
+def build_routes(settings: Backhaul, helpers: list[str], warnings: list[str]) -> list[list[Uplink]]:
+    """Return each helper's links, in order from the helper to the cloud. Add any warnings."""
     if CLOUD in helpers:
         raise InputError(f"topology.sites: {CLOUD!r} is the cloud's name. Rename that site")
     if settings.graph is None:
@@ -34,7 +34,8 @@ def build_routes(settings: Backhaul, helpers: list[str]) -> list[list[Uplink]]:
 
     from emulator.topology.graph_file import read_graph
 
-    graph = read_graph(Path(settings.graph))
+    graph = read_graph(Path(settings.graph), settings.link_latency)
+    warnings += graph.graph["warnings"]
     if CLOUD not in graph:
         raise InputError(f"{settings.graph}: no node is named {CLOUD!r}. Name the origin so")
     # The tiny cost of a hop settles ties, also where all latencies are 0.

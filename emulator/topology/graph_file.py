@@ -1,13 +1,11 @@
 """Reading the backhaul's graph: a table of links, or GraphML."""
 
-import io
 import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
-from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 import numpy as np
@@ -17,11 +15,12 @@ from emulator.scenario import units
 from emulator.support.errors import InputError
 from emulator.tables import Reading, Table, read_table
 from emulator.tables.columns import Vocabulary, split_unit
-from emulator.tables.compression import first_bytes, is_workbook, read_bytes
+from emulator.tables.compression import first_bytes, is_workbook
 from emulator.tables.text import marked_encoding
 from emulator.tables.values import Numbers, is_number
+from emulator.topology.graphml import read_edges
 
-MAX_GRAPHML_BYTES = 100_000_000
+_LIGHT_IN_FIBRE = 2e8  # metres a second
 
 _ENDS = {"from": ("source", "src", "node1"), "to": ("target", "destination", "dst", "node2")}
 _QUANTITIES = {"latency": ("delay",), "capacity": ("bandwidth", "rate", "speed")}
@@ -33,32 +32,76 @@ class _Link(NamedTuple):
     place: str
     ends: tuple[str, str]
     quantities: dict[str, str]  # as the user wrote them, with their units
+    metres: float | None = None
 
 
-def read_graph(path: Path) -> nx.Graph:
-    """Return the links, each with its one-way `latency` in seconds and `capacity` in bytes/s."""
+def read_graph(path: Path, link_latency: float | None = None) -> nx.Graph:
+    """Return the links, each with its one-way `latency` in seconds and `capacity` in bytes/s.
+
+    `link_latency` is for links that the file gives none. Warnings are in `.graph["warnings"]`.
+    """
     start = b"" if is_workbook(path) else first_bytes(path)
     is_graphml = "<graphml" in start.decode(marked_encoding(start) or "utf-8", "replace")
-    graph, spellings = nx.Graph(), dict[str, str]()
     links = list(_graphml_links(path) if is_graphml else _listed_links(path))
-    has_latencies = any("latency" in link.quantities for link in links)
-    for link in links:
+    if not links:
+        raise InputError(f"{path}: there are no links. Add rows of from,to,latency,capacity")
+    latencies, warnings = _latencies(path, links, link_latency)
+    graph, spellings, listed, parallel = nx.Graph(), dict[str, str](), set(), []
+    for link, latency in zip(links, latencies, strict=True):
         one, other = link.ends
         if not one or not other or one == other:
             raise InputError(f"{link.place}: a link joins two different nodes. Name both")
         for node in link.ends:
             if (earlier := spellings.setdefault(node.casefold(), node)) != node:
                 raise InputError(f"{link.place}: {node!r} was {earlier!r} before. Spell them alike")
-        values = {"latency": _latency(link, has_latencies), "capacity": _capacity(link)}
-        if graph.has_edge(one, other) and graph.edges[one, other] != values:
+        values = {"latency": latency, "capacity": _capacity(link)}
+        known = graph.get_edge_data(one, other)
+        if link.ends in listed and is_graphml:
+            values["latency"] = min(latency, known["latency"])
+            values["capacity"] += known["capacity"]
+        elif known and known != values:
             raise InputError(
                 f"{link.place}: {one!r} and {other!r} are already linked, with other values. "
                 "A link serves both directions, so keep one of the two"
             )
+        parallel += [link.place] * (link.ends in listed)
+        listed.add(link.ends)
         graph.add_edge(one, other, **values)
-    if not graph:
-        raise InputError(f"{path}: there are no links. Add rows of from,to,latency,capacity")
+    if parallel:
+        outcome = "their capacities are added up" if is_graphml else "it counts once"
+        warnings.append(
+            f"{parallel[0]}: this link runs beside an earlier one ({len(parallel):,} in all), and "
+            f"{outcome}. To choose otherwise, keep one link with the capacity that you mean"
+        )
+    graph.graph["warnings"] = warnings
     return graph
+
+
+def _latencies(
+    path: Path, links: list[_Link], usual: float | None
+) -> tuple[list[float], list[str]]:
+    """Return each link's latency: as written, or by its length, or the usual one. Also warnings."""
+    unwritten = [link for link in links if not link.quantities.get("latency")]
+    unknown = [link for link in unwritten if link.metres is None]
+    warnings = []
+    if unknown and usual is None:
+        if len(unknown) < len(links) or "latency" in links[0].quantities:
+            raise InputError(
+                f"{unknown[0].place}: the latency is missing. Fill it in, if only as '0 ms', or "
+                "set backhaul.link_latency"
+            )
+        warnings.append(f"{path}: no link has a latency, so each is 0. Set backhaul.link_latency")
+    if by_length := len(unwritten) - len(unknown):
+        warnings.append(
+            f"{path}: {by_length:,} link(s) have no latency, and take that of straight fibre"
+        )
+
+    def latency(link: _Link) -> float:
+        if link.quantities.get("latency"):
+            return _parse(link, "latency", units.TIME, least=0)
+        return usual or 0.0 if link.metres is None else link.metres / _LIGHT_IN_FIBRE
+
+    return list(map(latency, links)), warnings
 
 
 def _listed_links(path: Path) -> Iterator[_Link]:
@@ -82,45 +125,28 @@ def _quantities(table: Table, name: str) -> list[str]:
 
 
 def _graphml_links(path: Path) -> Iterator[_Link]:
-    content = read_bytes(path, MAX_GRAPHML_BYTES)
-    try:
-        # An editor that saves as UTF-16 leaves the XML declaration as it was.
-        encoding = marked_encoding(content)
-        stream = io.StringIO(content.decode(encoding)) if encoding else io.BytesIO(content)
-        graph = nx.read_graphml(stream)
-    except (ParseError, nx.NetworkXError, ValueError, LookupError) as error:
-        raise InputError(f"{path}: not valid GraphML: {error}. Export it again") from None
-    # Editors number their nodes, and keep the names that people give them as labels.
-    labelled = "cloud" not in graph
-    names = {
-        node: str(data.get("label", data.get("name", node)) if labelled else node).strip()
-        for node, data in graph.nodes(data=True)
-    }
-    if len(set(names.values())) < len(names):
-        raise InputError(f"{path}: two nodes have the same label. Give each its own")
-    defaults = graph.graph.get("edge_default", {})
-    if graph.edges:
-        _check_titles(path, {key for *_, data in graph.edges(data=True) for key in defaults | data})
-    for one, other, data in graph.edges(data=True):
-        link = _Link(
-            f"{path}, edge {names[one]!r} to {names[other]!r}", (names[one], names[other]), {}
-        )
-        for title, value in (defaults | data).items():
+    edges = list(read_edges(path))
+    titles = {title for edge in edges for title in edge.attributes}
+    if edges:
+        _check_titles(path, titles, any(edge.metres is not None for edge in edges))
+    for ends, attributes, metres in edges:
+        link = _Link(f"{path}, edge {ends[0]!r} to {ends[1]!r}", ends, {}, metres)
+        for title, value in attributes.items():
             if (name := _VOCABULARY.meaning(title)) in link.quantities:
                 raise InputError(f"{link.place}: two attributes could be the {name}. Remove one")
             if name is not None:
-                link.quantities[name] = _with_unit(str(value).strip(), split_unit(title)[1])
+                link.quantities[name] = _with_unit(value, split_unit(title)[1])
         yield link
 
 
-def _check_titles(path: Path, titles: Iterable[str]) -> None:
+def _check_titles(path: Path, titles: Iterable[str], has_lengths: bool = False) -> None:
     """Refuse to give links their default latency or capacity only because a title is unusual."""
     meanings = {title: _VOCABULARY.meaning(title) for title in titles}
     missing = [name for name in _QUANTITIES if name not in meanings.values()]
     for name, title in itertools.product(missing, meanings):
         if meanings[title] is None and re.search(_HINTS[name], title.lower()):
             raise InputError(f"{path}: {title!r} may be the {name}. Rename it {name}, or remove it")
-    if len(missing) == len(_QUANTITIES):
+    if len(missing) == len(_QUANTITIES) and not has_lengths:
         raise InputError(
             f"{path}: the links have neither a latency nor a capacity. Add one under that name"
         )
@@ -129,14 +155,6 @@ def _check_titles(path: Path, titles: Iterable[str]) -> None:
 def _with_unit(text: str, unit: str | None) -> str:
     """Complete a bare number with the unit of its title."""
     return f"{text} {unit}" if unit and is_number(text) else text
-
-
-def _latency(link: _Link, required: bool) -> float:
-    if link.quantities.get("latency"):
-        return _parse(link, "latency", units.TIME, least=0)
-    if required:
-        raise InputError(f"{link.place}: the latency is missing. Fill it in, if only as '0 ms'")
-    return 0.0
 
 
 def _capacity(link: _Link) -> float:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from emulator.scenario import units
 from emulator.support.errors import InputError
@@ -15,6 +16,7 @@ from emulator.tables.columns import ignored_titles, missing_column
 from emulator.tables.compression import compression_of
 from emulator.tables.header import TOTAL
 from emulator.tables.table import table_parts
+from emulator.tables.values import is_text, matches
 
 NAME_SPELLINGS = {
     "id": (
@@ -37,7 +39,10 @@ USER_SPELLINGS = {
     "id": ("user", "user_id", "ue", "ue_id", "client", "client_id"),
     "name": ("user_name", "label"),
 }
-_OPENCELLID = ["radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"]
+_OPENCELLID = [
+    "radio", "mcc", "net", "area", "cell", "unit", "lon", "lat", "range", "samples", "changeable",
+    "created", "updated", "averageSignal",
+]  # fmt: skip
 
 
 class PointList:
@@ -53,15 +58,22 @@ class PointList:
         self.path, self.source = path, open_source(path, reading)
         source = self.source
         if is_bare_cell_export(source):
-            source.titles[: len(_OPENCELLID)], source.titled = _OPENCELLID, True
+            known = _OPENCELLID[: len(source.titles)]
+            source.titles[: len(known)], source.titled = known, True
         mapping = reading.mapping
         if "id" in mapping:
             mapping = {"name": False, "cell": False, **mapping}
         columns = match_columns(source, replace(reading, mapping=mapping))
+        if not positions.choose_axes(columns, reading):
+            mapping = {**positions.implied_axes(source.titles), **mapping}
+            columns = match_columns(source, replace(reading, mapping=mapping))
         self.axes = positions.choose_axes(columns, reading, prefer) or prefer
         for axis in self.axes:
             if axis not in columns:
-                raise missing_column(source, reading, axis)
+                problem = missing_column(source, reading, axis)
+                if positions.choose_axes(columns, reading) or not reading.section:
+                    raise problem
+                raise InputError(f"{problem}. For metres, map x and y in the same way")
         other_axes = set(positions.SPELLINGS) - set(self.axes)
         self.columns = {name: c for name, c in columns.items() if name not in other_axes}
         self.geographic = self.axes == positions.DEGREES
@@ -127,6 +139,9 @@ class PointList:
 
     def _coordinates(self, table: Table, axis: str) -> np.ndarray:
         factor = metres_per_unit(self.source, self.columns[axis], self.geographic)
+        if is_text(cells := table.cells[axis]) and matches(cells, "[°º(NSEW]").any():
+            plain = [positions.as_decimal(text, axis) for text in table.text(axis)]
+            table = replace(table, cells={axis: pa.array(plain, pa.string())})
         return table.numbers(axis, small=self.geographic) * factor
 
 

@@ -90,7 +90,7 @@ class Replayed:
         self.trace = trace
         sizes = draw_sizes(scenario, len(trace.files)) if trace.sizes is None else trace.sizes
         self.catalog = Catalog(len(trace.files), sizes, trace.files, trace.sizes is None)
-        self.warmup = settings.warmup.requests or int(
+        self.warmup = settings.warmup.requests or round(
             trace.requests * settings.warmup.percent / 100
         )
         if seconds := settings.warmup.seconds:

@@ -174,3 +174,36 @@ def test_delays_are_near_an_independent_implementation(density, policy, millisec
     result = emulator.run(emulator.load_scenario(None, chosen), engine="fast")
     # That one had another random layout, which moves the delay by a few percent.
     assert result.summary["delay_s"]["mean"] * 1000 == pytest.approx(milliseconds, rel=0.03)
+
+
+@pytest.mark.parametrize("engine", ["agents", "fast"])
+@pytest.mark.parametrize("policy", POLICIES)
+def test_what_fits_is_admitted_on_request_and_the_policy_decides_the_rest(small, engine, policy):
+    trace = [(0, "a", 60), (1, "large", 101), (2, "b", 40)]
+    chosen = {"cache.policy": policy, "cache.capacity": "100 B", "cache.when_room": "admit"}
+    result = run(small(trace, helpers=2) | chosen, engine=engine)
+    held = set() if policy == "none" else {"a", "b"}
+    assert set(contents(result)) == set(contents(result, "bs2")) == held
+    if policy.startswith(("q", "2")):
+        full = run(small([*trace, (3, "c", 1)]) | chosen | {"cache.q": 1e-9}, engine=engine)
+        assert set(contents(full)) == held
+
+
+@pytest.mark.parametrize(
+    ("policy", "capacity", "outlier"),
+    [
+        ("2lru-dd", "2 MB", 4 * 10**9),
+        ("qlru-dd", "2 MB", 4 * 10**9),
+        ("qlru-hs", "20 files", 4 * 10**9),
+        ("qlru-hs", "2 MB", 1),
+    ],
+)
+def test_a_file_of_outlying_size_does_not_freeze_a_policy(small, policy, capacity, outlier):
+    asked = np.random.default_rng(1).zipf(1.2, 30_000) % 500
+    trace = [(time, file, 100_000 + file) for time, file in enumerate(asked, 1)]
+    chosen = {"cache.policy": policy, "cache.capacity": capacity, "cache.q": 0.2}
+    usual, moved = (
+        run(small([*first, *trace]) | chosen, engine="fast").summary["hit_ratio"]
+        for first in ([], [(0, "outlier", outlier)] * 2)
+    )
+    assert abs(moved - usual) < 0.01

@@ -76,3 +76,13 @@ def test_every_spelling_gives_the_same_links(links, name):
 def test_a_bad_graph_names_its_fault(links, content, message):
     with pytest.raises(InputError, match=message):
         links(content)
+
+
+def test_a_missing_latency_is_that_of_fibre_between_the_nodes(links):
+    graph = nx.MultiGraph()
+    graph.add_node("cloud", Longitude=0.0, Latitude=0.0)
+    graph.add_node("bs1", Longitude=1.0, Latitude=0.0)  # a 360th of the equator's 40,075 km
+    graph.add_edge("bs1", "cloud", LinkSpeedRaw=16e6, LinkSpeed="16", LinkSpeedUnits="M")
+    graph.add_edge("bs1", "cloud", LinkSpeedRaw=8e6)
+    (link,) = links("\n".join(nx.generate_graphml(graph))).values()
+    assert link == {"latency": pytest.approx(40_075e3 / 360 / 2e8, rel=1e-5), "capacity": 3e6}

@@ -83,6 +83,14 @@ class Backhaul(Section):
     """A helper's second miss for a file joins the fetch that is under way."""
     graph: str | None = None
     """An edge list or GraphML file of links. It takes the place of `latency` and `capacity`."""
+    link_latency: Seconds | None = None
+    """One way, for each link of `graph` that has neither a latency nor ends with positions."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.link_latency is not None and self.graph is None:
+            raise ValueError("link_latency is for the links of a graph. Set backhaul.latency")
+        return self
 
 
 class Harq(Section):

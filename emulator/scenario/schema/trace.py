@@ -13,7 +13,8 @@ from emulator.scenario.schema.reading import ColumnName, Encoding, Texts
 
 Format = Literal[
     "csv", "tsv", "parquet", "jsonl", "json", "xlsx",
-    "apache", "nginx", "squid", "webcachesim", "oracleGeneral", "ids",
+    "apache", "nginx", "squid", "w3c", "s3", "alb", "haproxy", "movielens",
+    "webcachesim", "oracleGeneral", "ids",
 ]  # fmt: skip
 
 
@@ -53,16 +54,22 @@ class TraceColumns(Section):
 
     file: ColumnName | None = None
     """The id of the file that is asked for."""
+    host: ColumnName | None = None
+    """The server that is asked, which goes before a path in the file's id."""
+    query: ColumnName | None = None
+    """The query, which goes after it."""
     time: ColumnName | None = None
     """When: a number, a date with a time, or the time of day that goes with `date`."""
     date: ColumnName | None = None
     """The day, where it has a column of its own."""
     user: ColumnName | None = None
     """The client that asks."""
+    forwarded: ColumnName | None = None
+    """The client behind a proxy, as in X-Forwarded-For. Where it is blank, `user` counts."""
     size: ColumnName | None = None
     """The file's size."""
     method: ColumnName | None = None
-    """The HTTP method."""
+    """The HTTP method, or the operation."""
     status: ColumnName | None = None
     """The HTTP status."""
     x: ColumnName | None = None
@@ -80,6 +87,8 @@ class Trace(Section):
 
     format: Format | None = None
     """The file's format; told from its content if absent."""
+    log_format: str | None = Field(default=None, min_length=1, max_length=10_000)
+    """The layout of a log's lines, as an Apache `LogFormat` or an nginx `log_format`."""
     columns: TraceColumns = Field(default_factory=TraceColumns)
     header: bool | None = None
     """Whether the table has a row of titles; told from its first rows if absent."""
@@ -87,7 +96,7 @@ class Trace(Section):
     """The code page of a file that is not Unicode, such as `"cp1251"`."""
     sheet: Name | None = None
     """The sheet of a workbook."""
-    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d"] | None = None
+    time_unit: Literal["s", "ms", "us", "100ns", "ns", "min", "h", "d"] | None = None
     """The unit of times that are numbers. If absent: the title's, the epoch's, or seconds."""
     time_format: str | None = None
     """How dates are written, in `strptime` codes such as `"%d/%m/%Y %H:%M:%S"`."""
@@ -95,6 +104,8 @@ class Trace(Section):
     """The zone of dates that name none, such as `"Europe/Berlin"` or `"+02:00"`; else UTC."""
     size_unit: str | None = None
     """The unit of the sizes, such as `"kB"`. If absent: the title's, or bytes."""
+    sizes: Literal["first", "largest"] | None = None
+    """The size that a file keeps. If absent: its largest in a log with statuses, else its first."""
     start: Moment | None = None
     """Leave out the requests before this date, or this time after the first one (`"6 h"`)."""
     end: Moment | None = None
@@ -136,4 +147,6 @@ class Trace(Section):
     def _check(self) -> Self:
         if self.time_unit and self.time_format:
             raise ValueError("time_unit is for numbers and time_format for dates. Remove one")
+        if self.log_format and self.format not in (None, "apache", "nginx"):
+            raise ValueError(f"log_format is for Apache and nginx, not {self.format}. Remove one")
         return self

@@ -20,6 +20,7 @@ MICROSECONDS = 1_000_000
 # The years 1990 to 2106, in seconds since 1970. Each unit puts them in a range of its own.
 _RECENT = (631_152_000, 2**32)
 _EPOCH_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_WINDOWS_EPOCH = 11_644_473_600  # seconds from 1601, whence Windows counts in steps of 100 ns
 _SPREADSHEET_DAYS = (32_874, 54_789)  # the years 1990 to 2050
 _SAMPLE = 4096  # rows
 _LONGEST = 2.0**61  # microseconds, so that the difference of two times fits too
@@ -30,6 +31,7 @@ class Clock:
 
     def __init__(self, source: Source, column: Column, settings: Settings) -> None:
         self._source, self._column, self._settings = source, column, settings
+        self._format = settings.time_format or source.time_format
         self._numbers = Numbers(source.decimal_mark)
         self.zone = parse_zone(settings.time_zone) if settings.time_zone else UTC
         self.unit: str | None = None  # of numbers, or "date"
@@ -46,7 +48,7 @@ class Clock:
         if pa.types.is_duration(cells.type):
             cells = cells.cast(pa.int64())
         values, bad = self._numbers.read(cells)
-        nanoseconds = round(units.TIME.parse(f"1 {self.unit or 's'}") * 1e9)
+        nanoseconds = _nanoseconds(self.unit or "s")
         limit = _LONGEST * 1000 / nanoseconds
         if values.max() > limit or values.min() < -limit:
             bad = bad | (np.abs(values) > limit)
@@ -54,15 +56,19 @@ class Clock:
         if values.dtype.kind == "f":
             return Parsed(np.rint(values * (nanoseconds / 1000)).astype(np.int64), bad)
         if nanoseconds < 1000:
-            return Parsed((values + 500) // 1000, bad)
+            per_microsecond = 1000 // nanoseconds
+            return Parsed((values + per_microsecond // 2) // per_microsecond, bad)
         return Parsed(values * (nanoseconds // 1000), bad)
 
     def complaint(self, text: str) -> str:
         """Say why a cell was bad, and what to do."""
         if self.unit != "date" or not text:
             return self._numbers.complaint(text)
-        if self._settings.time_format:
-            return f"{text!r} does not fit trace.time_format. Correct one of them"
+        if self._format:
+            return f"{text!r} does not fit {self._format!r}. Correct it or trace.time_format"
+        if clock := re.fullmatch(r"\d\d?:\d\d(:\d\d)?(\.\d+)?", text):
+            codes = "%H:%M" + ":%S" * bool(clock[1]) + ".%f" * bool(clock[2])
+            return f'{text!r} has no date. If all are of one day, set trace.time_format = "{codes}"'
         if re.match(r"\d\d?[/-]\d\d?[/-]\d\d", text):
             return (
                 f"{text!r} may start with the day or the month. Set trace.time_format, such as "
@@ -74,7 +80,7 @@ class Clock:
         if pa.types.is_duration(cells.type):
             self.unit = cells.type.unit
             return
-        if self._settings.time_format or pa.types.is_timestamp(cells.type) or _are_dates(cells):
+        if self._format or pa.types.is_timestamp(cells.type) or _are_dates(cells):
             self.unit, self.dated = "date", True
             return
         values, bad = Numbers(self._source.decimal_mark, small=True).read(cells[:_SAMPLE])
@@ -83,7 +89,7 @@ class Clock:
         typical = float(np.median(values[~bad]))
         named = self._settings.time_unit or self._source.time_unit or self._unit_in_title()
         self.unit = named or self._guess(values[~bad])
-        self.dated = _RECENT[0] <= typical * units.TIME.parse(f"1 {self.unit}") < _RECENT[1]
+        self.dated = _RECENT[0] <= typical * _nanoseconds(self.unit) / 1e9 < _RECENT[1]
 
     def _unit_in_title(self) -> str | None:
         unit = self._column.unit
@@ -102,6 +108,8 @@ class Clock:
         for unit, per_second in _EPOCH_UNITS.items():
             if _RECENT[0] <= typical / per_second < _RECENT[1]:
                 return unit
+        if _RECENT[0] <= typical / 1e7 - _WINDOWS_EPOCH < _RECENT[1]:
+            return "100ns"
         if typical >= _RECENT[1] or plain(self._column.title) in ("date", "day"):
             raise self._needs_unit(f"holds numbers like {typical:.15g}, whose unit is not clear")
         low, high = _SPREADSHEET_DAYS
@@ -114,7 +122,7 @@ class Clock:
     def _needs_unit(self, problem: str) -> InputError:
         return InputError(
             f"{self._source.path}: column {self._column.title!r} {problem}. Set trace.time_unit "
-            'to "s", "ms", "us", "ns" or "d", or trace.time_format if they are dates'
+            'to "s", "ms", "us", "100ns", "ns" or "d", or trace.time_format if they are dates'
         )
 
     def _dates(self, cells: pa.Array) -> Parsed:
@@ -129,7 +137,7 @@ class Clock:
 
     def _as_iso_dates(self, cells: pa.Array) -> pa.Array | None:
         """Let Arrow read a batch that is all ISO 8601, which is much quicker."""
-        if is_text(cells) and not self._settings.time_format:
+        if is_text(cells) and not self._format:
             for kind in (pa.timestamp("ns", "UTC"), pa.timestamp("ns")):
                 try:
                     cells[:16].cast(kind)  # a cast that fails is slow
@@ -140,8 +148,7 @@ class Clock:
 
     def _dates_one_by_one(self, cells: pa.Array) -> Parsed:
         encoded = pc.dictionary_encode(cells.fill_null(""))
-        format = self._settings.time_format
-        dates = [parse_date(text, format) for text in encoded.dictionary.to_pylist()]
+        dates = [parse_date(text, self._format) for text in encoded.dictionary.to_pylist()]
         values = np.array([self._instant(date) if date else 0 for date in dates], np.int64)
         rows = np.asarray(encoded.indices)
         return Parsed(values[rows], np.array([date is None for date in dates])[rows])
@@ -164,6 +171,10 @@ class Clock:
                 f"{self._source.path}: some dates name their time zone and others do not. "
                 "Set trace.time_zone for those that do not"
             )
+
+
+def _nanoseconds(unit: str) -> int:
+    return 100 if unit == "100ns" else round(units.TIME.parse(f"1 {unit}") * 1e9)
 
 
 def _compact_format(values: np.ndarray) -> str | None:

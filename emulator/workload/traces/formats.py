@@ -6,51 +6,19 @@ from pathlib import Path
 
 from emulator.scenario.schema.trace import Trace as Settings
 from emulator.support.errors import InputError
-from emulator.tables import Reading, Source, open_source, positions
+from emulator.tables import Reading, Source, open_source
+from emulator.tables.columns import Vocabulary
 from emulator.tables.compression import first_bytes, is_workbook
 from emulator.tables.delimited import Delimited, split
 from emulator.tables.detect import detect_format
 from emulator.tables.header import Header, is_remark
 from emulator.tables.text import first_lines, marked_encoding
 from emulator.tables.values import is_number
-from emulator.workload.traces.logs import ApacheLog, IdList, LineFormat, SquidLog
+from emulator.workload.traces.log_format import compile_log_format
+from emulator.workload.traces.logs import LAYOUTS, LOGS, LineLog
 from emulator.workload.traces.oracle_general import OracleGeneral, looks_like_records
-
-SPELLINGS = {
-    "file": (
-        "url", "uri", "path", "object", "key", "id", "content", "item", "obj", "resource",
-        "file_id", "file_name", "object_id", "obj_id", "object_key", "content_id", "item_id",
-        "video", "video_id", "movie_id", "request_uri", "request_url", "request_path", "cache_key",
-        "cs-uri", "cs-uri-stem", "ClientRequestURI",
-    ),
-    "time": (
-        "timestamp", "ts", "t", "datetime", "epoch", "unix_time",
-        "arrival", "arrival_time", "clock_time", "event_time", "time_local", "time_iso8601",
-        "EdgeStartTimestamp",
-    ),
-    "date": ("day",),
-    "user": (
-        "client", "host", "ip", "ue", "user_id", "client_id", "ue_id", "uid", "client_ip",
-        "remote_addr", "remote_host", "remote_ip", "ip_address", "c-ip", "device", "device_id",
-    ),
-    "size": (
-        "bytes", "file_size", "object_size", "obj_size", "content_length",
-        "content_size", "response_size", "bytes_sent", "body_bytes_sent", "sc-bytes",
-        "file_bytes", "object_bytes", "response_bytes", "EdgeResponseBytes",
-    ),
-    "method": ("verb", "http_method", "request_method", "cs-method", "ClientRequestMethod"),
-    "status": (
-        "response", "status_code", "http_status", "response_code", "sc-status",
-        "EdgeResponseStatus",
-    ),
-    **positions.SPELLINGS,
-}  # fmt: skip
-_LINE_FORMATS: dict[str | None, type[LineFormat]] = {
-    "apache": ApacheLog,
-    "nginx": ApacheLog,
-    "squid": SquidLog,
-    "ids": IdList,
-}
+from emulator.workload.traces.titles import SPELLINGS
+from emulator.workload.traces.w3c import FIELDS, W3cLog
 
 
 def trace_reading(settings: Settings) -> Reading:
@@ -65,15 +33,21 @@ def trace_reading(settings: Settings) -> Reading:
     )
 
 
-def open_requests(path: Path, reading: Reading) -> Source:
+def open_requests(path: Path, reading: Reading, log_format: str | None = None) -> Source:
     """Open a trace in the format that the reading names, or else the one that it appears to be."""
+    if log_format:
+        return LineLog(path, reading, compile_log_format(log_format))
     format = reading.format or _detect(path, reading)
+    if format in ("csv", "tsv") and _has_fields_line(first_lines(path, reading)):
+        format = "w3c"
     if format == "oracleGeneral":
         if (start := first_bytes(path)) and b"\0" not in start and start.isascii():
             raise InputError(f"{path}: this is text, not oracleGeneral. Leave trace.format unset")
         return OracleGeneral(path)
-    if format in _LINE_FORMATS:
-        return _LINE_FORMATS[format](path, reading)
+    if format in LAYOUTS:
+        return LineLog(path, reading, LAYOUTS[format])
+    if format == "w3c":
+        return W3cLog(path, reading)
     if format == "webcachesim":
         return _open_webcachesim(path, reading)
     source = open_source(path, replace(reading, format=format))
@@ -83,17 +57,27 @@ def open_requests(path: Path, reading: Reading) -> Source:
 
 
 def _detect(path: Path, reading: Reading) -> str:
-    start = b"" if is_workbook(path) else first_bytes(path)
+    start = b"" if path.is_dir() or is_workbook(path) else first_bytes(path)
     named = "oraclegeneral" in path.name.lower() and b"\0" in start and not marked_encoding(start)
     if looks_like_records(start) or (named and not start.startswith(b"PAR1")):
         return "oracleGeneral"
     format = detect_format(path, reading)
-    if format == "csv":
-        lines = [line.strip() for line in first_lines(path, reading)]
-        for log in (ApacheLog, SquidLog):
-            if any(map(log.parse, lines)):
-                return log.name
-    return format
+    return (_known_log(first_lines(path, reading), reading) if format == "csv" else None) or format
+
+
+def _has_fields_line(lines: list[str]) -> bool:
+    return any(FIELDS.match(line.encode()) for line in lines)
+
+
+def _known_log(lines: list[str], reading: Reading) -> str | None:
+    """Return the layout that fits most lines, unless the file is meant to be read as a table."""
+    number = str(reading.mapping.get("file"))
+    fits = {log.name: sum(bool(log.line.fullmatch(line.strip())) for line in lines) for log in LOGS}
+    best = max(fits, key=fits.__getitem__)
+    if not fits[best] or (number.isdecimal() and number != "3"):  # a log's file is its third
+        return None
+    titled = best == "movielens" and Vocabulary(reading).score(split(lines[0], "\t"))
+    return None if titled else best
 
 
 def _without_header(table: Source, reading: Reading) -> Source:
@@ -101,7 +85,7 @@ def _without_header(table: Source, reading: Reading) -> Source:
     if not isinstance(table, Delimited):
         return table
     lines = [line.strip() for line in first_lines(table.path, reading)]
-    lines = [line for line in lines if not IdList.is_remark(line)]
+    lines = [line for line in lines if not LAYOUTS["ids"].remark.match(line)]
     rows = [line.split() for line in lines]
     if 2 * sum(len(r) == 3 and is_number(r[0]) and is_number(r[2]) for r in rows) > len(rows):
         return _open_webcachesim(table.path, reading)
@@ -113,7 +97,7 @@ def _without_header(table: Source, reading: Reading) -> Source:
             f"{table.path}: the first line, {lines[0][:40]!r}, could be a title or an id. Title "
             'the column "file", or set trace.format = "ids"'
         )
-    return IdList(table.path, reading)
+    return LineLog(table.path, reading, LAYOUTS["ids"])
 
 
 def _open_webcachesim(path: Path, reading: Reading) -> Source:

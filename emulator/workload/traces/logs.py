@@ -1,101 +1,118 @@
-"""Formats with one request on each line and no header: web logs, and lists of ids."""
+"""Formats with one request on each line and no header. Each is a row of `LOGS`."""
 
 import re
-from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from emulator.tables import Batch, Reading, Source
 from emulator.tables.source import Damage
-from emulator.tables.text import text_blocks
+from emulator.tables.text import LINE_PREFIX, text_blocks
 
-_LOG_COLUMNS = ("time", "user", "file", "size", "method", "status")
-_QUOTED = r'[^"\\]*+(?:\\.[^"\\]*+)*+'
-_APACHE = re.compile(
-    r"(?:(?P<site>[\w.-]+):\d+ )?(?P<user>[^\s\0]+) (?:- [^\[]+|\S+ \S+) "
-    r"\[(?P<time>\d[^\]]{18,40})\] "
-    rf'"(?P<request>{_QUOTED})" (?P<status>\d{{3}}) (?P<size>\d+|-)'
-    # The combined format, and many a site's own, add fields. A cut-off line leaves a quote open.
-    rf'(?:\s(?:[^"\0]++|"{_QUOTED}")*+)?'
-)
-_SQUID = re.compile(
-    r"(?P<time>\d+\.\d+) +-?\d+ +(?P<user>\S+) +[A-Z_]+/(?P<status>\d{3}) +(?P<size>\d+|-) +"
-    r"(?P<method>\S+) +(?P<file>\S+) +\S+ +[A-Z_-]+/\S*(?: .*)?"
-)
+QUOTED = r'[^"\\]*+(?:\\.[^"\\]*+)*+'  # what may stand between quotes
 
-
-def split_request(line: str) -> tuple[str, str]:
-    """Return the method and the target of a request line, such as "GET /a HTTP/1.1"."""
-    method, _, target = line.partition(" ")
-    target = target.rpartition(" HTTP/")[0] or target
-    # What has another form was logged faithfully, and is just not a GET.
-    return method if target else "-", target
+_ADDRESS = r"(?:\d+(?:\.\d+){3}|[\da-f]*:[\da-f]*:[\da-f:.]*)"
+# What each $name stands for in a layout. A named group becomes the column of that title.
+_FIELDS = {
+    "vhost": r"(?P<vhost>[\w.-]+(?=:)|(?=[\d.-]*[^\W\d])[\w.-]+)(?::\d+)?",
+    "user": r"(?P<user>[^\s\0,]+(?:, ?[^\s\0,]+)*+)",
+    "login": r"(?:- [^\[]+|\S+ \S+)",
+    "date": r"\[(?P<time>\d[^\]]{18,40})\]",
+    # A line of another form than "GET /a HTTP/1.1" was logged faithfully, and is just not a GET.
+    "request": r'"(?:(?P<method>[^ "\\]++) (?P<file>(?:[^ "\\]++|\\.| (?!HTTP/[^ "]*+"))++)'
+    rf'(?: HTTP/[^ "]*+)?|{QUOTED})"',
+    "status": r"(?P<status>\d{3})",
+    "size": r"(?P<size>\d+|-)",
+    "quoted": rf'"{QUOTED}"',
+    "forwarded": rf'"(?P<forwarded>{_ADDRESS})(?:,[^"]*+)?"',
+    "more": rf'(?:\s(?:[^"\0]++|"{QUOTED}")*+)?',  # a cut-off line leaves a quote open
+}
+_ORDER = ("time", "user", "file", "size", "method", "status")  # for columns that go by number
 
 
-class LineFormat(Source):
-    """A format whose columns are fixed. Blank lines and comments are passed over."""
-
+class Layout(NamedTuple):
     name: str
-    fields: Sequence[str] = _LOG_COLUMNS
     expected: str  # what a line should be, for a message
+    line: re.Pattern[str]
+    remark: re.Pattern[str] = re.compile("$|#|```")
+    time_format: str | None = None
 
-    def __init__(self, path: Path, reading: Reading) -> None:
-        super().__init__(path, self.name, self.fields)
-        self._reading = reading
 
-    @staticmethod
-    @abstractmethod
-    def parse(line: str) -> Sequence[str] | None:
-        """Return the fields of a trimmed line, or None if it is damaged."""
+def line_pattern(pattern: str) -> re.Pattern[str]:
+    return re.compile(f"(?:{LINE_PREFIX})?{pattern}")
 
-    @staticmethod
-    def is_remark(line: str) -> bool:
-        return not line or line.startswith(("#", "```"))
+
+def _log(name: str, title: str, template: str) -> Layout:
+    pattern = re.sub(r"\$([a-z]+)", lambda field: _FIELDS[field[1]], template)
+    return Layout(name, f"a whole line of {title}", line_pattern(pattern))
+
+
+LOGS = [
+    _log(
+        "apache",
+        "the common or combined log format",
+        r"(?:$vhost (?!- ))?$user $login $date $request $status $size"
+        r"(?: $quoted $quoted $forwarded)?$more",
+    ),
+    _log(
+        "squid",
+        "Squid's native log format",
+        r"(?P<time>\d+\.\d+) +(?P<elapsed>-?\d{1,12}) +$user +[A-Z_]+/$status +$size +"
+        r"(?P<method>\S+) +(?P<file>\S+) +\S+ +[A-Z_-]+/\S*(?: .*)?",
+    ),
+    _log(
+        "s3",
+        "S3's access log",  # the second size is the whole object's
+        r"\S+ (?P<vhost>\S+) $date $user \S+ \S+ (?:[A-Z]+\.(?=\w+\.OBJECT ))?"
+        r"(?P<method>\S+?)(?:\.OBJECT)? (?P<file>\S+) (?:$quoted|-) $status \S+ \S+ $size(?: .*)?",
+    ),
+    _log(
+        "alb",
+        "an AWS load balancer's log",
+        r"(?:\w+ )?(?P<time>\d{4}-\S+Z) \S+ (?P<user>\S+):\d+ \S+(?: -?[\d.]+){3} $status \S+ \d+ "
+        r"$size $request$more",
+    ),
+    _log(
+        "haproxy",
+        "HAProxy's HTTP log",
+        r'(?P<user>\S+):\d+ $date \S+ \S+/\S+ [-+\d/]+ $status \+?$size [^"]*+$request$more',
+    ),
+    _log(
+        "movielens",
+        "MovieLens' ratings",
+        r"(?P<user>\d+)(?:::|\t)(?P<file>\d+)(?:::|\t)[0-5](?:\.\d)?(?:::|\t)(?P<time>\d{9,10})",
+    ),
+]
+LAYOUTS = {log.name: log for log in LOGS} | {
+    "nginx": LOGS[0],
+    # An id may start with #. The LIRS traces mark their checkpoints with *.
+    "ids": Layout("ids", "text", re.compile(r"(?P<file>[^\0]+)"), re.compile(r"[#*]?$|# |```")),
+}
+
+
+class LineLog(Source):
+    """A file in a layout. Blank lines and comments are passed over."""
+
+    def __init__(self, path: Path, reading: Reading, layout: Layout) -> None:
+        groups = layout.line.groupindex
+        titles = [*(title for title in _ORDER if title in groups), *groups]
+        super().__init__(path, layout.name, dict.fromkeys(titles))
+        self.is_log, self.time_format = len(groups) > 1, layout.time_format
+        self._reading, self._layout = reading, layout
 
     def batches(self, wanted: list[int]) -> Iterator[Batch]:
+        _, expected, pattern, remark, _ = self._layout
+        groups = [pattern.groupindex[self.titles[index]] - 1 for index in wanted]
+        advice = "Give its layout in trace.log_format" if self.is_log else "Remove it"
         for block in text_blocks(self.path, self._reading, self.warnings, any_bytes=True):
-            rows, lines, damage = [], [], []
+            rows: list = []
+            lines, damage = [], []
             for number, line in enumerate(map(str.strip, block.lines()), block.first):
-                if self.is_remark(line):
+                if remark.match(line):
                     continue
-                if (row := self.parse(line)) is None:
-                    damage.append(Damage(number, f"it is not {self.expected}. Remove it"))
-                else:
-                    rows.append(row)
+                if match := pattern.fullmatch(line):
+                    rows.append(match.groups("-"))
                     lines.append(number)
-            yield Batch.of_rows(rows, lines, damage, wanted)
-
-
-class ApacheLog(LineFormat):
-    """The common and combined formats of Apache and nginx, with or without a virtual host."""
-
-    name, expected = "apache", "a whole line of the common or combined log format"
-
-    @staticmethod
-    def parse(line: str) -> Sequence[str] | None:
-        if (match := _APACHE.fullmatch(line)) is None:
-            return None
-        site, user, time, request, status, size = match.groups("")
-        method, target = split_request(request)
-        return time, user, site + target, size, method, status
-
-
-class SquidLog(LineFormat):
-    name, expected = "squid", "a whole line of Squid's native log format"
-
-    @staticmethod
-    def parse(line: str) -> Sequence[str] | None:
-        match = _SQUID.fullmatch(line)
-        return None if match is None else match.group(*_LOG_COLUMNS)
-
-
-class IdList(LineFormat):
-    name, fields, expected = "ids", ("file",), "text"
-
-    @staticmethod
-    def parse(line: str) -> Sequence[str] | None:
-        return None if "\0" in line else (line,)
-
-    @staticmethod
-    def is_remark(line: str) -> bool:
-        return line in ("", "#") or line.startswith(("# ", "```"))  # an id may start with #
+                else:
+                    damage.append(Damage(number, f"it is not {expected}. {advice}"))
+            yield Batch.of_rows(rows, lines, damage, groups)

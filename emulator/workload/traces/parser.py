@@ -15,14 +15,14 @@ from emulator.tables.source import Damage
 from emulator.tables.values import Numbers, as_text, flags, is_text, matches
 from emulator.topology.point_list import metres_per_unit
 from emulator.workload.traces.clock import Clock
+from emulator.workload.traces.columns import bytes_per_unit, choose_columns
 from emulator.workload.traces.formats import open_requests, trace_reading
-from emulator.workload.traces.layout import bytes_per_unit, choose_columns
-from emulator.workload.traces.logs import split_request
+from emulator.workload.traces.ids import Ids
 from emulator.workload.traces.skips import LISTED_LINES, Skips
+from emulator.workload.traces.titles import READS
 
 NO_SIZE = -1  # a log's "-"
 MAX_SIZE = 10**15
-_LOG_FORMATS = ("apache", "squid", "jsonl")
 
 
 class Chunk(NamedTuple):
@@ -53,12 +53,13 @@ class Parser:
     """One pass over a trace's file."""
 
     def __init__(self, path: Path, settings: Settings) -> None:
-        reading, self._settings = trace_reading(settings), settings
-        self.source = source = open_requests(path, reading)
+        reading, self.settings = trace_reading(settings), settings
+        self.source = source = open_requests(path, reading, settings.log_format)
         self.columns = columns = choose_columns(source, reading, settings)
         self.clock = Clock(source, columns["time"], settings) if "time" in columns else None
+        self.ids = Ids(columns, settings)
         self.axes = positions.choose_axes(columns, reading)
-        is_log = source.format in _LOG_FORMATS or "status" in columns or "method" in columns
+        is_log = source.is_log or "status" in columns or "method" in columns
         self.skips = Skips(source, settings.damaged == "skip" if settings.damaged else is_log)
         self._size_unit = (
             bytes_per_unit(source, columns["size"], settings) if "size" in columns else 1
@@ -83,7 +84,7 @@ class Parser:
             if not len(batch.lines):
                 self._report(batch, np.zeros(0, bool))
                 continue
-            self._split_request_lines()
+            self.ids.assemble(self._cells)
             counted = self._counted()
             chunk = Chunk(
                 self._ids("file"),
@@ -100,12 +101,6 @@ class Parser:
             keep = counted & ~damaged
             if keep.any():
                 yield chunk if keep.all() else chunk.take(np.flatnonzero(keep))
-
-    def _split_request_lines(self) -> None:
-        """Take the method and the file apart where one column holds both."""
-        if self.columns.get("method") is self.columns["file"]:
-            pairs = map(split_request, as_text(self._cells["file"]).to_pylist())
-            self._cells["method"], self._cells["file"] = map(pa.array, zip(*pairs, strict=True))
 
     def _report(self, batch: Batch, damaged: np.ndarray) -> None:
         if not batch.damage and not damaged.any():
@@ -144,8 +139,8 @@ class Parser:
         """Return which rows have a method and a status that count, and tally the others."""
         counted = np.ones(len(self._cells["file"]), bool)
         for column, wanted in (
-            ("method", self._settings.methods),
-            ("status", self._settings.statuses),
+            ("method", self.settings.methods),
+            ("status", self.settings.statuses),
         ):
             if column not in self._cells or "all" in map(str.lower, wanted):
                 continue
@@ -157,6 +152,7 @@ class Parser:
                 cells, choices = pa.array(codes).cast(pa.string()), choices.replace("x", r"\d")
             else:
                 unknown = _blank(cells)
+                choices += f"|{READS}" * ("get" in map(str.lower, wanted))
             self._blame(column, unknown, f"{{!r}} is not an HTTP {column}. Correct it".format)
             other = counted & ~unknown & ~matches(cells, f"(?i)^({choices})$")
             self.skips.by_cause[column] += int(other.sum())
@@ -172,8 +168,6 @@ class Parser:
             cells = as_text(cells)
         if is_text(cells) or cells.null_count:
             self._blame(column, _blank(cells), lambda _: "the id is missing. Fill it in")
-        if column == "file" and self._settings.query == "drop" and is_text(cells):
-            cells = pc.replace_substring_regex(cells, r"(?s)(.)\?.*", r"\1", max_replacements=1)
         return cells
 
     def _float_ids(self, column: str, cells: pa.Array) -> pa.Array:
@@ -195,6 +189,8 @@ class Parser:
             )
         values, bad = self.clock.read(self._cells["time"])
         self._blame("time", bad, self.clock.complaint)
+        if "elapsed" in self._cells:  # the time is that of the transfer's end
+            return values - 1000 * np.maximum(self._cells["elapsed"].cast(pa.int64()), 0)
         return values
 
     def _sizes(self) -> np.ndarray | None:

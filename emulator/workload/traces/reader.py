@@ -14,7 +14,6 @@ from emulator.tables.columns import ignored_titles
 from emulator.tables.compression import compression_of
 from emulator.workload.traces.clock import MICROSECONDS
 from emulator.workload.traces.dates import EPOCH
-from emulator.workload.traces.doubts import doubts
 from emulator.workload.traces.numbering import Numbering
 from emulator.workload.traces.parser import Chunk, Parser
 from emulator.workload.traces.spool import Spool, runs_of
@@ -27,6 +26,7 @@ from emulator.workload.traces.timeline import (
     within_range,
 )
 from emulator.workload.traces.trace import Trace
+from emulator.workload.traces.warnings import trace_warnings
 
 MAX_FILES = 100_000_000
 MAX_CLIENTS = 20_000_000
@@ -48,7 +48,9 @@ class _Pass:
         self._path, self._settings, self._sorter = path, settings, sorter
         self._parser = Parser(path, settings)
         self._files, self._users = Numbering(), Numbering()
-        self._tally, self._spool = Tally(), Spool()
+        # A log has the bytes sent, which for a range or an aborted transfer are only a part.
+        usual = "largest" if "status" in self._parser.columns else "first"
+        self._tally, self._spool = Tally((settings.sizes or usual) == "largest"), Spool()
         self._spreader = Spreader(settings.spread) if settings.spread else None
         self._origin: int | None = None  # the first request's time, in microseconds
 
@@ -70,7 +72,7 @@ class _Pass:
             clients or None,
             self._parser.geographic,
             self._facts(counts, sizes),
-            [*self._warnings(), *doubts(self._parser, self._settings, files, counts)],
+            [*self._warnings(), *trace_warnings(self._parser, files, counts, clients)],
         )
 
     def _chunks(self) -> Iterable[Chunk]:
@@ -110,10 +112,11 @@ class _Pass:
 
     def _facts(self, counts: np.ndarray, sizes: np.ndarray | None) -> dict[str, Any]:
         parser, source = self._parser, self._parser.source
+        used = {name: c for name, c in parser.columns.items() if name not in parser.ids.blank}
         return {
             "format": source.format,
             "compression": None if source.format == "xlsx" else compression_of(self._path),
-            "columns": {name: column.title for name, column in parser.columns.items()},
+            "columns": {name: column.title for name, column in used.items()},
             "ignored_columns": ignored_titles(source, parser.columns),
             "requests": self._spool.files.length,
             "files": len(self._files),
@@ -157,8 +160,12 @@ class _Pass:
                 f"order, by up to {self._sorter.greatest_lag:,g} s"
             )
         if tally.resized_requests:
+            kept, other = ("largest", "first") if tally.largest else ("first", "largest")
+            share = tally.added_bytes / max(tally.bytes, 1)
             found.append(
                 f"{path}: {tally.resized_files:,} file(s) change size, in "
-                f"{tally.resized_requests:,} request(s). Each keeps its first size"
+                f"{tally.resized_requests:,} request(s). Each keeps its {kept} size, so "
+                f"{abs(share):,.1%} {'fewer' if share < 0 else 'more'} bytes are replayed than "
+                f'the trace records. The alternative is trace.sizes = "{other}"'
             )
         return found

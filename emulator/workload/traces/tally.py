@@ -17,14 +17,16 @@ _MOST_RANKS = 50_000
 
 
 class Tally:
-    """Counts the requests for each file, and keeps the first size that it is given."""
+    """Counts the requests for each file, and keeps its first or its largest size."""
 
-    def __init__(self) -> None:
+    def __init__(self, largest: bool) -> None:
+        self.largest = largest
         self._entries = np.zeros(0, _ENTRY)
         self._resized = np.zeros(0, bool)
         self._files = 0
         self.bytes = 0  # the sum of the sizes as written
         self.resized_requests = 0
+        self.added_bytes = 0.0  # by which the sizes that are kept exceed those, over all requests
 
     def add(self, files: np.ndarray, sizes: np.ndarray | None, distinct: int) -> None:
         """Take requests in time order. `distinct` is the number of files so far."""
@@ -32,7 +34,10 @@ class Tally:
         self._resized = grown(self._resized, distinct)
         self._files = distinct
         sizes = np.full(len(files), NO_SIZE) if sizes is None else sizes
-        differences, total = _count(files, read_only(sizes), self._entries, self._resized)
+        differences, total, added = _count(
+            files, read_only(sizes), self._entries, self._resized, self.largest
+        )
+        self.added_bytes += added
         self.resized_requests += differences
         self.bytes += round(total)
 
@@ -51,9 +56,9 @@ class Tally:
 
 @compiled
 def _count(
-    files: np.ndarray, sizes: np.ndarray, entries: Any, resized: np.ndarray
-) -> tuple[int, float]:
-    differences, total, last = 0, 0.0, len(files) - 1
+    files: np.ndarray, sizes: np.ndarray, entries: Any, resized: np.ndarray, largest: bool
+) -> tuple[int, float, float]:
+    differences, total, added, last = 0, 0.0, 0.0, len(files) - 1
     for row in range(len(files)):
         prefetch(entries, files[np.uint32(min(row + 2 * AHEAD, last))])
         entry, excess = entries[np.uint32(files[row])], sizes[row] - NO_SIZE
@@ -63,7 +68,11 @@ def _count(
         if (excess != entry.excess) & (excess != 0):
             resized[files[row]] = True
             differences += 1
-    return differences, total
+            if largest and excess > entry.excess:
+                added += float(excess - entry.excess) * (entry.count - 1)
+                entry.excess = excess
+            added += entry.excess - excess
+    return differences, total, added
 
 
 def fit_zipf(counts: np.ndarray) -> float | None:

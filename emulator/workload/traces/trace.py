@@ -29,7 +29,7 @@ class Trace:
     rows: RowStore
     files: pa.Array  # the distinct ids, as text or integers
     counts: np.ndarray  # requests for each file
-    sizes: np.ndarray | None  # int64 bytes: the first size of each file
+    sizes: np.ndarray | None  # int64 bytes: the one size that each file keeps
     users: list[str] | None  # the distinct clients
     geographic: bool = False  # positions are longitude and latitude
     facts: dict[str, Any] = field(default_factory=dict)  # what `inspect` shows

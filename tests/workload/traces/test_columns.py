@@ -115,7 +115,7 @@ def test_a_likely_misreading_gets_a_warning(read, content, warning):
         ("file,lon,lat\na,35.7,139.7\n", {}, "line 2: .* look swapped"),
         ("url\na\n", {"columns": {"file": "uri"}}, "no column 'uri'. Did you mean 'url'"),
         ("url\na\n", {"spread": "1 s"}, "trace.spread: .* has no time column"),
-        ("url,code\na,200\n", {"statuses": 200}, "trace.statuses: .* has no status column"),
+        ("url,reply\na,200\n", {"statuses": 200}, "trace.statuses: .* has no status column"),
         ("1 2 3\n" * 4, {"format": "oracleGeneral"}, "this is text"),
         (struct.pack("<IQIq", 1, 1, 1, -1) * 3 + b"\0", {}, "record 4: the file ends within"),
         (pd.DataFrame({"file": [2.0**60]}), {}, "row 1: .* may be a rounded id"),

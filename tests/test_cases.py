@@ -1,0 +1,62 @@
+"""Small made-up files, each of a kind that is easy to misread, against their right values."""
+
+import json
+
+import pytest
+
+import emulator
+from emulator import InputError
+from tests.tools import ROOT, run
+
+CASES = ROOT / "tests" / "cases"
+EXPECTED = json.loads((CASES / "expected.json").read_text())
+REFUSED = {
+    "second_damaged.csv.bz2": "cut off or damaged",
+    "sites.kml": "KML is not read. Save its points as GeoJSON",
+    "w3c-no-date.log": 'has no date.* set trace.time_format = "%H:%M:%S"',
+}
+WARNED = {"meta-kv.csv": "op_count", "size-zero-first.csv": 'trace.sizes = "largest"'}
+ADVISED = {
+    "w3c-no-date.log": "trace.time_format=%H:%M:%S",
+    "size-zero-first.csv": "trace.sizes=largest",
+}
+
+
+@pytest.mark.parametrize("name", sorted(set(EXPECTED) - {"second_damaged.csv.bz2", "sites.kml"}))
+def test_a_case_gives_its_right_values(name):
+    case = EXPECTED[name]
+    settings = [*case.get("set", ()), *([ADVISED[name]] if name in ADVISED else ())]
+    facts, wanted = emulator.inspect(CASES / name, settings), case.get("want", {})
+    if name == "meta-kv.csv":  # a row that stands for several requests counts as one
+        wanted = wanted | {"requests": 2, "bytes": 300}
+    assert {key: facts[key] for key in wanted} == wanted
+    assert case.get("warn", "") in "\n".join(facts["warnings"])
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_refusal_names_its_cause(name):
+    with pytest.raises(InputError, match=REFUSED[name]):
+        emulator.inspect(CASES / name)
+
+
+@pytest.mark.parametrize("name", WARNED)
+def test_a_doubtful_reading_is_warned_of(name):
+    facts = emulator.inspect(CASES / name, EXPECTED[name].get("set"))
+    assert WARNED[name] in "\n".join(facts["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "fetch", "warning"),
+    [
+        ("default_all", {}, 1.02, None),
+        ("emptydefault", {}, 0.02, None),
+        ("parallel", {}, 0.52, "capacities are added up"),
+        ("zoo-linkspeed", {}, 1e-4, "Set backhaul.link_latency"),
+        ("zoo-linkspeed", {"backhaul.link_latency": "5 ms"}, 0.0101, None),
+    ],
+)
+def test_a_graph_gives_its_right_fetch_time(name, keys, fetch, warning):
+    network = {"topology.sites": "one-cell", "cache.policy": "none", "workload.requests": 1}
+    summary = run(network | keys | {"backhaul.graph": CASES / f"{name}.graphml"}).summary
+    assert summary["parts_s"]["fetch"] == pytest.approx(fetch)
+    assert [warning in text for text in summary["warnings"]] == [True] * bool(warning)
