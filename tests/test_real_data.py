@@ -127,3 +127,13 @@ def test_misses_equal_libcachesim(policy, mebibytes):
 def test_the_hits_of_one_lru_cache_on_the_epa_trace():
     summary = one_cache("epa-http.csv.gz", "lru", "100 files")
     assert (summary["requests"], summary["hits"]) == (33_682, 17_099)
+
+
+def test_one_huge_request_hardly_moves_the_default_policy(tmp_path):
+    header, *rows = lines(shared_data("epa-http.csv.gz"))
+    ratios = []
+    for first in [], ["0,u1,/huge.iso,4000000000"]:
+        (tmp_path / "epa.csv").write_text("\n".join([header, *first, *rows]))
+        run = emulator.replay(tmp_path / "epa.csv", None, {"cache.capacity": "2 MB"}, engine="fast")
+        ratios.append(run.summary["hit_ratio"])
+    assert ratios[0] > 0.7 and abs(ratios[1] - ratios[0]) < 0.01

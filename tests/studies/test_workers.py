@@ -122,6 +122,14 @@ def test_inputs_travel_to_the_cluster(tmp_path, cluster, undisturbed):
     assert all(file.startswith(str(cluster.home)) for _, _, file in starts(tmp_path))
 
 
+def test_a_parquet_folder_travels_to_the_cluster(tmp_path, cluster):
+    frame = pd.DataFrame({"file": list("abab"), "shard": [1, 1, 2, 2]})
+    frame.to_parquet(tmp_path / "trace", partition_cols=["shard"])
+    study = {"workload": {"path": str(tmp_path / "trace")}, "sweep": {"vary": {"seed": [1]}}}
+    swept = emulator.sweep(study, out=tmp_path / "out", scheduler=cluster.address)
+    assert (swept.failures, set(swept.runs["requests"])) == ([], {4})
+
+
 @pytest.mark.parametrize("where", ["local", "dask"])
 def test_a_killed_worker_costs_only_the_run_that_it_was_doing(
     where, tmp_path, request, undisturbed

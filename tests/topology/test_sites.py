@@ -43,11 +43,16 @@ def geojson(points, **members):
     return json.dumps({"type": "FeatureCollection", "features": features, **members}, indent=1)
 
 
+WKT_METRES = "id,wkt\nA,POINT (500 600)\nB,POINT (700 900)\n"
 SAME_CELLS = [(radio, 262, 2, *at) for radio in ("GSM", "LTE") for _, *at in SITES]
 SAME_SITES = {
     **{name: write(ROWS) for name, write in SPELLINGS.items()},
     "usual titles": text([("Site ID", "Longitude", "Latitude"), *SITES]),
     "titles with units": text([("name", "lng (°)", "lat_deg"), *SITES]),
+    "a pair of unusual titles": text([("id", "site_lon", "site_lat"), *SITES]),
+    "WKT": text([("WKT", "id"), *((f"POINT ({lon} {lat})", name) for name, lon, lat in SITES)]),
+    "a late header": workbook(sites=[*SITES[:2], ROWS[0], SITES[2]]),
+    "a wrapped list": json.dumps({"cells": [dict(zip(ROWS[0], s, strict=True)) for s in SITES]}),
     "GeoJSON": geojson(SITES),
     "GeoJSON with heights": geojson([(*site, 30) for site in SITES]),
     "OpenCelliD": cell_export(SAME_CELLS),
@@ -71,6 +76,20 @@ def sites(save):
         return read_sites(load(None, {"topology.sites": save(content), **keys}).topology)
 
     return read
+
+
+def test_degrees_minutes_and_seconds(sites):
+    listed = "lon,lat\n13°24'36\"E,N 52° 30.6′\n0°30'W,-1°15'\n"
+    assert sites(listed).facts["bounds"] == pytest.approx([-0.5, -1.25, 13.41, 52.51])
+    with pytest.raises(InputError, match="line 2: lon"):
+        sites("lon,lat\n52°30'N,13°24'E\n")
+
+
+def test_the_advice_for_metres_under_other_titles_works(sites):
+    for listed, x, y in ("a,b\n500,600\n700,900\n", "a", "b"), (WKT_METRES, "wkt", "wkt"):
+        with pytest.raises(InputError, match=r"map (the columns as )?x and y"):
+            sites(listed)
+        assert sites(listed, columns={"x": x, "y": y}).facts["bounds"] == [500, 600, 700, 900]
 
 
 def fingerprint(path):

@@ -2,7 +2,6 @@
 
 import re
 from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
@@ -11,7 +10,7 @@ from emulator.scenario import units
 from emulator.scenario.schema.trace import Trace as Settings
 from emulator.support.errors import InputError
 from emulator.tables import Column, Reading, Source, match_columns, positions
-from emulator.tables.columns import missing_column, plain
+from emulator.tables.columns import Vocabulary, missing_column, plain
 from emulator.tables.values import as_text
 from emulator.workload.traces.logs import LineLog
 from emulator.workload.traces.titles import EVIDENCE, SERVER_TITLES, TITLES, Titles
@@ -93,7 +92,7 @@ def _best(source: Source, name: str, candidates: list[int]) -> list[int]:
     def is_plausible(index: int) -> bool:
         if name in EVIDENCE and rank(index) > 0:
             return any(re.match(EVIDENCE[name], text) for text in _first_texts(source, index))
-        if len(candidates) > 1 or (name == "user" and source.titles[index] != "user"):
+        if len(candidates) > 1 or name == "user":
             return not set(_first_texts(source, index)) <= {"", "-"}
         return True
 
@@ -121,22 +120,26 @@ def _settle_client(source: Source, reading: Reading, columns: dict[str, Column])
 
 def _settle_host(source: Source, reading: Reading, columns: dict[str, Column]) -> None:
     """Tell whether a column titled `host` is the server or the client. It is used for both."""
-    mapping = reading.mapping
-    host = columns.get("host")
+    host, client, mapping = columns.get("host"), columns.get("user"), reading.mapping
     if host is None or plain(host.title) != "host" or "host" in mapping:
         return
     if isinstance(source, LineLog) or set(SERVER_TITLES) & set(source.titles):
         return
-    unmapped = match_columns(source, replace(reading, mapping={}), narrow=lambda _, c: c[:1])
-    if client := columns.get("user") if "user" in unmapped else None:
+    if client and Vocabulary(reading).meaning(client.title) == "user":
         hosts, clients = _first_texts(source, host.position), _first_texts(source, client.position)
-        names_clients = len(set(zip(hosts, clients, strict=False))) < 2 * len(set(hosts))
-        if names_clients and len(set(hosts)) > 10:
-            del columns["host"]
-    elif "user" in mapping:
-        del columns["host"]
-    else:
-        columns["user"] = columns.pop("host")
+        # Where Apache's log was made a table, `host` is the address and `user` only a login.
+        if not (_are_addresses(hosts) and not _are_addresses(clients)):
+            pairs = set(zip(hosts, clients, strict=False))
+            if len(set(hosts)) > max(10, len(pairs) / 2):  # it is each client's name
+                del columns["host"]
+            return
+    del columns["host"]
+    if "user" not in mapping:
+        columns["user"] = host
+
+
+def _are_addresses(texts: list[str]) -> bool:
+    return any(re.match(r"\d+(\.\d+){3}|[\da-f]*:[\da-f]*:", text) for text in texts)
 
 
 def _settle_id(source: Source, reading: Reading, columns: dict[str, Column]) -> None:

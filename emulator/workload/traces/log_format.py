@@ -44,7 +44,8 @@ def compile_log_format(text: str) -> Layout:
         group = "?:" if name in names[:place] else f"?P<{name.replace('time_custom', 'time')}>"
         pattern += f"({group}{value}){re.escape(after)}"
     line = line_pattern(pattern + r"(?:\s.*)?")
-    return Layout("log_format", "a line like trace.log_format", line, time_format=time_format)
+    complaint = "it is not a line like trace.log_format. Correct one of them"
+    return Layout("log_format", complaint, line, time_format=time_format)
 
 
 def _without_directive(text: str) -> str:

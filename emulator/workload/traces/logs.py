@@ -21,7 +21,7 @@ _FIELDS = {
     # A line of another form than "GET /a HTTP/1.1" was logged faithfully, and is just not a GET.
     "request": r'"(?:(?P<method>[^ "\\]++) (?P<file>(?:[^ "\\]++|\\.| (?!HTTP/[^ "]*+"))++)'
     rf'(?: HTTP/[^ "]*+)?|{QUOTED})"',
-    "status": r"(?P<status>\d{3})",
+    "status": r"(?P<status>\d{3}|-1?)",
     "size": r"(?P<size>\d+|-)",
     "quoted": rf'"{QUOTED}"',
     "forwarded": rf'"(?P<forwarded>{_ADDRESS})(?:,[^"]*+)?"',
@@ -32,7 +32,7 @@ _ORDER = ("time", "user", "file", "size", "method", "status")  # for columns tha
 
 class Layout(NamedTuple):
     name: str
-    expected: str  # what a line should be, for a message
+    complaint: str  # about a line that does not fit
     line: re.Pattern[str]
     remark: re.Pattern[str] = re.compile("$|#|```")
     time_format: str | None = None
@@ -44,7 +44,10 @@ def line_pattern(pattern: str) -> re.Pattern[str]:
 
 def _log(name: str, title: str, template: str) -> Layout:
     pattern = re.sub(r"\$([a-z]+)", lambda field: _FIELDS[field[1]], template)
-    return Layout(name, f"a whole line of {title}", line_pattern(pattern))
+    advice = ", or give its layout in trace.log_format" * (name == "apache")
+    return Layout(
+        name, f"it is not a whole line of {title}. Remove it{advice}", line_pattern(pattern)
+    )
 
 
 LOGS = [
@@ -86,7 +89,12 @@ LOGS = [
 LAYOUTS = {log.name: log for log in LOGS} | {
     "nginx": LOGS[0],
     # An id may start with #. The LIRS traces mark their checkpoints with *.
-    "ids": Layout("ids", "text", re.compile(r"(?P<file>[^\0]+)"), re.compile(r"[#*]?$|# |```")),
+    "ids": Layout(
+        "ids",
+        "it is not text. Remove it",
+        re.compile(r"(?P<file>[^\0]+)"),
+        re.compile(r"[#*]?$|# |```"),
+    ),
 }
 
 
@@ -101,9 +109,8 @@ class LineLog(Source):
         self._reading, self._layout = reading, layout
 
     def batches(self, wanted: list[int]) -> Iterator[Batch]:
-        _, expected, pattern, remark, _ = self._layout
+        _, complaint, pattern, remark, _ = self._layout
         groups = [pattern.groupindex[self.titles[index]] - 1 for index in wanted]
-        advice = "Give its layout in trace.log_format" if self.is_log else "Remove it"
         for block in text_blocks(self.path, self._reading, self.warnings, any_bytes=True):
             rows: list = []
             lines, damage = [], []
@@ -114,5 +121,5 @@ class LineLog(Source):
                     rows.append(match.groups("-"))
                     lines.append(number)
                 else:
-                    damage.append(Damage(number, f"it is not {expected}. {advice}"))
+                    damage.append(Damage(number, complaint))
             yield Batch.of_rows(rows, lines, damage, groups)

@@ -145,14 +145,17 @@ class Parser:
             if column not in self._cells or "all" in map(str.lower, wanted):
                 continue
             cells = as_text(self._cells[column])
+            blank = _blank(cells)
             choices = "|".join(map(re.escape, wanted)).lower()
             if column == "status":
                 codes, unknown = self._numbers["status"].read(cells)
                 unknown = unknown | (codes > 999) | ((codes < 100) & (codes != 0))  # 0: aborted
                 cells, choices = pa.array(codes).cast(pa.string()), choices.replace("x", r"\d")
             else:
-                unknown = _blank(cells)
+                unknown = blank
                 choices += f"|{READS}" * ("get" in map(str.lower, wanted))
+            if self.source.format == "jsonl":  # a server writes its other messages in between
+                unknown = unknown & ~(_blank(self._cells["file"]) & blank)
             self._blame(column, unknown, f"{{!r}} is not an HTTP {column}. Correct it".format)
             other = counted & ~unknown & ~matches(cells, f"(?i)^({choices})$")
             self.skips.by_cause[column] += int(other.sum())

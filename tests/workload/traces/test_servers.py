@@ -41,6 +41,9 @@ LOGS = {
     "syslog": f"Mar  4 10:00:00 web nginx: s 192.0.2.1 - - {DATE} {GET} 200 70",
     "Caddy": json_lines(CADDY),
     "Caddy in Kubernetes": "2024-03-04T10:00:00.1Z stderr F " + json_lines(CADDY),
+    "Caddy with its other messages": json_lines(
+        *[{"ts": 1709546400, "msg": "starting", "file": "Caddyfile"}] * 2, CADDY
+    ),
     "Traefik": json_lines(
         {"ClientAddr": "192.0.2.1:5", "RequestAddr": "s:80", "RequestHost": "s", "time": "x"}
         | {"RequestPath": "/a?v=1", "DownstreamContentSize": 70, "RequestContentSize": 0}
@@ -86,6 +89,11 @@ def test_host_is_the_client_where_nothing_else_is(read):
     assert 'set trace.columns.host = "host"' in read(lone).warnings
     assert read(lone, columns={"host": "host"}).files == ["ann.example/a"] * 2
     assert read(table.replace("url", "request_uri")).users is None
+
+
+def test_a_host_with_addresses_is_the_client_beside_a_login(read):
+    trace = read("host,user,path\n192.0.2.1,ann,/a\n192.0.2.2,-,/a\n")
+    assert (trace.users, trace.files) == (["192.0.2.1", "192.0.2.2"], ["/a", "/a"])
 
 
 def test_a_host_that_names_each_client_is_no_part_of_the_id(read):
