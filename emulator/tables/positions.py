@@ -26,7 +26,7 @@ _PAIRED_WORDS = [  # the axes, and a word for each by which two titles differ
     (METRES, "rechts", "hoch"),
 ]  # fmt: skip
 _POINT_TITLES = ("wkt", "geometry", "geom", "thegeom")
-_POINT = re.compile(r"(?i)(?:SRID=\d+;)?POINT ?Z?M? ?\( ?(\S+) ([^\s)]+)[^()]*\)")
+_POINT = re.compile(r"(?i)(?:SRID=\d+;)?(?:MULTI)?POINT ?Z?M?[ (]+(\S+) ([^\s),]+)[^(),]*\)+")
 _PART = r"(\d+(?:[.,]\d+)?) ?"
 _SEXAGESIMAL = re.compile(
     rf"([-NSEW]?) ?{_PART}(?:[°º] ?(?:{_PART}['′’] ?(?:{_PART}(?:[\"″”]|'')? ?)?)?)?([NSEW]?)"
