@@ -33,7 +33,7 @@ def test_zero_forcing_has_its_known_ergodic_rate(keys, freedom):
 
     def rate(primary):
         return integrate.simpson(
-            np.log2(1 + 50 * gains / (1 + 10 * primary)) * density(gains), gains
+            np.log2(1 + 50 * gains / (1 + 10 * primary)) * density(gains), x=gains
         )
 
     expected = 4 * integrate.quad(lambda primary: rate(primary) * np.exp(-primary), 0, 30)[0]
