@@ -57,11 +57,11 @@ def build_network(scenario: Scenario) -> Network:
         _check_packets(links[0], workload.catalog.size_range[1])
 
     warnings += workload.trace.warnings if workload.trace else []
-    warnings += _idle_keys(scenario, workload)
+    warnings += _misleading_settings(scenario, workload)
     return Network(scenario, topology, routes, workload, links, warnings)
 
 
-def _idle_keys(scenario: Scenario, workload: Workload) -> Iterator[str]:
+def _misleading_settings(scenario: Scenario, workload: Workload) -> Iterator[str]:
     """Warn of settings that do not have the effect that they seem to."""
     settings, trace = scenario.workload, workload.trace
     if (settings.requests or 0) > workload.requests:

@@ -99,7 +99,9 @@ def _latencies(
     def latency(link: _Link) -> float:
         if link.quantities.get("latency"):
             return _parse(link, "latency", units.TIME, least=0)
-        return usual or 0.0 if link.metres is None else link.metres / _LIGHT_IN_FIBRE
+        if link.metres is not None:
+            return link.metres / _LIGHT_IN_FIBRE
+        return usual or 0.0
 
     return list(map(latency, links)), warnings
 

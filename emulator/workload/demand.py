@@ -45,10 +45,8 @@ class Synthetic:
         self.warmup = settings.warmup.requests or round(settings.warmup.seconds * settings.rate)
         self._intensity = Intensity(settings)
         if settings.duration:
-            expected, self.duration = (
-                self._intensity.expected_by(settings.duration),
-                settings.duration,
-            )
+            self.duration = settings.duration
+            expected = self._intensity.expected_by(self.duration)
             self.requests = _drawn_in_duration(scenario, self.warmup, expected)
         else:
             self.requests = settings.requests or DEFAULT_REQUESTS
