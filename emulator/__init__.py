@@ -1,12 +1,17 @@
 """cellcache: an agent-based emulator of cache-enabled small-cell networks.
 
-The names in `__all__` are the public API. Every submodule is private.
+The names in `__all__` are the public API. Every submodule but `messages` is private.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from emulator.agents.agent import Agent as Agent
+    from emulator.agents.cloud import Cloud as Cloud
+    from emulator.agents.messages import Message as Message
+    from emulator.agents.station import BaseStation as BaseStation
+    from emulator.agents.ue import UE as UE
     from emulator.api.debugging import debug as debug
     from emulator.api.debugging import diff as diff
     from emulator.api.debugging import explain as explain
@@ -22,18 +27,42 @@ if TYPE_CHECKING:
     from emulator.api.viewing import export as export
     from emulator.api.viewing import plot as plot
     from emulator.api.viewing import report as report
+    from emulator.caching.cache import Cache as Cache
+    from emulator.caching.core import CacheRequest as CacheRequest
+    from emulator.caching.policy import policy as policy
+    from emulator.caching.state import Heap as Heap
+    from emulator.caching.state import IdList as IdList
+    from emulator.caching.state import PerFile as PerFile
+    from emulator.caching.state import SavingScale as SavingScale
+    from emulator.caching.state import WindowCounts as WindowCounts
+    from emulator.delivery.rule import delivery_rule as delivery_rule
     from emulator.results.folder import Result as Result
+    from emulator.scenario import Scenario as Scenario
     from emulator.studies import reproduce as reproduce
     from emulator.studies import sweep as sweep
     from emulator.support.errors import InputError as InputError
 
 # Each name is imported when it is first used, so that the command line starts at once.
 _HOMES = {
+    "Agent": "agents.agent",
+    "BaseStation": "agents.station",
+    "Cache": "caching.cache",
+    "CacheRequest": "caching.core",
+    "Cloud": "agents.cloud",
+    "Heap": "caching.state",
+    "IdList": "caching.state",
     "InputError": "support.errors",
+    "Message": "agents.messages",
+    "PerFile": "caching.state",
     "Result": "results.folder",
+    "SavingScale": "caching.state",
+    "Scenario": "scenario",
+    "UE": "agents.ue",
+    "WindowCounts": "caching.state",
     "available": "api.listing",
     "cosine_distance": "api.optimization",
     "debug": "api.debugging",
+    "delivery_rule": "delivery.rule",
     "diff": "api.debugging",
     "explain": "api.debugging",
     "export": "api.viewing",
@@ -42,6 +71,7 @@ _HOMES = {
     "load_scenario": "api.running",
     "optimize": "api.optimization",
     "plot": "api.viewing",
+    "policy": "caching.policy",
     "replay": "api.replay",
     "report": "api.viewing",
     "reproduce": "studies",
@@ -49,10 +79,14 @@ _HOMES = {
     "spectrum": "api.spectrum",
     "sweep": "studies",
 }
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "messages"]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("cellcache")
+    if name == "messages":
+        return importlib.import_module(f"{__name__}.messages")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulator.radio.delivery import RULES, LinkParameters, packets_in
+from emulator.delivery.rules import closed_form
+from emulator.radio.delivery import LinkParameters, packets_in
 from emulator.radio.packets import mean_attempts, threshold
 from emulator.radio.snr import mean_snr
 from emulator.scenario import Scenario
@@ -49,7 +50,7 @@ def build_network(scenario: Scenario) -> Network:
     topology = build_topology(scenario)
     warnings = [*topology.sites.warnings, *topology.users.warnings]
     routes = build_routes(scenario.backhaul, topology.sites.names, warnings)
-    _check_faults(scenario, topology.sites.names, routes)
+    _check_agents_and_faults(scenario, topology.sites.names, routes)
     workload = Workload(scenario, topology)
     links = _idle_links(scenario, topology, routes, workload.roaming)
     _check_snr(scenario, links[0].lowest_snr)
@@ -99,7 +100,7 @@ def _idle_links(
     snrs = mean_snr(radio, np.array([0, topology.radius]) if roaming else coverage.distances)
     anywhere = roaming and not topology.nearest_only
     shared = LinkParameters(
-        rule=RULES[scenario.delivery.rule],
+        **closed_form(scenario.delivery.rule)._asdict(),
         best_fetcher=scenario.delivery.fetcher == "best-snr",
         bandwidth=radio.bandwidth,
         lowest_snr=snrs.min() / radio.snr_spread,
@@ -119,8 +120,14 @@ def _idle_links(
     return links
 
 
-def _check_faults(scenario: Scenario, helpers: list[str], routes: list[list[Uplink]]) -> None:
+def _check_agents_and_faults(
+    scenario: Scenario, helpers: list[str], routes: list[list[Uplink]]
+) -> None:
     targets = dict.fromkeys([CLOUD, *helpers, *(link.name for route in routes for link in route)])
+    for name in scenario.agents.extra:
+        if name in targets or (scenario.mimo and name == "coordinator"):
+            raise InputError(f"agents.extra.{name}: another agent has that name. Rename it")
+    targets |= dict.fromkeys(scenario.agents.extra)
     for number, fault in enumerate(scenario.faults):
         if fault.target not in targets:
             raise InputError(

@@ -35,7 +35,7 @@ class Arrivals:
                 yield (
                     time,
                     user,
-                    Request(next(numbers), file, size, user, helpers[near], snrs[near], draw),
+                    Request(next(numbers), file, size, user, helpers[near], snrs[near], time, draw),
                 )
 
     def classify_round(self, request: Request) -> int:

@@ -92,7 +92,7 @@ class FronthaulLink(BackhaulLink):
     def forward(self, file: File) -> None:
         request, total = file.request, packets_in(self._links, file.request.size)
         harq = HarqSender(self._air, self.name, request, total)
-        self._streams[request] = harq, self.start(self._send_packets(request, harq, total))
+        self._streams[request] = harq, self.spawn(self._send_packets(request, harq, total))
 
     def _send_packets(self, request: Request, harq: HarqSender, total: int) -> Process[None]:
         self._air.join(self.name, request, 1)

@@ -1,19 +1,24 @@
 """The message bus: it knows the agents by address, and puts messages in their inboxes."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from msgspec.structs import replace
+from msgspec.structs import asdict, replace
 from simpy import Event
 
 from emulator.agents.inbox import Inbox
 from emulator.agents.kernel import Kernel
-from emulator.agents.messages import Address, Message
+from emulator.agents.messages import BUILT_IN, Address, Message, Request, is_immutable
 from emulator.agents.recording import EventRecord
-from emulator.scenario import Scenario
-from emulator.support.errors import InputError
+from emulator.agents.samples import Samples
+from emulator.network import Network
+from emulator.plugins.parameters import as_number
+from emulator.support.errors import InputError, suggest
 from emulator.support.randomness import one_by_one, stream
+
+_MOST_AT_ONE_INSTANT = 500_000  # of users' messages
 
 
 @dataclass(slots=True, eq=False)
@@ -26,11 +31,20 @@ class Delivery:
 
 
 class Bus:
-    def __init__(self, env: Kernel, scenario: Scenario, record: EventRecord | None) -> None:
-        self.env, self.record = env, record
-        self.control = scenario.control
-        self.delivered = 0
+    """`find` and `links` are the wiring's, which sets them."""
+
+    find: Callable[[object], Address | None]  # a user's address, by its name or its number
+    links: Callable[[], Sequence[Any]]
+
+    def __init__(self, env: Kernel, network: Network, record: EventRecord | None) -> None:
+        scenario = self.scenario = network.scenario
+        self.env, self.record, self.samples = env, record, Samples()
+        self.control, self.helpers = scenario.control, tuple(network.helpers)
+        self.delivered = self.delivered_for_users = 0
+        self.is_closed = False  # the run is over for users' agents, and their messages are dropped
         self.unfinished = 0  # messages on their way, and agents' tasks: a run waits for them
+        self._users, self._files = network.topology.users.names, network.catalog.files
+        self._instant, self._sent_at_instant = 0.0, 0
         self._inboxes: dict[Address, Inbox] = {}
         self._outages: dict[Address, Event] = defaultdict(env.event)
         self._uniform = one_by_one(stream(scenario.seed, "loss").random)
@@ -52,11 +66,59 @@ class Bus:
         loss: float = 0.0,
     ) -> None:
         env = self.env
+        if type(message) not in BUILT_IN:
+            if self.is_closed:
+                return
+            message, receivers = self._checked(message), self._addresses(receivers)
         message = replace(message, sender=sender, sent_s=env.now, cause=env.cause)
         if delay:
             self.deliver_after(delay, Delivery(message, receivers, loss))
         else:
             self.deliver(message, receivers, loss)
+
+    def _checked(self, message: Message) -> Message:
+        """Return a user's message, with the request and the file that it is about."""
+        if not isinstance(message, Message):
+            raise InputError(f"{message!r} is no message. Send an instance of an emulator.Message")
+        fields = asdict(message)
+        for name, value in fields.items():
+            if not is_immutable(value):
+                raise InputError(
+                    f"{type(message).__name__}.{name} is {type(value).__name__}, which another "
+                    "agent could change, or holds one. Send numbers, text, tuples and frozensets"
+                )
+        self._sent_at_instant = self._sent_at_instant + 1 if self._instant == self.env.now else 1
+        self._instant = self.env.now
+        if self._sent_at_instant > _MOST_AT_ONE_INSTANT:
+            raise InputError(
+                f"{_MOST_AT_ONE_INSTANT:,} messages were sent while no time passed. If agents "
+                "answer each other for ever, give them a delay"
+            )
+        own = (value for value in fields.values() if isinstance(value, Request) and value.size)
+        request, file = next(own, self.env.request), as_number(fields.get("file"))
+        if type(file) is int and 0 <= file < self._files:
+            request = replace(request, file=file)
+        return replace(message, on_behalf_of=request)
+
+    def _addresses(self, receivers: Iterable[Address]) -> list[Address]:
+        if isinstance(receivers, str):
+            raise InputError(f"this takes several names. Write [{receivers!r}], or use `send`")
+        addresses = []
+        for name in receivers:
+            address = (
+                name if isinstance(name, str | int) and name in self._inboxes else self.find(name)
+            )
+            if address is None:
+                known = [*map(self.name_of, self._inboxes), *self._users[:1000]]
+                raise InputError(
+                    f"there is no agent {name!r} to send to. {suggest(str(name), known)}"
+                )
+            addresses.append(address)
+        self.delivered_for_users += len(addresses)
+        return addresses
+
+    def name_of(self, address: Address) -> str:
+        return address if isinstance(address, str) else self._users[address]
 
     def deliver_after(self, delay: float, delivery: Delivery) -> None:
         if not delay > 0:
@@ -76,7 +138,8 @@ class Bus:
                 inbox = self._inboxes[address]
             except KeyError:
                 raise InputError(
-                    f"{message.sender} sent {message.kind} to {address!r}, which is no agent"
+                    f"{self.name_of(message.sender)} sent {message.kind} to {address!r}, which is "
+                    "no agent"
                 ) from None
             if inbox.is_open and not (loss and self._uniform() < loss):
                 inbox.put(message)

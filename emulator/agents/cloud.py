@@ -8,6 +8,8 @@ from emulator.topology.backhaul import CLOUD
 
 
 class Cloud(Agent):
+    """The origin. It answers each FETCH at once."""
+
     role = "cloud"
 
     def __init__(self, bus: Bus, meter: RequestMeter) -> None:

@@ -46,7 +46,7 @@ class Coordinator(Agent):
 
     def boot(self) -> None:
         super().boot()
-        self.start(self.coordinate(), daemon=True)
+        self.spawn(self.coordinate(), daemon=True)
         for station in self._stations:
             self.watch_carrier(station, self.on_carrier_lost)
 

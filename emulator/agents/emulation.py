@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
+from simpy.core import EmptySchedule
 
 from emulator.agents.arrivals import Arrivals
 from emulator.agents.bus import Bus
+from emulator.agents.ending import Watchdog, wind_down
 from emulator.agents.faults import schedule_faults
 from emulator.agents.kernel import LAST, Kernel, Process, TracingKernel
 from emulator.agents.messages import NO_NUMBER
@@ -17,6 +19,7 @@ from emulator.agents.wiring import Agents
 from emulator.caching.rounds import NO_ROUND
 from emulator.caching.store import Store
 from emulator.network import Network
+from emulator.plugins.blame import blaming
 from emulator.results.served import HELPER_TALLY, OVERLOADED
 from emulator.workload import Requests
 
@@ -40,21 +43,36 @@ class Emulation:
         self.network = network
         self.env = env = TracingKernel() if on_events else Kernel()
         self.record = EventRecord(env, network.catalog, on_events) if on_events else None
-        self.bus = Bus(env, network.scenario, self.record)
+        self.bus = Bus(env, network, self.record)
         self.meter = RequestMeter(self.bus, on_served)
-        self.agents = Agents(self.bus, network, stores, self.meter)
+        with blaming():
+            self.agents = Agents(self.bus, network, stores, self.meter)
+        self._watchdog = Watchdog(self.bus, self.agents, self.meter)
         self.monitor = Monitor(env, self.agents.links, self.meter, window)
         self.stopped_by: str | None = None  # the link with the longest queue, if the limit was hit
         schedule_faults(env, network.scenario.faults, self.agents.by_name)
         self._issuing = env.process(self._issue(Arrivals(network, stores, requests.measured())))
 
     def run(self) -> None:
-        self.env.run_through(self._issuing)
+        with blaming():
+            self.env.run_through(self._issuing)
         while not self.finished:
-            self.env.step()
+            self.step()
         self.meter.flush()
         if self.record:
             self.record.flush()
+
+    def step(self) -> None:
+        """Process one SimPy event."""
+        try:
+            self.env.step()
+        except EmptySchedule:
+            raise self._watchdog.stalled() from None
+        except Exception:
+            with blaming():
+                raise
+        if not self._issuing.is_alive:
+            self._watchdog.count_step()
 
     @property
     def finished(self) -> bool:
@@ -75,14 +93,16 @@ class Emulation:
         ]
         for time, user, request in arrivals:
             yield env.at(max(time, env.now), request, LAST)
-            env.cause = NO_NUMBER
+            env.cause, env.request = NO_NUMBER, request
             if len(meter.open) + sum(map(len, fills)) >= limit:
                 self._stop()
                 break
             ue = self.agents.ue(user)
             meter.opened(request, arrivals.classify_round(request) if cooperating else NO_ROUND)
-            ue.start(ue.download(request))
+            ue.spawn(ue.download(request))
         self.monitor.stop_after(env.now)
+        if scenario.agents.classes:
+            env.process(wind_down(self.bus, self.agents, meter))
 
     def _stop(self) -> None:
         """End the run where it is, and fail what is open."""
@@ -91,6 +111,8 @@ class Emulation:
             while ue.downloads:
                 download = ue.downloads.pop(next(iter(ue.downloads)))
                 self.meter.failed(download.request, download.plan, OVERLOADED)
+        for timing in list(self.meter.open.values()):  # that a user's UE has yet to act on
+            self.meter.failed(timing.request, None, OVERLOADED)
 
     def tallies(self) -> np.ndarray:
         """Return each helper's `HelperTally`."""

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from emulator.agents.messages import Columns
-from emulator.caching.cache import ACTIONS, Decision
+from emulator.caching.core import ACTIONS, Decision
 from emulator.results.events import EVENTS, Event
 from emulator.workload import Catalog
 

@@ -15,7 +15,7 @@ import simpy
 from simpy.core import EmptySchedule
 from simpy.events import NORMAL, URGENT, Event, EventPriority
 
-from emulator.agents.messages import NO_NUMBER
+from emulator.agents.messages import NO_NUMBER, NO_REQUEST
 
 LATE, LAST = EventPriority(2), EventPriority(3)
 
@@ -38,7 +38,8 @@ class Timer(Event):
 class Kernel(simpy.Environment):
     """Most events are due at once. They wait in plain queues, and only the others in a heap.
 
-    `cause` is the number of the recorded event that is being acted on.
+    `cause` is the number of the recorded event that is being acted on, and `request` is what
+    that belongs to.
     """
 
     __slots__ = ("now",)  # in place of SimPy's property, which costs a call
@@ -46,7 +47,7 @@ class Kernel(simpy.Environment):
 
     def __init__(self) -> None:
         super().__init__()
-        self.now, self.cause = 0.0, NO_NUMBER
+        self.now, self.cause, self.request = 0.0, NO_NUMBER, NO_REQUEST
         self._urgent: deque[Event] = deque()
         self.due_now: deque[Event] = deque()  # of NORMAL priority
 
@@ -123,10 +124,10 @@ class TracingKernel(Kernel):
     """Hands the cause on through every SimPy event, so that it survives an agent's waiting."""
 
     def schedule_at(self, event: Event, time: float, priority: EventPriority) -> None:
-        cause = self.cause
+        cause, request = self.cause, self.request
 
         def restore_cause(_: Event) -> None:
-            self.cause = cause
+            self.cause, self.request = cause, request
 
         event.callbacks.insert(0, restore_cause)
         # An error surfaces before anything else happens, so that the debugger stops on it.

@@ -14,18 +14,27 @@ With HARQ, FILE becomes PACKETs, each answered by PACKET_ACK or PACKET_NACK. A U
 waiting sends POLL, its senders answer WAIT or ERROR, and it sends CANCEL when it gives them up.
 """
 
+import inspect
 import re
+from enum import Enum
+from numbers import Number
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from emulator.radio.delivery import HolderSummary
+from emulator.results.events import NOTES
 from emulator.results.served import REASONS
+from emulator.support.errors import InputError
 
 Address = str | int  # an agent's name, or a user's number: a user may bear a helper's name
 Columns = dict[str, Any]  # of the event record
 
 KINDS: dict[str, None] = {}  # of all the messages that have been declared, in that order
+HANDLERS: set[str] = set()  # the names of their handlers
+BUILT_IN: set[type["Message"]] = set()
 NO_NUMBER = -1
 COORDINATOR = "coordinator"
 
@@ -33,12 +42,20 @@ COORDINATOR = "coordinator"
 class Request(Struct, frozen=True, cache_hash=True):
     """One attempt of a client to get a file. A UE asks the helpers, and a helper the cloud."""
 
-    number: int  # NO_NUMBER for a cache fill
+    number: int
+    """Its row in `result.requests`, or -1 if a helper fetches for its cache alone."""
     file: int
+    """The file's number, from 0."""
     size: int
+    """Its bytes."""
     client: Address
-    helpers: tuple[str, ...] = ()  # in a UE's range, nearest first
-    snrs: tuple[float, ...] = ()  # of the links from them
+    """The user's row in `result.users`, or the helper's name. It serves as an address."""
+    helpers: tuple[str, ...] = ()
+    """Those in a UE's range, nearest first."""
+    snrs: tuple[float, ...] = ()
+    """Of the links from them, as linear ratios."""
+    time: float = 0.0
+    """When the user first asked."""
     draw: float = 0.0  # uniform; it chooses the random fetcher
     attempt: int = 0
     offset: int = 0  # bytes that the client has already
@@ -49,12 +66,16 @@ NO_REQUEST = Request(NO_NUMBER, NO_NUMBER, 0, "")
 
 
 class Plan(Struct, frozen=True):
-    """Who sends, who fetches, and what the policies need to know about the other holders."""
+    """What the delivery rule has chosen, and what the policies need to know of the holders."""
 
     senders: tuple[str, ...]
-    fetcher: str | None
-    fetch_s: float  # how long the fetcher expects to take
-    partial: bool  # no helper has the whole file, but the fetcher has a part
+    """The helpers that send."""
+    fetchers: tuple[str, ...]
+    """Those of them that fetch the file first."""
+    fetch_s: float  # how long the slowest expects to take
+    hit: bool
+    """Whether one of the senders holds it."""
+    partial: bool  # no sender has the whole file, but the fetcher has a part
     summary: HolderSummary
     helpers: tuple[str, ...]  # in the order of the places that `summary` refers to
     holds: tuple[bool, ...]
@@ -67,27 +88,43 @@ class Failure(NamedTuple):
 
 
 class Message(Struct, frozen=True, kw_only=True):
-    """A subclass declares a kind: `PacketAck` is recorded as PACKET_ACK, and an agent handles it
-    in its method `on_packet_ack`. The bus fills in the three fields of the header."""
+    """A subclass declares a kind, with its fields as annotations.
+
+    `LoadHint` is recorded as LOAD_HINT, and an agent handles it in its method `on_load_hint`. A
+    message is immutable, and so must its values be: numbers, text, tuples and frozensets.
+    """
 
     sender: Address = ""
+    """Filled in when it is sent: the address to answer to."""
     sent_s: float = 0.0
-    cause: int = NO_NUMBER  # the event that led to it, if events are recorded
+    """When that was."""
+    # If events are recorded: the event that led to it, and the request that this was part of.
+    cause: int = NO_NUMBER
+    on_behalf_of: Request = NO_REQUEST
 
     kind: ClassVar[str]
     handler: ClassVar[str]
 
     def __init_subclass__(cls, **options: Any) -> None:
         words = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__)
-        cls.handler = f"on_{words.lower()}"
-        cls.kind = vars(cls).get("kind", words.upper())
-        if cls.kind:
-            KINDS[cls.kind] = None
+        cls.handler, kind = f"on_{words.lower()}", vars(cls).get("kind", words.upper())
+        if cls.__module__ == __name__:
+            BUILT_IN.add(cls)
+        elif taken := _RESERVED.intersection(inspect.get_annotations(cls)):
+            raise InputError(f"every message has a {min(taken)!r} already. Rename that field")
+        elif kind in NOTES or any(words.upper() == own.handler[3:].upper() for own in BUILT_IN):
+            raise InputError(f"{kind} is a built-in kind of event. Rename {cls.__name__}")
+        cls.kind = kind
+        if kind:
+            KINDS[kind] = None
+            HANDLERS.add(cls.handler)
 
     def columns(self) -> Columns:
-        """Return what the record shows of it, beside its header."""
-        own = [name for name in self.__struct_fields__ if name not in Message.__struct_fields__]
-        return {"detail": ", ".join(f"{name} {getattr(self, name)}" for name in own) or None}
+        """Return what the record shows of a built-in one, beside its header."""
+        return {}
+
+
+_RESERVED = {*Message.__struct_fields__, "kind", "handler", "columns"}
 
 
 class RequestMessage(Message, frozen=True):
@@ -96,8 +133,17 @@ class RequestMessage(Message, frozen=True):
     kind = ""
     request: Request
 
-    def columns(self) -> Columns:
-        return {}
+
+def is_immutable(value: object) -> bool:
+    if isinstance(value, Struct):
+        return value.__struct_config__.frozen and is_immutable(astuple(value))
+    if isinstance(value, tuple | frozenset):
+        return all(map(is_immutable, value))
+    return isinstance(value, str | bytes | Number | np.bool_ | Enum | None)
+
+
+def request_of(message: Message) -> Request:
+    return message.request if isinstance(message, RequestMessage) else message.on_behalf_of
 
 
 class Inquiry(RequestMessage, frozen=True):
@@ -111,12 +157,20 @@ class PeerInquiry(RequestMessage, frozen=True):
 
 
 class Ack(RequestMessage, frozen=True):
-    """I have all of it."""
+    """I have all of it. `queue` and `load` are those of my radio, as in an `Offer`."""
+
+    queue: int = 0
+    load: float = 0.0
+
+    packets: ClassVar[int] = 0
+    fetch_s: ClassVar[float] = 0.0
 
 
 class Nack(RequestMessage, frozen=True):
     """I have only its first `packets`, and would fetch it in `fetch_s` on idle links."""
 
+    queue: int = 0
+    load: float = 0.0
     packets: int = 0
     fetch_s: float = 0.0
 
@@ -127,7 +181,7 @@ class Select(RequestMessage, frozen=True):
     plan: Plan
 
     def columns(self) -> Columns:
-        senders, fetcher = self.plan.senders, self.plan.fetcher
+        senders, fetcher = self.plan.senders, ", ".join(self.plan.fetchers) or None
         detail = f"senders {', '.join(senders)}" + (f"; fetcher {fetcher}" if fetcher else "")
         return {"senders": senders, "fetcher": fetcher, "detail": detail}
 
@@ -220,9 +274,6 @@ class Report(Message, frozen=True):
 
     files: tuple[int, ...]
 
-    def columns(self) -> Columns:
-        return {}
-
 
 class CsiPoll(Message, frozen=True):
     """What are your channels in this slot, and which of these files do you hold?"""
@@ -230,9 +281,6 @@ class CsiPoll(Message, frozen=True):
     kind = "POLL"
     slot: int
     files: frozenset[int]
-
-    def columns(self) -> Columns:
-        return {}
 
 
 class CsiReport(Message, frozen=True):
@@ -245,9 +293,6 @@ class CsiReport(Message, frozen=True):
     noise: tuple[float, ...]
     min_power: tuple[float, ...]
     holds: frozenset[int]
-
-    def columns(self) -> Columns:
-        return {}
 
 
 class Grant(RequestMessage, frozen=True):

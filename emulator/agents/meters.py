@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
+from simpy import Event
 
 from emulator.agents.bus import Bus
 from emulator.agents.messages import Plan, Request
@@ -52,6 +53,7 @@ class RequestMeter:
         self._env, self._record, self._on_served = bus.env, bus.record, on_served
         self._rows: dict[int, bytes] = {}
         self._flushed = 0
+        self._all_closed: Event | None = None
 
     def opened(self, request: Request, round: int) -> None:
         self.open[request.number] = Timing(request, self._env.now, round)
@@ -96,12 +98,12 @@ class RequestMeter:
         return timing if timing and timing.request is request else None
 
     def completed(self, request: Request, plan: Plan) -> None:
-        timing, holders = self.open[request.number], plan.summary.holders
+        timing = self.open[request.number]
         timing.end_attempt(self._env.now)
         outcome = (
-            HIT if holders else PEER if timing.from_peer else PARTIAL if plan.partial else MISS
+            HIT if plan.hit else PEER if timing.from_peer else PARTIAL if plan.partial else MISS
         )
-        self._close(timing, outcome, 0, holders)
+        self._close(timing, outcome, 0, plan.summary.holders)
 
     def failed(self, request: Request, plan: Plan | None, reason: int) -> None:
         timing = self.open[request.number]
@@ -127,6 +129,13 @@ class RequestMeter:
         self.closed += 1
         if self.closed % _ROWS_PER_FLUSH == 0:
             self.flush()
+        if self._all_closed and not self.open:
+            self._all_closed.succeed()
+
+    def all_closed(self) -> Event:
+        """Return the event of the last open request's end. No more may be opened."""
+        self._all_closed = self._env.event()
+        return self._all_closed
 
     def flush(self) -> None:
         """Pass on the rows up to the first request that is still open."""

@@ -3,14 +3,27 @@
 from collections.abc import Callable
 
 import pyarrow as pa
+from msgspec.structs import asdict
 
 from emulator.agents.event_buffer import NO_COLUMNS, EventBuffer, pack
 from emulator.agents.kernel import Kernel
-from emulator.agents.messages import NO_REQUEST, Address, Columns, Message, Request, RequestMessage
-from emulator.caching.cache import Decision
+from emulator.agents.messages import (
+    BUILT_IN,
+    NO_NUMBER,
+    NO_REQUEST,
+    Address,
+    Columns,
+    Message,
+    Plan,
+    Request,
+    request_of,
+)
+from emulator.caching.core import Decision
 from emulator.workload import Catalog
 
 _ROWS_PER_TABLE = 1 << 15
+_LONGEST_DETAIL = 500
+_HEADER = Message.__struct_fields__
 
 
 class EventRecord:
@@ -23,6 +36,7 @@ class EventRecord:
         self._env, self._catalog, self._sink = env, catalog, sink
         self._agents: dict[Address, int] = {}
         self._message: Message | None = None  # the latest, whose receivers share these:
+        self._request = NO_REQUEST
         self._shared: tuple[float, ...] = ()
 
     def register(self, address: Address, name: str, role: str) -> None:
@@ -32,6 +46,7 @@ class EventRecord:
         """Record a message that an agent takes from its inbox, as the cause of what it does."""
         self._env.cause = self.events
         self._add_message(message, receiver, False)
+        self._env.request = self._request
 
     def lost(self, message: Message, receiver: Address) -> None:
         self._add_message(message, receiver, True)
@@ -39,8 +54,8 @@ class EventRecord:
     def _add_message(self, message: Message, receiver: Address, lost: bool) -> None:
         buffer = self.buffer
         if message is not self._message:
-            request = message.request if isinstance(message, RequestMessage) else NO_REQUEST
-            columns = message.columns()
+            request = self._request = request_of(message)
+            columns = message.columns() if type(message) in BUILT_IN else self._fields_of(message)
             self._message, self._shared = (
                 message,
                 (
@@ -57,6 +72,19 @@ class EventRecord:
         self.events += 1
         if self.events - buffer.first >= self.rows_per_table:
             self.flush()
+
+    def _fields_of(self, message: Message) -> Columns:
+        """Return a user's message in words."""
+        values = {name: value for name, value in asdict(message).items() if name not in _HEADER}
+        if self._request.file != NO_NUMBER and values.get("file") == self._request.file:
+            values["file"] = self._catalog.name(self._request.file)
+        texts = [
+            f"{name} {value:.6g}" if isinstance(value, float) else f"{name} {value}"
+            for name, value in values.items()
+            if not isinstance(value, Request | Plan)
+        ]
+        text = ", ".join(texts)
+        return {"detail": text[:_LONGEST_DETAIL] + "…" * (len(text) > _LONGEST_DETAIL) or None}
 
     def note(
         self,

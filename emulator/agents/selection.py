@@ -1,89 +1,95 @@
 """How a UE turns the helpers' answers into a plan."""
 
+import ctypes
+import struct
 from collections.abc import Container, Mapping
-from functools import lru_cache
 from itertools import compress
 
 from emulator.agents.messages import Ack, Address, Nack, Plan, Request
-from emulator.radio.delivery import (
-    NOBODY,
-    SINGLE,
-    HolderSummary,
-    LinkParameters,
-    candidate_fetches,
-    summarise_holders,
-)
+from emulator.delivery.chooser import Chooser, Rule
+from emulator.delivery.offers import DeliveryRequest, Offer
+from emulator.delivery.selection import select
+from emulator.network import Network
+from emulator.plugins.function import is_being_debugged
+from emulator.radio.delivery import HolderSummary
+from emulator.support.records import entry_point
 
 Answers = Mapping[Address, Ack | Nack]
 
-
-def choose_senders(
-    request: Request, answers: Answers, unable: Container[Address], links: LinkParameters
-) -> Plan:
-    """Apply the delivery rule. `unable` are the helpers whose fetch has failed before."""
-    parts = [name for name, answer in answers.items() if type(answer) is Nack and answer.packets]
-    helpers, snrs, eligible = request.helpers, request.snrs, len(answers)
-    if unable or parts or eligible < len(helpers):
-        helpers, snrs, eligible = _eligible_first(request, answers, unable)
-    holds = tuple([type(answers.get(helper)) is Ack for helper in helpers])
-    summary = _summarise(holds, snrs, eligible, request.draw, links)
-
-    single = links.rule == SINGLE
-    senders: tuple[str, ...]
-    if single:
-        senders = (helpers[summary.best],) if summary.holders else ()
-    else:
-        senders = tuple(compress(helpers, holds))
-
-    fetcher, offer = None, None
-    # The rule's estimates hold for a whole file on a sound backhaul.
-    if summary.candidate != NOBODY and not (summary.holders and (unable or request.offset)):
-        candidate = helpers[summary.candidate]
-        answer = answers[candidate]
-        assert isinstance(answer, Nack)
-        if candidate_fetches(links, request.size, summary, answer.fetch_s):
-            fetcher, offer = candidate, answer
-            senders += (fetcher,)
-    if parts and not single:
-        senders += tuple(name for name in helpers if name in parts and name != fetcher)
-    fetch_s, partial = (offer.fetch_s, offer.packets > 0) if offer else (0.0, False)
-    return Plan(senders, fetcher, fetch_s, partial, summary, helpers, holds, snrs)
+_SIZE = ctypes.sizeof(Offer)
+_write_offer = struct.Struct("3d3q5?").pack_into  # the fields of an `Offer`, in one call
 
 
-def _eligible_first(
-    request: Request, answers: Answers, unable: Container[Address]
-) -> tuple[tuple[str, ...], tuple[float, ...], int]:
-    """Move the helpers that can be chosen to the front, and count them.
+def _select(
+    request: DeliveryRequest,
+    file: int,
+    size: int,
+    user: int,
+    time: float,
+    recovering: bool,
+    count: int,
+    draw: float,
+) -> HolderSummary:
+    request.file, request.size, request.user, request.time = file, size, user, time
+    request.recovering = recovering
+    return select(request, count, draw)
 
-    They are the holders and, of the rest, those best placed to fetch: the ones that answered,
-    have not failed to fetch before, and have the most of the file.
-    """
+
+class Selector:
+    """Applies the delivery rule. It keeps nothing between requests, so all UEs share one."""
+
+    def __init__(self, network: Network, rule: Rule) -> None:
+        self._chooser = Chooser(rule, network.links, is_being_debugged())
+        self._chosen, self._harq = self._chooser.request._answers.chosen, network.scenario.harq
+        self._select = entry_point(_select)
+        self._numbers = {name: number for number, name in enumerate(network.helpers)}
+        self._offers = self._chooser.offers.data.cast("B")
+        flags = self._offers.cast("?")
+        self._holds, self._sends, self._fetches = (
+            flags[getattr(Offer, name).offset :: _SIZE] for name in ("holds", "sends", "_fetches")
+        )
+
+    def choose_senders(
+        self, request: Request, answers: Answers, unable: Container[Address]
+    ) -> Plan:
+        """`unable` are the helpers whose fetch has failed before."""
+        helpers, snrs, count = request.helpers, request.snrs, len(answers)
+        if count < len(helpers):
+            links = sorted(zip(helpers, snrs, strict=True), key=lambda link: link[0] not in answers)
+            helpers, snrs = zip(*links, strict=True)
+        parts = [name for name, answer in answers.items() if answer.packets] if self._harq else []
+        able = _best_placed_to_fetch(answers, unable) if unable or parts else answers
+        offers, numbers = self._offers, self._numbers
+        for start, name, snr in zip(range(0, count * _SIZE, _SIZE), helpers, snrs, strict=False):
+            answer = answers[name]
+            holds = isinstance(answer, Ack)
+            _write_offer(
+                offers, start, snr, answer.fetch_s, answer.load, answer.queue, answer.packets,
+                numbers[name], holds, False, False, not holds and name in able, False,
+            )  # fmt: skip
+        summary = self._select(
+            self._chooser.request, request.file, request.size, request.client, request.time,
+            bool(unable or request.offset), count, request.draw,
+        )  # fmt: skip
+
+        chosen, holders = self._chosen, tuple(self._holds[:count]) + (False,) * (len(snrs) - count)
+        senders = tuple(compress(helpers, self._sends[:count]))
+        fetchers = tuple(compress(helpers, self._fetches[:count])) if chosen.fetchers else ()
+        if chosen.holders < len(senders) > 1:  # holders first, then fetchers, then parts
+            order = {name: not isinstance(answers[name], Ack) for name in senders}
+            senders = tuple(sorted(senders, key=lambda name: (order[name], name not in fetchers)))
+        hit, partial = chosen.holders > 0, bool(parts) and any(name in parts for name in fetchers)
+        return Plan(
+            senders, fetchers, chosen.fetch_s, hit, partial, summary, helpers, holders, snrs
+        )
+
+
+def _best_placed_to_fetch(answers: Answers, unable: Container[Address]) -> set[Address]:
+    """Return the helpers that have not failed to fetch before, and have the most of the file."""
     merit = {
         helper: (helper not in unable, answer.packets)
         for helper, answer in answers.items()
         if isinstance(answer, Nack)
     }
     best = max(merit.values(), default=None)
-    eligible = {helper for helper in answers if merit.get(helper, best) == best}
-    links = zip(request.helpers, request.snrs, strict=True)
-    helpers, snrs = zip(*sorted(links, key=lambda link: link[0] not in eligible), strict=True)
-    return helpers, snrs, len(eligible)
-
-
-def _summarise(
-    holds: tuple[bool, ...], snrs: tuple[float, ...], count: int, draw: float, links: LinkParameters
-) -> HolderSummary:
-    if links.lowest_snr == links.highest_snr and count == len(holds):
-        return _summary_of_equals(
-            holds, snrs[0], int(draw * holds.count(False)), links.best_fetcher
-        )
-    return summarise_holders(holds, snrs, count, draw, links.best_fetcher)
-
-
-@lru_cache(1 << 14)
-def _summary_of_equals(
-    holds: tuple[bool, ...], snr: float, rank: int, best_fetcher: bool
-) -> HolderSummary:
-    """With one SNR for all links, the same few summaries recur. `rank` picks the candidate."""
-    draw = (rank + 0.5) / max(holds.count(False), 1)
-    return summarise_holders(holds, [snr] * len(holds), len(holds), draw, best_fetcher)
+    return {helper for helper in merit if merit[helper] == best}

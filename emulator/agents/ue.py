@@ -28,7 +28,7 @@ from emulator.agents.messages import (
     Wait,
 )
 from emulator.agents.meters import RequestMeter
-from emulator.agents.selection import Answers, choose_senders
+from emulator.agents.selection import Answers, Selector
 from emulator.network import Network
 from emulator.radio.delivery import packets_in
 from emulator.results.served import INTERRUPTED, NO_ANSWER, SENDER_SILENT
@@ -66,16 +66,23 @@ class UE(Agent):
     role = "user"
 
     def __init__(
-        self, bus: Bus, network: Network, user: int, air: Air, meter: RequestMeter
+        self,
+        bus: Bus,
+        network: Network,
+        user: int,
+        air: Air,
+        selector: Selector,
+        meter: RequestMeter,
     ) -> None:
         super().__init__(bus, user, network.topology.users.names[user])
         self.downloads: dict[int, Download] = {}  # by the request's number
-        self._air, self._meter = air, meter
+        self._air, self._selector, self._meter = air, selector, meter
         self._links, self._harq = network.links[0], network.scenario.harq
         self._timeout = network.scenario.timeout or math.inf
         self._retries = network.scenario.control.retries
 
     def download(self, request: Request) -> Process[None]:
+        """The process of one request. To add steps, wrap `yield from super().download(request)`."""
         download = self.downloads[request.number] = self._open(request)
         while True:
             self.signal(request.helpers, Inquiry(request))
@@ -105,7 +112,7 @@ class UE(Agent):
         return download.answers
 
     def choose_senders(self, download: Download, answers: Answers) -> Plan:
-        return choose_senders(download.request, answers, download.unable, self._links)
+        return self._selector.choose_senders(download.request, answers, download.unable)
 
     def receive_file(self, download: Download, plan: Plan) -> Process[Failure | None]:
         """Wait for the file, and poll its senders whenever the air has stayed quiet."""
@@ -191,5 +198,5 @@ class UE(Agent):
         return download.silence or {
             sender: 0
             for sender in plan.senders
-            if sender == plan.fetcher or plan.holds[plan.helpers.index(sender)]
+            if sender in plan.fetchers or plan.holds[plan.helpers.index(sender)]
         }

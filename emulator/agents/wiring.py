@@ -1,11 +1,12 @@
 """Creates the media and the agents of a network, and connects them."""
 
 from collections import defaultdict
+from functools import cached_property
 
 from emulator.agents.agent import Agent
 from emulator.agents.backhaul import BackhaulLink, FronthaulLink
 from emulator.agents.bus import Bus
-from emulator.agents.cloud import Cloud
+from emulator.agents.classes import load_classes
 from emulator.agents.coordinator import Coordinator
 from emulator.agents.media.air import FileAir
 from emulator.agents.media.beams import BeamformedAir, UserSlots
@@ -15,10 +16,12 @@ from emulator.agents.media.sharing import DISCIPLINES
 from emulator.agents.media.wires import PeerLinks, Wire
 from emulator.agents.messages import COORDINATOR, Address
 from emulator.agents.meters import ClusterMeter, RequestMeter
-from emulator.agents.station import BaseStation
+from emulator.agents.selection import Selector
 from emulator.agents.ue import UE
 from emulator.caching.store import Store
+from emulator.delivery.chooser import Rule
 from emulator.network import Network
+from emulator.plugins.parameters import as_number
 from emulator.radio.mimo import Slots, check_rates
 from emulator.support.errors import InputError
 from emulator.support.randomness import stream
@@ -26,7 +29,7 @@ from emulator.topology.backhaul import CLOUD
 
 
 class Agents:
-    """All the agents of a run. A UE is made when it first asks for something."""
+    """All the agents of a run. A UE is made when it is first needed."""
 
     def __init__(
         self, bus: Bus, network: Network, stores: list[Store], meter: RequestMeter
@@ -40,26 +43,55 @@ class Agents:
         if scenario.cooperation:
             self._peer_links = PeerLinks(bus, scenario.cooperation, self._wired_sharing)
 
+        self._classes = classes = load_classes(scenario.agents)
+        rule = Rule(scenario.delivery)
+        self._selector = Selector(network, rule)
+        bus.find, bus.links = self._find_user, self.links
         self.ues: dict[int, UE] = {}
         self.stations = [
-            BaseStation(bus, network, helper, store, self.air, self._peer_links, meter)
+            classes.station(bus, network, helper, store, self.air, self._peer_links, meter)
             for helper, store in enumerate(stores)
         ]
+        for station in self.stations:
+            station.reports_load = bool(classes.own) or rule.declared.may_read("load")
         self.hops = self._fronthaul() if scenario.fronthaul else self._backhaul()
-        fixed: list[Agent] = [*self.stations, *self.hops, Cloud(bus, meter)]
+        fixed: list[Agent] = [*self.stations, *self.hops, classes.cloud(bus, meter)]
+        fixed += [kind(bus, name) for name, kind in classes.extra.items()]
         self.cluster_meter = None
         if scenario.mimo:
             self.cluster_meter = ClusterMeter()
             fixed.append(Coordinator(bus, network.helpers, scenario.mimo, self.cluster_meter))
         self.by_name = {agent.name: agent for agent in fixed}  # all but the UEs
         for agent in fixed:
+            agent.setup()
+        for agent in fixed:
             agent.boot()
+        if classes.ue.run is not UE.run:
+            for user in range(len(network.topology.users)):
+                self.ue(user)
 
     def ue(self, user: int) -> UE:
         if user not in self.ues:
-            self.ues[user] = UE(self._bus, self._network, user, self.air, self._meter)
-            self.ues[user].boot()
+            ue = self.ues[user] = self._classes.ue(
+                self._bus, self._network, user, self.air, self._selector, self._meter
+            )
+            ue.setup()
+            ue.boot()
         return self.ues[user]
+
+    def _find_user(self, name: object) -> Address | None:
+        """Return the address of a user who is named or numbered, and see that its UE exists."""
+        user = self._user_numbers.get(name) if isinstance(name, str) else as_number(name)
+        if type(user) is not int or not 0 <= user < len(self._network.topology.users):
+            return None
+        return self.ue(user).address
+
+    @cached_property
+    def _user_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self._network.topology.users.names)}
+
+    def everyone(self) -> list[Agent]:
+        return [*self.by_name.values(), *self.ues.values()]
 
     def links(self) -> list[Link]:
         peers = self._peer_links.links if self._peer_links else []

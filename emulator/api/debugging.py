@@ -12,12 +12,14 @@ from emulator.results.folder import Result
 from emulator.scenario import Overrides, load
 from emulator.scenario.load import Source
 from emulator.support.bundled import bundled
+from emulator.support.notebook import shows_progress
 
 Run = Result | str | Path
 
 _log = logging.getLogger("cellcache")
 
 
+@shows_progress
 def debug(
     scenario: Source | Result = None,
     overrides: Overrides = None,
@@ -50,6 +52,7 @@ def warm_up(
     return warmed, warnings
 
 
+@shows_progress
 def explain(
     run: Run, request: int | None = None, *, progress: runner.Progress | None = None
 ) -> explaining.Explanation:
@@ -62,6 +65,7 @@ def explain(
     return explaining.explain(_opened(run), request, progress or runner.no_progress)
 
 
+@shows_progress
 def diff(first: Run, second: Run, *, progress: runner.Progress | None = None) -> diffing.Difference:
     """Compare two finished runs, request by request. Differences are the second less the first."""
     names = [str(run.folder if isinstance(run, Result) else run) for run in (first, second)]

@@ -11,8 +11,9 @@ from emulator.support.bundled import bundled
 
 def available() -> dict[str, dict[str, str]]:
     """Return the bundled scenarios, topologies, traces and the policies, each with a line on it."""
+    firsts = {policy: name for name, policy in reversed(online_policies().items())}
     online = {
-        name: policy.summary if name == policy.name else f"The same as {policy.name}."
+        name: policy.summary if name == firsts[policy] else f"The same as {firsts[policy]}."
         for name, policy in online_policies().items()
     }
     return {

@@ -10,12 +10,12 @@ import numpy as np
 
 from emulator.network import Network, build_network
 from emulator.placement import WHOLE, Placement, warn_of_unread_placement
-from emulator.placement.fill import check_cluster, fill
+from emulator.placement.fill import check_cluster, check_rule, fill
 from emulator.placement.listed import check_target, write_placement
 from emulator.placement.problem import Problem
 from emulator.placement.room import packets_of
 from emulator.placement.summary import offline_policies, summarise
-from emulator.runner.stock import check_policies
+from emulator.runner.stock import policies_of
 from emulator.scenario import Scenario, load
 from emulator.scenario.load import Source
 from emulator.support.errors import InputError
@@ -78,12 +78,13 @@ def optimize(
 
 def optimize_quietly(scenario: Scenario, out: str | Path | None, force: bool) -> Optimized:
     """Do what `optimize` does, without logging the warnings."""
-    check_policies(scenario)
+    policies_of(scenario)
     if out is not None:
         check_target(Path(out), scenario, force)
     network = build_network(scenario)
     warn_of_unread_placement(network)
     problem = Problem(network, offline_policies(network))
+    check_rule(problem, "optimize")
     check_cluster(problem)
     placement = fill(problem, any_load=True)
     summary = summarise(problem, placement)

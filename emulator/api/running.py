@@ -8,6 +8,7 @@ from emulator.api.saving import RunFolder, keep_in_scratch_folder
 from emulator.results.folder import REPORT, Result
 from emulator.scenario import Overrides, Scenario, load
 from emulator.scenario.load import Source
+from emulator.support.notebook import shows_progress
 
 _log = logging.getLogger("cellcache")
 
@@ -23,6 +24,7 @@ def load_scenario(name_or_path: Source = None, overrides: Overrides = None) -> S
     return scenario
 
 
+@shows_progress
 def run(
     scenario: Source = None,
     *,

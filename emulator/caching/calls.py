@@ -1,26 +1,30 @@
-"""What a base station asks of its store: whether it contains a file, and to run its policy."""
+"""What a base station has compiled code do for it: look into its cache, and run its policy."""
 
-import functools
-import sys
-from collections.abc import Callable
-from typing import Any, NamedTuple
-
-from emulator.caching.cache import weight_of
-from emulator.caching.store import Store, cache_of, needs_resize, run_policy
+from emulator.caching.core import (
+    CacheCore,
+    insert,
+    open_helpers_request,
+    open_request,
+    run_policy,
+    run_policy_as_peer,
+)
 from emulator.caching.table import ABSENT, find
 from emulator.radio.delivery import HolderSummary, saving
-from emulator.support.compiled import compiled_for
+from emulator.support.compiled import jitable
 
 
-def contains(store: Any, file: int) -> bool:
-    return find(cache_of(store).files, file) != ABSENT
+def contains(core: CacheCore, file: int) -> bool:
+    return find(core.files, file) != ABSENT
 
 
 def on_request(
-    store: Any,
+    core: CacheCore,
     now: float,
+    queue: int,
     file: int,
     size: int,
+    user: int,
+    time: float,
     summary: HolderSummary,
     place: int,
     snr: float,
@@ -29,41 +33,40 @@ def on_request(
 ) -> bool:
     """Run the policy, on the cache as it is now and on what the UE found when it asked.
 
-    Tell whether the store must grow before its policy runs again.
+    Tell whether the file was absent before.
     """
-    cache = cache_of(store)
-    state, request = cache.state, cache.state.request
-    request.file, request.size, request.weight = file, size, weight_of(state, size)
-    request.slot, request.holders = find(cache.files, file), summary.holders
+    request, core.slot = open_request(core, file, size, user, time), find(core.files, file)
+    request.snr, request.holders = snr, summary.holders
     request.held, request.fetched, request.nearest = held, fetched, place == summary.nearest
-    if state.weighs_delay:
-        request.saving = saving(state.links, size, summary, place, snr, held)
-    state.now = now
-    decision = state.decision
-    decision.weighed, decision.saving = state.weighs_delay, request.saving
-    decision.action, decision.evictions, decision.drew = 0, 0, False
-    run_policy(store, cache, request)
-    return needs_resize(state)
+    if core.weighs_delay:
+        request.saving = saving(core.links, size, summary, place, snr, held)
+    _open_decision(core, now, queue)
+    core.decision.weighed, core.decision.saving = core.weighs_delay, request.saving
+    was_absent = core.slot == ABSENT
+    run_policy(core)
+    return was_absent
 
 
-class Calls(NamedTuple):
-    """`contains` and `on_request` with their first argument filled in."""
-
-    contains: Callable[[int], bool]
-    on_request: Callable[..., bool]
-
-
-def calls_on(store: Store) -> Calls:
-    """Return compiled calls, or plain Python for a user's policy and under a Python debugger."""
-    if store.policy.builtin and sys.gettrace() is None:
-        return Calls(*(functools.partial(call, store.address()) for call in _compiled()))
-    return Calls(functools.partial(contains, store), functools.partial(on_request, store))
+def on_peer_request(
+    core: CacheCore, now: float, queue: int, file: int, size: int, time: float, count_only: bool
+) -> None:
+    _open_decision(core, now, queue)
+    run_policy_as_peer(core, file, size, time, count_only)
 
 
-@functools.cache
-def _compiled() -> Calls:
-    summary = HolderSummary(0, 0.0, 0, 0, 0.0, 0.0, 0, 0.0, 0.0)
-    return Calls(
-        compiled_for(contains, 0, 0),  # type: ignore[arg-type]
-        compiled_for(on_request, 0, 0.0, 0, 0, summary, 0, 0.0, False, False),
-    )
+def on_prefetch(core: CacheCore, now: float, queue: int, file: int, size: int) -> None:
+    """Let the policy admit a file in its own way. If it does not, put the file at the front."""
+    _open_decision(core, now, queue)
+    request = open_helpers_request(core, file, size, now)
+    if not request.held:
+        request.prefetch = True
+        run_policy(core)
+        request.prefetch = False
+        if core.slot == ABSENT:
+            insert(core)
+
+
+@jitable
+def _open_decision(core: CacheCore, now: float, queue: int) -> None:
+    core.now, core.request.queue, decision = now, queue, core.decision
+    decision.action, decision.evictions, decision.drew, decision.weighed = 0, 0, False, False

@@ -1,65 +1,37 @@
-"""The online policies by name. A module in `policies/` adds one with the `policy` decorator."""
+"""From a policy's name to the policy."""
 
 import functools
 import importlib
-import pkgutil
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import Any
 
-from emulator.caching import policies
-from emulator.caching.cache import Cache, Request, State, open_cache
-from emulator.support.compiled import compile_callback, jitable, records_at
-
-Rule = Callable[[Cache, Request], None]
-
-
-@dataclass(frozen=True)
-class Policy:
-    name: str
-    rule: Rule
-    weighs_delay: bool = False  # it reads Request.saving
-    windowed: bool = False  # it counts the last `cache.window` requests
-    variants: tuple[str, ...] = ("I",)  # of C3RE; variant I asks nothing of the policy
-    builtin: bool = True
-
-    @property
-    def summary(self) -> str:
-        return (self.rule.__doc__ or "").strip().splitlines()[0]
-
-    @functools.cached_property
-    def address(self) -> int:
-        """Where the compiled rule is. Each is compiled by itself, when it is first used."""
-        rule = self.rule
-
-        def react(state: int, request: int) -> None:
-            rule(open_cache(records_at(state, State)[0]), records_at(request, Request)[0])
-
-        react.__qualname__ = rule.__name__
-        return int(compile_callback(react).address)
-
-
-_POLICIES: dict[str, Policy] = {}
-
-
-def policy(
-    *names: str,
-    weighs_delay: bool = False,
-    windowed: bool = False,
-    variants: tuple[str, ...] = ("I",),
-) -> Callable[[Rule], Rule]:
-    """Register a rule that each helper in range runs once a request is done, in both engines."""
-
-    def register(rule: Rule) -> Rule:
-        registered = Policy(names[0], jitable(rule), weighs_delay, windowed, variants)
-        _POLICIES.update(dict.fromkeys(names, registered))
-        return rule
-
-    return register
+from emulator.caching.policy import ClassPolicy, DeclaredPolicy, Policy
+from emulator.plugins.loading import load_code
+from emulator.support.errors import InputError
 
 
 @functools.cache
-def online_policies() -> dict[str, Policy]:
-    """Return every built-in online policy under each of its names."""
-    for module in pkgutil.iter_modules(policies.__path__):
-        importlib.import_module(f"{policies.__name__}.{module.name}")
-    return _POLICIES
+def online_policies() -> dict[str, DeclaredPolicy]:
+    """Return every built-in online policy under each of its names.
+
+    They stand on the public API, as a user's do, and so are imported by name.
+    """
+    functions = importlib.import_module("emulator.policies").POLICIES
+    return {name: DeclaredPolicy.of(function) for name, function in functions.items()}
+
+
+def policy_named(name: str, table: str, params: Mapping[str, Any]) -> Policy:
+    """Return a built-in policy or a user's, with the parameters that a scenario's table sets."""
+    key, declared = f"{table}.params", online_policies().get(name)
+    is_online = name != "none"
+    if declared is None:
+        found = load_code(f"{table}.policy", name)
+        if isinstance(found, type) and hasattr(found, "on_request"):
+            return ClassPolicy(found.__name__, found, key, params)
+        if (declared := DeclaredPolicy.of(found)) is None:
+            raise InputError(
+                f"{table}.policy: {name} is no policy. Put @emulator.policy() above a function of "
+                "(cache, request), or name a class with a method on_request(self, cache, request)"
+            )
+        name = declared.function.__name__
+    return Policy(declared, declared.params(key, name, params), is_online)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from emulator.caching.store import cache_of
+from emulator.caching.store import core_of
 from emulator.caching.table import ABSENT, find
 from emulator.support.compiled import lean
 
@@ -16,8 +16,8 @@ NO_ROUND, SPLIT_ROUND, JOINT_ROUND = range(3)
 
 @lean
 def _everywhere(stores: Any, file: int) -> bool:
-    for helper in range(len(stores)):
-        if find(cache_of(stores[helper]).files, file) == ABSENT:
+    for helper in range(len(stores)):  # noqa: SIM110, since Numba has no generators
+        if find(core_of(stores[helper]).files, file) == ABSENT:
             return False
     return True
 
@@ -36,9 +36,9 @@ def classify_drawn_round(stores: Any, files: Sequence[int], first: int, cells: i
 @lean
 def classify_latest_round(stores: Any, helper: int, file: int) -> int:
     """Classify the round that a trace's request makes with every other cell's latest one."""
-    cache_of(stores[helper]).state.latest_file = file
+    core_of(stores[helper]).latest_file = file
     for cell in range(len(stores)):
-        latest = cache_of(stores[cell]).state.latest_file
+        latest = core_of(stores[cell]).latest_file
         if latest >= 0 and not _everywhere(stores, latest):
             return SPLIT_ROUND
     return JOINT_ROUND

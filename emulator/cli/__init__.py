@@ -8,6 +8,7 @@ import logging
 import os
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
@@ -42,8 +43,19 @@ for _name in COMMANDS:
     app.command(_name)(importlib.import_module(f"{__name__}.{_name}").command)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        print("cellcache", importlib.import_module("emulator").__version__)
+        raise typer.Exit
+
+
+Version = Annotated[
+    bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+]
+
+
 @app.callback()
-def _show_warnings(context: typer.Context) -> None:
+def _show_warnings(context: typer.Context, version: Version = False) -> None:
     log, handler = logging.getLogger("cellcache"), WarningHandler()
     log.addHandler(handler)
     context.call_on_close(lambda: log.removeHandler(handler))

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
-from emulator.debugger.wording import PACKETS, REPEATING, joins_a_fetch
+from emulator.debugger.wording import PACKETS, REPEATING, is_aside, joins_a_fetch
 from emulator.results.events import NOTES, Endpoint, Event
 
 _CONVERGING = {"ACK", "NACK", "WAIT", "FILE"}  # from several senders to one receiver
@@ -50,9 +50,10 @@ def _fold(rows: list[Arrow]) -> list[Arrow]:
     folded: list[Arrow] = []
     stretch: dict[Hashable, Arrow] = {}
     for row in rows:
-        if row.kind in REPEATING:
+        repeats = row.kind in REPEATING or is_aside(row.events[0])
+        if repeats:
             del row.events[1:]  # a repeat counts once, however many hear it
-        if row.kind not in REPEATING or joins_a_fetch(row.events[0]):
+        if not repeats or joins_a_fetch(row.events[0]):
             if row.kind in ("INQUIRY", "SELECT"):
                 stretch.clear()
             folded.append(row)

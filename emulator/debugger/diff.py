@@ -11,6 +11,7 @@ from emulator.debugger.text import clock, columns, count, paragraphs, wrap
 from emulator.results.folder import Result
 from emulator.runner import Progress
 from emulator.scenario import to_table
+from emulator.support.notebook import html_chart
 from emulator.support.readable import percent, seconds, size
 
 
@@ -23,6 +24,9 @@ class Difference:
 
     def __repr__(self) -> str:
         return self._text
+
+    def _repr_html_(self) -> str:
+        return html_chart(self._text)
 
 
 def diff(first: Result, second: Result, names: list[str], progress: Progress) -> Difference:

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow.compute as pc
 
+from emulator.agents.ending import LINGER_S
 from emulator.debugger.playback import Playback
 from emulator.debugger.stored import StoredRun, not_reproduced, rows_of
+from emulator.debugger.wording import BUILT_IN_KINDS, is_aside
 from emulator.fast import FastEngine
 from emulator.results.events import Event, events_in
 from emulator.results.tables import RequestColumns
@@ -25,7 +27,7 @@ _CHECKED = ("user", "file", "outcome", "holders", "transmitters", "time_s", "del
 
 
 class Evidence(NamedTuple):
-    events: list[Event]  # the request's own, and the faults that began or ended meanwhile
+    events: list[Event]  # the request's own, and meanwhile the faults and users' other messages
     traffic: list[Event]  # on shared links, the other files and packets of that time
     replayed: bool
 
@@ -39,7 +41,7 @@ def gather(stored: StoredRun, row: Row) -> Evidence:
         events = _replay_alone(stored, row)
     else:
         events = _replay(stored, row, wanted)
-    own = [e for e in events if e.request == request or e.kind in ("DOWN", "UP")]
+    own = [e for e in events if e.request == request or e.kind in ("DOWN", "UP") or is_aside(e)]
     first = next((place for place, event in enumerate(own) if event.kind == "REQUEST"), None)
     if first is None:
         raise not_reproduced(run, f"it has no events of request {request}")
@@ -52,9 +54,16 @@ def _last_moment(row: Row, scenario: Scenario) -> float:
     return float(row["time_s"] + row["delay_s"] + scenario.control.latency + _SLACK)
 
 
+def _aftermath(scenario: Scenario) -> float:
+    """Return for how much longer users' agents are watched for what the request made them do."""
+    return LINGER_S if scenario.agents.classes else 0.0
+
+
 def _bearing_on(row: Row, scenario: Scenario) -> pc.Expression:
     kind, time, end = pc.field("kind"), pc.field("time_s"), _last_moment(row, scenario)
-    wanted = ((pc.field("request") == row["request"]) | kind.isin(["DOWN", "UP"])) & (time <= end)
+    is_users = pc.field("request").is_null() & ~kind.isin(BUILT_IN_KINDS)
+    wanted = (kind.isin(["DOWN", "UP"]) | is_users) & (time <= end)
+    wanted |= (pc.field("request") == row["request"]) & (time <= end + _aftermath(scenario))
     if row["queue_s"] > 0 or row["outcome"] == "failed":
         wanted |= kind.isin(["FILE", "PACKET"]) & (pc.field("sent_s") <= end)
     return wanted & (time >= row["time_s"] - _SLACK)
@@ -90,7 +99,7 @@ def _replay(stored: StoredRun, row: Row, wanted: pc.Expression) -> list[Event]:
     catch = _Catch(stored, request)
     playback = Playback(stored.warmed, lambda table: table.filter(wanted), catch)
     meter = playback.meter
-    playback.play(lambda: False, until=end)
+    playback.play(lambda: False, until=end + _aftermath(stored.run.scenario))
     # A transfer is recorded when it ends, so whatever is under way now must be seen out.
     latest = max(meter.issued - 1, request)
     playback.play(lambda: meter.issued > latest and next(iter(meter.open), math.inf) > latest)

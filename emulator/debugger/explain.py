@@ -11,12 +11,13 @@ from emulator.debugger.evidence import Row, gather
 from emulator.debugger.rivals import Rival, rivals
 from emulator.debugger.stored import Outdated, StoredRun, batches_of, correction, rows_of
 from emulator.debugger.text import clock, columns, count, paragraphs, wrap
-from emulator.debugger.wording import decision_lines, joins_a_fetch, owner
+from emulator.debugger.wording import decision_lines, is_aside, joins_a_fetch, owner
 from emulator.results.events import Event
 from emulator.results.folder import Result
 from emulator.runner import Progress
 from emulator.scenario import Scenario
 from emulator.support.errors import InputError
+from emulator.support.notebook import html_chart
 from emulator.support.readable import seconds, size
 
 _PARTS = {
@@ -47,6 +48,9 @@ class Explanation:
     def __repr__(self) -> str:
         return self._text
 
+    def _repr_html_(self) -> str:
+        return html_chart(self._text)
+
 
 def explain(run: Result, request: int | None, progress: Progress) -> Explanation:
     if request is not None:
@@ -65,7 +69,11 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
     others = rivals(evidence, run.scenario)
     own = [event for event in evidence.events if event.request is not None]
     involved = {name for event in own for name in (event.sender, event.receiver)}
-    events = [event for event in evidence.events if event.sender in involved]
+    events = [
+        event
+        for event in evidence.events
+        if event.sender in involved or (is_aside(event) and event.receiver in involved)
+    ]
     text = paragraphs(
         _headline(row, run),
         chart(events),

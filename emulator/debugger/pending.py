@@ -7,7 +7,7 @@ from emulator.agents.inbox import Deadline
 from emulator.agents.media.link import Link, Transfer
 from emulator.agents.media.packets import Slot
 from emulator.agents.media.sharing import Group
-from emulator.agents.messages import NO_REQUEST, Address, Request, RequestMessage
+from emulator.agents.messages import NO_REQUEST, Request, request_of
 from emulator.debugger.playback import Playback
 from emulator.debugger.wording import owner
 from emulator.scenario.schema.links import Fault
@@ -31,8 +31,9 @@ def link_names(links: Sequence[Link]) -> str:
 
 def _messages(playback: Playback) -> Iterator[Due]:
     for time, message, receivers in playback.undelivered():
-        sender, *others = (_name(playback, each) for each in (message.sender, *receivers))
-        whose = owner(message.request.number) if isinstance(message, RequestMessage) else ""
+        sender, *others = map(playback.emulation.bus.name_of, (message.sender, *receivers))
+        request = request_of(message)
+        whose = owner(request.number) if request.client != NO_REQUEST.client else ""
         yield Due(time, whose, message.kind, f"{sender} → {', '.join(others)}")
 
 
@@ -57,8 +58,6 @@ def _timers(playback: Playback) -> Iterator[Due]:
                 yield end(subject.stream.request, subject.links)
             case Deadline(is_pending=True, wakeup=wakeup):
                 whose = "" if wakeup.request is NO_REQUEST else owner(wakeup.request.number)
-                yield Due(time, whose, "timer", f"at {_name(playback, wakeup.owner)}")
-
-
-def _name(playback: Playback, address: Address) -> str:
-    return address if isinstance(address, str) else playback.network.topology.users.names[address]
+                yield Due(
+                    time, whose, "timer", f"at {playback.emulation.bus.name_of(wakeup.owner)}"
+                )

@@ -56,7 +56,7 @@ class Playback:
         self._tables: deque[pa.Table] = deque()
         self._kept_from = self._stored = 0
         while self.env.is_reacting():  # the agents boot
-            self.env.step()
+            emulation.step()
 
     def step(self, until: float = math.inf) -> bool:
         """Take a step, unless the run is over or the step would come after `until`.
@@ -75,7 +75,7 @@ class Playback:
                 self.over = record.events == first and self.emulation.finished
                 if self.over or env.peek() > until:
                     return False
-                env.step()
+                self.emulation.step()
         except Exception as error:
             self.failure = error
             if record.events == first:

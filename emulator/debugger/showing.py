@@ -99,7 +99,7 @@ class _View:
 
     def _helper(self, station: BaseStation) -> list[str]:
         store, settings = station.cache.store, self._network.scenario.cache_of(station.name)
-        used, unit = store.state.files.used, settings.capacity.unit
+        used, unit = store.core.files.used, settings.capacity.unit
         taken = size(used) if unit == "bytes" else f"{used + sum(store.parts.values()):,}"
         state = "" if station.up else " (down)"
         title = f"{station.name}{state}: {settings.policy}, {taken} of {settings.capacity}"

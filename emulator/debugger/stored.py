@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from emulator import runner
 from emulator.results.folder import Result
 from emulator.results.protocol import corrected_since
-from emulator.scenario import Scenario, inputs, load
+from emulator.scenario import Scenario, code_names, inputs, load
 from emulator.support.errors import InputError
 from emulator.support.output import writing
 
@@ -28,9 +28,12 @@ def unchanged_scenario(run: Result) -> Scenario:
         if not path.exists():
             raise InputError(f"{path}: this file ({key}) is gone, {advice}")
     checksums = runner.input_checksums(scenario)
-    for key, path in inputs(scenario).items():
-        if checksums[key] != run.summary["inputs"].get(key):
-            raise InputError(f"{path}: this file ({key}) has changed since the run, {advice}")
+    sources = code_names(scenario) | inputs(scenario)
+    for key, checksum in checksums.items():
+        if checksum != run.summary["inputs"].get(key, checksum):
+            raise InputError(
+                f"{sources[key]}: this file ({key}) has changed since the run, {advice}"
+            )
     runner.check(scenario, run.summary["engine"])
     return scenario
 
@@ -49,9 +52,9 @@ def not_reproduced(run: Result, how: str) -> InputError:
             f"{run.folder}: a replay does not reproduce this run: {reason}. Run it again"
         )
     return InputError(
-        f"{run.folder}: a replay does not reproduce this run: {how}. Its scenario.toml, a policy "
-        "or the installed versions have changed, or a policy has randomness of its own. Run it "
-        "again, with --events to need no replay"
+        f"{run.folder}: a replay does not reproduce this run: {how}. Its scenario.toml, your code "
+        "or the installed versions have changed, or that code has randomness or state of its own. "
+        "Run it again, with --events to need no replay"
     )
 
 

@@ -3,12 +3,14 @@
 import itertools
 from collections import Counter
 
+from emulator.agents.messages import BUILT_IN
 from emulator.debugger.text import clock, columns, wrap
 from emulator.results.events import NOTES, Event
 from emulator.support.readable import seconds
 
 PACKETS = {"PACKET", "PACKET_ACK", "PACKET_NACK"}
 REPEATING = PACKETS | {"QUEUE", "TIMEOUT", "POLL", "WAIT", "REPORT", "GRANT"}
+BUILT_IN_KINDS = [*(kind.kind for kind in BUILT_IN), *NOTES]
 _VERBS = {"none": "ignores", "remember": "remembers", "refresh": "refreshes", "insert": "inserts"}
 _ENDS_SHOWN = 2  # of a long stretch of repeating events in a chain
 
@@ -27,6 +29,11 @@ def gist(event: Event) -> str:
         case kind if kind in PACKETS:
             return ", ".join(filter(None, [f"packet {event.packet}", event.detail]))
     return event.detail or ""
+
+
+def is_aside(event: Event) -> bool:
+    """Tell whether an event is a user's message that belongs to no request."""
+    return event.request is None and event.kind not in BUILT_IN_KINDS
 
 
 def joins_a_fetch(event: Event) -> bool:
@@ -67,7 +74,7 @@ def event_lines(event: Event) -> list[str]:
 def _label(event: Event) -> str:
     if event.request is not None:
         return f"req {event.request}"
-    return "" if event.file is None else "fill"
+    return "" if event.file is None or is_aside(event) else "fill"
 
 
 def chain_lines(chain: list[Event]) -> list[str]:

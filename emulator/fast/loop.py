@@ -1,12 +1,9 @@
-"""The loop that serves each request in one step, with the papers' closed-form delay.
-
-It is compiled for the built-in policies, and runs as plain Python for a user's own.
-"""
+"""The compiled loop that serves each request in one step, with the papers' closed-form delay."""
 
 from collections.abc import MutableSequence, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from emulator.caching.cache import Request, weight_of
+from emulator.caching.core import open_request, run_policy, run_policy_as_peer
 from emulator.caching.rounds import (
     COUNT_ONLY,
     NO_ROUND,
@@ -14,20 +11,22 @@ from emulator.caching.rounds import (
     classify_drawn_round,
     classify_latest_round,
 )
-from emulator.caching.store import cache_of, needs_resize, run_policy
-from emulator.caching.table import ABSENT, find, prefetch_bucket, prefetch_entry, prefetch_victim
-from emulator.radio.delivery import (
-    NOBODY,
-    HolderSummary,
-    LinkParameters,
-    air_time,
-    candidate_fetches,
-    fetch_time,
-    saving,
-    summarise_holders,
+from emulator.caching.store import core_of
+from emulator.caching.table import (
+    ABSENT,
+    Table,
+    find,
+    prefetch_bucket,
+    prefetch_entry,
+    prefetch_victim,
 )
+from emulator.delivery.offers import Answers, DeliveryRequest, Offer
+from emulator.delivery.selection import select
+from emulator.radio.delivery import HolderSummary, LinkParameters, air_time, fetch_time, saving
 from emulator.results.served import HIT, MISS, PEER, HelperTally, Served
-from emulator.support.compiled import Record, lean
+from emulator.support.compiled import lean
+from emulator.support.pointers import record_at
+from emulator.support.records import Record
 
 _AHEAD = 4  # requests; serving this many takes about as long as a load from memory
 
@@ -36,8 +35,6 @@ class Settings(Record):
     """The scenario's settings that the loop needs beside each helper's `LinkParameters`."""
 
     control_latency: float
-    best_fetcher: bool
-    single: bool
     cooperate: bool
     peer_latency: float
     peer_capacity: float
@@ -66,9 +63,7 @@ class Batch(NamedTuple):
     starts: Sequence[int]
     helpers: Sequence[int]
     snrs: Sequence[float]
-    slots: MutableSequence[int]  # these three describe the helpers in range of one request
-    holds: MutableSequence[bool]
-    link_snrs: MutableSequence[float]
+    stores: Sequence[int]  # their addresses
     seconds_per_byte: MutableSequence[float]  # on the air, by the number of senders
     savings: Sequence[CachedSaving]
     served: Sequence[Served]
@@ -76,169 +71,124 @@ class Batch(NamedTuple):
 
 
 @lean
-def serve(stores: Any, settings: Settings, batch: Batch, request: Request, start: int) -> int:
-    """Serve requests from `start` on. Return where to go on, once full tables have grown."""
-    for index in range(start, len(batch.files)):
+def serve(settings: Settings, batch: Batch, request: DeliveryRequest) -> None:
+    for index in range(len(batch.files)):
         first = batch.starts[batch.locations[index]]
         count = batch.starts[batch.locations[index] + 1] - first
         # Spelt out so that the compiler makes a version without loops for a lone helper.
         if count == 1:
             if index + 2 * _AHEAD < len(batch.files):
-                _prefetch(stores, batch, index + _AHEAD, index + 2 * _AHEAD)
-            resize = _serve_one(stores, settings, batch, request, index, first, 1)
+                _prefetch(batch, index + _AHEAD, index + 2 * _AHEAD)
+            _serve_one(settings, batch, request, index, first, 1)
         else:
-            resize = _serve_one(stores, settings, batch, request, index, first, count)
-        if resize:
-            return index + 1
-    return len(batch.files)
+            _serve_one(settings, batch, request, index, first, count)
 
 
 @lean
-def _prefetch(stores: Any, batch: Batch, soon: int, later: int) -> None:
+def _prefetch(batch: Batch, soon: int, later: int) -> None:
     """Prefetch for two coming requests, since a lone helper has no work to hide a wait behind."""
-    first = cache_of(stores[batch.helpers[batch.starts[batch.locations[soon]]]])
-    second = cache_of(stores[batch.helpers[batch.starts[batch.locations[later]]]])
-    if first.state.window:  # then the counts are the larger table
-        prefetch_entry(first.metadata, batch.files[soon])
-        prefetch_bucket(second.metadata, batch.files[later])
-    else:
-        prefetch_entry(first.files, batch.files[soon])
-        prefetch_bucket(second.files, batch.files[later])
-        prefetch_victim(first.files)
+    first = batch.stores[batch.helpers[batch.starts[batch.locations[soon]]]]
+    second = batch.stores[batch.helpers[batch.starts[batch.locations[later]]]]
+    # A policy's window of counts, if it has one, is a larger table than its cache.
+    prefetch_entry(record_at(first + core_of(first).counts_offset, Table), batch.files[soon])
+    prefetch_bucket(record_at(second + core_of(second).counts_offset, Table), batch.files[later])
+    if not core_of(first).counts_offset:
+        prefetch_victim(core_of(first).files)
 
 
 @lean
 def _serve_one(
-    stores: Any,
-    settings: Settings,
-    batch: Batch,
-    request: Request,
-    index: int,
-    first: int,
-    count: int,
-) -> bool:
-    """Serve a request whose `count` links start at `first`. Tell whether a store needs a resize."""
-    request.file, request.size = batch.files[index], batch.sizes[index]
+    settings: Settings, batch: Batch, request: DeliveryRequest, index: int, first: int, count: int
+) -> None:
+    """Serve a request whose `count` links start at `first`."""
+    file, size, offers = batch.files[index], batch.sizes[index], request._answers.offers
+    served = batch.served[index]
+    request.file, request.size = served.file, served.size = file, size
+    request.time, request.user = served.time, served.user = batch.times[index], batch.users[index]
     for place in range(count):
-        slot = find(cache_of(stores[batch.helpers[first + place]]).files, request.file)
-        batch.slots[place], batch.holds[place] = slot, slot != ABSENT
-        batch.link_snrs[place] = batch.snrs[first + place]
-    summary = summarise_holders(
-        batch.holds, batch.link_snrs, count, batch.fetcher_draws[index], settings.best_fetcher
-    )
-
-    served = batch.served[index]
-    served.time, served.user = batch.times[index], batch.users[index]
-    served.file, served.size = request.file, request.size
-    fetcher = _deliver(stores, settings, batch, served, summary, first)
-    resize = False
-    if settings.cooperate:
-        resize = _cooperate(stores, settings, batch, request, index, batch.helpers[first])
-    served.delay = served.control + served.fetch + served.radio
-    resize |= _run_policies(
-        stores, settings, batch, request, served, summary, first, count, fetcher
-    )
-    return resize
-
-
-@lean
-def _deliver(
-    stores: Any,
-    settings: Settings,
-    batch: Batch,
-    served: Served,
-    summary: HolderSummary,
-    first: int,
-) -> int:
-    """Apply the delivery rule. Return the place of the helper that fetches, or NOBODY."""
-    links = cache_of(stores[batch.helpers[first + max(summary.candidate, 0)]]).state.links
-    snr = summary.best_snr if settings.single else summary.holders_snr
-    served.outcome = HIT if summary.holders else MISS
+        offer, helper = offers[place], batch.helpers[first + place]
+        core = core_of(batch.stores[helper])
+        slot = core.slot = find(core.files, file)
+        offer.helper, offer.snr = helper, batch.snrs[first + place]
+        offer.holds, offer._may_fetch = slot != ABSENT, slot == ABSENT
+        offer.fetch_s = fetch_time(core.links, size) * (slot == ABSENT)
+        offer.candidate = offer.sends = False
+    summary = select(request, count, batch.fetcher_draws[index])
     served.holders = summary.holders
-    served.transmitters = min(summary.holders, 1) if settings.single else summary.holders
-    served.control, served.fetch = 3 * settings.control_latency, 0.0  # up to SELECT
-    fetcher, fetch_s = NOBODY, fetch_time(links, served.size)
-    if candidate_fetches(links, served.size, summary, fetch_s):
-        fetcher = summary.candidate
-        snr += summary.candidate_snr
-        served.transmitters += 1
-        served.fetch = fetch_s
-        if summary.holders:
-            served.control += settings.control_latency  # READY
-    if not (settings.uniform and batch.seconds_per_byte[served.transmitters]):
-        batch.seconds_per_byte[served.transmitters] = air_time(links, 1, snr)
-    served.radio = served.size * batch.seconds_per_byte[served.transmitters]
-    return fetcher
+    _deliver(settings, batch, request._answers, served)
+    if settings.cooperate:
+        _cooperate(settings, batch, index, batch.helpers[first])
+    served.delay = served.control + served.fetch + served.radio
+    _run_policies(settings, batch, served, summary, offers, count)
 
 
 @lean
-def _cooperate(
-    stores: Any, settings: Settings, batch: Batch, request: Request, index: int, helper: int
-) -> bool:
-    """Classify the round, and on a miss try the peers. Tell whether a store needs a resize."""
-    served = batch.served[index]
+def _deliver(settings: Settings, batch: Batch, answers: Answers, served: Served) -> None:
+    """Work out how long the chosen senders take. They start when the last fetch is over."""
+    chosen, senders = answers.chosen, answers.chosen.senders
+    served.outcome = HIT if chosen.holders else MISS
+    served.transmitters, served.fetch = senders, chosen.fetch_s
+    with_ready = (chosen.fetchers > 0) & (senders > 1)
+    served.control = 3 * settings.control_latency + with_ready * settings.control_latency
+    if not (settings.uniform and batch.seconds_per_byte[senders]):
+        batch.seconds_per_byte[senders] = air_time(answers.links, 1, chosen.snr)
+    served.radio = served.size * batch.seconds_per_byte[senders]
+
+
+@lean
+def _cooperate(settings: Settings, batch: Batch, index: int, helper: int) -> None:
+    """Classify the round, and on a miss try the peers."""
+    served, stores = batch.served[index], batch.stores
     if not settings.round_cells:
-        served.round = classify_latest_round(stores, helper, request.file)
+        served.round = classify_latest_round(stores, helper, served.file)
     elif helper == settings.first_cell:
         served.round = classify_drawn_round(stores, batch.files, index, settings.round_cells)
     else:
         served.round = NO_ROUND
     if served.outcome == HIT or len(stores) == 1:
-        return False
+        return
     served.fetch += settings.peer_latency
     for step in range(1, len(stores)):
-        peer = (helper + step) % len(stores)
-        cache = cache_of(stores[peer])
-        request.slot = find(cache.files, request.file)
-        if request.slot != ABSENT:
+        peer = core_of(stores[(helper + step) % len(stores)])
+        if find(peer.files, served.file) != ABSENT:
             served.outcome = PEER
             served.fetch = 2 * settings.peer_latency + served.size / settings.peer_capacity
             if settings.peer_update != NOTHING:
-                request.count_only = settings.peer_update == COUNT_ONLY
-                run_policy(stores[peer], cache, request)
-                request.count_only = False
-            return needs_resize(cache.state)
-    return False
+                peer.now, count_only = served.time, settings.peer_update == COUNT_ONLY
+                run_policy_as_peer(peer, served.file, served.size, served.time, count_only)
+            return
 
 
 @lean
 def _run_policies(
-    stores: Any,
     settings: Settings,
     batch: Batch,
-    request: Request,
     served: Served,
     summary: HolderSummary,
-    first: int,
+    offers: Sequence[Offer],
     count: int,
-    fetcher: int,
-) -> bool:
-    """Let each helper in range run its policy. Tell whether a store needs a resize."""
-    resize = False
-    request.holders = summary.holders
+) -> None:
+    """Let each helper in range run its policy."""
+    file, size, user, time = served.file, served.size, served.user, served.time
+    radio, from_cloud = served.radio, size * (served.outcome != PEER)
     for place in range(count):
-        helper = batch.helpers[first + place]
-        cache, tally, held = cache_of(stores[helper]), batch.tallies[helper], batch.holds[place]
-        state = cache.state
-        sent = place == fetcher or (held and (place == summary.best or not settings.single))
+        offer = offers[place]
+        core, tally = core_of(batch.stores[offer.helper]), batch.tallies[offer.helper]
+        held, sent, fetched = offer.holds, offer.sends, offer._fetches
         tally.heard += 1
         tally.held += held
         tally.sent += sent
-        tally.radio_time += sent * served.radio
-        if place == fetcher and served.outcome != PEER:
-            tally.backhaul_bytes += served.size
+        tally.radio_time += sent * radio
+        tally.backhaul_bytes += fetched * from_cloud
 
-        state.now = served.time
-        request.slot, request.weight = batch.slots[place], weight_of(state, request.size)
-        request.held, request.fetched = held, place == fetcher
-        request.nearest = place == summary.nearest
-        if state.weighs_delay:
+        core.now, request = time, open_request(core, file, size, user, time)
+        request.snr, request.holders, request.held = offer.snr, summary.holders, held
+        request.fetched, request.nearest = fetched, place == summary.nearest
+        if core.weighs_delay:
             request.saving = _saving(
-                settings, batch, state.links, request.size, summary, place, count
+                settings, batch, core.links, size, summary, offer, place, count
             )
-        run_policy(stores[helper], cache, request)
-        resize |= needs_resize(state)
-    return resize
+        run_policy(core)
 
 
 @lean
@@ -248,13 +198,14 @@ def _saving(
     links: LinkParameters,
     size: int,
     summary: HolderSummary,
+    offer: Offer,
     place: int,
     count: int,
 ) -> float:
     """Return Δd. On uniform links it depends on little, so it is seldom worked out anew."""
-    held, candidates = batch.holds[place], min(count - summary.holders, 2)
-    cached = batch.savings[(summary.holders * 3 + candidates) * 2 + held]
+    candidates = min(count - summary.holders, 2)
+    cached = batch.savings[(summary.holders * 3 + candidates) * 2 + offer.holds]
     if cached.size != size or not settings.uniform:
         cached.size = size
-        cached.seconds = saving(links, size, summary, place, batch.link_snrs[place], held)
+        cached.seconds = saving(links, size, summary, place, offer.snr, offer.holds)
     return cached.seconds

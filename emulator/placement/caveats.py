@@ -46,6 +46,7 @@ def _of_links(problem: Problem) -> dict[str, object]:
     keys = ", ".join(link_troubles(scenario))
     return {
         f"{keys}: left out; links are taken to be idle and sound.": keys,
+        "agents: left out; the protocol is taken to be the built-in one.": scenario.agents.classes,
         "mimo: left out; the downlink is taken to be a single link at radio.snr.": scenario.mimo,
     }
 
@@ -56,7 +57,7 @@ def _of_harq(problem: Problem, placement: Placement, by_cells: bool) -> dict[str
     assert harq is not None
     has_parts = (placement.packets != WHOLE).any()
     overlap = problem.cells_overlap
-    joint = overlap and not (by_cells or scenario.cooperation or scenario.delivery.rule == "single")
+    joint = overlap and links.joint and not (by_cells or scenario.cooperation)
     packets, wait = packets_of(network, network.catalog.sizes), links.fetch_latency / harq.slot
     return {
         "harq: for parts of files, each user is taken to be served by its nearest helper alone.":

@@ -43,7 +43,7 @@ def thresholds(problem: Problem) -> Thresholds | None:
     held = problem.capacities // weights
     fetches = [fetch_time(own, size) for own in network.links]
     uniform = np.ptp(held) == np.ptp(fetches) == links.highest_snr - links.lowest_snr == 0
-    joint = scenario.delivery.rule == "cached-first" and not network.topology.nearest_only
+    joint = links.joint and not links.fetcher_joins and not network.topology.nearest_only
     if not (uniform and joint and held[0] > 0 and scenario.harq is None):
         return None
 

@@ -13,7 +13,7 @@ from emulator.placement.curve import Curve
 from emulator.placement.groups import Groups
 from emulator.placement.room import packets_of
 from emulator.placement.sums import ROUNDING, Paths, fill_gains, mean_delays
-from emulator.radio.delivery import CACHED_FIRST, FASTEST, LinkParameters
+from emulator.radio.delivery import LinkParameters
 
 MAX_TABLED_HELPERS = 12
 _MAX_KNOTS = 64
@@ -47,11 +47,11 @@ class Delays:
             links_at=ctypes.addressof(self._links),
         )
         self._groups = groups
-        # Under `fastest`, a fixed latency makes the choice of senders depend on the size.
+        # Where a fetcher may join, a fixed latency makes the choice of senders depend on the size.
         latency = any(own.fetch_latency for own in self._links)
         stepped = self._links[0].slot and np.ptp(packets_of(network, self.sizes)) > 0
         self.concave = not stepped
-        self.linear = self.concave and not (self._links[0].rule == FASTEST and latency)
+        self.linear = self.concave and not (self._links[0].fetcher_joins and latency)
 
     def holds(self, holders: Iterable[int]) -> np.ndarray:
         flags = np.zeros(self.helpers, np.bool_)
@@ -142,5 +142,5 @@ def _lists(matrix: sparse.sparray) -> tuple[np.ndarray, np.ndarray]:
 
 def _miss_counter(helpers: int) -> "ctypes.Array[LinkParameters]":
     """Return links on which a fetch takes 1 s, and nothing else takes any time."""
-    links = LinkParameters(rule=CACHED_FIRST, best_fetcher=True, bandwidth=np.inf, fetch_latency=1)
+    links = LinkParameters(joint=True, best_fetcher=True, bandwidth=np.inf, fetch_latency=1)
     return (LinkParameters * helpers)(*[links] * helpers)

@@ -34,7 +34,7 @@ def control_delay(problem: Problem, placement: Placement) -> float:
     """Return the mean time of INQUIRY, its answer, SELECT and, where a fetcher joins, READY."""
     scenario = problem.network.scenario
     latency, ready = scenario.control.latency, 0.0
-    if latency and scenario.delivery.rule == "fastest":
+    if latency and problem.network.links[0].fetcher_joins:
         with_ready = Delays(problem.network, problem.groups, ready_s=latency)
         ready = _mean(problem, with_ready, placement) - expected_delay(problem, placement)
     return 3 * latency + ready

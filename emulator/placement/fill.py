@@ -1,5 +1,6 @@
 """From each helper's policy to the algorithm that fills it."""
 
+from emulator.delivery.rules import RULES
 from emulator.placement.exact import check_exact, optimal
 from emulator.placement.greedy import VARIANTS, greedy
 from emulator.placement.listed import read_placement
@@ -31,12 +32,24 @@ def fill(problem: Problem, any_load: bool = False) -> Placement:
 
 def check(problem: Problem, any_load: bool = False) -> Placement:
     """Raise whatever can be foreseen without optimising, and return the `static` rows."""
-    if _helpers_with(problem, *OFFLINE_POLICIES.keys() - {"static"}):
+    if optimised := _helpers_with(problem, *OFFLINE_POLICIES.keys() - {"static"}):
+        check_rule(problem, problem.policies[optimised[0]])
         check_cluster(problem)
     if helpers := _helpers_with(problem, "optimal"):
         check_exact(problem, helpers)
     check_split(problem, _helpers_with(problem, "fractional", "whole-files"))
     return read_placement(problem.network, _helpers_with(problem, "static"), any_load)
+
+
+def check_rule(problem: Problem, optimiser: str) -> None:
+    """Refuse a delivery rule whose delay has no closed form."""
+    rule = problem.network.scenario.delivery.rule
+    if rule not in RULES:
+        raise InputError(
+            f"delivery.rule: {optimiser} cannot work out the delay under {rule}. Optimise under "
+            f"one of {', '.join(RULES)} with `cellcache optimize --out`, and run that placement "
+            "as `static`"
+        )
 
 
 def check_cluster(problem: Problem) -> None:

@@ -7,15 +7,14 @@ import numpy as np
 
 from emulator.placement.attempts import joint_attempts
 from emulator.radio.delivery import (
-    FASTEST,
     NOBODY,
-    SINGLE,
     LinkParameters,
     air_time,
     idle_delay,
     packets_in,
 )
-from emulator.support.compiled import compiled, jitable, records_at
+from emulator.support.compiled import compiled, jitable
+from emulator.support.pointers import records_at
 
 ROUNDING = 1e-12  # a change of the delay by less than this share of it is no change
 
@@ -93,9 +92,9 @@ def _delay(
             candidate = link
 
     if best != NOBODY:
-        if shared.rule == SINGLE:
+        if not shared.joint:
             joint_snr = paths.snrs[best]
-        if shared.rule != FASTEST or candidate == NOBODY:
+        if not shared.fetcher_joins or candidate == NOBODY:
             return _hit_delay(paths, shared, size, best, joint_snr, squares)
     elif at_peer:
         fetch = 2 * paths.peer_latency + size / paths.peer_capacity

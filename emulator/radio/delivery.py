@@ -1,4 +1,4 @@
-"""Who sends a file, and what a copy saves, judged on idle links.
+"""The papers' closed forms: a file's delay, and what a copy saves, on idle links.
 
 A UE uses these estimates to choose its senders, and a helper to weigh its copy. The fast engine
 also reports them as the delay. The agents never do: there a delay is the time that passed.
@@ -9,20 +9,19 @@ Networks with CoMP Joint Transmissions".
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
-from emulator.support.compiled import Record, jitable, lean
+from emulator.support.compiled import jitable
+from emulator.support.records import Record
 
-CACHED_FIRST, FASTEST, SINGLE = range(3)
-RULES = {"cached-first": CACHED_FIRST, "fastest": FASTEST, "single": SINGLE}
 NOBODY = -1
 
 
 class LinkParameters(Record):
     """What a helper knows about the network's links when they are idle."""
 
-    rule: int
+    joint: bool  # all holders send, not the best alone; these two are the rule's `ClosedForm`
+    fetcher_joins: bool  # one more helper fetches and joins them, if that is quicker
     best_fetcher: bool  # the non-holder with the best SNR fetches, not a random one
     bandwidth: float
     fetch_latency: float  # the round trip from this helper to the cloud
@@ -53,48 +52,6 @@ class HolderSummary(NamedTuple):
     candidate: int  # the helper that fetches, if one does
     candidate_snr: float
     next_candidate_snr: float  # of the one that would fetch if the candidate held the file
-
-
-@lean
-def summarise_holders(
-    holds: Sequence[bool], snrs: Sequence[float], count: int, draw: float, best_fetcher: bool
-) -> HolderSummary:
-    """Sum up `count` answers. `draw` is uniform, and chooses the random fetcher."""
-    holders, nearest, best = 0, 0, NOBODY
-    holders_snr = best_snr = second_snr = 0.0
-    for place in range(count):
-        snr = snrs[place] * holds[place]
-        nearest = place if holds[place] and holders == 0 else nearest
-        holders += holds[place]
-        holders_snr += snr
-        if snr > second_snr:
-            second_snr = best_snr if snr > best_snr else snr
-            best, best_snr = (place, snr) if snr > best_snr else (best, best_snr)
-
-    candidate, candidate_snr, next_candidate_snr = NOBODY, 0.0, 0.0
-    to_skip = int(draw * (count - holders))
-    for place in range(count):
-        if holds[place]:
-            continue
-        snr = snrs[place]
-        if snr > candidate_snr if best_fetcher else to_skip == 0:
-            if best_fetcher:
-                next_candidate_snr = candidate_snr
-            candidate, candidate_snr = place, snr
-        elif snr > next_candidate_snr if best_fetcher else next_candidate_snr == 0 or to_skip == -1:
-            next_candidate_snr = snr
-        to_skip -= 1
-    return HolderSummary(
-        holders,
-        holders_snr,
-        nearest,
-        best,
-        best_snr,
-        second_snr,
-        candidate,
-        candidate_snr,
-        next_candidate_snr,
-    )
 
 
 @jitable
@@ -133,14 +90,14 @@ def fetch_time(links: LinkParameters, size: float) -> float:
 def idle_delay(
     links: LinkParameters, size: float, holders_snr: float, candidate_snr: float
 ) -> float:
-    """Return the delay without control messages (JT eq. 3, or HS eq. 3 under `fastest`).
+    """Return the delay without control messages (JT eq. 3, or HS eq. 3 if a fetcher joins).
 
     `holders_snr` is the joint SNR of the holders that send, and 0 on a miss.
     """
     if holders_snr <= 0:
         return fetch_time(links, size) + air_time(links, size, candidate_snr)
     direct = air_time(links, size, holders_snr)
-    if links.rule == FASTEST and candidate_snr > 0:
+    if links.fetcher_joins and candidate_snr > 0:
         return min(
             direct, fetch_time(links, size) + air_time(links, size, holders_snr + candidate_snr)
         )
@@ -148,24 +105,11 @@ def idle_delay(
 
 
 @jitable
-def candidate_fetches(
-    links: LinkParameters, size: float, summary: HolderSummary, fetch_s: float
-) -> bool:
-    """Tell whether the candidate, whose fetch would take `fetch_s`, fetches and sends too."""
-    if summary.holders == 0:
-        return True
-    if links.rule != FASTEST or summary.candidate == NOBODY:
-        return False
-    joined = air_time(links, size, summary.holders_snr + summary.candidate_snr)
-    return fetch_s + joined < air_time(links, size, summary.holders_snr)
-
-
-@jitable
 def saving(
     links: LinkParameters, size: float, summary: HolderSummary, place: int, snr: float, held: bool
 ) -> float:
     """Return Δd: the delay that one helper's copy saves, or would save (JT eq. 9)."""
-    single = links.rule == SINGLE
+    single = not links.joint
     now_snr = summary.best_snr if single else summary.holders_snr
     now = idle_delay(links, size, now_snr, summary.candidate_snr)
     if held:
@@ -192,8 +136,8 @@ def largest_saving(links: LinkParameters, size: float) -> float:
     low, high = links.lowest_snr, links.highest_snr
     largest = 0.0
     for others in range(links.most_helpers):
-        others_snr = low * (min(others, 1) if links.rule == SINGLE else others)
-        joined = max(others_snr, high) if links.rule == SINGLE else others_snr + high
+        others_snr = low * (others if links.joint else min(others, 1))
+        joined = others_snr + high if links.joint else max(others_snr, high)
         candidate_snr = low if others + 1 < links.most_helpers else 0.0
         fetcher_snr = high if links.best_fetcher or candidate_snr == 0 else low
         without = idle_delay(links, size, others_snr, fetcher_snr)

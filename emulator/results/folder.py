@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from emulator.support.checksum import checksum
 from emulator.support.errors import InputError
+from emulator.support.notebook import html_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +23,7 @@ _OPTIONAL_TABLES = {
     "requests": ("set output.requests = true", "transmitters"),
     "events": ("use --events, or events=True", "cause"),
     "occupancy": ("set output.occupancy = true", "copies"),
+    "samples": ("name an agent of your own that calls self.sample", "agent"),
 }
 RUN_FILES = [*ALWAYS_WRITTEN, *(f"{name}.parquet" for name in _OPTIONAL_TABLES)]
 # Whole numbers with gaps, which pandas would turn into floats.
@@ -65,6 +67,12 @@ class Result:
     def __repr__(self) -> str:
         figures = self.summary
         return f"<Result of {figures['requests']:,} requests, mean {figures['delay_s']['mean']} s>"
+
+    def _repr_html_(self) -> str:
+        from emulator.results.headline import rows_of, title
+
+        warnings = [("warning", warning) for warning in self.summary["warnings"]]
+        return html_rows(title(self.summary), [*rows_of(self.scenario, self.summary), *warnings])
 
     def _has(self, table: str) -> bool:
         """Tell whether the run kept a table. A file of that name may be somebody else's."""
@@ -152,6 +160,11 @@ class Result:
     def occupancy(self) -> "pd.DataFrame":
         """The time-averaged number of copies of each file, with `output.occupancy`."""
         return self._read("occupancy")
+
+    @cached_property
+    def samples(self) -> "pd.DataFrame":
+        """What your own agents measured with `Agent.sample`."""
+        return self._read("samples")
 
 
 def _has_column(path: Path, column: str) -> bool:

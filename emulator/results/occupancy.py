@@ -25,6 +25,6 @@ class Occupancy:
             copies[store.contents()] += 1
             for file, packets in store.parts.items():
                 size = catalog.sizes_of(np.array([file]))[0]
-                copies[file] += packets / packets_in(store.state.links, size)
+                copies[file] += packets / packets_in(store.core.links, size)
         files = np.flatnonzero(copies > 1e-12)
         return pa.table({"file": catalog.names(files), "copies": copies[files]})

@@ -8,7 +8,8 @@ from scipy.special import stdtrit
 
 from emulator.caching.rounds import JOINT_ROUND, NO_ROUND
 from emulator.results.served import FAILED, HIT, PARTIAL, PEER
-from emulator.support.compiled import Record, compiled, jitable
+from emulator.support.compiled import compiled, jitable
+from emulator.support.records import Record
 
 # A delay's bin is read off its floating-point bits: 1,024 bins in each octave from 1 ns to 500
 # years. A percentile is the mean of its bin, so it is exact if the bin holds one value, and

@@ -131,8 +131,8 @@ def helpers_table(network: Network, stores: list[Store], tallies: np.ndarray) ->
         "sent": tallies["sent"],
         "radio_s": tallies["radio_time"],
         "backhaul_bytes": tallies["backhaul_bytes"],
-        "files": [store.state.files.count + len(store.parts) for store in stores],
-        "evictions": [store.state.evictions for store in stores],
+        "files": [store.core.files.count + len(store.parts) for store in stores],
+        "evictions": [store.core.evictions for store in stores],
     }
     return pa.table(columns)
 

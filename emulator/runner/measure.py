@@ -39,6 +39,7 @@ class _Outcome(NamedTuple):
     pending_fills: tuple[set[int], ...] = ()
     mimo: dict[str, float] | None = None
     early_hits: int = 0
+    samples: pa.Table | None = None
 
 
 def optional_tables(scenario: Scenario, engine: str, events: bool) -> list[str]:
@@ -48,6 +49,7 @@ def optional_tables(scenario: Scenario, engine: str, events: bool) -> list[str]:
         "requests": engine == "agents" if output.requests is None else output.requests,
         "events": events,
         "occupancy": output.occupancy,
+        "samples": bool(scenario.agents.classes),
     }
     return [table for table, is_kept in kept.items() if is_kept]
 
@@ -61,7 +63,7 @@ def measure(
     scenario = network.scenario
     recorder = Recorder(network)
     occupancy = Occupancy(network, stores) if scenario.output.occupancy else None
-    used_before = [store.state.files.used for store in stores]
+    used_before = [store.core.files.used for store in stores]
     keep_requests = "requests" in optional_tables(scenario, engine, events)
 
     with ExitStack() as files:
@@ -91,6 +93,8 @@ def measure(
     }
     if occupancy:
         written["occupancy"] = occupancy.table(outcome.end_time)
+    if scenario.agents.classes:
+        written["samples"] = outcome.samples
     for name, table in written.items():
         pq.write_table(table, folder / f"{name}.parquet")
     (folder / SCENARIO).write_text(to_toml(scenario), encoding="utf-8")
@@ -135,6 +139,7 @@ def _run_agents(
         emulation.stopped_by,
         tuple(station.cache.pending_fills for station in emulation.agents.stations),
         cluster.metrics() if cluster else None,
+        samples=emulation.bus.samples.table(),
     )
 
 

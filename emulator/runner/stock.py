@@ -1,41 +1,42 @@
 """Giving each helper its cache, its policy and any fixed contents."""
 
-from emulator.caching.custom import custom_policy
-from emulator.caching.registry import Policy, online_policies
+from emulator.caching.policy import Policy
+from emulator.caching.registry import online_policies, policy_named
 from emulator.caching.store import Store
 from emulator.network import Network
 from emulator.placement import OFFLINE_POLICIES, WHOLE, fixed_placement
+from emulator.plugins.blame import blaming
+from emulator.plugins.parameters import refuse_unknown
 from emulator.scenario import Scenario
 from emulator.support.errors import InputError, suggest
 
 
-def policy_named(name: str) -> Policy:
-    """Return the rule that a helper runs; under a fixed placement, it does nothing."""
-    if ":" in name:
-        return custom_policy(name)
-    return online_policies()["none" if name in OFFLINE_POLICIES else name]
-
-
-def check_policies(scenario: Scenario) -> None:
-    known = [*online_policies(), *OFFLINE_POLICIES]
+def policies_of(scenario: Scenario) -> dict[str, Policy]:
+    """Return the policy of each table, checked. Under a fixed placement it does nothing."""
+    known, policies = [*online_policies(), *OFFLINE_POLICIES], {}
     for table, cache in scenario.caches.items():
-        if ":" not in cache.policy and cache.policy not in known:
-            fix = suggest(cache.policy, known)
-            raise InputError(f"{table}.policy: there is no policy {cache.policy!r}. {fix}")
-        variants = policy_named(cache.policy).variants
-        if scenario.cooperation and scenario.cooperation.variant not in variants:
+        name = cache.policy
+        if ":" not in name and name not in known:
+            raise InputError(f"{table}.policy: there is no policy {name!r}. {suggest(name, known)}")
+        if name in OFFLINE_POLICIES:
+            refuse_unknown(f"{table}.params", name, {}, cache.params)
+        policy = policy_named("none" if name in OFFLINE_POLICIES else name, table, cache.params)
+        if scenario.cooperation and scenario.cooperation.variant not in policy.variants:
             raise InputError(
                 f"cooperation.variant: C3RE defines no variant {scenario.cooperation.variant} for "
-                f"{cache.policy}. Use {' or '.join(variants)}"
+                f"{name}. Use {' or '.join(policy.variants)}"
             )
+        policies[table] = policy
+    return policies
 
 
 def stock_caches(network: Network) -> list[Store]:
-    scenario = network.scenario
-    stores = [
-        Store(network, helper, policy_named(scenario.cache_of(name).policy))
-        for helper, name in enumerate(network.helpers)
-    ]
+    policies, stores = policies_of(network.scenario), []
+    for helper, name in enumerate(network.helpers):
+        with blaming():
+            stores.append(
+                Store(network, helper, policies.get(f"helpers.{name}", policies["cache"]))
+            )
     helpers, files, packets = fixed_placement(network)
     for helper in set(helpers.tolist()):
         own, whole = helpers == helper, packets == WHOLE

@@ -3,14 +3,18 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+from emulator.agents.classes import load_classes, unread_params
 from emulator.caching.store import Store
+from emulator.delivery.chooser import Rule
 from emulator.fast import FastEngine, beyond_fast
 from emulator.network import Network, build_network
+from emulator.plugins.loading import checksum_of
 from emulator.radio.mimo import check_cluster
 from emulator.results.recorder import choose_window
-from emulator.runner.stock import check_policies, stock_caches
-from emulator.scenario import Scenario, inputs
+from emulator.runner.stock import policies_of, stock_caches
+from emulator.scenario import Scenario, code_names, inputs
 from emulator.support.checksum import checksum
 from emulator.support.errors import InputError, suggest
 from emulator.workload import Requests
@@ -31,7 +35,7 @@ class Warmed:
     network: Network
     stores: list[Store]
     requests: Requests
-    checksums: dict[str, str]  # of the input files, by key
+    checksums: dict[str, str]  # of the input files and code, by key
     wall: dict[str, float]
 
     def copy(self) -> "Warmed":
@@ -43,7 +47,11 @@ def check(scenario: Scenario, engine: str = "agents", events: bool = False) -> N
     """Refuse what can be refused without reading any file."""
     if engine not in ENGINES:
         raise InputError(f"--engine {engine}: there is no such engine. {suggest(engine, ENGINES)}")
-    check_policies(scenario)
+    policies_of(scenario)
+    Rule(scenario.delivery)
+    load_classes(scenario.agents)
+    if engine == "fast" and (own := scenario.agents.classes):
+        raise InputError(f"{', '.join(own)}: the fast engine runs no agents. Use --engine agents")
     if engine == "fast" and (keys := beyond_fast(scenario)):
         raise InputError(
             f"{', '.join(keys)}: the fast engine serves each request alone on ideal links, and "
@@ -53,8 +61,13 @@ def check(scenario: Scenario, engine: str = "agents", events: bool = False) -> N
         raise InputError("--events: the fast engine sends no messages. Use --engine agents")
 
 
-def input_checksums(scenario: Scenario) -> dict[str, str]:
-    return {key: checksum(path) for key, path in inputs(scenario).items()}
+def input_checksums(
+    scenario: Scenario, of_file: Callable[[Path], str] = checksum
+) -> dict[str, str]:
+    """Return the checksum of each input file and of each piece of users' code, by key."""
+    files = {key: of_file(path) for key, path in inputs(scenario).items()}
+    code = {key: checksum_of(key, name) for key, name in code_names(scenario).items()}
+    return files | {key: mark for key, mark in code.items() if mark}
 
 
 def warm_up(scenario: Scenario, progress: Progress = no_progress) -> Warmed:
@@ -66,13 +79,19 @@ def warm_up(scenario: Scenario, progress: Progress = no_progress) -> Warmed:
         check_cluster(scenario.mimo, len(network.helpers))
     checksums = input_checksums(scenario)
     stores, requests = stock_caches(network), Requests(network.workload)
+    for name in unread_params(scenario.agents, load_classes(scenario.agents)):
+        network.warn(f"agents.params.{name}: no agent's code names this parameter. Check it.")
     built = time.perf_counter()
     if network.workload.warmup:
         engine = FastEngine(network, stores)
+        # Finding where the warm-up ends takes a pass over its arrivals.
+        reads_time = any(store.policy.reads_time for store in stores)
+        reads_time |= Rule(scenario.delivery).declared.may_read("time")
+        end = network.workload.end_of_warmup() if reads_time else 0.0
         for block in requests.warmup():
-            engine.serve(block)
+            engine.serve(block._replace(times=block.times - end) if end else block)
             progress("warming up", block.first + len(block.files), network.workload.warmup)
     for store in stores:
-        store.state.evictions = 0
+        store.core.evictions = 0
     wall = {"setup": built - started, "warmup": time.perf_counter() - built}
     return Warmed(network, stores, requests, checksums, wall)

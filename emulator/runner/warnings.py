@@ -65,16 +65,17 @@ def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[str]:
     empty, filling, rooms = [], 0, dict[tuple[int, int], int]()
     for helper, store in enumerate(warmed.stores):
         before, tally = observed.used_before[helper], observed.tallies[helper]
-        held, misses = store.state.files, tally["heard"] - tally["held"]
-        if store.policy.name == "none" or not misses or before >= _FULL * held.capacity:
+        core, held = store.core, store.core.files
+        misses = tally["heard"] - tally["held"]
+        if not store.policy.is_online or not misses or before >= _FULL * core.capacity:
             continue
-        if store.state.evictions:
+        if core.evictions:
             filling += before < held.used
             continue
-        kind = store.state.unit, held.capacity
+        kind = core.unit, core.capacity
         room = rooms[kind] = rooms.get(kind) or _room(warmed.network, helper)
         filling += before < _FULL * room
-        declines = not store.state.admits_when_room and held.count < misses / 2
+        declines = not core.admits_when_room and held.count < misses / 2
         if declines and held.used < _MOSTLY_EMPTY * room:
             empty.append(held.count)
     if empty:

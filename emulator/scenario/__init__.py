@@ -1,7 +1,16 @@
 """Scenarios: their schema, their units, and reading and writing them as TOML."""
 
 from emulator.scenario.load import Overrides, load
-from emulator.scenario.save import files_read, inputs, to_table, to_toml
+from emulator.scenario.save import code_names, files_read, inputs, to_table, to_toml
 from emulator.scenario.schema import Scenario
 
-__all__ = ["Overrides", "Scenario", "files_read", "inputs", "load", "to_table", "to_toml"]
+__all__ = [
+    "Overrides",
+    "Scenario",
+    "code_names",
+    "files_read",
+    "inputs",
+    "load",
+    "to_table",
+    "to_toml",
+]

@@ -1,9 +1,11 @@
-"""The scenario keys that name files."""
+"""The scenario keys that name files or code."""
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from emulator.scenario.code import name_of, split_name
 from emulator.support.bundled import Kind, bundled
 
 Table = dict[str, Any]
@@ -15,40 +17,46 @@ FILE_KEYS: dict[tuple[str, str], Kind | None] = {
     ("cache", "placement"): None,
     ("backhaul", "graph"): None,
 }
+_CODE_KEYS = {"cache": ["policy"], "delivery": ["rule"], "agents": ["ue", "station", "cloud"]}
+
+
+def _values(table: Table) -> Iterator[tuple[str, str, Table, str]]:
+    """Yield each key's full name, the table that defines it, the one that holds it, and the key."""
+    sections = [(name, name, section) for name, section in table.items()]
+    if isinstance(helpers := table.get("helpers"), dict):
+        sections += [(f"helpers.{name}", "cache", section) for name, section in helpers.items()]
+    if isinstance(agents := table.get("agents"), dict):
+        sections.append(("agents.extra", "extra", agents.get("extra")))
+    for name, role, section in sections:
+        for key in section if isinstance(section, dict) else ():
+            yield f"{name}.{key}", role, section, key
 
 
 def file_values(table: Table) -> Iterator[tuple[str, Table, str, Kind | None]]:
-    """Yield each key that is set to a file: its full name, its table, its key, its bundled kind.
-
-    A user's policy counts when it is written as `file.py:Class`; see `split_policy`.
-    """
-    helpers = table.get("helpers")
-    sections = [(name, name, section) for name, section in table.items()]
-    if isinstance(helpers, dict):
-        sections += [(f"helpers.{name}", "cache", section) for name, section in helpers.items()]
-    for name, role, section in sections:
-        for key, value in section.items() if isinstance(section, dict) else ():
-            if not isinstance(value, str | Path):
-                continue
-            if (role, key) in FILE_KEYS:
-                yield f"{name}.{key}", section, key, FILE_KEYS[role, key]
-            elif (role, key) == ("cache", "policy") and ":" in str(value):
-                yield f"{name}.{key}", section, key, None
+    """Yield each key that is set to a file: its full name, its table, its key, its bundled kind."""
+    for name, role, section, key in _values(table):
+        if (role, key) in FILE_KEYS and isinstance(section[key], str | Path):
+            yield name, section, key, FILE_KEYS[role, key]
 
 
-def split_policy(policy: str) -> tuple[str, str]:
-    """Return the module or file, and the class, of a user's policy."""
-    source, _, name = policy.rpartition(":")
-    return source, name
+def code_values(table: Table) -> Iterator[tuple[str, Table, str]]:
+    """Yield each key that is set to users' code: its full name, its table and its key."""
+    for name, role, section, key in _values(table):
+        value = section[key]
+        is_code = ":" in str(value) if isinstance(value, str | Path) else _is_object(value)
+        if is_code and (role == "extra" or key in _CODE_KEYS.get(role, ())):
+            yield name, section, key
+
+
+def _is_object(value: object) -> bool:
+    return not isinstance(value, bool | int | float | list | dict | None)
 
 
 def anchor_files(table: Table, folder: Path) -> None:
     """Make every path absolute, so that it means the same file wherever the run starts."""
     for _, section, key, kind in file_values(table):
         value = str(section[key]).strip()
-        if key == "policy":
-            section[key] = _anchor_policy(value, folder)
-        elif key == "users" and value.isdecimal():
+        if key == "users" and value.isdecimal():
             section[key] = int(value)
         elif kind and value in bundled(kind) and not (folder / value).is_file():
             section[key] = value
@@ -64,11 +72,21 @@ def _absolute(value: str, folder: Path) -> Path:
     ).resolve()
 
 
-def _anchor_policy(policy: str, folder: Path) -> str:
-    source, name = split_policy(policy)
+def anchor_code(table: Table, folder: Path) -> None:
+    """Do the same for users' code, and give each object its name."""
+    for name, section, key in code_values(table):
+        code = section[key]
+        if isinstance(code, str | Path):
+            source, member = split_name(str(code).strip())
+            if source != "__main__" or not hasattr(sys.modules[source], member):
+                section[key] = f"{_anchor_module(source, folder)}:{member}"
+                continue
+            code = getattr(sys.modules[source], member)
+        section[key] = name_of(name, code)
+
+
+def _anchor_module(source: str, folder: Path) -> str | Path:
     if source.endswith(".py"):
-        return f"{_absolute(source, folder)}:{name}"
-    for place in (folder, Path.cwd()):
-        if (place / f"{source}.py").is_file():
-            return f"{_absolute(f'{source}.py', place)}:{name}"
-    return policy
+        return _absolute(source, folder)
+    places = (place for place in (folder, Path.cwd()) if (place / f"{source}.py").is_file())
+    return next((_absolute(f"{source}.py", place) for place in places), source)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from emulator.scenario.files import Table, anchor_files
+from emulator.scenario.files import Table, anchor_code, anchor_files
 from emulator.support.bundled import bundled
 from emulator.support.errors import InputError, suggest
 
@@ -54,6 +54,7 @@ class Layers:
             self.add_file(base, folder, within)
             self.table.pop("description", None)
         anchor_files(table, folder)
+        anchor_code(table, folder)
         for key, value in _leaves(table):
             self._set(key, value, origin)
 
@@ -84,6 +85,8 @@ class Layers:
         if value is None or (value is False and key[0] in OPTIONAL_TABLES and len(key) == 1):
             if isinstance(place, list) or index in place:
                 del place[index]
+        elif value == {} and index == "params":
+            place.pop(index, None)
         elif value != {} or not (isinstance(place, dict) and isinstance(place.get(index), dict)):
             place[index] = value
         for section, *pair in RIVALS:

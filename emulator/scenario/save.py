@@ -4,7 +4,8 @@ from pathlib import Path
 
 import tomli_w
 
-from emulator.scenario.files import Table, file_values, split_policy
+from emulator.scenario.code import neighbours, split_name
+from emulator.scenario.files import Table, code_values, file_values
 from emulator.scenario.layers import RIVALS
 from emulator.scenario.schema import Scenario
 from emulator.support.bundled import locate
@@ -27,14 +28,20 @@ def to_toml(scenario: Scenario) -> str:
 
 def inputs(scenario: Scenario) -> dict[str, Path]:
     """Return the files that a scenario reads, by key."""
-    found = {}
-    for name, section, key, kind in file_values(to_table(scenario)):
-        value = section[key]
-        if key != "policy":
-            found[name] = locate(kind, value) if kind else Path(value)
-        elif (source := split_policy(value)[0]).endswith(".py"):
-            found[name] = Path(source)
+    found = {
+        name: locate(kind, section[key]) if kind else Path(section[key])
+        for name, section, key, kind in file_values(to_table(scenario))
+    }
+    for key, name in code_names(scenario).items():
+        if (source := split_name(name)[0]).endswith(".py"):
+            found[key] = Path(source)
+            found |= {f"{key} ({other.name})": other for other in neighbours(found[key])}
     return found
+
+
+def code_names(scenario: Scenario) -> dict[str, str]:
+    """Return the users' code that a scenario names, by key."""
+    return {name: section[key] for name, section, key in code_values(to_table(scenario))}
 
 
 def files_read(scenario: Scenario) -> list[Path]:
@@ -43,5 +50,8 @@ def files_read(scenario: Scenario) -> list[Path]:
 
 
 def _without_blanks(table: Table) -> Table:
-    kept = {k: _without_blanks(v) if isinstance(v, dict) else v for k, v in table.items()}
+    kept = {
+        key: _without_blanks(value) if isinstance(value, dict) and key != "params" else value
+        for key, value in table.items()
+    }
     return {key: value for key, value in kept.items() if value not in (None, "", [], {})}

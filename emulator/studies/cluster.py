@@ -8,11 +8,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from emulator.scenario.files import file_values
+import xxhash
+
+from emulator.scenario.code import neighbours
+from emulator.scenario.files import code_values, file_values
 from emulator.studies.plan import Run
 from emulator.studies.work import Outcome, perform
 from emulator.support.bundled import bundled
-from emulator.support.checksum import files_in
+from emulator.support.checksum import checksum, files_in
 from emulator.support.errors import InputError
 from emulator.support.output import new_file
 
@@ -64,11 +67,10 @@ def _outcomes(client: Any, runs: list[Run], scheduler: str) -> Iterator[tuple[Ru
             return [client.submit(bytes, piece, pure=False) for piece in pieces]
 
     def submit(run: Run) -> Any:
-        parcels = []
-        for key in _users_files(run):
-            path = run.files[key]
-            files = {str(file.relative_to(path)): upload(file) for file in files_in(path)}
-            parcels.append([key, f"{run.checksums[key]}/{path.name}", files])
+        parcels = [
+            [key, folder, run.files[key].name, {name: upload(file) for name, file in files.items()}]
+            for key, folder, files in _users_files(run)
+        ]
         return client.submit(_perform_there, run.order(), parcels, pure=False)
 
     def outcome(future: Any) -> Outcome:
@@ -97,13 +99,18 @@ def _outcomes(client: Any, runs: list[Run], scheduler: str) -> Iterator[tuple[Ru
         yield run, outcome(submit(run))
 
 
-def _users_files(run: Run) -> list[str]:
-    """Return the keys whose files are not bundled, and so not installed with a worker."""
-    return [
-        name
-        for name, section, key, kind in file_values(run.table)
-        if name in run.files and not (kind and section[key] in bundled(kind))
-    ]
+def _users_files(run: Run) -> Iterator[tuple[str, str, dict[str, Path]]]:
+    """Yield each key whose files a worker lacks, a folder for them, and them by their places."""
+    for name, section, key, kind in file_values(run.table):
+        if not (kind and section[key] in bundled(kind)):
+            path = run.files[name]
+            files = {str(file.relative_to(path.parent)): file for file in files_in(path)}
+            yield name, run.checksums[name], files
+    for name, _, _ in code_values(run.table):
+        if name in run.files:
+            modules = [run.files[name], *neighbours(run.files[name])]
+            folder = xxhash.xxh3_128_hexdigest("".join(map(checksum, modules)).encode())
+            yield name, folder, {module.name: module for module in modules}
 
 
 def _perform_there(order: str, parcels: list[list[Any]]) -> Outcome:
@@ -111,11 +118,11 @@ def _perform_there(order: str, parcels: list[list[Any]]) -> Outcome:
     from distributed import get_worker
 
     places = {}
-    for key, name, files in parcels:
-        path = Path(get_worker().local_directory, "cellcache", name)
-        for member, pieces in files.items():  # "." unless the input is a folder
-            if not (path / member).exists():
-                with new_file(path / member) as draft, draft.open("wb") as file:
+    for key, mark, name, files in parcels:
+        folder = Path(get_worker().local_directory, "cellcache", mark)
+        for member, pieces in files.items():
+            if not (folder / member).exists():
+                with new_file(folder / member) as draft, draft.open("wb") as file:
                     file.writelines(pieces)
-        places[key] = str(path)
+        places[key] = str(folder / name)
     return perform(order, places)

@@ -3,6 +3,7 @@
 import logging
 from typing import NamedTuple
 
+from emulator.plugins.loading import importing
 from emulator.runner import Progress
 from emulator.studies.cluster import on_cluster
 from emulator.studies.local import cores, on_processes
@@ -28,6 +29,11 @@ def execute(
     studies: list[Study], store: Store, jobs: int | None, scheduler: str | None, progress: Progress
 ) -> Executed:
     """Return every run of each study with its outcome. A run that studies share is done once."""
+    if importing:  # each worker would import that file too, and start a sweep of its own
+        raise InputError(
+            "a sweep cannot start while a scenario imports this file. Put it under "
+            'if __name__ == "__main__":'
+        )
     _check_workers(jobs, scheduler)
     plans = [plan(study) for study in studies]
     outcomes = {run.id: saved for runs in plans for run in runs if (saved := store.saved(run))}

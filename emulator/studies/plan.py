@@ -16,7 +16,9 @@ from emulator.placement import check_placement
 from emulator.radio.mimo import check_cluster
 from emulator.results.recorder import choose_window
 from emulator.scenario import inputs, to_table
-from emulator.scenario.files import Table, file_values, split_policy
+from emulator.scenario.code import split_name
+from emulator.scenario.files import Table, code_values, file_values
+from emulator.studies.shipping import pack_code
 from emulator.studies.study import Point, Study, blame
 from emulator.support.checksum import checksum
 from emulator.support.errors import InputError
@@ -44,15 +46,17 @@ class Run:
         for section, key, default in _LATER_KEYS:
             if table.get(section, {}).get(key) == default:
                 del table[section][key]
-        text = json.dumps([VERSION, self.point.engine, table], sort_keys=True)
+        # Of code, there may also be the modules that it imports, or no file at all.
+        named = {name for name, *_ in (*file_values(table), *code_values(table))} & places.keys()
+        others = [item for item in self.checksums.items() if item[0] not in named]
+        text = json.dumps([VERSION, self.point.engine, table, *others], sort_keys=True)
         return xxhash.xxh3_128_hexdigest(text.encode())[:20]
 
     def order(self) -> str:
         """Return what a worker is sent, as one line of JSON."""
         engine, checksums = self.point.engine, self.checksums
-        return json.dumps(
-            {"version": VERSION, "engine": engine, "scenario": self.table, "inputs": checksums}
-        )
+        order = {"version": VERSION, "engine": engine, "scenario": self.table, "inputs": checksums}
+        return json.dumps(order | {"code": pack_code(self.table)})
 
 
 def relocate(table: Table, places: dict[str, str]) -> Table:
@@ -60,8 +64,10 @@ def relocate(table: Table, places: dict[str, str]) -> Table:
     table = copy.deepcopy(table)
     for name, section, key, _ in file_values(table):
         if name in places:
-            suffix = f":{split_policy(section[key])[1]}" if key == "policy" else ""
-            section[key] = places[name] + suffix
+            section[key] = places[name]
+    for name, section, key in code_values(table):
+        if name in places:
+            section[key] = f"{places[name]}:{split_name(section[key])[1]}"
     return table
 
 
@@ -71,7 +77,7 @@ def plan(study: Study) -> list[Run]:
     runs = []
     for point in study.points:
         table, files = to_table(point.scenario), inputs(point.scenario)
-        checksums = {key: checksum_once(path) for key, path in files.items()}
+        checksums = runner.input_checksums(point.scenario, checksum_once)
         for replication in range(point.replications):
             seeded = table | {"seed": (point.scenario.seed + replication) % 2**63}
             runs.append(Run(point, replication, seeded, files, checksums))

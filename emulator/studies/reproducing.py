@@ -11,6 +11,7 @@ from emulator.studies.execution import Finished, execute
 from emulator.studies.store import Store
 from emulator.studies.study import Point, Study, figure_files, load_study
 from emulator.support.errors import InputError, suggest
+from emulator.support.notebook import shows_progress
 from emulator.support.output import write_file
 
 _SUFFIXES = (".png", ".csv", "-runs.csv")
@@ -35,6 +36,7 @@ class Reproduced:
         return f"<{len(self.figures)} figures in {self.folder}>"
 
 
+@shows_progress
 def reproduce(
     figures: str | Iterable[str] | None = None,
     *,

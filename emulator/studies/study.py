@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 from pydantic import ValidationError
@@ -130,6 +131,15 @@ def _check_size(sweep: Sweep, origin: str) -> None:
 
 def _points(sweep: Sweep, base: Layers, origin: str) -> Iterator[Point]:
     seen: set[str] = set()
+    code: list[Any] = []  # the functions and classes among the values
+
+    def label(value: Any) -> Any:
+        if not isinstance(value, FunctionType | type):
+            return value
+        code.extend([value] * (value not in code))
+        rank = [other for other in code if other.__name__ == value.__name__].index(value)
+        return f"{value.__name__} ({rank + 1})" if rank else value.__name__
+
     for name, case in (sweep.cases or {"": Case()}).items():
         own = dict(dotted(case.model_extra or {}))
         own_folder = _folder(base, "cases", name)
@@ -142,7 +152,9 @@ def _points(sweep: Sweep, base: Layers, origin: str) -> Iterator[Point]:
                 )
             for values in itertools.product(*grid.values()):
                 varied = dict(zip(grid, values, strict=True))
-                labels = ({CASE: name} if sweep.cases else {}) | varied
+                labels = ({CASE: name} if sweep.cases else {}) | {
+                    k: label(v) for k, v in varied.items()
+                }
                 if (mark := repr(sorted(labels.items()))) in seen:
                     continue  # two grids cross here
                 seen.add(mark)

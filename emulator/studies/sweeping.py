@@ -9,12 +9,23 @@ from emulator.runner import Progress, no_progress
 from emulator.studies.execution import execute
 from emulator.studies.store import Store
 from emulator.studies.study import Source, load_study
+from emulator.support.notebook import html_titled, shows_progress
 from emulator.support.output import write_file
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _OUTPUTS = ("runs.parquet", "points.csv", "report.html")
+_SHOWN = (
+    "replications",
+    "delay_mean_s",
+    "delay_mean_s_ci95_low",
+    "delay_mean_s_ci95_high",
+    "delay_p99_s",
+    "hit_ratio",
+    "sum_se",
+)
+_MOST_ROWS = 60
 
 _log = logging.getLogger("cellcache")
 
@@ -34,7 +45,18 @@ class Swept:
             f"<sweep of {len(self.points):,} points and {len(self.runs):,} runs in {self.folder}>"
         )
 
+    def _repr_html_(self) -> str:
+        """Show the varied keys, and the main figures of each point."""
+        columns = list(self.points)
+        shown = columns[: columns.index("engine")] + [name for name in _SHOWN if name in columns]
+        table = self.points[shown].to_html(index=False, max_rows=_MOST_ROWS, border=0, na_rep="")
+        title = f"{len(self.points):,} points and {len(self.runs):,} runs in {self.folder}"
+        return html_titled(
+            title + f"; {len(self.failures):,} failures" * bool(self.failures), table
+        )
 
+
+@shows_progress
 def sweep(
     study: Source,
     *,

@@ -12,6 +12,7 @@ from emulator.results.protocol import PROTOCOL
 from emulator.scenario import Scenario, load
 from emulator.studies.labels import LISTED_FILES
 from emulator.studies.plan import VERSION, relocate
+from emulator.studies.shipping import unpack_code
 from emulator.support.errors import InputError
 
 # Either the `error` that stopped a run, or its `figures`, `fingerprint`, `warnings`, `wall_s` and
@@ -31,11 +32,15 @@ def perform(order: str, places: dict[str, str] | None = None) -> Outcome:
     try:
         if wanted["version"] != VERSION:
             raise InputError(f"a worker has cellcache {VERSION}. Install {wanted['version']} there")
+        unpack_code(wanted["code"])
         scenario = load(relocate(wanted["scenario"], places or {}))
         outcome = _ENGINES[wanted["engine"]](scenario, wanted["engine"])
         for key, checksum in runner.input_checksums(scenario).items():
-            if checksum != wanted["inputs"][key]:
-                raise InputError(f"{key}: the file changed during the sweep. Run the sweep again")
+            if checksum != wanted["inputs"].get(key):
+                raise InputError(
+                    f"{key}: the file changed during the sweep, or is another on this worker. Run "
+                    "the sweep again"
+                )
     except InputError as error:
         return {"error": str(error)}
     except (Exception, SystemExit) as error:

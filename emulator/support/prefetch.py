@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from emulator.support.compiled import when_compiled
+from emulator.support.pointers import element_address
 
 _ADDRESS, _WORD = ir.IntType(8).as_pointer(), ir.IntType(32)
 
@@ -31,13 +31,10 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def _prefetch_at(_: Any, address: Any) -> Any:
+def prefetch_element(_: Any, pointer: Any, index: Any) -> Any:
+    """In compiled code: start loading an element of the array that a record points to."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _hint(context, builder, builder.inttoptr(args[0], _ADDRESS))
+        return _hint(context, builder, element_address(builder, pointer, *args))
 
-    return types.none(types.int64), generate
-
-
-@when_compiled(lambda address: _prefetch_at(address))
-def prefetch_at(address: int) -> None:
-    """In compiled code, start loading from an address; in Python, do nothing."""
+    return types.none(pointer, types.int64), generate

@@ -8,6 +8,13 @@ from emulator.support.randomness import stream
 _DRAWS = 1 << 16  # at a time
 
 
+def last_arrival(seed: int, count: int) -> float:
+    """Return when the last of a run's first `count` arrivals comes, at a rate of 1."""
+    gaps = stream(seed, "arrivals")
+    draws = (min(_DRAWS, count - done) for done in range(0, count, _DRAWS))
+    return float(sum(gaps.standard_exponential(size).sum() for size in draws))
+
+
 def count_arrivals(seed: int, warmup: int, expected: float, most: int) -> int:
     """Return how many of a run's arrivals come, after its warm-up, while `expected` are due."""
     gaps = stream(seed, "arrivals")

@@ -12,6 +12,7 @@ from emulator.support.errors import InputError
 from emulator.support.randomness import stream
 from emulator.topology import Coverage, Topology
 from emulator.topology.points import cover
+from emulator.workload.arrivals import last_arrival
 from emulator.workload.demand import Replayed, Synthetic
 from emulator.workload.traces import open_trace
 from emulator.workload.zipf import zipf_popularity
@@ -68,6 +69,14 @@ class Workload:
     def coverage_rows(self, coverage: Coverage) -> CoverageRows:
         snrs = mean_snr(self.scenario.radio, coverage.distances)
         return CoverageRows(coverage.starts, coverage.helpers, snrs)
+
+    def end_of_warmup(self) -> float:
+        """Return the time, on the warm-up's own clock, at which the measurement begins."""
+        settings = self.scenario.workload
+        if self.trace and self.trace.rows.read(0, 1).times is not None:
+            return 0.0  # a trace's own times are shifted as they are read
+        rate = settings.rate * (settings.speedup if self.trace else 1)
+        return last_arrival(self.scenario.seed, self.warmup) / rate * (1 + 1e-12)  # for rounding
 
     def popularity(self) -> np.ndarray:
         """Return each file's share: by Zipf's law where that holds throughout, else as counted."""

@@ -1,6 +1,6 @@
 import pytest
 
-from emulator.agents import wiring
+from emulator.agents import classes, wiring
 from emulator.agents.bus import Bus
 
 
@@ -9,14 +9,15 @@ def slow_down(monkeypatch):
     """Return a function that makes one handler of one class of agent wait before it acts."""
 
     def replace(kind, handler, seconds, only=None):
-        usual = getattr(wiring, kind)
+        home = classes if hasattr(classes, kind) else wiring
+        usual = getattr(home, kind)
 
         def wait_first(self, message):
             if only in (None, self.name):
                 yield self.env.timeout(seconds)
             getattr(usual, handler)(self, message)
 
-        monkeypatch.setattr(wiring, kind, type(kind, (usual,), {handler: wait_first}))
+        monkeypatch.setattr(home, kind, type(kind, (usual,), {handler: wait_first}))
 
     return replace
 

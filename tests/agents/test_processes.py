@@ -4,7 +4,8 @@ import pytest
 import simpy
 from msgspec import Struct
 
-from emulator.agents import messages, wiring
+from emulator import BaseStation
+from emulator.agents import messages
 from emulator.agents.bus import Bus
 from emulator.agents.messages import Message, RequestMessage
 from emulator.support.errors import InputError
@@ -49,10 +50,9 @@ def test_a_wait_keeps_the_chain_of_causes(small, slow_down):
     assert causes[["kind", "request"]].values.tolist() == [["FETCH", 0], ["FETCH", 1]]
 
 
-def test_handlers_can_queue_for_a_simpy_resource(small, monkeypatch):
-    class OneAtATime(wiring.BaseStation):
-        def boot(self):
-            super().boot()
+def test_handlers_can_queue_for_a_simpy_resource(small):
+    class OneAtATime(BaseStation):
+        def setup(self):
             self.processor = simpy.Resource(self.env)
 
         def on_inquiry(self, inquiry):
@@ -61,8 +61,7 @@ def test_handlers_can_queue_for_a_simpy_resource(small, monkeypatch):
                 yield self.env.timeout(0.004) & self.env.timeout(0.01)
             super().on_inquiry(inquiry)
 
-    monkeypatch.setattr(wiring, "BaseStation", OneAtATime)
-    result = run(small([(0, "a")] * 3, 1, holders(1)))
+    result = run(small([(0, "a")] * 3, 1, holders(1)) | {"agents.station": OneAtATime})
     assert result.requests.delay_s.tolist() == pytest.approx([AIR + n / 100 for n in (1, 2, 3)])
 
 
@@ -80,14 +79,13 @@ def test_a_new_kind_is_recorded_with_no_other_change(small, monkeypatch):
     class LoadHint(Message, frozen=True):
         load: float
 
-    class Gossip(wiring.BaseStation):
+    class Gossip(BaseStation):
         def on_inquiry(self, inquiry):
             super().on_inquiry(inquiry)
             if self.name == "bs1":
                 self.send("bs2", LoadHint(0.5), delay=1.0)
 
-    monkeypatch.setattr(wiring, "BaseStation", Gossip)
-    chosen = small([(0, "a")], 2)
+    chosen = small([(0, "a")], 2) | {"agents.station": Gossip}
     with pytest.raises(InputError, match="Give Gossip a method on_load_hint"):
         run(chosen)
     Gossip.on_load_hint = lambda self, hint: None

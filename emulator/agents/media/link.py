@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterable
 
 from emulator.agents.messages import NO_NUMBER, Request
 
+_MEMORY_S = 20.0
+
 
 class Link:
     """A station's radio or a wire, with meters for its use and its queue.
@@ -20,9 +22,24 @@ class Link:
         self.load = 0.0  # the share of its time that is in use
         self.load_area = 0.0
         self.files_sent = 0
+        self._recent = self._recent_at = self._busy_then = 0.0
 
     def busy_time(self, now: float) -> float:
         return self.load_area + self.load * now
+
+    def recent_load(self, now: float, keep: bool = False) -> float:
+        """Return a moving average of its use, whose weights fall off over `_MEMORY_S`.
+
+        The time since the last reading that was kept counts as evenly used.
+        """
+        span, busy = now - self._recent_at, self.load_area + self.load * now
+        if span <= 0:
+            return self._recent
+        mean = (busy - self._busy_then) / span
+        recent = mean + (self._recent - mean) * math.exp(-span / _MEMORY_S)
+        if keep:
+            self._recent, self._recent_at, self._busy_then = recent, now, busy
+        return recent
 
     def queue_time(self, now: float) -> float:
         return self.queue_area + len(self.transfers) * now

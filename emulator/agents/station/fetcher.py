@@ -3,6 +3,8 @@
 import itertools
 import math
 
+import numpy as np
+
 from emulator.agents.agent import Agent
 from emulator.agents.harq import HarqReceiver
 from emulator.agents.inbox import Wakeup
@@ -60,6 +62,7 @@ class Fetcher:
         self.uplink = network.routes[helper][0].name
         self._station, self._env, self._cache, self._meter = station, station.env, cache, meter
         self._scenario, self._links = network.scenario, network.links[helper]
+        self._catalog = network.catalog
         self._timeout = network.scenario.timeout or math.inf
         self._joinable: dict[int, Fetching] = {}  # by file, with `coalesce`
         self._serial = itertools.count()
@@ -85,6 +88,21 @@ class Fetcher:
         if file not in self.fills:
             self.fills[file] = self._joinable.get(file) or self._start(NO_NUMBER, request, 0)
 
+    def prefetch(self, file: int) -> Process[bool]:
+        cache, station = self._cache, self._station
+        if not 0 <= file < self._catalog.files:
+            return False
+        size = int(self._catalog.sizes_of(np.array(file)))
+        if not cache.holds(file) and cache.can_admit(size) and not station.bus.is_closed:
+            request = Request(NO_NUMBER, file, size, station.name, time=self._env.now)
+            self.fill(request)
+            fetching = self.fills[file]
+            while not fetching.is_over:
+                yield fetching.wakeup.wait()
+            if not fetching.failure:
+                cache.admit_prefetched(request)
+        return cache.holds(file)
+
     def _start(self, number: int, wanted: Request, packets: int) -> Fetching:
         file, size, name = wanted.file, wanted.size, self._station.name
         total = packets_in(self._links, size)
@@ -93,6 +111,7 @@ class Fetcher:
             file,
             size,
             client=name,
+            time=wanted.time,
             attempt=next(self._serial),
             offset=packets and size * packets // total,
             first_packet=packets,
@@ -100,7 +119,7 @@ class Fetcher:
         fetching = self.open[request] = Fetching(request, Wakeup(self._env, name, request), total)
         if self._scenario.backhaul.coalesce:
             self._joinable[file] = fetching
-        self._station.start(self._fetch(fetching))
+        self._station.spawn(self._fetch(fetching))
         return fetching
 
     def _fetch(self, fetching: Fetching) -> Process[None]:

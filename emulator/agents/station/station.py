@@ -1,6 +1,7 @@
 """The base station's side of the protocol."""
 
 import math
+import operator
 from collections import OrderedDict
 
 import simpy
@@ -57,7 +58,7 @@ class Job:
 
     def __init__(self, request: Request, plan: Plan, wakeup: Wakeup) -> None:
         self.request, self.plan, self.wakeup = request, plan, wakeup
-        self.is_ready = False
+        self.unready = set(plan.fetchers) - {wakeup.owner}  # whose READY has yet to come
         self.harq: HarqSender | None = None
 
 
@@ -65,6 +66,10 @@ class BaseStation(Agent):
     """A helper: it knows its own cache, and of the others only what messages tell it."""
 
     role = "helper"
+    reports_load = True  # the wiring spares it the work where nobody could read the figure
+
+    cache: StationCache
+    """It answers `file in cache`, `len(cache)` and `for file in cache`."""
 
     def __init__(
         self,
@@ -77,7 +82,8 @@ class BaseStation(Agent):
         meter: RequestMeter,
     ) -> None:
         super().__init__(bus, network.helpers[helper])
-        self.cache = StationCache(self, store, network.scenario)
+        self._radio = air.radios[self.name]
+        self.cache = StationCache(self, store, self._radio, network.scenario)
         self.fetcher = Fetcher(self, self.cache, network, helper, peer_links, meter)
         self.jobs: dict[Request, Job] = {}
         self._air, self._peer_links, self._links = air, peer_links, network.links[helper]
@@ -87,24 +93,42 @@ class BaseStation(Agent):
         if isinstance(air, BeamformedAir):
             self._antennas = Antennas(self, self.cache, air, COORDINATOR)
 
+    @property
+    def queue(self) -> int:
+        """The transfers at its radio, waiting or on the air."""
+        return len(self._radio.transfers)
+
+    @property
+    def load(self) -> float:
+        """The share of about the last 20 s in which its radio was busy."""
+        return self._radio.recent_load(self.env.now)
+
+    def prefetch(self, file: int) -> simpy.Process:
+        """Fetch a file over the backhaul, and admit it when it has come.
+
+        Nothing is fetched if the cache holds the file, cannot take it, or the catalogue has no
+        such number. Yield the result to wait, and to learn whether the cache now holds it.
+        """
+        return self.spawn(self.fetcher.prefetch(operator.index(file)))
+
     def boot(self) -> None:
         super().boot()
         self.watch_carrier(self.fetcher.uplink, self.fetcher.on_carrier_lost)
         if isinstance(self._air, BeamformedAir):
-            self.start(self._antennas.report_changes(), daemon=True)
+            self.spawn(self._antennas.report_changes(), daemon=True)
 
     # One request, in the order of its messages.
 
     def on_inquiry(self, inquiry: Inquiry) -> None:
-        request = inquiry.request
+        request, radio = inquiry.request, self._radio
+        queue = len(radio.transfers)
+        load = radio.recent_load(self.env.now, keep=True) if self.reports_load else 0.0
         if self.cache.holds(request.file):
-            self.signal((inquiry.sender,), Ack(request))
+            self.signal((inquiry.sender,), Ack(request, queue, load))
         else:
-            packets, fetch_s = (
-                self.cache.packets(request.file),
-                fetch_time(self._links, request.size),
-            )
-            self.signal((inquiry.sender,), Nack(request, packets, fetch_s))
+            packets = self.cache.packets(request.file)
+            fetch_s = fetch_time(self._links, request.size)
+            self.signal((inquiry.sender,), Nack(request, queue, load, packets, fetch_s))
 
     def on_select(self, select: Select) -> None:
         if self.name in select.plan.senders:
@@ -117,13 +141,13 @@ class BaseStation(Agent):
             if request in self._excuses:
                 return
             self._remember(request, _INTERRUPTED)
-        if plan.fetcher != self.name and not self.cache.can_send(request.file):
+        if self.name not in plan.fetchers and not self.cache.can_send(request.file):
             return
-        if isinstance(air, FileAir) and plan.fetcher is None:
+        if isinstance(air, FileAir) and not plan.fetchers:
             self._transmit(air, request, plan)
             return
         job = self.jobs[request] = Job(request, plan, Wakeup(self.env, self.name, request))
-        job.process = self.start(self._work_on(job))
+        job.process = self.spawn(self._work_on(job))
 
     def _work_on(self, job: Job) -> Process[None]:
         air, request = self._air, job.request
@@ -143,20 +167,21 @@ class BaseStation(Agent):
                 self.signal((request.client,), Error(request, failure))
 
     def send_file(self, job: Job, air: FileAir) -> Process[Failure | None]:
-        """Send a file that one of the senders must fetch first. They all start on its READY."""
+        """Send a file that some of the senders must fetch first. All start on the last READY."""
         request, plan = job.request, job.plan
-        if plan.fetcher == self.name:
+        deadline = self.env.now + plan.fetch_s + self._timeout
+        if self.name in plan.fetchers:
             fetching = self.fetcher.fetch(request)
             while not fetching.is_over:
                 yield fetching.wakeup.wait()
-            if holders := [sender for sender in plan.senders if sender != self.name]:
-                self.signal(holders, Ready(request))
+            if others := [sender for sender in plan.senders if sender != self.name]:
+                self.signal(others, Ready(request))
                 yield self.env.timeout(self.bus.control.latency)
             if fetching.failure:
                 return fetching.failure
-        elif not job.is_ready:
-            yield job.wakeup.wait(self.env.now + plan.fetch_s + self._timeout)
-            if not job.is_ready:
+        if job.unready:
+            yield job.wakeup.wait(max(deadline, self.env.now))
+            if job.unready:
                 self.note("TIMEOUT", request)
         self._transmit(air, request, plan)
         return None
@@ -171,7 +196,7 @@ class BaseStation(Agent):
             return None
         total = packets_in(self._links, request.size)
         harq = job.harq = HarqSender(air, self.name, request, total)
-        if plan.fetcher == self.name:
+        if self.name in plan.fetchers:
             fetching = self.fetcher.fetch(request)
             while not (harq.is_finished or (failure := fetching.failure)):
                 if harq.next < fetching.packets:
@@ -185,8 +210,9 @@ class BaseStation(Agent):
 
     def on_ready(self, ready: Ready) -> None:
         if job := self.jobs.get(ready.request):
-            job.is_ready = True
-            job.wakeup.notify()
+            job.unready -= {ready.sender}
+            if not job.unready:
+                job.wakeup.notify()
 
     def on_packet_ack(self, answer: PacketAnswer) -> None:
         job = self.jobs.get(answer.request)

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainSerializer, model_validator
 
+from emulator.scenario.schema.agents import Agents
 from emulator.scenario.schema.cache import Cache, Cooperation
 from emulator.scenario.schema.fields import Count, Duration, Section
 from emulator.scenario.schema.links import (
@@ -67,6 +68,7 @@ class Scenario(Section):
     control: Control = Field(default_factory=Control)
     radio: Radio = Field(default_factory=Radio)
     backhaul: Backhaul = Field(default_factory=Backhaul)
+    agents: Agents = Field(default_factory=Agents)
     output: Output = Field(default_factory=Output)
     faults: list[Fault] = Field(default_factory=list)
     harq: Harq | None = None
@@ -80,7 +82,10 @@ class Scenario(Section):
         own = self.helpers.get(helper)
         if own is None:
             return self.cache
-        return self.cache.model_copy(update={k: getattr(own, k) for k in own.model_fields_set})
+        changed = {key: getattr(own, key) for key in own.model_fields_set}
+        inherits = changed.get("policy", self.cache.policy) == self.cache.policy
+        changed["params"] = self.cache.params | own.params if inherits else own.params
+        return self.cache.model_copy(update=changed)
 
     @property
     def caches(self) -> dict[str, Cache]:

@@ -9,6 +9,7 @@ from emulator.scenario.schema.fields import (
     Capacity,
     Count,
     Number,
+    Params,
     Seconds,
     Section,
     default,
@@ -16,12 +17,14 @@ from emulator.scenario.schema.fields import (
 
 
 class Cache(Section):
-    """Every helper's cache. A policy ignores the parameters of other policies."""
+    """Every helper's cache. A policy ignores `q` and `window` unless it uses them."""
 
     capacity: Capacity = default("100 files")
     """In files, in bytes (`"50 GB"`) or, with `[harq]`, in packets (`"60 packets"`)."""
     policy: str = "2lru-dd"
-    """A name from `cellcache list`, or your own class as `"module:Class"`."""
+    """A name from `cellcache list`, or your own as `"module:name"`."""
+    params: Params = Field(default={})
+    """The policy's own parameters. A helper that names another policy does not inherit them."""
     q: Number = Field(default=0.001, gt=0, le=1)
     """The insertion probability of the `qlru` family."""
     window: Count = Field(default=100_000, ge=1, le=100_000_000)

@@ -4,7 +4,15 @@ import math
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, PlainValidator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+)
 
 from emulator.scenario import units
 
@@ -73,11 +81,31 @@ def _attempts(value: object) -> float:
     return value
 
 
+def _plain(value: Any) -> Any:
+    """Return a parameter as something that a scenario file can hold."""
+    value = value.tolist() if hasattr(value, "dtype") else value
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if not isinstance(value, bool | int | float | str):
+        raise ValueError(f"{value!r} is no number, text or list, so no scenario file can hold it")
+    return value
+
+
+def _names_code(value: str) -> str:
+    if ":" not in value:
+        raise ValueError(f"{value!r} names no module. Write it like 'mine:{value}'")
+    return value
+
+
 _read_rate = _measured(units.DATA_RATE, low=1 / 8)[0].func
 
 Count = Annotated[int, BeforeValidator(_no_booleans)]
 Number = Annotated[float, BeforeValidator(_no_booleans)]
 Name = Annotated[str, BeforeValidator(_text)]
+Code = Annotated[str, AfterValidator(_names_code)]
+Params = dict[str, Annotated[Any, AfterValidator(_plain)]]
 Attempts = Annotated[float, *_or_unlimited(_attempts, int)]
 
 Seconds = Annotated[float, *_measured(units.TIME, high=1e10)]

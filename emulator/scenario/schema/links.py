@@ -12,6 +12,7 @@ from emulator.scenario.schema.fields import (
     Hertz,
     Name,
     Number,
+    Params,
     PositiveBytes,
     Ratio,
     Seconds,
@@ -28,8 +29,10 @@ Sharing = Literal["none", "fifo", "fair"]
 class Delivery(Section):
     """Which helpers send a file."""
 
-    rule: Literal["cached-first", "fastest", "single"] = "cached-first"
-    """All holders jointly; also one that fetches first, if that is quicker; or the best holder."""
+    rule: str = "cached-first"
+    """`"cached-first"`, `"fastest"`, `"single"`, or your own as `"module:name"`."""
+    params: Params = Field(default={})
+    """The rule's own parameters."""
     fetcher: Literal["random", "best-snr"] = "random"
     """Which of the helpers without the file fetches it."""
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from emulator.support.compiled import compiled, jitable, numbers_at
+from emulator.support.compiled import compiled, jitable
+from emulator.support.pointers import numbers_at
 from emulator.support.prefetch import prefetch
 from emulator.tables.values import text_buffers
 

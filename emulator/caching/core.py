@@ -1,0 +1,174 @@
+"""One helper's cache as the engines see it, whatever its policy. A policy sees a `Cache`."""
+
+from collections.abc import MutableSequence
+
+from emulator.caching.table import ABSENT, Table, drop, find, push, rear
+from emulator.radio.delivery import LinkParameters, packets_in
+from emulator.support.callbacks import call
+from emulator.support.compiled import jitable
+from emulator.support.records import Int32, Record
+
+FILES, BYTES, PACKETS = range(3)
+UNITS = {"files": FILES, "bytes": BYTES, "packets": PACKETS}
+REMEMBERED, REFRESHED, INSERTED = range(1, 4)
+ACTIONS = ["none", "remember", "refresh", "insert"]
+NO_USER = -1
+
+
+class CacheRequest(Record):
+    """A completed request, as one helper in range has heard of it. A policy only reads it."""
+
+    file: int
+    """The file's number, from 0."""
+    size: int
+    """Its bytes."""
+    weight: int
+    """The room that it takes, in the unit of `cache.capacity`."""
+    user: int
+    """The user's row in `result.users`, or -1 if a helper asked."""
+    time: float
+    """When it was made, in seconds since the measurement began. The warm-up's are negative."""
+    snr: float
+    """Of the link from this helper to the user, as a linear ratio."""
+    queue: int
+    """The transfers at this helper's radio now. It is 0 in the warm-up and the fast engine."""
+    saving: float
+    """Δd: the seconds that this helper's copy saves on this request, or would save."""
+    holders: int
+    """How many helpers in range held the file when asked."""
+    held: bool
+    """Whether this helper was one of them. Requests overlap, so it may no longer be."""
+    fetched: bool
+    """Whether this helper got the file from the cloud or a peer."""
+    nearest: bool
+    """Whether this is the nearest holder or, with none, the nearest helper."""
+    too_large: bool
+    """Whether the file exceeds the whole cache, and so is never admitted."""
+    prefetch: bool
+    """Whether the station's own code fetched the file, which is admitted in any case."""
+    count_only: bool
+    """Whether this is a peer's request under C3RE II.A, which is to be counted and no more."""
+
+
+class Decision(Record):
+    """What a policy did about the latest request that the agents told it of."""
+
+    saving: float
+    probability: float
+    draw: float
+    evictions: Int32
+    action: Int32  # the weightiest of ACTIONS
+    weighed: bool  # `saving` is set
+    drew: bool  # `probability` and `draw` are set
+
+
+class CacheCore(Record):
+    files: Table
+    capacity: int
+    unit: int
+    request: CacheRequest  # the one in hand
+    slot: int  # where its file is now, or ABSENT
+    policy_at: int  # the address of a `Callback`
+    python_at: int  # for a policy in plain Python, the `id` of what runs it
+    weighs_delay: bool  # the policy reads the request's `saving`
+    admits_when_room: bool  # whatever the policy says
+    q: float
+    decision: Decision
+    random_at: int
+    random_state_at: int
+    links: LinkParameters
+    now: float
+    evictions: int
+    tracks_residence: bool
+    records_evictions: bool
+    residence: MutableSequence[float]  # seconds that each file has been cached
+    evicted: MutableSequence[int]  # by the latest decision
+    counts_offset: int  # from here to the table of a `WindowCounts`, if the policy has one
+    latest_file: int  # that a user of this cell asked for, or -1
+
+
+@jitable
+def weight_of(core: CacheCore, size: int) -> int:
+    """Return how much of the capacity a file of this size takes."""
+    if core.unit == FILES:
+        return 1
+    return size if core.unit == BYTES else packets_in(core.links, size)
+
+
+@jitable
+def open_request(core: CacheCore, file: int, size: int, user: int, time: float) -> CacheRequest:
+    """Fill in what every request has, and return it for the rest."""
+    request, weight = core.request, weight_of(core, size)
+    request.file, request.size, request.user, request.time = file, size, user, time
+    request.weight, request.too_large = weight, weight > core.capacity
+    return request
+
+
+@jitable
+def run_policy(core: CacheCore) -> None:
+    """Let the policy act on the request in hand, and then apply `cache.when_room`."""
+    was_absent = core.slot == ABSENT
+    call(core.policy_at, core)
+    if core.admits_when_room and was_absent and core.slot == ABSENT and has_room(core):
+        insert(core)
+
+
+@jitable
+def open_helpers_request(core: CacheCore, file: int, size: int, time: float) -> CacheRequest:
+    """Like `open_request`, for one that a helper makes. It has crossed no radio."""
+    request = open_request(core, file, size, NO_USER, time)
+    core.slot = find(core.files, file)
+    request.snr = request.saving = 0.0
+    request.held, request.holders, request.nearest = core.slot != ABSENT, core.slot != ABSENT, True
+    request.fetched = not request.held
+    return request
+
+
+@jitable
+def run_policy_as_peer(
+    core: CacheCore, file: int, size: int, time: float, count_only: bool
+) -> None:
+    """Tell the policy that this helper has supplied a file to another."""
+    request = open_helpers_request(core, file, size, time)
+    if request.held:
+        request.count_only = count_only
+        run_policy(core)
+        request.count_only = False
+
+
+@jitable
+def log_action(decision: Decision, action: int) -> None:
+    decision.action = max(decision.action, action)
+
+
+@jitable
+def has_room(core: CacheCore) -> bool:
+    return core.files.used + core.request.weight <= core.capacity
+
+
+@jitable
+def evict(core: CacheCore, slot: int) -> None:
+    file, decision = core.files.entries[slot].file, core.decision
+    drop(core.files, slot)
+    core.evictions += 1
+    if slot == core.slot:
+        core.slot = ABSENT
+    if core.tracks_residence:
+        core.residence[file] += core.now
+    if core.records_evictions and decision.evictions < core.files.slots:
+        core.evicted[decision.evictions] = file
+        decision.evictions += 1
+
+
+@jitable
+def insert(core: CacheCore) -> None:
+    """Put the absent file in hand at the front, evicting from the rear to make room."""
+    request = core.request
+    if request.too_large:
+        return
+    while not has_room(core):
+        evict(core, rear(core.files))
+    if core.tracks_residence:
+        core.residence[request.file] -= core.now
+    log_action(core.decision, INSERTED)
+    core.slot = push(core.files, request.file, request.weight)

@@ -1,0 +1,145 @@
+"""Policies: functions under the `policy` decorator, and classes with a method `on_request`."""
+
+import copy
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from emulator.caching.cache import Cache
+from emulator.caching.core import CacheCore, CacheRequest
+from emulator.caching.state import Structure
+from emulator.plugins.function import Declared
+from emulator.plugins.parameters import as_number, refuse_unknown
+from emulator.support.callbacks import Callback, call_python
+from emulator.support.compiled import jitable
+from emulator.support.errors import InputError
+from emulator.support.records import Record, record_class
+
+PolicyFunction = TypeVar("PolicyFunction", bound=Callable[[Cache, CacheRequest], None])
+
+
+def policy(
+    function: Any = None,
+    /,
+    *,
+    state: Mapping[str, Any] | None = None,
+    compiled: bool = True,
+    variants: tuple[str, ...] = ("I",),
+    **params: Any,
+) -> Callable[[PolicyFunction], PolicyFunction]:
+    """Make a caching policy of a function of `(cache, request)`.
+
+    Every helper in range runs it on its own cache, once a request is complete. Other keywords
+    declare `cache.params`, with their defaults. `state` declares `cache.state`: each name has a
+    number to start from, or a `PerFile`, `IdList`, `Heap`, `WindowCounts` or `SavingScale`. With
+    `compiled=False` it runs as plain Python. `variants` are those of `[cooperation]` that it suits.
+    """
+
+    def declare(function: Any) -> Any:
+        return DeclaredPolicy(function, params, compiled, dict(state or {}), variants).attach()
+
+    return declare if function is None else declare(function)
+
+
+@dataclass(frozen=True, eq=False)
+class DeclaredPolicy(Declared):
+    state: Mapping[str, Any]
+    variants: tuple[str, ...]
+
+    decorator, arguments = "policy", "cache, request"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, start in self.state.items():
+            if as_number(start) is None and not isinstance(start, Structure):
+                raise InputError(
+                    f"the state {name} is {start!r}. Give it a number, True or False, or a "
+                    "structure such as emulator.PerFile(0) or emulator.IdList()"
+                )
+
+
+class Policy:
+    """A policy with the values of its parameters. It is the same for every helper that has it."""
+
+    def __init__(self, declared: DeclaredPolicy, params: Record, is_online: bool = True) -> None:
+        self.is_online = is_online  # else nothing is ever admitted, not even by `cache.when_room`
+        self.variants = declared.variants
+        self.reads_saving, self.reads_time = map(declared.may_read, ("saving", "time"))
+        self._declared, self._params = declared, params
+        self._state = {
+            name: start if isinstance(start, Structure) else as_number(start)
+            for name, start in declared.state.items()
+        }
+        kinds: Any = tuple((name, type(start)) for name, start in self._state.items())
+        self._cache_class = _cache_class(type(params), kinds)
+
+    def new_cache(self) -> tuple[Cache, list[str]]:
+        """Return an empty cache, and the names of the structures in its state."""
+        cache = self._cache_class()
+        cache.params = self._params
+        for name, start in self._state.items():
+            setattr(cache.state, name, start)
+        return cache, [name for name, start in self._state.items() if isinstance(start, Structure)]
+
+    def new_function(self) -> Callable[[Cache, CacheRequest], None]:
+        """Return what one helper calls where the policy runs as plain Python."""
+        return self._declared.function
+
+    def copy_function(self, function: Any) -> Any:
+        return function
+
+    @functools.cached_property
+    def address(self) -> int:
+        """The `Callback` that runs it. Each policy is compiled by itself, when it is first used."""
+        if not self._declared.compiled:
+            return python_address()
+        return self._declared.address(self._cache_class, _arguments)
+
+
+class ClassPolicy(Policy):
+    """A class, of which each helper has an instance. It is given the parameters as keywords."""
+
+    def __init__(self, name: str, kind: type, key: str, given: Mapping[str, Any]) -> None:
+        declared = DeclaredPolicy(lambda cache, request: None, {}, False, {}, ("I",))
+        super().__init__(declared, declared.params(key, name, {}))
+        accepted = inspect.signature(kind).parameters.values()
+        named = {p.name: p for p in accepted if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+        if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted):
+            refuse_unknown(key, name, named, given)
+        if lacking := [n for n, p in named.items() if p.default is p.empty and n not in given]:
+            raise InputError(f"{key}.{lacking[0]}: {name} needs this parameter. Set it")
+        self._make = functools.partial(kind, **given)
+
+    def new_function(self) -> Any:
+        return copy.deepcopy(self._make)().on_request
+
+    def copy_function(self, function: Any) -> Any:
+        return copy.deepcopy(function)  # a bound method, whose instance is copied with it
+
+
+@functools.cache
+def _cache_class(params: type, state: tuple[tuple[str, type], ...]) -> Any:
+    numbers = [name for name, kind in state if not issubclass(kind, Structure)]
+    state_class = record_class("state", dict(state), _writable_=numbers)
+    return record_class("Cache", {"params": params, "state": state_class}, Cache)
+
+
+@jitable
+def _arguments(cache: Cache) -> tuple[Cache, CacheRequest]:
+    return cache, cache._core.request
+
+
+def _run_in_python(core: CacheCore) -> None:
+    call_python(core.python_at)
+
+
+@functools.cache
+def _python_callback() -> Callback:
+    return Callback(_run_in_python, CacheCore)
+
+
+def python_address() -> int:
+    """Return the `Callback` that hands a request to a store's Python function."""
+    return _python_callback().address

@@ -1,0 +1,10 @@
+"""The structures that a policy can keep beside its cache. They grow with their contents."""
+
+from emulator.caching.state.counts import WindowCounts
+from emulator.caching.state.heap import Heap
+from emulator.caching.state.id_list import IdList
+from emulator.caching.state.per_file import PerFile
+from emulator.caching.state.saving_scale import SavingScale
+from emulator.caching.state.structure import Structure, Surroundings
+
+__all__ = ["Heap", "IdList", "PerFile", "SavingScale", "Structure", "Surroundings", "WindowCounts"]

@@ -1,0 +1,56 @@
+"""Request counts over a sliding window."""
+
+import ctypes
+from collections.abc import MutableSequence
+
+from emulator.caching.state.structure import Structure, Surroundings
+from emulator.caching.table import ABSENT, Table, add, find, prefetch_bucket, prefetch_entry, remove
+from emulator.support.records import Int32, method
+
+_AHEAD = 2  # how early the count of an expiring request is prefetched
+
+
+class WindowCounts(Structure):
+    """How often each file was among the last `cache.window` that were added."""
+
+    _table: Table
+    _recent: MutableSequence[Int32]  # a ring
+    _length: int
+    _cursor: int  # the place of the oldest
+    _is_full: bool
+
+    @method
+    def __getitem__(self, file: int) -> int:
+        """The file's count."""
+        return self._table.entries[find(self._table, file)].value  # that of ABSENT is 0
+
+    @method
+    def add(self, file: int) -> int:
+        """Count a file. Return the one that leaves the window, or -1 while that is filling."""
+        table, recent, place, expired = self._table, self._recent, self._cursor, -1
+        if not 0 <= file < 2**31:
+            raise ValueError("that is no file's number")
+        if place + 2 * _AHEAD < self._length:
+            prefetch_entry(table, recent[place + _AHEAD])
+            prefetch_bucket(table, recent[place + 2 * _AHEAD])
+        if self._is_full:
+            expired = recent[place]
+            slot = find(table, expired)
+            table.entries[slot].value -= 1
+            if table.entries[slot].value == 0:
+                remove(table, slot)
+        recent[place], self._cursor = file, place + 1
+        if self._cursor == self._length:
+            self._cursor, self._is_full = 0, True
+        slot = find(table, file)
+        if slot == ABSENT:
+            slot = add(table, file, 0)
+        table.entries[slot].value += 1
+        return expired
+
+    def _set_up(self, surroundings: Surroundings) -> None:
+        super()._set_up(surroundings)
+        core, memory, settings, _ = surroundings
+        self._length = settings.window
+        memory.allocate(self, "_recent", settings.window)
+        core.counts_offset = ctypes.addressof(self) - ctypes.addressof(core)

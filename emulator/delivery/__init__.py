@@ -1,0 +1,1 @@
+"""Delivery rules: who sends a file. Both engines apply them through `selection.select`."""

@@ -1,0 +1,100 @@
+"""What a delivery rule is told."""
+
+from collections.abc import MutableSequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emulator.radio.delivery import LinkParameters, air_time
+from emulator.support.records import Record, method
+
+
+class Offer(Record):
+    """One helper's answer to an inquiry. A rule sets `sends`, and only reads the rest."""
+
+    snr: float
+    """Of the link from the helper, as a linear ratio. Those of joint senders add up."""
+    fetch_s: float
+    """How long the helper would take to fetch the file on idle links, and 0 if it holds it."""
+    load: float
+    """The share of about the last 20 s in which its radio was busy."""
+    queue: int
+    """The transfers at its radio. Like `load`, it is 0 in the warm-up and the fast engine."""
+    packets: int
+    """With `[harq]`, how much it has of a file that it does not hold whole."""
+    helper: int
+    """Its row in `result.helpers`."""
+    holds: bool
+    """Whether it holds the file."""
+    candidate: bool
+    """Whether it is the one without the file that `delivery.fetcher` picks to fetch it."""
+    sends: bool
+    """Set it to choose the helper. One that lacks the file fetches it first."""
+    _may_fetch: bool  # no other is better placed to
+    _fetches: bool
+
+    _writable_ = ("sends",)
+
+
+class Chosen(Record):
+    """The offers that a rule has chosen, summed up."""
+
+    senders: int
+    holders: int  # among them
+    fetchers: int
+    snr: float  # of those who have or get the whole file
+    fetch_s: float  # of the slowest fetcher
+
+
+class Answers(Record):
+    """The offers for one request, and the rule to apply to them."""
+
+    offers: MutableSequence[Offer]
+    addresses: MutableSequence[int]  # of the offers
+    able: MutableSequence[int]  # room for the places of those that may fetch
+    count: int
+    draw: float  # uniform; it chooses the random fetcher
+    chosen: Chosen
+    draws: int  # that the rule has made
+    rule_at: int  # the address of a `Callback`
+    python_at: int  # for a rule in plain Python, the `id` of what runs it
+    refuse_at: int  # and of what raises the error if it chooses nobody
+    links: LinkParameters
+
+
+class DeliveryRequest(Record):
+    """The request whose senders a rule chooses."""
+
+    file: int
+    """The file's number, from 0."""
+    size: int
+    """Its bytes."""
+    user: int
+    """The user's row in `result.users`."""
+    time: float
+    """When it was made, in seconds since the measurement began. The warm-up's are negative."""
+    holders: int
+    """How many of the offers hold the file."""
+    recovering: bool
+    """Whether a fetch has failed or a transfer broke off, in an earlier attempt."""
+    _answers: Answers
+
+    if TYPE_CHECKING:  # each rule has a subclass that adds it
+        params: Any
+        """The rule's parameters, by name."""
+
+    @method
+    def air_time(self, snr: float) -> float:
+        """Return the seconds that the file takes on idle links, at the senders' summed SNR."""
+        return air_time(self._answers.links, self.size, snr)
+
+    @method
+    def random(self) -> float:
+        """Draw from [0, 1). The draws follow from the seed and the request, in either engine."""
+        self._answers.draws += 1
+        # SplitMix64, seeded with the request's own draw.
+        mixed = np.float64(self._answers.draw).view(np.uint64)
+        mixed += np.uint64(self._answers.draws) * np.uint64(0x9E3779B97F4A7C15)
+        mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+        mixed = (mixed ^ mixed >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+        return float((mixed ^ mixed >> np.uint64(31)) >> np.uint64(11)) / 2**53

@@ -1,0 +1,43 @@
+"""The built-in messages, which a user's agent can handle or send, and the values in them."""
+
+from emulator.agents.messages import (
+    Ack,
+    Cancel,
+    Done,
+    Error,
+    Fetch,
+    File,
+    Inquiry,
+    Nack,
+    Packet,
+    PacketAck,
+    PacketNack,
+    PeerInquiry,
+    Plan,
+    Poll,
+    Ready,
+    Request,
+    Select,
+    Wait,
+)
+
+__all__ = [  # noqa: RUF022, in the order of the protocol
+    "Inquiry",
+    "Ack",
+    "Nack",
+    "Select",
+    "Fetch",
+    "Ready",
+    "File",
+    "Done",
+    "Poll",
+    "Wait",
+    "Error",
+    "Cancel",
+    "Packet",
+    "PacketAck",
+    "PacketNack",
+    "PeerInquiry",
+    "Request",
+    "Plan",
+]

@@ -1,0 +1,61 @@
+"""Turning an exception in a user's code into a message with their file and line."""
+
+import ctypes
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from emulator.support.errors import InputError
+from emulator.support.references import is_ours, is_users
+
+
+class _CompiledPlace:
+    """Where compiled code notes the line of an error."""
+
+    def __init__(self) -> None:
+        self._text = ctypes.c_char_p()
+        self.address = ctypes.addressof(self._text)
+
+    def take(self) -> str | None:
+        text, self._text.value = self._text.value, None
+        return (text and text.decode(errors="replace")) or None
+
+
+compiled_place = _CompiledPlace()
+
+
+class CodeError(InputError):
+    """An error that names its line in a user's code. The original is its `__cause__`."""
+
+
+def blame(error: Exception) -> Exception:
+    """Return an error with the innermost line of a user's that led to it, or else as it is."""
+    place = compiled_place.take() or _users_line(error)
+    if place is None or isinstance(error, CodeError) or is_ours(place):
+        return error
+    text = str(error.args[0]) if isinstance(error, KeyError) and error.args else str(error)
+    if text.endswith(("expected int64, got None", "not 'NoneType'")):
+        text += ". An empty list has None at its ends"
+    if not isinstance(error, InputError):
+        text = f"{type(error).__name__}: {text}" if text else type(error).__name__
+    blamed = CodeError(f"{place}: {text}")
+    blamed.__cause__ = error
+    return blamed
+
+
+def _users_line(error: BaseException) -> str | None:
+    frames = traceback.extract_tb(error.__traceback__)
+    if theirs := [frame for frame in frames if is_users(frame.filename)]:
+        return f"{theirs[-1].filename}, line {theirs[-1].lineno}"
+    # SimPy hands a copy of a process's error to whoever waits for it.
+    return _users_line(error.__cause__) if error.__cause__ else None
+
+
+@contextmanager
+def blaming() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if (blamed := blame(error)) is error:
+            raise
+        raise blamed from error

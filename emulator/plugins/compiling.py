@@ -1,0 +1,167 @@
+"""Compiling a policy or a delivery rule, along with the plain functions that it calls."""
+
+import re
+import warnings
+from collections.abc import Callable
+from types import CellType, FunctionType, ModuleType
+from typing import Any
+
+import numba
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils, compiler, errors, lowering, typed_passes
+from numba.core import ir as numba_ir
+from numba.core.compiler_machinery import register_pass
+
+from emulator.plugins.blame import compiled_place
+from emulator.support.callbacks import Callback
+from emulator.support.errors import InputError
+from emulator.support.records import Reference, fields_of
+from emulator.support.references import digest, file_of, is_ours, is_users, names_in
+
+_PLACE = "cellcache_compiled_place"
+binding.add_symbol(_PLACE, compiled_place.address)
+
+_callbacks: dict[tuple[str, type], Callback] = {}
+_failures: dict[Any, Exception] = {}  # of the compilation under way, the innermost function's first
+
+# `_entry` is copied for each function, with these two filled in.
+_function: Any = None
+_arguments: Any = None
+
+
+def _entry(record: Any) -> None:
+    _function(*_arguments(record))
+
+
+def compile_plugin(
+    function: Callable[..., None], record: type, arguments: Callable[[Any], Any], advice: str
+) -> Callback:
+    """Compile a function of the `arguments` of a record. `advice` follows a failure's cause."""
+    mark = digest(function)
+    if (mark, record) not in _callbacks:
+        filled = {"_function": _Copier(mark).copy(function), "_arguments": arguments}
+        entry = FunctionType(_entry.__code__, {"__name__": __name__, **filled})
+        _failures.clear()
+        try:
+            with warnings.catch_warnings(action="ignore", category=errors.NumbaWarning):
+                _callbacks[mark, record] = Callback(entry, record, mark, compile_plugin)
+        except Exception as error:
+            culprit, cause = next(iter(_failures.items()), (function, error))
+            raise InputError(f"{_describe(culprit, cause)}. {advice}") from None
+    return _callbacks[mark, record]
+
+
+class _Copier:
+    """Numba freezes globals, and calls only what it was told to compile. So it is given a copy of
+    the function, in whose globals every plain function is such a copy too."""
+
+    def __init__(self, mark: str) -> None:
+        self._mark = mark
+        self._copies: dict[FunctionType, Any] = {}
+
+    def copy(self, value: Any, names: tuple[str, ...] = ()) -> Any:
+        if isinstance(value, ModuleType) and is_users(file_of(value)):
+            module = ModuleType(value.__name__)
+            for name in set(names) & vars(value).keys():
+                others = tuple(other for other in names if other != name)
+                setattr(module, name, self.copy(getattr(value, name), others))
+            return module
+        if isinstance(value, FunctionType) and (
+            is_users(file_of(value)) or is_ours(file_of(value))
+        ):
+            return self._copies.get(value) or self._copy_function(value)
+        return value
+
+    def _copy_function(self, function: FunctionType) -> Any:
+        code, scope = function.__code__, dict(function.__globals__, __name__=__name__)
+        cells = tuple(CellType() for _ in code.co_freevars)
+        copy = FunctionType(code, scope, function.__name__, function.__defaults__, cells)
+        copy.__qualname__ = f"{function.__name__}_{self._mark}_{len(self._copies)}"
+        self._copies[function] = numba.njit(
+            copy,
+            boundscheck=True,
+            forceinline=True,
+            no_cfunc_wrapper=True,
+            pipeline_class=_Compiler,
+        )
+        names = tuple(dict.fromkeys(names_in(code)))
+        scope |= {name: self.copy(scope[name], names) for name in names if name in scope}
+        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+            cell.cell_contents = self.copy(original.cell_contents, names)
+        return self._copies[function]
+
+
+def _describe(function: Any, error: Exception) -> str:
+    """Return the line that Numba failed on, and the first sentences of its long message."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    place, code = getattr(error, "loc", None), function.__code__
+    found = re.search(rf"{re.escape(code.co_filename)} \((\d+)\)|line (\d+)", text)
+    line = int(found[1] or found[2]) if found else code.co_firstlineno
+    if place and place.filename == code.co_filename:
+        line = place.line
+    lines = [line.strip() for line in text.splitlines()]
+    noise = ("Failed in ", "- Resolution failure", "No implementation of function", "During:")
+    cause = next((line for line in lines if line and not line.startswith(noise)), "")
+    cause = re.sub(r"#[0-9a-f]{8}|\. Raised from .*", "", cause)
+    cause = re.sub(r"^>>> (.*)", r"it has no \1", cause).rstrip(".:")
+    return f"{code.co_filename}, line {line}: Numba cannot compile this: {cause}"
+
+
+class _Lower(lowering.Lower):
+    """Compiled code has no tracebacks. So each way out with an error notes its line."""
+
+    def lower_inst(self, instruction: Any) -> None:
+        if isinstance(instruction, numba_ir.SetAttr):
+            self._check_assignment(instruction)
+        first, known = self.builder.block, len(self.function.blocks)
+        super().lower_inst(instruction)
+        if not isinstance(instruction, numba_ir.Return):
+            for block in (first, *self.function.blocks[known:]):
+                if isinstance(block.terminator, ir.Ret):
+                    with self.builder.goto_block(block):
+                        self._note_place(instruction.loc)
+
+    def _note_place(self, place: Any) -> None:
+        builder, module = self.builder, self.module
+        noted = module.globals.get(_PLACE) or ir.GlobalVariable(module, cgutils.voidptr_t, _PLACE)
+        here = self.context.insert_const_string(module, f"{place.filename}, line {place.line}")
+        deeper = builder.load(noted)
+        builder.store(builder.select(cgutils.is_null(builder, deeper), here, deeper), noted)
+
+    def _check_assignment(self, assignment: Any) -> None:
+        target, value = (self.typeof(each.name) for each in (assignment.target, assignment.value))
+        if not isinstance(target, Reference):
+            return
+        record, name = target.record, assignment.attr
+        if name not in getattr(record, "_writable_", ()):
+            raise errors.TypingError(f"{record.__name__}.{name} cannot be set", assignment.loc)
+        kind, value = fields_of(record)[name], types.unliteral(getattr(value, "type", value))
+        if kind is int and isinstance(value, types.Float):
+            raise errors.TypingError(
+                f"{name} is a whole number, and this is not. Declare it as 0.0", assignment.loc
+            )
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "cellcache_lowering"
+    lowering_class = _Lower
+
+
+class _Compiler(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_Lowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
+
+    def compile_extra(self, function: Any) -> Any:
+        try:
+            return super().compile_extra(function)
+        except Exception as error:
+            _failures[function] = error
+            raise

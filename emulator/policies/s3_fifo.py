@@ -1,0 +1,57 @@
+"""S3-FIFO, from Yang et al., "FIFO Queues are All You Need for Cache Eviction" (SOSP 2023)."""
+
+from emulator import Cache, CacheRequest, IdList, PerFile, policy
+
+_MOST_HITS = 3  # a counter has two bits
+
+
+@policy(
+    small=0.1,  # the small queue's share of the capacity
+    ghost=0.9,  # the ghost queue's
+    threshold=2,  # the hits that take a file from the small queue to the main one
+    state={"small": IdList(), "main": IdList(), "ghost": IdList(), "hits": PerFile(0)},
+)
+def s3_fifo(cache: Cache, request: CacheRequest) -> None:
+    """S3-FIFO: a small queue weeds out the files that are asked for once, ahead of the main one."""
+    state, file = cache.state, request.file
+    if file in cache:
+        state.hits[file] = min(state.hits[file] + 1, max(_MOST_HITS, cache.params.threshold))
+    elif not request.too_large:
+        is_known = file in state.ghost
+        if is_known:
+            state.ghost.remove(file)
+        # As in libCacheSim, what overflows the small queue of a cache that is still filling stays.
+        overflows = state.small.used >= cache.params.small * cache.capacity
+        is_filling = cache.has_room and not len(state.ghost)
+        while not cache.has_room:
+            if state.main.used > (1 - cache.params.small) * cache.capacity or not len(state.small):
+                _evict_from_main(cache)
+            else:
+                _evict_from_small(cache)
+        queue = state.main if is_known or (overflows and is_filling) else state.small
+        queue.add(file, request.weight)
+        cache.admit()
+
+
+def _evict_from_small(cache: Cache) -> None:
+    state = cache.state
+    while len(state.small):
+        file = state.small.pop()
+        hits = state.hits[file]
+        del state.hits[file]
+        if hits < cache.params.threshold:
+            state.ghost.add(file, cache.weight_of(file))
+            while len(state.ghost) and state.ghost.used > cache.params.ghost * cache.capacity:
+                state.ghost.pop()
+            cache.evict(file)
+            return
+        state.main.add(file, cache.weight_of(file))
+
+
+def _evict_from_main(cache: Cache) -> None:
+    """Evict the first file from the rear that has no hit left. Each one passed loses a hit."""
+    state = cache.state
+    while state.hits[state.main.rear]:
+        state.hits[state.main.rear] -= 1
+        state.main.move_to_front(state.main.rear)
+    cache.evict(state.main.pop())

@@ -1,0 +1,77 @@
+"""A run in a few lines, as the terminal and a notebook show it."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from emulator.scenario import Scenario
+from emulator.scenario.schema.cache import Cache
+from emulator.support.readable import decibels, percent, seconds, size
+
+
+def title(summary: dict[str, Any]) -> str:
+    helpers = f"{summary['helpers']:,} helper{'s' * (summary['helpers'] != 1)}"
+    return (
+        f"{summary['requests']:,} requests over {seconds(summary['duration_s'])}, "
+        f"{helpers}, {summary['density']:.3g} in range of a user"
+    )
+
+
+def _code(names: Iterable[str], params: Mapping[str, Any]) -> str:
+    """Name some code without the folders of its files, and give its parameters."""
+    short = ", ".join(Path(name).name for name in names)
+    values = ", ".join(f"{key} = {value}" for key, value in params.items())
+    return f"{short} ({values})" if values else short
+
+
+def _cache(cache: Cache) -> str:
+    return f"{_code([cache.policy], cache.params)}, {cache.capacity}"
+
+
+def _own_code(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    if ":" in scenario.delivery.rule:
+        yield "rule", _code([scenario.delivery.rule], scenario.delivery.params)
+    if classes := scenario.agents.classes.values():
+        yield "agents", _code(classes, scenario.agents.params)
+
+
+def _caches(scenario: Scenario) -> str:
+    """Name the policy and the capacity, and those of the first few helpers that differ."""
+    usual = _cache(scenario.cache)
+    own = {helper: scenario.cache_of(helper) for helper in scenario.helpers}
+    texts = {helper: _cache(cache) for helper, cache in own.items()}
+    others = [f"{helper}: {text}" for helper, text in texts.items() if text != usual]
+    return "; ".join([usual, *others[:3], *[f"{len(others) - 3} more differ"] * (len(others) > 3)])
+
+
+def rows_of(scenario: Scenario, summary: dict[str, Any]) -> list[tuple[str, str]]:
+    delay, wall = summary["delay_s"], summary["wall_s"]
+    low, high = map(seconds, delay["ci95"])
+    hits, byte_hits = percent(summary["hit_ratio"]), percent(summary["byte_hit_ratio"])
+    rows = [
+        ("caches", _caches(scenario)),
+        *_own_code(scenario),
+        ("mean delay", f"{seconds(delay['mean'])} (95% interval {low} to {high})"),
+        ("tail", ", ".join(f"{key} {seconds(delay[key])}" for key in ("p50", "p90", "p99", "max"))),
+        ("spent on", ", ".join(f"{part} {seconds(t)}" for part, t in summary["parts_s"].items())),
+        ("hits", f"{hits} of requests, {byte_hits} of bytes"),
+    ]
+    if summary.get("partial_ratio"):
+        rows.append(("partial hits", f"{percent(summary['partial_ratio'])} of requests"))
+    if "local_hit_ratio" in summary:
+        local, remote = percent(summary["local_hit_ratio"]), percent(summary["global_hit_ratio"])
+        rounds = percent(summary["jt_opportunity_ratio"])
+        rows.append(
+            ("cooperation", f"{local} local, {remote} from a peer; JT in {rounds} of rounds")
+        )
+    if mimo := summary.get("mimo"):
+        primary = f"the primary picked up at most {decibels(mimo['max_interference'])}"
+        rows.append(("spectrum", f"{mimo['sum_se']:.4g} bit/s/Hz while on the air; {primary}"))
+    rows.append(("sent jointly", percent(summary["joint_ratio"])))
+    rows.append(("backhaul", size(summary["backhaul_bytes"])))
+    rows += [(key, f"{summary[key]:,}") for key in ("retransmissions", "failed") if summary[key]]
+    messages = f", {summary['messages']:,} messages" if summary["messages"] else ""
+    rows.append(
+        ("engine", f"{summary['engine']}{messages}, {sum(wall.values()):.1f} s of wall time")
+    )
+    return [*rows, ("fingerprint", summary["fingerprint"])]

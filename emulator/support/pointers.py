@@ -1,0 +1,87 @@
+"""Addresses in compiled code: the records and the numbers that lie at them."""
+
+import ctypes
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, overload
+
+from emulator.support.compiled import INLINED
+from emulator.support.records import Pointer, Reference
+
+
+@intrinsic
+def record_at(_: Any, address: Any, record: Any) -> Any:
+    """In compiled code: the record of a class at an address, or in the place of another record."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        is_record = isinstance(address, Reference)
+        return args[0] if is_record else builder.inttoptr(args[0], ir.IntType(8).as_pointer())
+
+    source = address if isinstance(address, Reference) else types.int64
+    return record.instance_type(source, record), generate
+
+
+def element_address(builder: Any, kind: Any, pointer: Any, index: Any) -> Any:
+    if isinstance(kind, Pointer):
+        record = ir.ArrayType(ir.IntType(8), ctypes.sizeof(kind.element.record))
+        pointer = builder.bitcast(pointer, record.as_pointer())
+    return builder.bitcast(builder.gep(pointer, [index]), ir.IntType(8).as_pointer())
+
+
+@intrinsic
+def _element(_: Any, pointer: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return element_address(builder, pointer, *args)
+
+    return pointer.element(pointer, types.int64), generate
+
+
+@overload(operator.getitem, jit_options=INLINED, strict=False)
+def _get_element(pointer: Any, index: Any) -> Any:
+    return (lambda pointer, index: _element(pointer, index)) if type(pointer) is Pointer else None
+
+
+@intrinsic
+def records_at(_: Any, address: Any, record: Any) -> Any:
+    """In compiled code: the unchecked array of a `Record` class that starts at an address."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], ir.IntType(8).as_pointer())
+
+    return Pointer(record.instance_type)(types.int64, record), generate
+
+
+@intrinsic
+def array_of(_: Any, addresses: Any, length: Any, record: Any) -> Any:
+    """In compiled code: an array of the records whose addresses a field points to.
+
+    Unlike the rows of a structured array, they are not copied when they are put in a list.
+    """
+    kind = types.Array(record.instance_type, 1, "C", readonly=True)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, step = (
+            context.make_array(kind)(context, builder),
+            context.get_constant(types.intp, 8),
+        )
+        data = builder.bitcast(args[0], array.data.type)
+        context.populate_array(
+            array, data=data, shape=[args[1]], strides=[step], itemsize=step, meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(addresses, types.int64, record), generate
+
+
+@intrinsic
+def numbers_at(_: Any, address: Any, kind: Any) -> Any:
+    """In compiled code: the unchecked array of a NumPy scalar type that starts at an address."""
+    pointer = types.CPointer(kind.instance_type)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], context.get_value_type(pointer))
+
+    return pointer(types.int64, kind), generate

@@ -1,0 +1,178 @@
+"""What a function or a class refers to, so that an edit to any of it can be noticed."""
+
+import ctypes
+import dataclasses
+import enum
+import inspect
+import os
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from types import CodeType, FunctionType, GenericAlias, ModuleType
+from typing import Any
+
+import numpy as np
+import xxhash
+
+_PACKAGE = f"{Path(__file__).parent.parent}{os.sep}"
+_LIBRARIES = (
+    "<frozen",
+    sysconfig.get_path("stdlib"),
+    *site.getsitepackages(),
+    site.getusersitepackages(),
+)
+_CONSTANTS = (type(None), bool, int, float, complex, str, bytes, enum.Enum, np.generic)
+
+_users_packages: set[str] = set()  # the folders of installed packages that a scenario has named
+
+
+def note_package(module: ModuleType | None) -> None:
+    """Count a module's package as the user's own, even if it is installed."""
+    top = sys.modules.get(getattr(module, "__name__", "").partition(".")[0])
+    if top and top.__name__ != "__main__":
+        _users_packages.update(getattr(top, "__path__", None) or [file_of(top)])
+
+
+def is_ours(file: str) -> bool:
+    return file.startswith(_PACKAGE)
+
+
+def is_users(file: str) -> bool:
+    """Tell whether a source file is neither ours, nor Python's, nor a library's."""
+    is_library = file.startswith(_LIBRARIES) and not file.startswith(tuple(_users_packages))
+    return not (is_library or is_ours(file))
+
+
+def file_of(code: FunctionType | type | ModuleType) -> str:
+    """Return where some code is from, or something in angle brackets if that is no file."""
+    if isinstance(code, FunctionType):
+        return code.__code__.co_filename
+    module = code if isinstance(code, ModuleType) else sys.modules.get(code.__module__)
+    name = getattr(module, "__name__", "__main__")
+    if name in sys.builtin_module_names:
+        return "<frozen>"
+    return (name != "__main__" and getattr(module, "__file__", None)) or "<interactive>"
+
+
+def names_in(code: CodeType) -> Iterator[str]:
+    """Yield the globals, the attributes and the strings in a function and in those within it."""
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from names_in(constant)
+        elif isinstance(constant, str):
+            yield constant
+
+
+def mentions(*roots: object, users_only: bool = False) -> set[str]:
+    """Return the `names_in` some code, and in all the functions that it leads to."""
+    return {
+        name
+        for function in reachable(*roots)
+        if isinstance(function, FunctionType) and (not users_only or is_users(file_of(function)))
+        for name in names_in(function.__code__)
+    }
+
+
+def reachable(*roots: object) -> list[Any]:
+    """Return the roots and all that they lead to, in an order that is the same in every process."""
+    found, seen, pending = [], set(), list(reversed(roots))
+    while pending:
+        value = pending.pop()
+        if isinstance(value, (*_CONSTANTS, tuple)) or id(value) not in seen:
+            seen.add(id(value))
+            found.append(value)
+            pending += reversed(_parts_of(value))
+    return found
+
+
+def _parts_of(value: Any) -> list[Any]:
+    if isinstance(value, FunctionType | type):
+        parts = _parts_of_class(value) if isinstance(value, type) else _parts_of_function(value)
+        if is_ours(file_of(value)):  # whose lists and dicts are registries, which come and go
+            return [part for part in parts if not isinstance(part, list | dict | set)]
+        return parts if is_users(file_of(value)) else []
+    if isinstance(value, (*_CONSTANTS, ModuleType)):
+        return []
+    if isinstance(value, tuple | list):
+        return list(value)
+    if isinstance(value, dict):
+        return list(value.items())
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    if isinstance(value, GenericAlias):
+        return list(value.__args__)
+    if isinstance(value, property):
+        return [value.fget]
+    if wrapped := inspect.getattr_static(value, "__wrapped__", None):  # as by numba.njit
+        return [getattr(value, "__wrapped__", wrapped)]
+    if is_users(file_of(type(value))):
+        return [type(value), getattr(value, "__dict__", None)]
+    return [getattr(value, "__dict__", None)] if dataclasses.is_dataclass(value) else []
+
+
+def _parts_of_function(function: FunctionType) -> list[Any]:
+    names = dict.fromkeys(names_in(function.__code__))
+    parts = [function.__globals__[name] for name in names if name in function.__globals__]
+    parts += [function.__defaults__, function.__kwdefaults__, *vars(function).values()]
+    for cell in function.__closure__ or ():
+        try:
+            parts.append(cell.cell_contents)
+        except ValueError:  # a name that is not bound yet
+            continue
+    for module in parts:
+        if isinstance(module, ModuleType) and is_users(file_of(module)):
+            members = [vars(module)[name] for name in names if name in vars(module)]
+            parts += [part for part in members if not any(part is known for known in parts)]
+    return parts
+
+
+def _parts_of_class(kind: type) -> list[Any]:
+    members = [
+        (name, member)
+        for name, member in vars(kind).items()
+        if isinstance(member, FunctionType) or not name.endswith("_")
+    ]
+    fields = [*inspect.get_annotations(kind).items(), getattr(kind, "__struct_defaults__", None)]
+    return [*kind.__bases__, *members, *fields]
+
+
+def digest(*roots: object, lines: bool = True) -> str:
+    """Return a checksum of some code and of all that it refers to.
+
+    Of our own code, that is its source files. Without `lines`, a user's function counts as the
+    same wherever it stands.
+    """
+    essences = [_essence(value, lines) for value in reachable(*roots)]
+    return xxhash.xxh3_64_hexdigest(ascii(essences).encode())[:12]
+
+
+def _essence(value: Any, lines: bool) -> object:
+    if isinstance(value, FunctionType | type) and is_ours(file_of(value)):
+        return value.__qualname__, _source_checksum(file_of(value))
+    if isinstance(value, FunctionType) and is_users(file_of(value)):
+        return _essence(value.__code__, lines)
+    if isinstance(value, CodeType):
+        place = (value.co_filename, list(value.co_lines())) if lines else None
+        constants = [_essence(constant, lines) for constant in value.co_consts]
+        return value.co_code, value.co_names, value.co_varnames, constants, place
+    if isinstance(value, np.ndarray):
+        return value.shape, value.dtype, xxhash.xxh3_64_hexdigest(value.tobytes())
+    if isinstance(value, ctypes.Structure):
+        return type(value).__name__, bytes(value)
+    if isinstance(value, tuple):
+        return getattr(value, "_fields", None), [_essence(item, lines) for item in value]
+    if isinstance(value, frozenset):
+        return sorted(map(repr, value))
+    if isinstance(value, _CONSTANTS):
+        return value
+    is_named = isinstance(value, type | ModuleType) or callable(value)
+    return getattr(value, "__name__", "") if is_named else "", type(value).__name__
+
+
+@cache
+def _source_checksum(file: str) -> str:
+    return xxhash.xxh3_64_hexdigest(Path(file).read_bytes())
