@@ -1,4 +1,4 @@
-"""The built-in messages, which a user's agent can handle or send, and the values in them."""
+"""The built-in messages, and the values in them."""
 
 from emulator.agents.messages import (
     Ack,

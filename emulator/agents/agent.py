@@ -9,6 +9,7 @@ import numpy as np
 import simpy
 
 from emulator.agents.bus import Bus
+from emulator.agents.files import Files
 from emulator.agents.kernel import Kernel, Process
 from emulator.agents.messages import Address, Message, Request
 from emulator.agents.params import Params
@@ -36,11 +37,13 @@ class Agent:
     """The scenario's `agents.params`, by key or as attributes. Set on a class, the defaults."""
     helpers: Sequence[str]
     """The names of all stations."""
+    files: Files
+    """The catalogue."""
 
     def __init__(self, bus: Bus, address: Address, name: str | None = None) -> None:
         self.env, self.bus, self.record = bus.env, bus, bus.record
         self.address, self.name = address, str(address) if name is None else name
-        self.helpers, self.up = bus.helpers, True
+        self.helpers, self.files, self.up = bus.helpers, bus.files, True
         self.params = Params(type(self), bus.scenario.agents.params)
         self._inbox = bus.register(address, self.name, self.role)
         self._processes: dict[simpy.Event, bool] = {}  # with whether the run waits for it

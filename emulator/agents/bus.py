@@ -8,6 +8,7 @@ from typing import Any
 from msgspec.structs import asdict, replace
 from simpy import Event
 
+from emulator.agents.files import Files
 from emulator.agents.inbox import Inbox
 from emulator.agents.kernel import Kernel
 from emulator.agents.messages import BUILT_IN, Address, Message, Request, is_immutable
@@ -43,7 +44,7 @@ class Bus:
         self.delivered = self.delivered_for_users = 0
         self.is_closed = False  # the run is over for users' agents, and their messages are dropped
         self.unfinished = 0  # messages on their way, and agents' tasks: a run waits for them
-        self._users, self._files = network.topology.users.names, network.catalog.files
+        self._users, self.files = network.topology.users.names, Files(network.catalog)
         self._instant, self._sent_at_instant = 0.0, 0
         self._inboxes: dict[Address, Inbox] = {}
         self._outages: dict[Address, Event] = defaultdict(env.event)
@@ -96,7 +97,7 @@ class Bus:
             )
         own = (value for value in fields.values() if isinstance(value, Request) and value.size)
         request, file = next(own, self.env.request), as_number(fields.get("file"))
-        if type(file) is int and 0 <= file < self._files:
+        if type(file) is int and 0 <= file < len(self.files):
             request = replace(request, file=file)
         return replace(message, on_behalf_of=request)
 

@@ -63,7 +63,7 @@ class Agents:
             fixed.append(Coordinator(bus, network.helpers, scenario.mimo, self.cluster_meter))
         self.by_name = {agent.name: agent for agent in fixed}  # all but the UEs
         for agent in fixed:
-            agent.setup()
+            _set_up(agent)
         for agent in fixed:
             agent.boot()
         if classes.ue.run is not UE.run:
@@ -75,7 +75,7 @@ class Agents:
             ue = self.ues[user] = self._classes.ue(
                 self._bus, self._network, user, self.air, self._selector, self._meter
             )
-            ue.setup()
+            _set_up(ue)
             ue.boot()
         return self.ues[user]
 
@@ -153,3 +153,15 @@ class Agents:
 
     def _wire(self, name: str, latency: float, capacity: float) -> Wire:
         return Wire(self._bus, Link(name, name), self._wired_sharing, latency, capacity)
+
+
+def _set_up(agent: Agent) -> None:
+    """Call `setup`, and see that it has not taken a name which the protocol relies on."""
+    ours = dict(vars(agent))
+    agent.setup()
+    for name, value in ours.items():
+        if vars(agent).get(name) is not value:
+            raise InputError(
+                f"agents: {type(agent).__name__}.setup sets self.{name}, which the built-in agent "
+                "uses. Choose another name"
+            )

@@ -3,8 +3,6 @@
 import itertools
 import math
 
-import numpy as np
-
 from emulator.agents.agent import Agent
 from emulator.agents.harq import HarqReceiver
 from emulator.agents.inbox import Wakeup
@@ -62,7 +60,6 @@ class Fetcher:
         self.uplink = network.routes[helper][0].name
         self._station, self._env, self._cache, self._meter = station, station.env, cache, meter
         self._scenario, self._links = network.scenario, network.links[helper]
-        self._catalog = network.catalog
         self._timeout = network.scenario.timeout or math.inf
         self._joinable: dict[int, Fetching] = {}  # by file, with `coalesce`
         self._serial = itertools.count()
@@ -88,11 +85,11 @@ class Fetcher:
         if file not in self.fills:
             self.fills[file] = self._joinable.get(file) or self._start(NO_NUMBER, request, 0)
 
-    def prefetch(self, file: int) -> Process[bool]:
+    def prefetch(self, file: int | None) -> Process[bool]:
         cache, station = self._cache, self._station
-        if not 0 <= file < self._catalog.files:
+        if file is None or not 0 <= file < len(station.files):
             return False
-        size = int(self._catalog.sizes_of(np.array(file)))
+        size = station.files.size(file)
         if not cache.holds(file) and cache.can_admit(size) and not station.bus.is_closed:
             request = Request(NO_NUMBER, file, size, station.name, time=self._env.now)
             self.fill(request)

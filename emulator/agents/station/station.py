@@ -103,13 +103,13 @@ class BaseStation(Agent):
         """The share of about the last 20 s in which its radio was busy."""
         return self._radio.recent_load(self.env.now)
 
-    def prefetch(self, file: int) -> simpy.Process:
+    def prefetch(self, file: int | None) -> simpy.Process:
         """Fetch a file over the backhaul, and admit it when it has come.
 
         Nothing is fetched if the cache holds the file, cannot take it, or the catalogue has no
-        such number. Yield the result to wait, and to learn whether the cache now holds it.
+        such file. Yield the result to wait, and to learn whether the cache now holds it.
         """
-        return self.spawn(self.fetcher.prefetch(operator.index(file)))
+        return self.spawn(self.fetcher.prefetch(None if file is None else operator.index(file)))
 
     def boot(self) -> None:
         super().boot()
