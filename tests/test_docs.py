@@ -9,7 +9,7 @@ import pytest
 import emulator
 from emulator.caching.registry import online_policies
 from emulator.cli import COMMANDS
-from scripts import make_reference
+from scripts import make_api_reference, make_reference
 from tests.tools import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -41,11 +41,27 @@ def test_the_example_scenario_runs(name):
     assert run(short, tomllib.loads(example)).summary["completed"] == 20
 
 
-def test_the_example_policy_admits_on_the_third_request(small, tmp_path):
-    (example,) = blocks("docs/policies.md", "python")
-    (tmp_path / "mine.py").write_text(example)
-    chosen = small(list(enumerate("aaaa"))) | {"cache.policy": f"{tmp_path}/mine.py:ThirdTime"}
-    assert run(chosen).requests.outcome.tolist() == ["miss", "miss", "miss", "hit"]
+def test_the_api_reference_is_in_step_with_the_code():
+    assert text("docs/api.md") == make_api_reference.page(), "run scripts/make_api_reference.py"
+    assert [name for name in emulator.__all__ if f"### {name}\n" not in text("docs/api.md")] == []
+
+
+def test_the_first_try_at_extending_runs_as_written(tmp_path):
+    (tmp_path / "mine.py").write_text(blocks("docs/extending.md", "python")[0])
+    (tmp_path / "own.toml").write_text(*blocks("docs/extending.md", "toml"))
+    result = run({"workload.warmup": 1000, "workload.requests": 100}, tmp_path / "own.toml")
+    assert result.samples[["time_s", "agent", "heard"]].values.tolist() == [[1.005, "bs1", "hello"]]
+    assert set(result.requests.transmitters) == {1}
+    assert set(result.requests.fetch_s.round(9)) == {0, 0.12}
+
+
+def test_the_guides_policy_and_rule_do_as_they_say(small, tmp_path):
+    (tmp_path / "mine.py").write_text("".join(blocks("docs/extending.md", "python")[1:]))
+    chosen = small([(0, "a"), (1, "b"), (2, "b"), (9, "a"), (10, "c")], 3)
+    chosen |= {"cache.policy": f"{tmp_path}/mine.py:longest_gap", "cache.capacity": "2 files"}
+    result = run(chosen | {"delivery.rule": f"{tmp_path}/mine.py:at_most"})
+    assert set(result.caches.file) == {"b", "c"}
+    assert result.requests.transmitters.tolist() == [1, 1, 2, 2, 1]
 
 
 def test_every_policy_command_and_page_is_mentioned():

@@ -85,7 +85,10 @@ def test_every_policy_and_each_of_its_c3re_variants(policy):
         assert_same(*both(chosen | cooperating))
 
 
-@pytest.mark.parametrize("policy", ["qlru-dd", "qlru-hs", "2lru-dd", "gdsize", "wlfu"])
+@pytest.mark.parametrize(
+    "policy",
+    ["qlru-dd", "qlru-hs", "2lru-dd", "gdsize", "wlfu", "arc", "s3-fifo", "sieve", "random"],
+)
 @pytest.mark.parametrize("extra", [{}, {"cooperation.variant": "I"}])
 def test_on_a_trace_whose_many_small_files_outgrow_the_tables(tmp_path, policy, extra):
     random = np.random.default_rng(5)
@@ -114,7 +117,7 @@ def test_over_a_backhaul_graph(tmp_path):
     assert_same(*both(chosen))
 
 
-@pytest.mark.parametrize("policy", ["qlru-dd", "2lru-dd", "wlfu", "gdsize"])
+@pytest.mark.parametrize("policy", ["qlru-dd", "2lru-dd", "wlfu", "gdsize", "arc", "sieve"])
 def test_the_hand_over_carries_the_policys_whole_state(policy):
     chosen = SMALL | {"cache.policy": policy}
     handed_over = run(chosen)

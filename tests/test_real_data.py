@@ -124,6 +124,21 @@ def test_misses_equal_libcachesim(policy, mebibytes):
     assert summary["requests"] - summary["hits"] == MISSES[policy][mebibytes]
 
 
+# The same with sizes ignored, by files.
+BASELINES = {
+    "arc": {500: 94_218, 2000: 92_829, 8000: 82_230},
+    "s3-fifo": {500: 94_559, 2000: 92_990, 8000: 79_784},
+    "sieve": {500: 94_379, 2000: 93_411, 8000: 84_794},
+}
+
+
+@pytest.mark.parametrize("policy", BASELINES)
+@pytest.mark.parametrize("files", BASELINES["arc"])
+def test_the_baselines_misses_equal_libcachesim(policy, files):
+    summary = one_cache("cloudPhysicsIO.oracleGeneral.bin", policy, f"{files} files")
+    assert summary["requests"] - summary["hits"] == BASELINES[policy][files]
+
+
 def test_the_hits_of_one_lru_cache_on_the_epa_trace():
     summary = one_cache("epa-http.csv.gz", "lru", "100 files")
     assert (summary["requests"], summary["hits"]) == (33_682, 17_099)

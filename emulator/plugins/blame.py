@@ -4,6 +4,7 @@ import ctypes
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from emulator.support.errors import InputError
 from emulator.support.references import is_ours, is_users
@@ -43,12 +44,13 @@ def blame(error: Exception) -> Exception:
     return blamed
 
 
-def _users_line(error: BaseException) -> str | None:
-    frames = traceback.extract_tb(error.__traceback__)
-    if theirs := [frame for frame in frames if is_users(frame.filename)]:
-        return f"{theirs[-1].filename}, line {theirs[-1].lineno}"
+def _users_line(error: Any) -> str | None:
     # SimPy hands a copy of a process's error to whoever waits for it.
-    return _users_line(error.__cause__) if error.__cause__ else None
+    if type(error.__cause__) is type(error) and (line := _users_line(error.__cause__)):
+        return line
+    frames = traceback.extract_tb(error.__traceback__)
+    theirs = [frame for frame in frames if is_users(frame.filename)]
+    return f"{theirs[-1].filename}, line {theirs[-1].lineno}" if theirs else None
 
 
 @contextmanager

@@ -1,12 +1,13 @@
 """Compiling a policy or a delivery rule, along with the plain functions that it calls."""
 
-import re
+import random
 import warnings
 from collections.abc import Callable
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils, compiler, errors, lowering, typed_passes
@@ -14,6 +15,8 @@ from numba.core import ir as numba_ir
 from numba.core.compiler_machinery import register_pass
 
 from emulator.plugins.blame import compiled_place
+from emulator.plugins.diagnosis import diagnose
+from emulator.plugins.idioms import BUILT_INS
 from emulator.support.callbacks import Callback
 from emulator.support.errors import InputError
 from emulator.support.records import Reference, fields_of
@@ -48,7 +51,7 @@ def compile_plugin(
                 _callbacks[mark, record] = Callback(entry, record, mark, compile_plugin)
         except Exception as error:
             culprit, cause = next(iter(_failures.items()), (function, error))
-            raise InputError(f"{_describe(culprit, cause)}. {advice}") from None
+            raise InputError(f"{diagnose(culprit, cause)} {advice}") from None
     return _callbacks[mark, record]
 
 
@@ -74,13 +77,14 @@ class _Copier:
         return value
 
     def _copy_function(self, function: FunctionType) -> Any:
-        code, scope = function.__code__, dict(function.__globals__, __name__=__name__)
+        code, scope = function.__code__, BUILT_INS | function.__globals__ | {"__name__": __name__}
         cells = tuple(CellType() for _ in code.co_freevars)
         copy = FunctionType(code, scope, function.__name__, function.__defaults__, cells)
         copy.__qualname__ = f"{function.__name__}_{self._mark}_{len(self._copies)}"
         self._copies[function] = numba.njit(
             copy,
             boundscheck=True,
+            error_model="python",
             forceinline=True,
             no_cfunc_wrapper=True,
             pipeline_class=_Compiler,
@@ -92,28 +96,14 @@ class _Copier:
         return self._copies[function]
 
 
-def _describe(function: Any, error: Exception) -> str:
-    """Return the line that Numba failed on, and the first sentences of its long message."""
-    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    place, code = getattr(error, "loc", None), function.__code__
-    found = re.search(rf"{re.escape(code.co_filename)} \((\d+)\)|line (\d+)", text)
-    line = int(found[1] or found[2]) if found else code.co_firstlineno
-    if place and place.filename == code.co_filename:
-        line = place.line
-    lines = [line.strip() for line in text.splitlines()]
-    noise = ("Failed in ", "- Resolution failure", "No implementation of function", "During:")
-    cause = next((line for line in lines if line and not line.startswith(noise)), "")
-    cause = re.sub(r"#[0-9a-f]{8}|\. Raised from .*", "", cause)
-    cause = re.sub(r"^>>> (.*)", r"it has no \1", cause).rstrip(".:")
-    return f"{code.co_filename}, line {line}: Numba cannot compile this: {cause}"
-
-
 class _Lower(lowering.Lower):
     """Compiled code has no tracebacks. So each way out with an error notes its line."""
 
     def lower_inst(self, instruction: Any) -> None:
         if isinstance(instruction, numba_ir.SetAttr):
             self._check_assignment(instruction)
+        elif isinstance(instruction, numba_ir.Assign):
+            self._check_randomness(instruction)
         first, known = self.builder.block, len(self.function.blocks)
         super().lower_inst(instruction)
         if not isinstance(instruction, numba_ir.Return):
@@ -128,6 +118,18 @@ class _Lower(lowering.Lower):
         here = self.context.insert_const_string(module, f"{place.filename}, line {place.line}")
         deeper = builder.load(noted)
         builder.store(builder.select(cgutils.is_null(builder, deeper), here, deeper), noted)
+
+    def _check_randomness(self, assignment: Any) -> None:
+        """Numba has generators of its own behind these, which the scenario's seed cannot reach."""
+        source = getattr(
+            getattr(self.typeof(assignment.target.name), "typing_key", 0), "__self__", 0
+        )
+        if isinstance(source, random.Random | np.random.RandomState):
+            raise errors.TypingError(
+                "a draw that the seed does not decide. Use cache.random() in a policy, and "
+                "request.random() in a rule",
+                assignment.loc,
+            )
 
     def _check_assignment(self, assignment: Any) -> None:
         target, value = (self.typeof(each.name) for each in (assignment.target, assignment.value))

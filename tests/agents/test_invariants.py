@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from emulator.results.events import NOTES
 from tests.agents.cases import down
+from tests.extending.test_rules import by_lot
 from tests.tools import run
 
 TARGETS = ["bs1", "bs2", "backhaul:bs1", "backhaul:bs2", "cloud"]
@@ -24,6 +25,8 @@ DOWNLINKS = [
     {"backhaul.capacity": "20 Mbit/s"},
     {"backhaul.capacity": "200 Mbit/s", "backhaul.latency": "2 ms", "delivery.rule": "fastest"},
     {"delivery.rule": "single", "radio.snr_spread": "5 dB"},
+    {"delivery.rule": by_lot, "backhaul.capacity": "200 Mbit/s", "radio.snr_spread": "5 dB"},
+    {"delivery.rule": by_lot, "harq.packets": 4, "harq.slot": "5 ms", "fronthaul.snr": "5 dB"},
     {"harq.packets": 4, "harq.slot": "5 ms", "backhaul.capacity": "20 Mbit/s"},
     {"harq.packets": 4, "harq.slot": "5 ms", "fronthaul.snr": "5 dB", "harq.kind": "chase"},
     {"harq.packets": 4, "harq.slot": "5 ms", "fronthaul.snr": "5 dB", "harq.max_attempts": 3},

@@ -31,6 +31,12 @@ def method(helper, policy):
         # Room for three files, and a window of six requests.
         ("lru", "abcadb", "...a..", "bda"),
         ("fifo", "abcadb", "...a.b", "dcb"),
+        # The hand passes a, clearing its mark, and takes b. Then it takes c, and spares a.
+        ("sieve", "abcadea", "...a..a", "eda"),
+        # a has moved to the frequent list, which the run of new files leaves alone.
+        ("arc", "aabcdea", ".a....a", "aed"),
+        # b and c overflow into the main queue. a, in the small one, has had no hit, and goes.
+        ("s3-fifo", "abcbda", "...b..", "acb"),
         ("2lru", "aabcdba", "......a", "ab"),
         # d loses to c, which has two requests, and then ties with it.
         ("lfu", "aaabbccdd", ".aa.b.c..", "adc"),
@@ -58,6 +64,26 @@ def test_gdsize_evicts_the_large_file_and_ages_the_small(small):
     # Scores: small 0.05, large 0.02, x 0.04, y 0.06. So small outlives two files but not three.
     assert contents(run(small(trace[:4]) | chosen)) == ["y", "small"]
     assert contents(run(small(trace) | chosen)) == ["z", "y"]
+
+
+def test_random_eviction_gives_each_file_its_share(small):
+    """Two files of three fit, so each miss is followed by another with a probability of 1/2."""
+    chosen = {"cache.policy": "random", "cache.capacity": "2 files"}
+    summary = run(small(list(enumerate("abc" * 4000))) | chosen, engine="fast").summary
+    # A miss costs the next request if that file was the victim, and else the one after: 1 in 1.5.
+    assert 1 - summary["hit_ratio"] == pytest.approx(1 / 1.5, abs=0.012)
+
+
+@pytest.mark.parametrize("policy", ["arc", "s3-fifo", "sieve", "random"])
+def test_a_baseline_treats_equal_sizes_as_it_does_files(small, policy):
+    trace = [
+        (time, file, 700) for time, file in enumerate(np.random.default_rng(6).zipf(1.2, 3000))
+    ]
+    by_files, by_bytes = (
+        run(small(trace) | {"cache.policy": policy, "cache.capacity": capacity}, engine="fast")
+        for capacity in ("40 files", "28000 B")
+    )
+    assert by_files.summary["fingerprint"] == by_bytes.summary["fingerprint"]
 
 
 def test_qlru_hs_admits_what_fits_and_else_with_probability_q(small):

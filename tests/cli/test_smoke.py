@@ -5,6 +5,7 @@ import json
 import pandas as pd
 import pytest
 
+import emulator
 from emulator.cli import COMMANDS
 from tests.tools import command
 
@@ -16,6 +17,19 @@ catalog.files = 1000
 [sweep]
 replications = 2
 vary = { "cache.policy" = ["lru", "fifo"] }
+"""
+OWN_CODE = """
+import emulator
+
+@emulator.policy(n=2, state={"seen": emulator.PerFile(0.0)})
+def picky(cache, request):
+    cache.state.seen[request.file] += len([file for file in cache])
+    if request.file % cache.params.n:
+        cache.admit()
+
+@emulator.delivery_rule()
+def last(offers, request):
+    offers[-1].sends = True
 """
 
 
@@ -34,6 +48,16 @@ def test_a_missing_argument_is_named(name):
 def test_help_and_list():
     assert "--engine" in succeeds("run", "--help")
     assert "berlin" in succeeds("list")
+    assert succeeds("--version") == f"cellcache {emulator.__version__}\n"
+
+
+def test_users_code_is_compiled_run_and_blamed(tmp_path):
+    """This leans on the parts of Numba that are the most likely to change."""
+    (tmp_path / "mine.py").write_text(OWN_CODE)
+    own = ["--set=cache.policy=mine:picky", "--set=delivery.rule=mine:last", "--engine=fast"]
+    assert "mine.py:picky" in succeeds("run", "berlin", *SHORT, *own, cwd=tmp_path)
+    failed = command("run", "berlin", *SHORT, *own, "--set=cache.params.n=0", cwd=tmp_path)
+    assert (failed.returncode, "line 7: ZeroDivisionError" in failed.stderr) == (2, True)
 
 
 def test_a_run_is_explained_compared_stepped_and_exported(tmp_path):

@@ -122,6 +122,35 @@ def test_inputs_travel_to_the_cluster(tmp_path, cluster, undisturbed):
     assert all(file.startswith(str(cluster.home)) for _, _, file in starts(tmp_path))
 
 
+def test_users_code_travels_to_the_cluster(tmp_path, cluster):
+    class Knock(emulator.Message):
+        pass
+
+    class Station(emulator.BaseStation):
+        def on_inquiry(self, inquiry):
+            self.send(self.name, Knock())
+            yield self.env.timeout(pause)
+            super().on_inquiry(inquiry)
+
+        def on_knock(self, knock):
+            assert isinstance(knock, Knock)
+
+    pause, fingerprints = 0.01, []
+    (tmp_path / "rules.py").write_text(
+        "import emulator, choices\n@emulator.delivery_rule(compiled=False)\n"
+        "def pick(offers, request):\n    offers[choices.PLACE].sends = True"
+    )
+    table = {"workload": {"requests": 50}, "agents": {"station": Station}}
+    table["delivery"] = {"rule": f"{tmp_path}/rules.py:pick"}
+    for place in ("0", "-1"):  # a worker must not keep the module of the first
+        (tmp_path / "choices.py").write_text(f"PLACE = {place}")
+        swept = emulator.sweep(table | {"sweep": {}}, scheduler=cluster.address, out=tmp_path / "o")
+        assert (swept.failures, swept.new_runs) == ([], 1)
+        assert swept.runs.fingerprint[0] == emulator.run(table).summary["fingerprint"]
+        fingerprints.append(swept.runs.fingerprint[0])
+    assert len(set(fingerprints)) == 2
+
+
 def test_a_parquet_folder_travels_to_the_cluster(tmp_path, cluster):
     frame = pd.DataFrame({"file": list("abab"), "shard": [1, 1, 2, 2]})
     frame.to_parquet(tmp_path / "trace", partition_cols=["shard"])

@@ -4,6 +4,7 @@ import pytest
 
 import emulator
 from tests.debugger.cases import CASES
+from tests.extending.test_agents import Gossip
 from tests.tools import run
 
 # Returns the pairs of labels that overlap, and the labels that stick out of their picture.
@@ -142,3 +143,14 @@ def test_a_run_with_next_to_nothing_in_it(visit, tmp_path, settings, said):
     text = page.inner_text("main")
     assert said in text
     assert not {"nan", "NaN", "None", "undefined"} & set(text.split())
+
+
+def test_the_player_shows_a_users_kind_of_message(visit, small, tmp_path):
+    chosen = small([(0, "<b>a</b>")], 2) | {"agents.station": Gossip}
+    result = run(chosen, events=True, out=tmp_path / "run")
+    (number,) = result.events.query("kind == 'RUMOUR'").event
+    page = visit(result.folder / "report.html")
+    page.click("#fit")
+    page.click(f'#chart [data-event="{number}"] .head')
+    assert page.inner_text("#event-panel h3") == "RUMOUR bs1 → bs2"
+    assert "file <b>a</b>, load 0.25" in page.inner_text("#event-panel")

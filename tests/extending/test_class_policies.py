@@ -1,4 +1,4 @@
-"""Users' own policies, and stepping through the built-in ones with a Python debugger."""
+"""Users' policies as classes, and stepping through the built-in ones with a Python debugger."""
 
 import sys
 
@@ -79,3 +79,31 @@ def test_under_a_debugger_the_same_policy_runs_as_python(policy):
         sys.settrace(before)
     assert policy.replace("-", "_").replace("2", "two_") in called
     pd.testing.assert_frame_equal(traced.caches, compiled.caches)
+
+
+class Nth:
+    def __init__(self, n, names=()):
+        self.n, self.heard = n + len(names), 0
+
+    def on_request(self, cache, request):
+        self.heard += 1
+        if self.heard == self.n:
+            cache.admit()
+
+
+def test_a_class_gets_its_parameters_as_keywords(small):
+    chosen = small(list(enumerate("abcd"))) | {"cache.policy": Nth}
+    assert run(chosen | {"cache.params": {"n": 1, "names": ["x"]}}).caches.file.tolist() == ["b"]
+    with pytest.raises(emulator.InputError, match=r"cache\.params\.n: Nth needs this"):
+        run(chosen)
+    with pytest.raises(emulator.InputError, match="Nth has no parameter 'm'"):
+        run(chosen | {"cache.params": {"n": 1, "m": 1}})
+
+
+def test_ctrl_c_in_a_class_passes_through_the_compiled_loop():
+    class Interrupted:
+        def on_request(self, cache, request):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run(SHORT | {"cache.policy": Interrupted}, engine="fast")
