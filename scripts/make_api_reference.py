@@ -39,7 +39,7 @@ SECTIONS: dict[str, list[Any]] = {
 MEMBERS = {
     "Agent": "name env params helpers files rng setup run start send broadcast signal sample "
     "queues",
-    "UE": "download",
+    "UE": "download complete",
     "BaseStation": "cache queue load prefetch",
     "Cloud": "",
     "Scenario": "",

@@ -55,13 +55,16 @@ def test_the_first_try_at_extending_runs_as_written(tmp_path):
     assert set(result.requests.fetch_s.round(9)) == {0, 0.12}
 
 
-def test_the_guides_policy_and_rule_do_as_they_say(small, tmp_path):
+def test_the_guides_policy_rule_and_ue_do_as_they_say(small, tmp_path):
     (tmp_path / "mine.py").write_text("".join(blocks("docs/extending.md", "python")[1:]))
     chosen = small([(0, "a"), (1, "b"), (2, "b"), (9, "a"), (10, "c")], 3)
     chosen |= {"cache.policy": f"{tmp_path}/mine.py:longest_gap", "cache.capacity": "2 files"}
     result = run(chosen | {"delivery.rule": f"{tmp_path}/mine.py:at_most"})
     assert set(result.caches.file) == {"b", "c"}
     assert result.requests.transmitters.tolist() == [1, 1, 2, 2, 1]
+    kept = run(chosen | {"agents.ue": f"{tmp_path}/mine.py:Remembering"}, out=tmp_path / "run")
+    assert (kept.requests.delay_s == 0).tolist() == [False, False, True, True, False]
+    assert "It was a hit (0 holders" in str(emulator.explain(kept, 2))
 
 
 def test_every_policy_command_and_page_is_mentioned():

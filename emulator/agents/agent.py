@@ -45,6 +45,7 @@ class Agent:
         self.address, self.name = address, str(address) if name is None else name
         self.helpers, self.files, self.up = bus.helpers, bus.files, True
         self.params = Params(type(self), bus.scenario.agents.params)
+        self.built_in_names: frozenset[str] = frozenset()  # of its attributes, before `setup`
         self._inbox = bus.register(address, self.name, self.role)
         self._processes: dict[simpy.Event, bool] = {}  # with whether the run waits for it
 
@@ -96,7 +97,7 @@ class Agent:
         """Start the processes that last for as long as the agent is up."""
         self.spawn(self._read_inbox(), daemon=True)
         if (steps := self.run()) is not None:
-            self._spawn_result_of(self.run, steps, daemon=True)
+            self.spawn_result_of(self.run, steps, daemon=True)
 
     def _read_inbox(self) -> Process[None]:
         inbox, messages, record = self._inbox, self._inbox.messages, self.record
@@ -111,7 +112,7 @@ class Agent:
                 except KeyError:
                     handler = handlers[type(message)] = self._handler_for(message)
                 if (steps := handler(message)) is not None:
-                    self._spawn_result_of(handler, steps)
+                    self.spawn_result_of(handler, steps)
             yield inbox.wait()
 
     def _handler_for(self, message: Message) -> Handler:
@@ -127,7 +128,7 @@ class Agent:
             ) from None
         return handler
 
-    def _spawn_result_of(self, method: Any, result: object, daemon: bool = False) -> None:
+    def spawn_result_of(self, method: Any, result: object, daemon: bool = False) -> None:
         if isinstance(result, GeneratorType):
             self.spawn(result, daemon)
         elif hasattr(result, "cr_code"):

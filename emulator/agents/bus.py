@@ -19,7 +19,7 @@ from emulator.plugins.parameters import as_number
 from emulator.support.errors import InputError, suggest
 from emulator.support.randomness import one_by_one, stream
 
-_MOST_AT_ONE_INSTANT = 500_000  # of users' messages
+_MOST_AT_ONE_INSTANT = 50_000  # of users' messages, beside two between any two helpers
 
 
 @dataclass(slots=True, eq=False)
@@ -90,9 +90,9 @@ class Bus:
                 )
         self._sent_at_instant = self._sent_at_instant + 1 if self._instant == self.env.now else 1
         self._instant = self.env.now
-        if self._sent_at_instant > _MOST_AT_ONE_INSTANT:
+        if self._sent_at_instant > _MOST_AT_ONE_INSTANT + 2 * len(self.helpers) ** 2:
             raise InputError(
-                f"{_MOST_AT_ONE_INSTANT:,} messages were sent while no time passed. If agents "
+                f"{self._sent_at_instant:,} messages were sent while no time passed. If agents "
                 "answer each other for ever, give them a delay"
             )
         own = (value for value in fields.values() if isinstance(value, Request) and value.size)
@@ -109,6 +109,8 @@ class Bus:
             address = (
                 name if isinstance(name, str | int) and name in self._inboxes else self.find(name)
             )
+            if isinstance(name, list | tuple | set):
+                raise InputError("`send` takes one name. For several, use `broadcast`")
             if address is None:
                 known = [*map(self.name_of, self._inboxes), *self._users[:1000]]
                 raise InputError(

@@ -1,13 +1,11 @@
 """The classes of a scenario's agents: ours, or those that [agents] names."""
 
-import difflib
-import inspect
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from emulator.agents.agent import Agent
 from emulator.agents.cloud import Cloud
-from emulator.agents.messages import HANDLERS
+from emulator.agents.mistakes import idle_handlers, mistakes
 from emulator.agents.params import Params, declared_by
 from emulator.agents.station import BaseStation
 from emulator.agents.ue import UE
@@ -42,11 +40,21 @@ def load_classes(settings: Agents) -> Classes:
     if settings.params and not classes.own:
         raise InputError("agents.params: no agent of your own is there to read them. Name a class")
     if declared := {name: None for kind in classes.own for name in declared_by(kind)}:
-        refuse_unknown("agents.params", "[agents]", declared, unread_params(settings, classes))
+        refuse_unknown("agents.params", "[agents]", declared, _unread_params(settings, classes))
     return classes
 
 
-def unread_params(settings: Agents, classes: Classes) -> dict[str, Any]:
+def agent_warnings(settings: Agents) -> Iterator[str]:
+    """Warn of parameters and handlers that seem to be of no use."""
+    classes = load_classes(settings)
+    for name in _unread_params(settings, classes):
+        yield f"agents.params.{name}: no agent's code names this parameter. Check it."
+    for kind in classes.own:
+        for name in idle_handlers(kind):
+            yield f"agents: {kind.__name__}.{name} handles no kind of message. Check its name."
+
+
+def _unread_params(settings: Agents, classes: Classes) -> dict[str, Any]:
     """Return the parameters that no class declares, or so much as names in its code."""
     if not settings.params:
         return {}
@@ -63,30 +71,6 @@ def _load(role: str, name: str | None, base: type) -> Any:
         raise InputError(f"{key}: {name} is no subclass of emulator.{base.__name__}. Make it one")
     if base is Agent and issubclass(kind, UE | BaseStation | Cloud):
         raise InputError(f"{key}: name a UE, a station or a cloud in agents.ue, .station or .cloud")
-    if kind.__init__ is not base.__init__ and not _takes_any_arguments(kind):  # type: ignore[misc]
-        raise InputError(f"{key}: {kind.__name__} has an __init__. Rename it to setup(self)")
-    for method, meant in _misspelt_handlers(kind, base):
-        raise InputError(
-            f"{key}: {kind.__name__}.{method} handles no kind of message. Did you mean {meant}?"
-        )
+    for mistake in mistakes(kind, base):
+        raise InputError(f"{key}: {mistake}")
     return kind
-
-
-def _takes_any_arguments(kind: type) -> bool:
-    """The wiring's arguments are private, so a constructor can only pass them on."""
-    parameters = inspect.signature(kind).parameters.values()
-    return any(parameter.kind is parameter.VAR_POSITIONAL for parameter in parameters)
-
-
-def _misspelt_handlers(kind: type, base: type) -> Iterator[tuple[str, str]]:
-    """A method that is never called would leave a run silently as it was."""
-    unknown = [
-        name
-        for name in dir(kind)
-        if name.startswith("on_") and name not in HANDLERS and not hasattr(base, name)
-    ]
-    for name in unknown:
-        if name not in mentions(kind, users_only=True):
-            yield from (
-                (name, meant) for meant in difflib.get_close_matches(name, HANDLERS, 1, 0.8)
-            )

@@ -79,7 +79,9 @@ class Emulation:
         """Whether every request is closed, and nothing is under way any more."""
         if self.stopped_by is not None:
             return True
-        if self._issuing.is_alive or self.bus.unfinished or self.env.peek() == self.env.now:
+        if self._issuing.is_alive or self.meter.open or self.bus.unfinished:
+            return False
+        if self.env.peek() == self.env.now:
             return False
         return not any(link.transfers for link in self.agents.links())
 
@@ -99,7 +101,7 @@ class Emulation:
                 break
             ue = self.agents.ue(user)
             meter.opened(request, arrivals.classify_round(request) if cooperating else NO_ROUND)
-            ue.spawn(ue.download(request))
+            ue.spawn_result_of(ue.download, ue.download(request))
         self.monitor.stop_after(env.now)
         if scenario.agents.classes:
             env.process(wind_down(self.bus, self.agents, meter))

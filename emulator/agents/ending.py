@@ -45,7 +45,12 @@ class Watchdog:
         number, timing = next(iter(self._meter.open.items()))
         ue = self._agents.ues[int(timing.request.client)]
         download = ue.downloads.get(number)
-        awaited = "its file" if download and download.plan else "the answers to its inquiry"
+        if download is None:
+            return InputError(
+                f"agents: request {number} will never end. {type(ue).__name__}.download must come "
+                "to `yield from super().download(request)`, or to self.complete(request)"
+            )
+        awaited = "its file" if download.plan else "the answers to its inquiry"
         return InputError(
             f"agents: request {number} will never end: {ue.name} waits for {awaited}, and nothing "
             "is on its way. A handler that takes the place of a built-in one must call it, as in "

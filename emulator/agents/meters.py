@@ -11,6 +11,7 @@ from simpy import Event
 from emulator.agents.bus import Bus
 from emulator.agents.messages import Plan, Request
 from emulator.results.served import FAILED, HIT, MISS, OUTCOMES, PARTIAL, PEER, REASONS, SERVED
+from emulator.support.errors import InputError
 
 _ROWS_PER_FLUSH = 2048
 _pack = struct.Struct("".join(kind.char for kind, *_ in (SERVED.fields or {}).values())).pack
@@ -72,7 +73,9 @@ class RequestMeter:
             timing.hidden = timing.fetch_queued = 0.0
 
     def fetch_ended(self, request: Request, queued: float, from_peer: bool) -> None:
-        if timing := self._timing(request):
+        """Of several fetches, the last to end counts, unless the file is on the air by then."""
+        timing = self._timing(request)
+        if timing and not (timing.on_air and timing.fetch_ended < math.inf):
             timing.fetch_ended, timing.fetch_queued = self._env.now, queued
             timing.from_peer = from_peer
 
@@ -97,8 +100,16 @@ class RequestMeter:
         timing = self.open.get(request.number)
         return timing if timing and timing.request is request else None
 
+    def _ending(self, request: Request) -> Timing:
+        if request.number not in self.open:
+            raise InputError(f"request {request.number} has ended already, and can do so only once")
+        return self.open[request.number]
+
+    def completed_locally(self, request: Request) -> None:
+        self._close(self._ending(request), HIT, 0, 0)
+
     def completed(self, request: Request, plan: Plan) -> None:
-        timing = self.open[request.number]
+        timing = self._ending(request)
         timing.end_attempt(self._env.now)
         outcome = (
             HIT if plan.hit else PEER if timing.from_peer else PARTIAL if plan.partial else MISS
@@ -106,7 +117,7 @@ class RequestMeter:
         self._close(timing, outcome, 0, plan.summary.holders)
 
     def failed(self, request: Request, plan: Plan | None, reason: int) -> None:
-        timing = self.open[request.number]
+        timing = self._ending(request)
         timing.queue = timing.fetch = timing.radio = timing.transmitters = 0
         self._close(timing, FAILED, reason, plan.summary.holders if plan else 0)
 

@@ -82,7 +82,11 @@ class UE(Agent):
         self._retries = network.scenario.control.retries
 
     def download(self, request: Request) -> Process[None]:
-        """The process of one request. To add steps, wrap `yield from super().download(request)`."""
+        """The process of one request.
+
+        An override must come, once, to `yield from super().download(request)` or to `complete`.
+        The time before that is part of the delay, and counts as control.
+        """
         download = self.downloads[request.number] = self._open(request)
         while True:
             self.signal(request.helpers, Inquiry(request))
@@ -104,6 +108,10 @@ class UE(Agent):
             request = download.start_again()
             self._meter.retried(request)
         del self.downloads[request.number]
+
+    def complete(self, request: Request) -> None:
+        """End a request without the network, as from a cache in the UE. It is a hit."""
+        self._meter.completed_locally(request)
 
     def collect_answers(self, download: Download) -> Process[Answers]:
         """Wait until every helper in range has answered, or the timeout has passed."""

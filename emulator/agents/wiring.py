@@ -157,6 +157,9 @@ class Agents:
 
 def _set_up(agent: Agent) -> None:
     """Call `setup`, and see that it has not taken a name which the protocol relies on."""
+    if type(agent) is UE:  # of which there may be very many
+        return
+    agent.built_in_names = frozenset([*vars(agent), "rng"])
     ours = dict(vars(agent))
     agent.setup()
     for name, value in ours.items():

@@ -78,8 +78,6 @@ class Playback:
                 self.emulation.step()
         except Exception as error:
             self.failure = error
-            if record.events == first:
-                raise
         self.steps += 1
         self.first_event = first
         return True

@@ -178,14 +178,15 @@ class Prompt(cmd.Cmd):
         show bs3                a helper: its cache in order, and its work in hand
         show ue17               a UE: the helpers in range, and its open requests
         show radio:bs3          a link's queue; also backhaul:bs3
+        show probe              any other agent, with what your code keeps in it
         show links              the links that are busy
         show file 17            where a file is held, or being fetched
         show request [N]        this request or another, as a sequence chart so far
         show pending            the messages and timers still to come
         show breakpoints        the breakpoints and watchpoints
 
-        Put helper, ue or link before a name that is ambiguous. A long list is cut
-        short unless the command ends with `all`.
+        Put helper, ue, link or agent before a name that is ambiguous. A long list is
+        cut short unless the command ends with `all`.
         """
         say(self._debugger.show(argument))
 

@@ -1,10 +1,12 @@
 """The state of a paused run, as text: helpers, UEs, links, files and what is pending."""
 
 import itertools
+import reprlib
 from collections.abc import Sequence
 
 import numpy as np
 
+from emulator.agents.agent import Agent
 from emulator.agents.media.link import Link, Transfer
 from emulator.agents.messages import Ack, Request
 from emulator.agents.station import BaseStation
@@ -16,8 +18,9 @@ from emulator.debugger.text import clock, columns, count, wrap
 from emulator.debugger.wording import owner
 from emulator.support.errors import InputError, suggest
 from emulator.support.readable import seconds, size
+from emulator.support.references import file_of, is_users
 
-TOPICS = ["helper", "ue", "link", "links", "file", "request", "pending", "breakpoints"]
+TOPICS = ["helper", "ue", "agent", "link", "links", "file", "request", "pending", "breakpoints"]
 _SYNONYMS = {"cache": "helper", "user": "ue", "queue": "link", "events": "pending"}
 _MOST_ROWS, _MOST_FILES = 20, 200  # unless the command ends in "all"
 
@@ -44,6 +47,7 @@ def names_by_topic(playback: Playback) -> dict[str, list[str]]:
         "helper": playback.network.helpers,
         "link": [link.name for link in playback.emulation.agents.links()],
         "ue": playback.network.topology.users.names,
+        "agent": list(playback.emulation.agents.by_name),
     }
 
 
@@ -94,8 +98,15 @@ class _View:
 
     def named(self, topic: str, place: int) -> list[str]:
         if topic == "helper":
-            return self._helper(self._agents.stations[place])
-        return self._ue(place) if topic == "ue" else self._link(self._agents.links()[place])
+            station = self._agents.stations[place]
+            return self._helper(station) + _own_state(station)
+        if topic == "ue":
+            return self._ue(place) + _own_state(self._agents.ues.get(place))
+        if topic == "agent":
+            agent = list(self._agents.by_name.values())[place]
+            title = f"{agent.name}{' (down)' * (not agent.up)}: {type(agent).__name__}"
+            return wrap(title) + _own_state(agent)
+        return self._link(self._agents.links()[place])
 
     def _helper(self, station: BaseStation) -> list[str]:
         store, settings = station.cache.store, self._network.scenario.cache_of(station.name)
@@ -218,6 +229,14 @@ class _View:
             return columns(rows, align)
         more = f"  … and {len(rows) - _MOST_ROWS:,} more; end the command with `all` to see them"
         return [*columns(rows[:_MOST_ROWS], align), more]
+
+
+def _own_state(agent: Agent | None) -> list[str]:
+    """Return the attributes that a user's code has given an agent."""
+    if agent is None or not is_users(file_of(type(agent))):
+        return []
+    own = [name for name in vars(agent) if name not in agent.built_in_names]
+    return columns([(name, reprlib.repr(getattr(agent, name))) for name in own], "<") if own else []
 
 
 def _awaited(download: Download) -> str:

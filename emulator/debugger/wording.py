@@ -90,7 +90,9 @@ def chain_lines(chain: list[Event]) -> list[str]:
             stretch = stretch[-_ENDS_SHOWN:]
         rows += itertools.starmap(_link, stretch)
     last = chain[-1]
-    if len(chain) == 1:
+    if len(chain) == 1 and is_aside(last):
+        title = f"No event caused #{last.event}: a process of {last.sender}'s own sent it."
+    elif len(chain) == 1:
         title = f"Nothing in the network caused #{last.event}: the scenario did."
     else:
         elapsed = seconds(last.time_s - chain[0].time_s)

@@ -10,12 +10,12 @@ from emulator.delivery.offers import DeliveryRequest, Offer
 from emulator.delivery.rule import DeclaredRule
 from emulator.delivery.rules import RULES
 from emulator.plugins.blame import CodeError
-from emulator.plugins.loading import load_code
+from emulator.plugins.loading import load_code, suggest_code
 from emulator.radio.delivery import LinkParameters
 from emulator.scenario.schema.links import Delivery
 from emulator.support.callbacks import Callback, call_python
 from emulator.support.compiled import jitable
-from emulator.support.errors import InputError, suggest
+from emulator.support.errors import InputError
 from emulator.support.memory import Memory
 from emulator.support.pointers import array_of
 from emulator.support.records import record_class
@@ -27,7 +27,9 @@ class Rule:
     def __init__(self, settings: Delivery) -> None:
         name = settings.rule
         if name not in RULES and ":" not in name:
-            raise InputError(f"delivery.rule: there is no rule {name!r}. {suggest(name, RULES)}")
+            raise InputError(
+                f"delivery.rule: there is no rule {name!r}. {suggest_code(name, RULES)}"
+            )
         function = RULES[name][0] if name in RULES else load_code("delivery.rule", name)
         self.declared: DeclaredRule = DeclaredRule.of(function)
         if self.declared is None:

@@ -24,8 +24,9 @@ def fastest(offers: Sequence[Offer], request: DeliveryRequest) -> None:
     for offer in offers:
         snr += offer.snr * offer.holds
         joiner = offer if offer.candidate else joiner
-    if joiner.candidate:
-        joiner.sends = joiner.fetch_s + request.air_time(snr + joiner.snr) < request.air_time(snr)
+    direct = request.air_time(snr)
+    if joiner.candidate and joiner.fetch_s < direct:
+        joiner.sends = joiner.fetch_s + request.air_time(snr + joiner.snr) < direct
 
 
 @delivery_rule()

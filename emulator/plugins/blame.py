@@ -1,6 +1,9 @@
 """Turning an exception in a user's code into a message with their file and line."""
 
 import ctypes
+import linecache
+import logging
+import re
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,19 +32,31 @@ class CodeError(InputError):
     """An error that names its line in a user's code. The original is its `__cause__`."""
 
 
+# Advice that Python's own message lacks: a piece of that, one of the user's line, and the advice.
+_ADVICE = [
+    ("expected int64, got None", "", "An empty list has None at its ends"),
+    ("not 'NoneType'", "cache.", "An empty list has None at its ends"),
+    ("not iterable", "yield from super().on_", "A built-in handler is plain: drop `yield from`"),
+    ("'str' and 'int'", "", "A time in code is a number of seconds"),
+    ("has no setter", "self.", "The built-in agent uses that name. Choose another"),
+    ("Invalid yield", "", "Yield a SimPy event, such as self.env.timeout(1), or use `yield from`"),
+]
+
+
 def blame(error: Exception) -> Exception:
     """Return an error with the innermost line of a user's that led to it, or else as it is."""
     place = compiled_place.take() or _users_line(error)
+    text = str(error.args[0]) if isinstance(error, KeyError) and error.args else str(error)
+    if found := re.search(r'File "(.*)", line (\d+),.*\n.*\n(Invalid yield value)', text):
+        place, text = f"{found[1]}, line {found[2]}", found[3]  # SimPy's own, with no traceback
     if place is None or isinstance(error, CodeError) or is_ours(place):
         return error
-    text = str(error.args[0]) if isinstance(error, KeyError) and error.args else str(error)
-    if text.endswith(("expected int64, got None", "not 'NoneType'")):
-        text += ". An empty list has None at its ends"
+    file, _, number = place.rpartition(", line ")
+    line = linecache.getline(file, int(number))
+    text += next((f". {fix}" for sign, code, fix in _ADVICE if sign in text and code in line), "")
     if not isinstance(error, InputError):
         text = f"{type(error).__name__}: {text}" if text else type(error).__name__
-    blamed = CodeError(f"{place}: {text}")
-    blamed.__cause__ = error
-    return blamed
+    return CodeError(f"{place}: {text}")
 
 
 def _users_line(error: Any) -> str | None:
@@ -57,6 +72,10 @@ def _users_line(error: Any) -> str | None:
 def blaming() -> Iterator[None]:
     try:
         yield
+    except KeyboardInterrupt as interrupt:
+        if line := _users_line(interrupt):
+            logging.getLogger("cellcache").warning("Interrupted at %s.", line)
+        raise
     except Exception as error:
         if (blamed := blame(error)) is error:
             raise

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils, compiler, errors, lowering, typed_passes
+from numba.core import analysis, cgutils, compiler, errors, lowering, typed_passes
 from numba.core import ir as numba_ir
 from numba.core.compiler_machinery import register_pass
 
@@ -22,6 +22,7 @@ from emulator.support.errors import InputError
 from emulator.support.records import Reference, fields_of
 from emulator.support.references import digest, file_of, is_ours, is_users, names_in
 
+_MOST_TURNS = 10**8
 _PLACE = "cellcache_compiled_place"
 binding.add_symbol(_PLACE, compiled_place.address)
 
@@ -51,7 +52,7 @@ def compile_plugin(
                 _callbacks[mark, record] = Callback(entry, record, mark, compile_plugin)
         except Exception as error:
             culprit, cause = next(iter(_failures.items()), (function, error))
-            raise InputError(f"{diagnose(culprit, cause)} {advice}") from None
+            raise InputError(diagnose(culprit, cause, advice)) from None
     return _callbacks[mark, record]
 
 
@@ -98,6 +99,24 @@ class _Copier:
 
 class _Lower(lowering.Lower):
     """Compiled code has no tracebacks. So each way out with an error notes its line."""
+
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        loops = analysis.compute_cfg_from_blocks(self.blocks).loops()
+        self._loop_heads = {id(self.blocks[label]) for label in loops}
+        self._turns = cgutils.alloca_once_value(self.builder, ir.IntType(64)(0))
+
+    def pre_block(self, block: Any) -> None:
+        """Ctrl-C cannot reach compiled code, so a loop that never ends must end itself."""
+        super().pre_block(block)
+        if id(block) in self._loop_heads:
+            builder, word = self.builder, ir.IntType(64)
+            turns = builder.add(builder.load(self._turns), word(1))
+            builder.store(turns, self._turns)
+            with cgutils.if_unlikely(builder, builder.icmp_signed(">", turns, word(_MOST_TURNS))):
+                self._note_place(block.loc)
+                text = f"this loop has gone round {_MOST_TURNS:,} times on one request"
+                self.call_conv.return_user_exc(builder, RuntimeError, (text,))
 
     def lower_inst(self, instruction: Any) -> None:
         if isinstance(instruction, numba_ir.SetAttr):

@@ -28,6 +28,8 @@ class Declared:
 
     def __post_init__(self) -> None:
         check_defaults(self.defaults)
+        if inspect.isgeneratorfunction(self.function):
+            raise InputError(f"a {self.decorator} takes no time, and cannot yield. An agent can")
         try:
             if not isinstance(self.function, FunctionType):
                 raise TypeError

@@ -1,4 +1,4 @@
-"""Everyday Python that Numba lacks: `min` and `max` with a key, and `reversed`."""
+"""Everyday Python that Numba lacks: `min` and `max` with a key, `any`, `all` and `reversed`."""
 
 import operator
 from typing import Any
@@ -32,5 +32,13 @@ def _reversed(items: Any) -> Any:
     return [item for item in items][::-1]  # noqa: C416
 
 
+def _any(items: Any) -> bool:
+    return len([True for item in items if item]) > 0
+
+
+def _all(items: Any) -> bool:
+    return len([True for item in items if not item]) == 0
+
+
 # What a compiled function finds under these names, unless its module has its own.
-BUILT_INS = {"reversed": _reversed}
+BUILT_INS = {"any": _any, "all": _all, "reversed": _reversed}

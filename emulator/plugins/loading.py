@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import sys
+from collections.abc import Iterable
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -40,6 +41,16 @@ def load_code(key: str, name: str) -> Any:
         fix = suggest(member, own) if own else "Define it there"
         raise InputError(f"{key}: {source} has no class {member!r}, and no such function. {fix}")
     return getattr(module, member)
+
+
+def suggest_code(name: str, built_in: Iterable[str]) -> str:
+    """Return what may be meant by a name that has no colon, and is not a built-in one."""
+    module, dot, member = name.rpartition(".")
+    return (
+        f"Write your own as '{module}:{member}'"
+        if dot and member != "py"
+        else suggest(name, built_in)
+    )
 
 
 def checksum_of(key: str, name: str) -> str | None:

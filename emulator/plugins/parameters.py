@@ -71,4 +71,6 @@ def _like(default: Any, value: Any) -> Any:
         raise ValueError(f"must be true or false, but is {value!r}")
     if number is None or isinstance(number, bool) != isinstance(usual, bool) or math.isnan(number):
         raise ValueError(f"must be a number such as {usual}, but is {value!r}")
-    return float(number) if isinstance(usual, float) or abs(number) >= 2**63 else number
+    if type(usual) is int and not (abs(number) < 2**63 and number == int(number)):
+        raise ValueError(f"must be a whole number, since its default is {usual} and not {usual}.0")
+    return type(usual)(number)

@@ -30,6 +30,7 @@ def _stronger_victim(cache: Cache, request: CacheRequest) -> int:
 def _keep_most_frequent(cache: Cache, request: CacheRequest) -> None:
     if request.file in cache:
         leave_group(cache, request.file)
+        cache.move_behind(request.file, request.file)  # the record shows a refresh, if it stays too
     elif request.too_large or _stronger_victim(cache, request) != _NOBODY:
         return
     else:

@@ -29,7 +29,6 @@ def rank(cache: Cache, file: int, count: int) -> None:
     """Move a file that is in no group to the head of its equals."""
     ranks, firsts, lasts = cache.state.ranks, cache.state.firsts, cache.state.lasts
     ranks[file] = count
-    cache.move_behind(file, file)  # so that the record shows a refresh, even if it stays
     ahead = cache.ahead_of(file)
     while ahead is not None and ranks[ahead] <= count:
         first = firsts[ranks[ahead]]

@@ -6,9 +6,10 @@ from emulator.caching.store import Store
 from emulator.network import Network
 from emulator.placement import OFFLINE_POLICIES, WHOLE, fixed_placement
 from emulator.plugins.blame import blaming
+from emulator.plugins.loading import suggest_code
 from emulator.plugins.parameters import refuse_unknown
 from emulator.scenario import Scenario
-from emulator.support.errors import InputError, suggest
+from emulator.support.errors import InputError
 
 
 def policies_of(scenario: Scenario) -> dict[str, Policy]:
@@ -17,7 +18,9 @@ def policies_of(scenario: Scenario) -> dict[str, Policy]:
     for table, cache in scenario.caches.items():
         name = cache.policy
         if ":" not in name and name not in known:
-            raise InputError(f"{table}.policy: there is no policy {name!r}. {suggest(name, known)}")
+            raise InputError(
+                f"{table}.policy: there is no policy {name!r}. {suggest_code(name, known)}"
+            )
         if name in OFFLINE_POLICIES:
             refuse_unknown(f"{table}.params", name, {}, cache.params)
         policy = policy_named("none" if name in OFFLINE_POLICIES else name, table, cache.params)

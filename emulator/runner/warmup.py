@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from emulator.agents.classes import load_classes, unread_params
+from emulator.agents.classes import agent_warnings, load_classes
 from emulator.caching.store import Store
 from emulator.delivery.chooser import Rule
 from emulator.fast import FastEngine, beyond_fast
@@ -79,8 +79,8 @@ def warm_up(scenario: Scenario, progress: Progress = no_progress) -> Warmed:
         check_cluster(scenario.mimo, len(network.helpers))
     checksums = input_checksums(scenario)
     stores, requests = stock_caches(network), Requests(network.workload)
-    for name in unread_params(scenario.agents, load_classes(scenario.agents)):
-        network.warn(f"agents.params.{name}: no agent's code names this parameter. Check it.")
+    for warning in agent_warnings(scenario.agents):
+        network.warn(warning)
     built = time.perf_counter()
     if network.workload.warmup:
         engine = FastEngine(network, stores)

@@ -35,6 +35,8 @@ class Observed(NamedTuple):
 def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterator[str]:
     scenario, control = warmed.network.scenario, warmed.network.scenario.control
     yield from _unfilled_caches(warmed, observed)
+    if scenario.agents.station and summary["completed"] and not observed.tallies["heard"].any():
+        yield "No policy ran. If your station has an on_done, let it call super().on_done(done)."
     if overload := summary["overload"]:
         yield _overload(overload, scenario, summary)
     if not (overload and overload["stopped"]):
@@ -79,10 +81,13 @@ def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[str]:
         if declines and held.used < _MOSTLY_EMPTY * room:
             empty.append(held.count)
     if empty:
+        never_admitted = not any(empty) and ":" in warmed.network.scenario.cache.policy
         yield (
             f"{len(empty)} of {len(warmed.stores)} caches were still mostly empty at the end, with "
             f"{sum(empty):,} files among them, because the policy admits few. Set "
             'cache.when_room = "admit", or raise workload.warmup or cache.q.'
+            + " Or does your policy not call cache.admit()?"
+            * never_admitted
         )
     elif filling:
         yield (

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from emulator.debugger.conditions import kinds
+from emulator.debugger.wording import BUILT_IN_KINDS
 from emulator.debugger.prompt import COMMANDS
 from emulator.results.events import Event
 from tests.tools import ROOT
@@ -51,4 +51,4 @@ def test_the_python_examples(name, printed, written, tmp_path, monkeypatch, caps
 def test_every_command_kind_and_column_is_described():
     tables = "\n".join(re.findall(r"^\| (.*?) \|", page("debugging.md"), re.M))
     described = set(re.findall(r"`(\w+)", tables))
-    assert {*COMMANDS, *kinds(), *Event._fields} <= described
+    assert {*COMMANDS, *filter(None, BUILT_IN_KINDS), *Event._fields} <= described

@@ -74,6 +74,36 @@ def test_a_ue_can_wait_before_it_asks(small):
     assert (row.delay_s, row.control_s) == pytest.approx((2 + MISS, 2))
 
 
+def test_a_ue_must_end_each_request_once(small):
+    class Skipping(emulator.UE):
+        def download(self, request):
+            for _ in range(self.params.times if request.number == 1 else 1):
+                yield from super().download(request)
+
+    chosen = small(list(enumerate("abc"))) | {"agents.ue": Skipping}
+    with pytest.raises(InputError, match=r"request 1 will never end\. Skipping\.download must"):
+        run(chosen | {"agents.params.times": 0})
+    with pytest.raises(InputError, match=r"line \d+: request 1 has ended already"):
+        run(chosen | {"agents.params.times": 2})
+
+
+def test_a_handler_of_nothing_and_a_policy_that_never_runs_get_warnings(small):
+    class Replacing(emulator.BaseStation):
+        def on_done(self, done):
+            self.last = done.request.file
+
+        def on_arrival(self, message):
+            pass
+
+    chosen = small([(0, "a")]) | {"agents.station": Replacing}
+    handler, policy = run(chosen).summary["warnings"]
+    assert "on_arrival handles no kind" in handler and "No policy ran" in policy
+    debugger = emulator.debug(None, chosen)
+    debugger.resume()
+    assert debugger.show("bs1").split()[-2:] == ["last", "0"]
+    assert debugger.show("agent cloud") == "cloud: Cloud"
+
+
 def test_a_probe_sees_the_queues(small):
     look = probe(lambda self: self.sample(queue=self.queues()["radio:bs1"]))
     result = run(small([(0, "a")] * 3, 1, holders(1)) | {"radio.sharing": "fifo"} | look)
@@ -231,6 +261,21 @@ class Declaring(emulator.Agent):
     params = {"period": 1.0}
 
 
+class Impatient(emulator.Cloud):
+    def on_fetch(self, fetch):
+        self.env.timeout(1)
+
+
+class Counting(emulator.Cloud):
+    def on_fetch(self, fetch):
+        yield 0.5
+
+
+class Forgetful(emulator.UE):
+    def download(self, request):
+        super().download(request)
+
+
 class Grabbing(emulator.BaseStation):
     def setup(self):
         self.jobs = []
@@ -239,7 +284,10 @@ class Grabbing(emulator.BaseStation):
 @pytest.mark.parametrize(
     ("agents", "message"),
     [
-        ({"station": Misspelt}, "on_inquery handles no kind of message. Did you mean on_inquiry"),
+        ({"station": Misspelt}, "nothing calls Misspelt.on_inquery. Did you mean on_inquiry"),
+        ({"cloud": Impatient}, r"line \d+: self.env.timeout\(1\) does nothing by itself"),
+        ({"ue": Forgetful}, "Put `yield from` before it"),
+        ({"cloud": Counting}, r"line \d+: RuntimeError: Invalid yield value. Yield a SimPy"),
         ({"extra": {"x": Constructed}}, r"has an __init__. Rename it to setup"),
         ({"cloud": Echo}, "is no subclass of emulator.Cloud"),
         ({"extra": {"x": Echo}}, "in agents.ue, .station or .cloud"),
@@ -290,9 +338,7 @@ def test_a_probe_whose_messages_are_always_under_way_lets_the_run_end(small):
 
 
 @pytest.mark.parametrize("delay", [0.5, 0])
-def test_agents_that_answer_each_other_for_ever(small, monkeypatch, delay):
-    monkeypatch.setattr("emulator.agents.bus._MOST_AT_ONE_INSTANT", 1000)
-
+def test_agents_that_answer_each_other_for_ever(small, delay):
     class Rally(emulator.BaseStation):
         def on_ping(self, ping):
             self.send("bs1" if self.name == "bs2" else "bs2", ping, delay)

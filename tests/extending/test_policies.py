@@ -139,10 +139,10 @@ def test_compiled_and_plain_python_agree_with_a_model_of_dicts(small):
         assert [numbers[int(name[1:])] for name in result.caches.file] == held != []
 
 
-def test_min_max_and_reversed_work_when_compiled(small):
+def test_everyday_built_ins_work_when_compiled(small):
     @emulator.policy()
     def picky(cache, request):
-        if len(cache) == 4:
+        if any([file == 3 for file in cache]) and all([file < 4 for file in cache]):  # noqa: C419
             cache.evict(min(cache, key=lambda file: (file % 2, -file)))
             cache.evict(max(reversed(cache), key=lambda file: file % 2))
         cache.admit()
@@ -196,6 +196,7 @@ def test_a_lost_cache_loses_its_state_and_going_back_restores_it(small):
         ({"helpers.bs1.params.x": 1}, "helpers.bs1.params.x: coin has no parameter"),
         ({"cache.policy": "qlru", "cache.params.q": 0.1}, "qlru has no parameter 'q'. Set cache.q"),
         ({"cache.policy": "greedy-ad", "cache.params.p": 1}, "greedy-ad has no parameter 'p'"),
+        ({"cache.policy": "mine.coin"}, "Write your own as 'mine:coin'"),
         ({"cache.policy": churn}, "is no policy. Put @emulator.policy"),
         ({"cache.policy": Path()}, "cache.policy"),
         ({"cache.policy": np.zeros(1).view}, "give a name, a function or a class"),
@@ -219,8 +220,10 @@ def test_a_quantity_is_given_with_a_unit_and_read_without(small):
         seen.append((cache.params.ttl, cache.params.limit, cache.params.k))
 
     chosen = small([(0, "a")]) | {"cache.policy": spy}
-    run(chosen | {"cache.params": {"ttl": "2 min", "k": np.float64(2.5)}})
-    assert seen == [(120, 1000, 2.5)]
+    run(chosen | {"cache.params": {"ttl": "2 min", "k": np.float64(3)}})
+    assert seen == [(120, 1000, 3)] and type(seen[0][2]) is int
+    with pytest.raises(InputError, match=r"cache\.params\.k: must be a whole number"):
+        run(chosen | {"cache.params.k": 2.5})
     with pytest.raises(InputError, match=r"cache\.params\.ttl: 5 has no unit"):
         run(chosen | {"cache.params.ttl": 5})
 
@@ -298,6 +301,20 @@ def test_the_way_to_plain_python_is_given_and_works(small):
         run(chosen | {"cache.policy": emulator.policy(uses_a_dict)})
     run(chosen | {"cache.policy": emulator.policy(compiled=False)(uses_a_dict)})
     assert COUNTS.pop(0) == 1
+
+
+def test_a_loop_that_never_ends_is_an_error(small):
+    @emulator.policy()
+    def stuck(cache, request):
+        while not cache.has_room:
+            cache.move_to_front(cache.rear)
+        cache.admit()
+
+    chosen = {"cache.policy": stuck, "cache.capacity": "1 files"}
+    with pytest.raises(
+        InputError, match=r"test_policies\.py, line \d+: .* this loop has gone round"
+    ):
+        run(small([(0, "a"), (1, "b")]) | chosen)
 
 
 def share(part, whole):
