@@ -29,10 +29,10 @@ def _select(
     recovering: bool,
     count: int,
     draw: float,
-) -> HolderSummary:
+) -> tuple[float, ...]:
     request.file, request.size, request.user, request.time = file, size, user, time
     request.recovering = recovering
-    return select(request, count, draw)
+    return select(request, count, draw)[:]  # a named tuple would take longer to hand to Python
 
 
 class Selector:
@@ -67,7 +67,7 @@ class Selector:
                 offers, start, snr, answer.fetch_s, answer.load, answer.queue, answer.packets,
                 numbers[name], holds, False, False, not holds and name in able, False,
             )  # fmt: skip
-        summary = self._select(
+        figures = self._select(
             self._chooser.request, request.file, request.size, request.client, request.time,
             bool(unable or request.offset), count, request.draw,
         )  # fmt: skip
@@ -78,6 +78,7 @@ class Selector:
         if chosen.holders < len(senders) > 1:  # holders first, then fetchers, then parts
             order = {name: not isinstance(answers[name], Ack) for name in senders}
             senders = tuple(sorted(senders, key=lambda name: (order[name], name not in fetchers)))
+        summary = HolderSummary._make(figures)
         hit, partial = chosen.holders > 0, bool(parts) and any(name in parts for name in fetchers)
         return Plan(
             senders, fetchers, chosen.fetch_s, hit, partial, summary, helpers, holders, snrs

@@ -25,6 +25,7 @@ from emulator.plugins.parameters import as_number
 from emulator.radio.mimo import Slots, check_rates
 from emulator.support.errors import InputError
 from emulator.support.randomness import stream
+from emulator.support.references import file_of, is_users
 from emulator.topology.backhaul import CLOUD
 
 
@@ -157,7 +158,7 @@ class Agents:
 
 def _set_up(agent: Agent) -> None:
     """Call `setup`, and see that it has not taken a name which the protocol relies on."""
-    if type(agent) is UE:  # of which there may be very many
+    if not is_users(file_of(type(agent))):  # `vars` would slow its attributes down
         return
     agent.built_in_names = frozenset([*vars(agent), "rng"])
     ours = dict(vars(agent))
