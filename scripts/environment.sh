@@ -3,6 +3,8 @@
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
+# Libraries are installed without bytecode. What is imported must keep it, or every start is slow.
+unset PYTHONDONTWRITEBYTECODE
 
 find_python() {
     local name
@@ -26,7 +28,7 @@ prepare() {
         python=$(find_python)
         "$python" -m venv "$venv" >&2
     fi
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check \
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
         --editable "$root${extras:+[$extras]}" >&2
     echo "$wanted" >"$stamp"
     echo "$wanted" >"$venv/installed-core"

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from emulator.delivery.chooser import Rule
 from emulator.network import Network, build_network
 from emulator.placement import WHOLE, Placement, warn_of_unread_placement
 from emulator.placement.fill import check_cluster, check_rule, fill
@@ -79,6 +80,7 @@ def optimize(
 def optimize_quietly(scenario: Scenario, out: str | Path | None, force: bool) -> Optimized:
     """Do what `optimize` does, without logging the warnings."""
     policies_of(scenario)
+    Rule(scenario.delivery)
     if out is not None:
         check_target(Path(out), scenario, force)
     network = build_network(scenario)

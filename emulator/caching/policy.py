@@ -104,7 +104,8 @@ class ClassPolicy(Policy):
     def __init__(self, name: str, kind: type, key: str, given: Mapping[str, Any]) -> None:
         declared = DeclaredPolicy(lambda cache, request: None, {}, False, {}, ("I",))
         super().__init__(declared, declared.params(key, name, {}))
-        accepted = inspect.signature(kind).parameters.values()
+        has_own = inspect.isfunction(kind.__init__)  # type: ignore[misc]  # a dict's has no signature
+        accepted = list(inspect.signature(kind).parameters.values()) if has_own else []
         named = {p.name: p for p in accepted if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
         if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted):
             refuse_unknown(key, name, named, given)

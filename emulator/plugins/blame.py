@@ -73,7 +73,7 @@ def blaming() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt as interrupt:
-        if line := _users_line(interrupt):
+        if line := compiled_place.take() or _users_line(interrupt):
             logging.getLogger("cellcache").warning("Interrupted at %s.", line)
         raise
     except Exception as error:

@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import sys
+import threading
 from collections.abc import Iterable
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
@@ -16,6 +17,7 @@ from emulator.support.errors import InputError, suggest
 from emulator.support.references import note_package
 
 importing: list[str] = []  # the users' files that are being imported now
+_lock = threading.RLock()  # a Dask worker has several threads
 _neighbours_imported: set[str] = set()
 
 
@@ -65,7 +67,7 @@ def checksum_of(key: str, name: str) -> str | None:
 def _module(key: str, source: str) -> ModuleType:
     importing.append(source)
     try:
-        with blaming():
+        with _lock, blaming():
             if source.endswith(".py"):
                 return _import_file(Path(source))
             if str(Path.cwd()) not in sys.path:

@@ -32,7 +32,7 @@ def checksum_in(name: str) -> str | None:
 
 def name_of(key: str, code: object) -> str:
     """Name a function or a class: by its file, if another process would find the same there."""
-    from emulator.support.references import digest, note_package
+    from emulator.support.references import note_package, portable_digest
 
     if not isinstance(code, FunctionType | type):
         raise InputError(f"{key}: give a name, a function or a class, not {code!r}")
@@ -44,7 +44,7 @@ def name_of(key: str, code: object) -> str:
         path = Path(module.__file__ or "").resolve()
         given_modules[path, checksum(path)] = module
         return f"{path}:{member}"
-    name = f"{_IN_MEMORY.format(digest(code, lines=False))}:{code.__name__}"
+    name = f"{_IN_MEMORY.format(portable_digest(code))}:{code.__name__}"
     given_objects[name] = code
     return name
 
@@ -63,7 +63,9 @@ def _importable_as(code: Any, module: ModuleType) -> str | None:
         return None
     # The file may have been edited since it was imported, or a constant changed.
     written = set(_codes_in(compile(tree, file, "exec")))
-    functions = (part for part in reachable(code) if isinstance(part, FunctionType))
+    functions = (
+        part for part in reachable(code, users_only=True) if isinstance(part, FunctionType)
+    )
     if any(f.__code__.co_filename == file and f.__code__ not in written for f in functions):
         return None
     constants = {
@@ -73,7 +75,7 @@ def _importable_as(code: Any, module: ModuleType) -> str | None:
         and isinstance(node.targets[0], ast.Name)
         and isinstance(node.value, ast.Constant)
     }
-    used = mentions(code) & constants.keys()
+    used = mentions(code, users_only=True) & constants.keys()
     unchanged = all(repr(vars(module).get(each)) == repr(constants[each]) for each in used)
     return name if unchanged else None
 

@@ -53,7 +53,11 @@ def unpack_code(packed: str | None) -> None:
 
 
 def _users_modules(objects: dict[str, Any]) -> set[ModuleType]:
-    parts = [p for p in reachable(objects) if isinstance(p, FunctionType | type | ModuleType)]
+    parts = [
+        p
+        for p in reachable(objects, users_only=True)
+        if isinstance(p, FunctionType | type | ModuleType)
+    ]
     names = {p.__name__ if isinstance(p, ModuleType) else p.__module__ for p in parts}
     modules = {sys.modules[name] for name in names if name in sys.modules}
     return {module for module in modules if is_users(file_of(module))}

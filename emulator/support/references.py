@@ -5,6 +5,7 @@ import dataclasses
 import enum
 import inspect
 import os
+import pickle
 import site
 import sys
 import sysconfig
@@ -71,20 +72,28 @@ def mentions(*roots: object, users_only: bool = False) -> set[str]:
     """Return the `names_in` some code, and in all the functions that it leads to."""
     return {
         name
-        for function in reachable(*roots)
+        for function in reachable(*roots, users_only=users_only)
         if isinstance(function, FunctionType) and (not users_only or is_users(file_of(function)))
         for name in names_in(function.__code__)
     }
 
 
-def reachable(*roots: object) -> list[Any]:
-    """Return the roots and all that they lead to, in an order that is the same in every process."""
-    found, seen, pending = [], set(), list(reversed(roots))
+def reachable(*roots: object, users_only: bool = False) -> list[Any]:
+    """Return the roots and all that they lead to, in an order that is the same in every process.
+
+    What comes a second time is given by its first place. `users_only` stops at our own code.
+    """
+    found: list[Any] = []
+    places: dict[int, int] = {}
+    pending = list(reversed(roots))
     while pending:
         value = pending.pop()
-        if isinstance(value, (*_CONSTANTS, tuple)) or id(value) not in seen:
-            seen.add(id(value))
-            found.append(value)
+        if id(value) in places and not isinstance(value, (*_CONSTANTS, tuple)):
+            found.append(places[id(value)])
+            continue
+        places[id(value)] = len(found)
+        found.append(value)
+        if not (users_only and isinstance(value, FunctionType | type) and is_ours(file_of(value))):
             pending += reversed(_parts_of(value))
     return found
 
@@ -140,14 +149,32 @@ def _parts_of_class(kind: type) -> list[Any]:
     return [*kind.__bases__, *members, *fields]
 
 
-def digest(*roots: object, lines: bool = True) -> str:
-    """Return a checksum of some code and of all that it refers to.
+def digest(*roots: object) -> str:
+    """Return a checksum of all that decides how some code compiles.
 
-    Of our own code, that is its source files. Without `lines`, a user's function counts as the
-    same wherever it stands.
+    Of our own code, that is its source files.
     """
-    essences = [_essence(value, lines) for value in reachable(*roots)]
+    return _checksum([_essence(value, lines=True) for value in reachable(*roots)])
+
+
+def portable_digest(code: object) -> str:
+    """Return a checksum of a user's code and of the data that it uses, wherever the code stands."""
+    values = reachable(code, users_only=True)
+    return _checksum([(_essence(value, lines=False), _contents(value)) for value in values])
+
+
+def _checksum(essences: object) -> str:
     return xxhash.xxh3_64_hexdigest(ascii(essences).encode())[:12]
+
+
+def _contents(value: Any) -> str | None:
+    """Return a checksum of a library's object, such as a data frame or a path."""
+    if _parts_of(value) or callable(value) or isinstance(value, (*_CONSTANTS, ModuleType)):
+        return None
+    try:
+        return xxhash.xxh3_64_hexdigest(pickle.dumps(value))
+    except Exception:  # any error of its own: it then counts by its type alone
+        return None
 
 
 def _essence(value: Any, lines: bool) -> object:

@@ -9,13 +9,23 @@ import pyarrow.csv
 from emulator.support.spreadsheet import escape
 from emulator.views.run import Run
 
-TABLES = ("requests", "timeline", "events", "helpers", "users", "caches", "delays", "occupancy")
+TABLES = (
+    "requests",
+    "timeline",
+    "events",
+    "helpers",
+    "users",
+    "caches",
+    "delays",
+    "occupancy",
+    "samples",
+)
 
 
 def write_csv(run: Run, table: str, requests: range | None, sink: BinaryIO) -> None:
     with run.opened(table) as file:
         schema = pa.schema(
-            field.with_type(pa.string()) if pa.types.is_list(field.type) else field
+            (escape(field.name), pa.string() if pa.types.is_list(field.type) else field.type)
             for field in file.schema_arrow
         )
     with pyarrow.csv.CSVWriter(sink, schema) as writer:

@@ -182,6 +182,8 @@ def test_a_new_kind_is_in_the_events_and_perfetto_and_stops_the_debugger(gossip,
     emulator.export(result, format="perfetto", out=tmp_path / "trace.json")
     entries = json.loads((tmp_path / "trace.json").read_text())["traceEvents"]
     assert {"RUMOUR", "PING"} <= {entry["name"] for entry in entries if entry["ph"] == "s"}
+    emulator.export(result, format="csv", table="samples", out=tmp_path / "samples.csv")
+    assert '"<b>hello</b>"' in (tmp_path / "samples.csv").read_text()
     debugger = emulator.debug(result)
     debugger.break_on("RUMOUR file b")
     debugger.resume()

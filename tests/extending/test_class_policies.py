@@ -101,7 +101,7 @@ def test_a_class_gets_its_parameters_as_keywords(small):
 
 
 def test_ctrl_c_in_a_class_passes_through_the_compiled_loop():
-    class Interrupted:
+    class Interrupted(dict):
         def on_request(self, cache, request):
             raise KeyboardInterrupt
 

@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from jupyter_client.manager import start_new_kernel
 
@@ -91,6 +92,13 @@ def test_code_in_memory_has_a_checksum_of_what_it_uses(tmp_path):
     assert "so it was replayed" in str(emulator.explain(runs[0]))
     refused = command("explain", runs[0].folder, "--slowest")
     assert (refused.returncode, "defined in a notebook or a script" in refused.stderr) == (2, True)
+
+
+def test_a_librarys_object_is_part_of_that_checksum():
+    def name(limits):
+        return emulator.load_scenario(None, {"cache.policy": below(limits)}).cache.policy
+
+    assert name(pd.Series([1, 2])) == name(pd.Series([1, 2])) != name(pd.Series([1, 3]))
 
 
 def test_a_script_that_would_sweep_on_import_is_stopped(tmp_path):
