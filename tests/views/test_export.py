@@ -64,7 +64,9 @@ def test_a_trace_makes_do_with_events_or_with_requests(tmp_path, caplog):
     assert "run with --events" in caplog.text
 
 
-@pytest.mark.parametrize("table", TABLES)
+@pytest.mark.parametrize(
+    "table", [table for table in TABLES if table != "samples"]
+)  # has a test of its own
 def test_csv_holds_what_the_table_does(outage, tmp_path, table):
     path = emulator.export(outage, tmp_path / "table.csv", format="csv", table=table)
     kept, written = getattr(outage, table), pd.read_csv(path)
