@@ -81,6 +81,8 @@ class Bus:
         """Return a user's message, with the request and the file that it is about."""
         if not isinstance(message, Message):
             raise InputError(f"{message!r} is no message. Send an instance of an emulator.Message")
+        if not message.__struct_config__.frozen:
+            raise InputError(f"{type(message).__name__} could be changed. Remove frozen=False")
         fields = asdict(message)
         for name, value in fields.items():
             if not is_immutable(value):

@@ -1,5 +1,6 @@
 """An agent's `self.params`."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -19,7 +20,8 @@ class Params(Mapping[str, Any]):
     """The scenario's `agents.params` over a class's defaults, by key or as attributes."""
 
     def __init__(self, kind: type, given: Mapping[str, Any]) -> None:
-        self._values = {**given, **filled_in("agents.params", declared_by(kind), given)}
+        values = {**given, **filled_in("agents.params", declared_by(kind), given)}
+        self._values = copy.deepcopy(values)  # or a list would be shared by all agents
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._values:

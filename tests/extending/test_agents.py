@@ -23,6 +23,10 @@ class Rumour(emulator.Message):
     load: float = 0.25
 
 
+class Loose(emulator.Message, frozen=False):
+    count: int = 0
+
+
 class Echo(emulator.BaseStation):
     def on_ping(self, ping):
         self.sample(text=ping.text, sender=ping.sender)
@@ -232,6 +236,7 @@ def test_an_exception_ends_the_run_with_its_line_and_stops_the_debugger(small, s
         (lambda self: self.send("bs1", "hello"), "'hello' is no message"),
         (lambda self: self.send("bs1", Ping), "is no message"),
         (lambda self: self.send("bs1", Ping(([],))), "Ping.text is tuple, which another"),
+        (lambda self: self.send("bs1", Loose()), "Loose could be changed"),
         (lambda self: self.send("bs1", Ping(), -1), "cannot have a delay of -1"),
         (lambda self: self.params.period, "no parameter 'period'. Set agents.params.period"),
         (lambda self: self.sample(queues={}), "takes numbers and text"),
@@ -311,6 +316,17 @@ def test_a_parameter_that_nothing_names_gets_a_warning(small):
     result = run(chosen | {"agents.params": {"n": 3, "m": 4}})
     assert result.samples.n[0] == 3
     assert [text[:16] for text in result.summary["warnings"]] == ["agents.params.m:"]
+
+
+def test_a_list_among_the_parameters_is_each_agents_own(small):
+    class Taking(emulator.BaseStation):
+        def setup(self):
+            self.sample(took=self.params.items_left.pop())
+
+    chosen = {"agents.station": Taking, "agents.params.items_left": [1, 2]}
+    result = run(small([(0, "a")], 2) | chosen)
+    assert result.samples.took.tolist() == [2, 2]
+    assert result.scenario.agents.params == {"items_left": [1, 2]}
 
 
 def test_the_fast_engine_refuses_agents():
