@@ -9,7 +9,7 @@ import numpy as np
 from emulator.delivery.rules import closed_form
 from emulator.radio.delivery import LinkParameters, packets_in
 from emulator.radio.packets import mean_attempts, threshold
-from emulator.radio.snr import mean_snr
+from emulator.radio.snr import mean_snr, spread_snr
 from emulator.scenario import Scenario
 from emulator.scenario.schema.links import MAX_PACKETS, Backhaul
 from emulator.support.errors import InputError, suggest
@@ -98,13 +98,14 @@ def _idle_links(
 ) -> "ctypes.Array[LinkParameters]":
     radio, harq, coverage = scenario.radio, scenario.harq, topology.coverage
     snrs = mean_snr(radio, np.array([0, topology.radius]) if roaming else coverage.distances)
+    lowest, highest = spread_snr(radio, np.array([snrs.min(), snrs.max()]), np.array([-1, 1]))
     anywhere = roaming and not topology.nearest_only
     shared = LinkParameters(
         **closed_form(scenario.delivery.rule)._asdict(),
         best_fetcher=scenario.delivery.fetcher == "best-snr",
         bandwidth=radio.bandwidth,
-        lowest_snr=snrs.min() / radio.snr_spread,
-        highest_snr=snrs.max() * radio.snr_spread,
+        lowest_snr=lowest,
+        highest_snr=highest,
         most_helpers=len(routes) if anywhere else coverage.counts.max(),
     )
     if harq:

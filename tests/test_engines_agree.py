@@ -24,6 +24,7 @@ SMALL = {
 RADIOS = [
     {},
     {"radio.snr_spread": "6 dB"},
+    {"radio.snr_spread_linear": 0.9},
     {"radio.snr_at_1m": "55 dB", "radio.path_loss": 2.2},
     {"radio.snr_at_1m": "50 dB", "radio.snr_spread": "3 dB"},
 ]

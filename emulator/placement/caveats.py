@@ -22,7 +22,7 @@ def caveats(problem: Problem, placement: Placement, by_cells: bool) -> list[str]
 def _of_demand(problem: Problem) -> dict[str, object]:
     network = problem.network
     scenario, workload = network.scenario, network.workload
-    settings = scenario.workload
+    settings, spread_key = scenario.workload, scenario.radio.spread_key
     positions = workload.warmup + workload.requests if workload.roaming else 0
     if scenario.radio.snr_at_1m and not (workload.roaming or problem.uses_rings):
         positions = len(network.topology.users)
@@ -36,8 +36,8 @@ def _of_demand(problem: Problem) -> dict[str, object]:
             positions > MAX_POSITIONS,
         f"topology.users: the mean is over {RINGS:,} rings of the cell, not the users of a run.":
             problem.uses_rings,
-        f"radio.snr_spread: the mean is over some {SPREAD_DRAWS:,} quasi-random draws of the SNRs.":
-            scenario.radio.snr_spread != 1,
+        f"{spread_key}: the mean is over some {SPREAD_DRAWS:,} quasi-random draws of the SNRs.":
+            spread_key,
     }  # fmt: skip
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from emulator.network import Network
 from emulator.radio.chain import RINGS, rings
-from emulator.radio.snr import mean_snr
+from emulator.radio.snr import mean_snr, spread_snr
 from emulator.support.randomness import stream
 from emulator.topology import Coverage
 from emulator.workload import Requests
@@ -125,8 +125,8 @@ def _thin(users: Groups) -> Groups:
 
 def _spread(network: Network, groups: Groups) -> Groups:
     """Split each group into quasi-random draws of its links' SNRs."""
-    spread = network.scenario.radio.snr_spread
-    if spread == 1:
+    radio = network.scenario.radio
+    if not radio.spread_key:
         return groups
     from scipy.stats import qmc
 
@@ -138,7 +138,7 @@ def _spread(network: Network, groups: Groups) -> Groups:
     sobol = qmc.Sobol(counts.max(), seed=stream(network.scenario.seed, "placement"))
     points = sobol.random_base2(len(counts).bit_length())[: len(counts)]
     uniform = points[np.arange(counts.max()) < counts[:, None]]
-    return drawn._replace(snrs=drawn.snrs * spread ** (2 * uniform - 1))
+    return drawn._replace(snrs=spread_snr(radio, drawn.snrs, 2 * uniform - 1))
 
 
 def _add_peers(groups: Groups, helpers: int) -> Groups:

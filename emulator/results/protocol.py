@@ -2,7 +2,7 @@
 
 from emulator.scenario import Scenario
 
-PROTOCOL = 3  # a stored run that names none has version 1
+PROTOCOL = 4  # a stored run that names none has version 1
 
 
 def corrected_since(version: int | None, scenario: Scenario, engine: str) -> str | None:
@@ -12,13 +12,15 @@ def corrected_since(version: int | None, scenario: Scenario, engine: str) -> str
         and scenario.delivery.rule == "fastest"
         and scenario.control.latency > 0
     )
-    by_agents = engine == "agents"
+    by_agents, mimo = engine == "agents", scenario.mimo
+    has_demands = mimo and mimo.allocation == "water-filling" and (mimo.min_rate or mimo.min_power)
     corrections = [  # the version that made each, its subject, and whether the run has that
         (2, "lost messages, faults and timeouts", by_agents and scenario.timeout is not None),
         (2, "HARQ", by_agents and scenario.harq is not None),
         (2, 'the rule "fastest" with a control latency', ready),
         (3, "the reading of logs and a trace's sizes", scenario.workload.kind == "trace"),
         (3, "graphs of links", scenario.backhaul.graph is not None),
+        (4, "demands for quality of service that do not fit", has_demands),
     ]
     features = [what for since, what, bears in corrections if bears and (version or 1) < since]
     if features:

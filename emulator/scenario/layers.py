@@ -16,6 +16,7 @@ MAX_BYTES = 5_000_000
 RIVALS = [
     ("topology", "radius", "density"),
     ("workload", "requests", "duration"),
+    ("radio", "snr_spread", "snr_spread_linear"),
     ("harq", "packets", "packet_size"),
     ("mimo", "min_rate", "min_power"),
 ]

@@ -25,7 +25,11 @@ from emulator.support.errors import InputError
 
 VERSION = version("cellcache")
 # Keys that the first sweep folders lack. At its default, such a key leaves a run's id as it was.
-_LATER_KEYS = [("cooperation", "capacity", "unlimited"), ("cache", "when_room", "policy")]
+_LATER_KEYS = [
+    ("cooperation", "capacity", "unlimited"),
+    ("cache", "when_room", "policy"),
+    ("mimo", "regulariser", "fixed"),
+]
 
 
 @dataclass(frozen=True)

@@ -156,9 +156,10 @@ class Requests:
         if positions is not None:
             locations, coverage = np.arange(count, dtype=np.int32), self._coverage_at(positions)
         radio = workload.scenario.radio
-        if radio.snr_spread != 1:
+        if radio.spread_key:
             starts, links = Coverage(*coverage).links_of(locations)
-            snrs = spread_snr(radio, coverage.snrs[links], self._streams["snr"])
+            draws = self._streams["snr"].uniform(-1, 1, len(links))
+            snrs = spread_snr(radio, coverage.snrs[links], draws)
             locations, coverage = (
                 np.arange(count, dtype=np.int32),
                 CoverageRows(starts, coverage.helpers[links], snrs),

@@ -14,6 +14,7 @@ IDEAL = {
     "the defaults": SMALL,
     "hits": SMALL | {"cache.policy": "greedy-hr", "control.latency": "5 ms"},
     "path loss": SMALL | {"radio.snr_at_1m": "45 dB", "delivery.rule": "single"},
+    "linear spread": FEW | {"radio.snr_spread_linear": 0.9},
     "spread": FEW | {"radio.snr_spread": "9 dB", "delivery.fetcher": "best-snr"},
     "sizes": SMALL | HS | UNEVEN | {"catalog.files": 200, "cache.policy": "iga"},
     "cooperation": FEW | {"topology.sites": "berlin-like", "cooperation.latency": "20 ms"},

@@ -52,18 +52,46 @@ def test_a_per_cell_beam_leaves_only_its_own_station():
 
 
 @pytest.mark.parametrize(
-    ("precoder", "formula"),
+    ("keys", "formula"),
     [
-        ("zf", np.linalg.pinv),
-        ("rzf", lambda h: h.conj().T @ np.linalg.inv(np.eye(4) / 4 + h @ h.conj().T)),
-        ("mrt", lambda h: h.conj().T),
+        ({"precoder": "zf"}, np.linalg.pinv),
+        ({"precoder": "rzf"}, lambda h: h.conj().T @ np.linalg.inv(np.eye(4) / 4 + h @ h.conj().T)),
+        (
+            {"precoder": "rzf", "regulariser": "snr-scaled", "power": "10 dB"},
+            lambda h: h.conj().T @ np.linalg.inv(np.eye(4) * 4 / (2 * 10) + h @ h.conj().T),
+        ),
+        ({"precoder": "mrt"}, lambda h: h.conj().T),
     ],
 )
-def test_composite_beams_are_the_printed_ones(precoder, formula):
-    _, channels, _, chosen = served(precoder=precoder, beams="composite")
+def test_composite_beams_are_those_of_one_array(keys, formula):
+    _, channels, _, chosen = served(beams="composite", **keys)
     for links, beams in zip(channels.links, chosen.beams, strict=True):
         columns = formula(np.hstack(links)[:4])
         assert np.allclose(np.hstack(beams).T, columns / np.linalg.norm(columns, axis=0))
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_printed_beams_follow_the_papers_equations(joint):
+    keys = {"beams": "printed", "allocation": "equal", "interference_limit": "16 dB"}
+    _, channels, cells, chosen = served(joint, **keys)
+    limited = []
+    for links, noise, rates in zip(channels.links, channels.noise, chosen.rates, strict=True):
+        columns = np.linalg.pinv(np.hstack(links)[:4])  # eq. 27
+        w = (columns / np.linalg.norm(columns, axis=0)).reshape(2, 5, 4)
+        senders = [(0, 1) if joint else (cell,) for cell in cells]
+        signal = [abs(sum(links[j, u] @ w[j, :, u] for j in senders[u])) ** 2 for u in range(4)]
+        alpha = sum(abs(links[j, 4] @ w[j, :, u]) ** 2 for u in range(4) for j in senders[u])
+        most = 100 / 4 if joint else 100 / 2
+        power = min(most, 10**1.6 / alpha)  # eq. 34
+        assert np.allclose(rates, np.log2(1 + np.array(signal) * power / noise))  # eq. 29
+        limited.append(power < most)
+    assert 0 < np.mean(limited) < 1
+
+
+def test_printed_mrt_is_per_cell_and_printed_p_zf_spares_the_primary():
+    printed, physical = (served(precoder="mrt", beams=b)[3] for b in ("printed", "per-cell"))
+    assert np.allclose(printed.rates, physical.rates)
+    assert served(precoder="p-zf", beams="printed")[3].interference.max() < 1e-20
 
 
 @pytest.mark.parametrize("joint", [False, True])
@@ -105,6 +133,7 @@ def optimum(gains, leaks, floors, pools, budget, limit):
         (False, {"interference_limit": "20 dB"}),
         (False, {"interference_limit": "0 dB", "beams": "composite"}),
         (False, {"min_rate": 4}),
+        (False, {"min_power": 0.6}),
         (False, {"min_power": 0.5}),
         (False, {"min_rate": 1.5, "interference_limit": "10 dB"}),
         (False, {"min_power": [0.1, 0.5], "interference_limit": "21 dB"}),
@@ -122,7 +151,8 @@ def test_water_filling_reaches_the_optimum(joint, keys):
         best = optimum(gains, leaks, floors, pools, mimo.power, limit)
         assert chosen.infeasible[draw] == (best is None)
         if best is None:
-            floors = 0 * floors
+            room = [mimo.power / floors[pool].sum() for pool in pools]
+            floors *= min(*room, (limit or np.inf) / (leaks @ floors))
             best = optimum(gains, leaks, floors, pools, mimo.power, limit)
         assert chosen.rates[draw].sum() == pytest.approx(best, rel=1e-6)
         assert (powers >= floors * (1 - 1e-12)).all()
@@ -147,13 +177,14 @@ def test_a_promise_that_the_allocator_cannot_see_broken_is_counted(keys):
 
 @pytest.mark.parametrize("limit", [1e-15, 1e-3, 1e15, np.inf])
 @pytest.mark.parametrize("budget", [1e-15, 1.0, 1e15])
-def test_limits_hold_at_any_scale(budget, limit):
+@pytest.mark.parametrize("floor", [0.0, 1.0])
+def test_limits_hold_at_any_scale(floor, budget, limit):
     random = np.random.default_rng(1)
     gains, leaks = 10 ** random.uniform(-8, 8, (2, 300, 6))
     leaks[::3, 0] = 0
     pools = np.array([0, 1, 1, 6])  # the second station has no users
-    powers = water_fill(gains, leaks, np.zeros_like(gains), pools, budget, limit)
-    assert (powers >= 0).all()
+    powers = water_fill(gains, leaks, floor / gains, pools, budget, limit)
+    assert (powers > 0 if floor else powers >= 0).all()
     assert max(powers[:, 0].max(), powers[:, 1:].sum(axis=1).max()) <= budget * (1 + 1e-12)
     assert (leaks * powers).sum(axis=1).max() <= limit * (1 + 1e-12)
 

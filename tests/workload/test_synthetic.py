@@ -80,3 +80,18 @@ def test_the_policy_and_the_radio_do_not_change_the_requests():
     other = {"cache.policy": "qlru", "radio.snr_spread": "3 dB", "control.loss": 0.1}
     pd.testing.assert_frame_equal(asked({}), asked(other))
     assert not asked({}).equals(asked({"seed": 2}))
+
+
+@pytest.mark.parametrize(
+    ("spreads", "unit", "low", "high"),
+    [
+        ({"radio.snr_spread": "3 dB", "radio.snr_spread_linear": 0.9}, np.array, 1, 19),
+        ({"radio.snr_spread_linear": 0.9, "radio.snr_spread": "9 dB"}, np.log10, 0.1, 1.9),
+    ],
+)
+def test_the_snr_is_uniform_in_the_units_of_the_spread_set_last(spreads, unit, low, high):
+    rows = run(
+        spreads | {"cache.policy": "none", "workload.requests": 5000}, engine="fast"
+    ).requests
+    snrs = 2 ** (1e6 / 5e6 / rows.radio_s) - 1
+    assert stats.kstest(unit(snrs), stats.uniform(low, high - low).cdf).pvalue > 1e-3

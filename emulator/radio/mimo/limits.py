@@ -24,11 +24,12 @@ def check_cluster(mimo: Mimo, stations: int) -> None:
     if mimo.precoder not in ("zf", "p-zf"):
         return
     primary = mimo.precoder == "p-zf"
-    needed = {"per-cell": users + primary, "composite": mimo.users_per_cell + primary}
-    if mimo.antennas < needed[mimo.beams]:
-        composite = ', or set mimo.beams = "composite"' * (mimo.antennas >= needed["composite"])
+    as_one_array = mimo.users_per_cell + primary
+    needed = users + primary if mimo.beams == "per-cell" else as_one_array
+    if mimo.antennas < needed:
+        composite = ', or set mimo.beams = "composite"' * (mimo.antennas >= as_one_array)
         raise InputError(
-            f"mimo.antennas: {mimo.beams} {mimo.precoder} beams need {needed[mimo.beams]} antennas "
+            f"mimo.antennas: {mimo.beams} {mimo.precoder} beams need {needed} antennas "
             f"at each station to keep {stations} × {mimo.users_per_cell} users"
             f"{' and the primary' * primary} apart, but there are {mimo.antennas}. "
             f"Raise it, or lower mimo.users_per_cell{composite}"

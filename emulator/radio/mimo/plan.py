@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.radio.mimo.beams import form_beams, power_gains
+from emulator.radio.mimo.beams import form_beams, power_gains, printed_gains
 from emulator.radio.mimo.channels import Channels
 from emulator.radio.mimo.power import equal_power, water_fill
 from emulator.scenario.schema.mimo import Mimo
@@ -32,9 +32,11 @@ def plan(mimo: Mimo, channels: Channels, cells: np.ndarray, joint: bool) -> Plan
     """Serve users, whose stations `cells` gives in order, jointly or by coordinated beams."""
     stations, users = channels.links.shape[1], len(cells)
     beams = form_beams(mimo, channels.links, cells, joint)
-    heard = power_gains(channels.links, beams)
-    own, leaks = heard.diagonal(axis1=1, axis2=2), heard[:, -1].copy()
-    gains = own / channels.noise
+    if mimo.beams == "printed":
+        signal, crosstalk, leaks = printed_gains(mimo, channels.links, beams, cells, joint)
+    else:
+        signal, crosstalk, leaks = power_gains(channels.links, beams)
+    gains = signal / channels.noise
 
     # In a joint transmission every station spends a user's power, so all users share one budget.
     pools = np.array([0, users]) if joint else cells.searchsorted(np.arange(stations + 1))
@@ -47,7 +49,7 @@ def plan(mimo: Mimo, channels: Channels, cells: np.ndarray, joint: bool) -> Plan
         powers = water_fill(gains, leaks, floors, pools, mimo.power, limit)
 
     # Eq. 5 in full: the powers were chosen as if no beam reached another user, but MRT and RZF do.
-    others = np.einsum("dub,ub,db->du", heard[:, :-1], 1 - np.eye(users), powers)
-    rates = np.log1p(own * powers / (others + channels.noise)) / math.log(2)
+    others = np.einsum("dub,db->du", crosstalk, powers)
+    rates = np.log1p(signal * powers / (others + channels.noise)) / math.log(2)
     short = (rates < _KEPT * mimo.min_rate) | (powers < _KEPT * least)
     return Plan(beams, powers, rates, (leaks * powers).sum(axis=1), short.any(axis=1))

@@ -31,45 +31,42 @@ def water_fill(
 ) -> np.ndarray:
     """Maximise the sum rate, with each user's power at or above its floor (eq. 30).
 
-    A draw whose floors do not fit is solved without them, so the budgets and the limit always hold.
+    Floors that do not fit are all scaled down by one factor until they do, so the budgets and the
+    limit always hold. The paper has no rule for that case.
     """
     draws, users = gains.shape
     powers = np.empty((draws, users))
-    bottoms, budgets = np.empty(users), np.empty(len(pools) - 1)
+    kept, bottoms, budgets = np.empty(users), np.empty(users), np.empty(len(pools) - 1)
     for draw in range(draws):
-        room = _set_aside(floors[draw], leaks[draw], pools, budget, limit, budgets)
-        fits = room >= 0
-        if not fits:
-            room = limit
-            budgets.fill(budget)
+        scale = _scale_to_fit(floors[draw], leaks[draw], pools, budget, limit)
         # Above the floors it is the same problem, with less to give and higher ground to cover.
-        for user in range(users):
-            bottoms[user] = 1 / gains[draw, user] + (floors[draw, user] if fits else 0)
+        room = limit
+        for pool in range(len(budgets)):
+            budgets[pool] = budget
+            for user in range(pools[pool], pools[pool + 1]):
+                kept[user] = scale * floors[draw, user]
+                bottoms[user] = 1 / gains[draw, user] + kept[user]
+                budgets[pool] = max(budgets[pool] - kept[user], 0.0)
+                room = max(room - kept[user] * leaks[draw, user], 0.0)
         _fill_within(room, bottoms, leaks[draw], pools, budgets, powers[draw])
-        for user in range(users if fits else 0):
-            powers[draw, user] += floors[draw, user]
+        for user in range(users):
+            powers[draw, user] += kept[user]
     return powers
 
 
 @lean
-def _set_aside(
-    floors: np.ndarray,
-    leaks: np.ndarray,
-    pools: np.ndarray,
-    budget: float,
-    limit: float,
-    budgets: np.ndarray,
+def _scale_to_fit(
+    floors: np.ndarray, leaks: np.ndarray, pools: np.ndarray, budget: float, limit: float
 ) -> float:
-    """Set `budgets` to what the floors leave. Return what they leave of the limit, or below 0."""
-    for pool in range(len(budgets)):
-        left = budget
+    """Return the largest factor, up to 1, by which the floors fit the budgets and the limit."""
+    excess, leaked = 1.0, 0.0
+    for pool in range(len(pools) - 1):
+        spent = 0.0
         for user in range(pools[pool], pools[pool + 1]):
-            left -= floors[user]
-            limit -= floors[user] * leaks[user]
-        if left < -_TOLERANCE * budget:
-            return -1.0
-        budgets[pool] = max(left, 0.0)
-    return limit
+            spent += floors[user]
+            leaked += floors[user] * leaks[user]
+        excess = max(excess, spent / budget)
+    return 1 / max(excess, leaked / limit)
 
 
 @lean

@@ -128,8 +128,9 @@ class Scenario(Section):
                 self.mimo and self.harq,
             "radio.sharing: with [mimo], the coordinator shares the radio. Remove one of them":
                 self.mimo and self.radio.sharing != "none",
-            "radio: with [mimo], mimo.power sets the SNR. Remove radio.snr_spread and snr_at_1m":
-                self.mimo and (self.radio.snr_spread != 1 or self.radio.snr_at_1m),
+            "radio: with [mimo], mimo.power sets the SNR. "
+            f"Remove {self.radio.spread_key or 'radio.snr_at_1m'}":
+                self.mimo and (self.radio.spread_key or self.radio.snr_at_1m),
             "radio.snr: with [mimo], mimo.power sets the SNR. Set that instead":
                 self.mimo and self.radio.snr != Radio().snr,
             "delivery.rule: with [mimo], mimo.mode decides who sends. Remove one of them":

@@ -59,12 +59,21 @@ class Radio(Section):
     """The SNR of every link."""
     snr_spread: Spread = default("0 dB")
     """Each link's SNR is drawn for each request, uniform in dB within this of its mean."""
+    snr_spread_linear: Number = Field(default=0, ge=0, lt=1)
+    """Instead, uniform in linear units within this share of its mean. The one set last wins."""
     snr_at_1m: Ratio | None = None
     """Makes the SNR follow distance, in place of `snr`. Nearer than 1 m counts as 1 m."""
     path_loss: Number = Field(default=2, ge=0, le=10)
     """The exponent with which the SNR falls from `snr_at_1m`."""
     sharing: Sharing = "none"
     """Transfers at one station ignore each other, take turns, or split its time."""
+
+    @property
+    def spread_key(self) -> str | None:
+        """The key by which each request draws its own SNRs, if one does."""
+        if self.snr_spread_linear:
+            return "radio.snr_spread_linear"
+        return "radio.snr_spread" if self.snr_spread != 1 else None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -34,8 +34,10 @@ class Mimo(Section):
     """The most that the primary receiver may pick up; no limit if absent or `"unlimited"`."""
     precoder: Literal["zf", "rzf", "mrt", "p-zf"] = "zf"
     """Zero forcing, regularised, maximum ratio, or zero forcing that also nulls the primary."""
-    beams: Literal["per-cell", "composite"] = "per-cell"
-    """Each station forms beams with its own antennas, or all antennas act as one array."""
+    regulariser: Literal["fixed", "snr-scaled"] = "fixed"
+    """Of `rzf`: one over the number of users, or that number over all the stations' power."""
+    beams: Literal["per-cell", "composite", "printed"] = "per-cell"
+    """Each station forms its own beams, all act as one array, or the paper's equations hold."""
     allocation: Literal["water-filling", "equal"] = "water-filling"
     """How power is divided among the users."""
     min_rate: Number = Field(default=0, ge=0, le=60)
