@@ -59,7 +59,7 @@ def both(chosen):
     seed=st.integers(0, 1000),
     policies=st.lists(st.sampled_from(POLICIES), min_size=1, max_size=3),
     parts=st.tuples(*map(st.sampled_from, (RADIOS, TOPOLOGIES, SIZES, BACKHAULS))),
-    rule=st.sampled_from(["cached-first", "fastest", "single"]),
+    rule=st.sampled_from(["cached-first", "fastest", "single", "load-aware"]),
     fetcher=st.sampled_from(["random", "best-snr"]),
     latency=st.sampled_from(["0 ms", "3 ms"]),
 )

@@ -157,22 +157,26 @@ class PeerInquiry(RequestMessage, frozen=True):
 
 
 class Ack(RequestMessage, frozen=True):
-    """I have all of it. `queue` and `load` are those of my radio, as in an `Offer`."""
+    """I have all of it. The figures are those of my radio, as in an `Offer`."""
 
     queue: int = 0
     load: float = 0.0
+    pending: int = 0
 
     packets: ClassVar[int] = 0
     fetch_s: ClassVar[float] = 0.0
+    fetch_queue_s: ClassVar[float] = 0.0
 
 
 class Nack(RequestMessage, frozen=True):
-    """I have only its first `packets`, and would fetch it in `fetch_s` on idle links."""
+    """I have only its first `packets`, and would fetch it in `fetch_s` plus `fetch_queue_s`."""
 
     queue: int = 0
     load: float = 0.0
+    pending: int = 0
     packets: int = 0
     fetch_s: float = 0.0
+    fetch_queue_s: float = 0.0
 
 
 class Select(RequestMessage, frozen=True):

@@ -1,6 +1,6 @@
 """The event record. Each message that reaches a receiver, and each note, is a numbered event."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import pyarrow as pa
 from msgspec.structs import asdict
@@ -96,6 +96,11 @@ class EventRecord:
         """Record something that happens within an agent, as the cause of what happens next."""
         self._add_note(kind, agent, request.number, request.file, columns)
         self._env.cause = self.events - 1
+
+    def offers(self, user: Address, request: Request, offers: Iterable[Columns]) -> None:
+        """Record what a delivery rule has weighed. They are the cause of nothing."""
+        for columns in offers:
+            self._add_note("OFFER", user, request.number, request.file, columns)
 
     def decision(
         self, helper: Address, request: Request, made: Decision, victims: list[int]

@@ -1,11 +1,12 @@
 """How a UE turns the helpers' answers into a plan."""
 
 import ctypes
+import math
 import struct
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterator, Mapping
 from itertools import compress
 
-from emulator.agents.messages import Ack, Address, Nack, Plan, Request
+from emulator.agents.messages import Ack, Address, Columns, Nack, Plan, Request
 from emulator.delivery.chooser import Chooser, Rule
 from emulator.delivery.offers import DeliveryRequest, Offer
 from emulator.delivery.selection import select
@@ -16,8 +17,9 @@ from emulator.support.records import entry_point
 
 Answers = Mapping[Address, Ack | Nack]
 
+_RECORDED = ("holds", "snr", "queue", "pending", "load", "fetch_s", "fetch_queue_s", "sends")
 _SIZE = ctypes.sizeof(Offer)
-_write_offer = struct.Struct("3d3q5?").pack_into  # the fields of an `Offer`, in one call
+_write_offer = struct.Struct("5d4q5?").pack_into  # the fields of an `Offer`, in one call
 
 
 def _select(
@@ -39,6 +41,7 @@ class Selector:
     """Applies the delivery rule. It keeps nothing between requests, so all UEs share one."""
 
     def __init__(self, network: Network, rule: Rule) -> None:
+        self.weighs_load = rule.weighs_load
         self._chooser = Chooser(rule, network.links, is_being_debugged())
         self._chosen, self._harq = self._chooser.request._answers.chosen, network.scenario.harq
         self._select = entry_point(_select)
@@ -64,8 +67,9 @@ class Selector:
             answer = answers[name]
             holds = isinstance(answer, Ack)
             _write_offer(
-                offers, start, snr, answer.fetch_s, answer.load, answer.queue, answer.packets,
-                numbers[name], holds, False, False, not holds and name in able, False,
+                offers, start, snr, answer.fetch_s, answer.fetch_queue_s, answer.load, math.nan,
+                answer.queue, answer.pending, answer.packets, numbers[name],
+                holds, not holds and name in able, False, False, False,
             )  # fmt: skip
         figures = self._select(
             self._chooser.request, request.file, request.size, request.client, request.time,
@@ -83,6 +87,16 @@ class Selector:
         return Plan(
             senders, fetchers, chosen.fetch_s, hit, partial, summary, helpers, holders, snrs
         )
+
+    def latest_offers(self, plan: Plan) -> Iterator[Columns]:
+        """Yield what the record shows of each offer, as the rule has just left it for `plan`."""
+        answers = self._chooser.request._answers
+        for helper, offer in zip(plan.helpers, answers.offers[: answers.count], strict=False):
+            figures = {name: getattr(offer, name) for name in _RECORDED}
+            yield figures | {
+                "helper": helper,
+                "cost_s": None if math.isnan(offer.cost) else offer.cost,
+            }
 
 
 def _best_placed_to_fetch(answers: Answers, unable: Container[Address]) -> set[Address]:

@@ -120,7 +120,11 @@ class UE(Agent):
         return download.answers
 
     def choose_senders(self, download: Download, answers: Answers) -> Plan:
-        return self._selector.choose_senders(download.request, answers, download.unable)
+        request, selector = download.request, self._selector
+        plan = selector.choose_senders(request, answers, download.unable)
+        if self.record and selector.weighs_load:
+            self.record.offers(self.address, request, selector.latest_offers(plan))
+        return plan
 
     def receive_file(self, download: Download, plan: Plan) -> Process[Failure | None]:
         """Wait for the file, and poll its senders whenever the air has stayed quiet."""

@@ -54,7 +54,7 @@ class Agents:
             for helper, store in enumerate(stores)
         ]
         for station in self.stations:
-            station.reports_load = bool(classes.own) or rule.declared.may_read("load")
+            station.reports_load = bool(classes.own) or rule.weighs_load
         self.hops = self._fronthaul() if scenario.fronthaul else self._backhaul()
         fixed: list[Agent] = [*self.stations, *self.hops, classes.cloud(bus, meter)]
         fixed += [kind(bus, name) for name, kind in classes.extra.items()]

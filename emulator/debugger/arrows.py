@@ -7,6 +7,7 @@ from emulator.debugger.wording import PACKETS, REPEATING, is_aside, joins_a_fetc
 from emulator.results.events import NOTES, Endpoint, Event
 
 _CONVERGING = {"ACK", "NACK", "WAIT", "FILE"}  # from several senders to one receiver
+_IN_TABLES = {"OFFER", "DECISION", "EVICT"}  # `explain` lists these below the chart
 
 
 @dataclass
@@ -22,7 +23,7 @@ class Arrow:
 
 def arrows(events: list[Event]) -> list[Arrow]:
     """Return the rows for events that begin with a REQUEST."""
-    return _fold(_merge([event for event in events if event.kind not in ("DECISION", "EVICT")]))
+    return _fold(_merge([event for event in events if event.kind not in _IN_TABLES]))
 
 
 def _merge(events: list[Event]) -> list[Arrow]:

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from emulator.debugger.chart import chart
 from emulator.debugger.conditions import request_number
 from emulator.debugger.evidence import Row, gather
+from emulator.debugger.offers import offer_lines
 from emulator.debugger.rivals import Rival, rivals
 from emulator.debugger.stored import Outdated, StoredRun, batches_of, correction, rows_of
 from emulator.debugger.text import clock, columns, count, paragraphs, wrap
@@ -77,6 +78,7 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
     text = paragraphs(
         _headline(row, run),
         chart(events),
+        offer_lines(events, run.scenario.delivery.rule),
         _breakdown(row),
         _waiting(row, events, others),
         _faults(row, involved, run.scenario),

@@ -4,6 +4,7 @@ import itertools
 from collections import Counter
 
 from emulator.agents.messages import BUILT_IN
+from emulator.debugger.offers import offer_gist
 from emulator.debugger.text import clock, columns, wrap
 from emulator.results.events import NOTES, Event
 from emulator.support.readable import seconds
@@ -20,6 +21,8 @@ def gist(event: Event) -> str:
     match event.kind:
         case "REQUEST" | "FETCH" | "FILE" | "EVICT":
             return ", ".join(filter(None, [f"file {event.file}", event.detail]))
+        case "OFFER":
+            return offer_gist(event)
         case "DECISION":
             return _decision(event)
         case "QUEUE" if event.link is None:

@@ -41,6 +41,12 @@ class Rule:
         self._params: Any = self.declared.params("delivery.params", name, settings.params)
         self._request_class = _request_class(self._params.__class__)
 
+    @property
+    def weighs_load(self) -> bool:
+        """Whether it is worth having the helpers report their load, and recording the offers."""
+        names = ("queue", "pending", "load", "fetch_queue_s", "cost")
+        return any(map(self.declared.may_read, names))
+
     def new_request(self) -> DeliveryRequest:
         request: DeliveryRequest = self._request_class(params=self._params)
         return request

@@ -10,30 +10,40 @@ from emulator.support.records import Record, method
 
 
 class Offer(Record):
-    """One helper's answer to an inquiry. A rule sets `sends`, and only reads the rest."""
+    """One helper's answer to an inquiry. A rule sets `sends` and `cost`, and only reads the rest.
+
+    `load`, `queue`, `pending` and `fetch_queue_s` are 0 without sharing, and in the warm-up.
+    """
 
     snr: float
     """Of the link from the helper, as a linear ratio. Those of joint senders add up."""
     fetch_s: float
     """How long the helper would take to fetch the file on idle links, and 0 if it holds it."""
+    fetch_queue_s: float
+    """How much longer it expects that to take now. It is infinite while its backhaul is down."""
     load: float
-    """The share of about the last 20 s in which its radio was busy."""
+    """The share of the time in which its radio was busy, over about its last 200 inquiries."""
+    cost: float
+    """Seconds that the rule may note for the offer, for `explain` to show. It starts as NaN."""
     queue: int
-    """The transfers at its radio. Like `load`, it is 0 in the warm-up and the fast engine."""
+    """The transfers at its radio."""
+    pending: int
+    """The requests for which it is still fetching, and which will need its radio."""
     packets: int
     """With `[harq]`, how much it has of a file that it does not hold whole."""
     helper: int
     """Its row in `result.helpers`."""
     holds: bool
     """Whether it holds the file."""
+    may_fetch: bool
+    """Whether it lacks the file, and no other has more of it or a better record of fetching it."""
     candidate: bool
-    """Whether it is the one without the file that `delivery.fetcher` picks to fetch it."""
+    """Whether it is the one of those that `delivery.fetcher` picks to fetch it."""
     sends: bool
     """Set it to choose the helper. One that lacks the file fetches it first."""
-    _may_fetch: bool  # no other is better placed to
     _fetches: bool
 
-    _writable_ = ("sends",)
+    _writable_ = ("sends", "cost")
 
 
 class Chosen(Record):

@@ -1,10 +1,13 @@
 """The built-in delivery rules. JT and HS are the papers that `radio.delivery` names."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from emulator.delivery.offers import DeliveryRequest, Offer
 from emulator.delivery.rule import delivery_rule
+
+_MOST_LOAD = 0.95  # keeps a radio's price finite
 
 
 @delivery_rule()
@@ -39,6 +42,73 @@ def single(offers: Sequence[Offer], request: DeliveryRequest) -> None:
     best.sends = True
 
 
+@delivery_rule(altruism=0.5)
+def load_aware(offers: Sequence[Offer], request: DeliveryRequest) -> None:
+    """The holders of least cost send jointly, unless one helper that fetches first costs less."""
+    if _all_idle(offers):
+        cached_first(offers, request)
+        return
+    cost = _choose_holders(offers, request)
+    if request.holders and request.recovering:  # a fetch may fail again
+        return
+    fetcher, least = offers[0], math.inf
+    for offer in offers:
+        if offer.may_fetch:
+            offer.cost = _cost_of_fetching(offer, request)
+            if offer.cost < least or (offer.cost == least and offer.candidate):
+                fetcher, least = offer, offer.cost
+    if least < cost or not request.holders:
+        for offer in offers:
+            offer.sends = offer.helper == fetcher.helper
+
+
+def _all_idle(offers: Sequence[Offer]) -> bool:
+    total = 0.0
+    for offer in offers:
+        total += offer.load + offer.queue + offer.pending + offer.fetch_queue_s
+    return total == 0
+
+
+def _choose_holders(offers: Sequence[Offer], request: DeliveryRequest) -> float:
+    """Add the holder that lowers the cost the most, while one does. Return that cost."""
+    cost, snr, crowd, price = math.inf, 0.0, 0, 0.0
+    while True:
+        best, least = offers[0], cost
+        for offer in offers:
+            if offer.holds and not offer.sends:
+                offer.cost = _cost_of_sending(
+                    request, snr + offer.snr, max(crowd, _crowd(offer)), price + _price(offer)
+                )
+                if offer.cost < least:
+                    best, least = offer, offer.cost
+        if least == cost:
+            return cost
+        best.sends = True
+        cost, snr, price = least, snr + best.snr, price + _price(best)
+        crowd = max(crowd, _crowd(best))
+
+
+def _cost_of_sending(request: DeliveryRequest, snr: float, crowd: int, price: float) -> float:
+    """A transfer shares the time of its most crowded radio, and takes air from all of them."""
+    return float(request.air_time(snr) * (1 + crowd + request.params.altruism * price))
+
+
+def _cost_of_fetching(offer: Offer, request: DeliveryRequest) -> float:
+    """A fetch holds others up for as long as they hold it up."""
+    fetch = float(offer.fetch_s + (1 + request.params.altruism) * offer.fetch_queue_s)
+    return fetch + _cost_of_sending(request, offer.snr, _crowd(offer), _price(offer))
+
+
+def _crowd(offer: Offer) -> int:
+    return offer.queue + offer.pending
+
+
+def _price(offer: Offer) -> float:
+    """Return how many transfers a new one delays: those known, and a shared radio's mean."""
+    load = min(offer.load, _MOST_LOAD)
+    return _crowd(offer) + load / (1 - load)
+
+
 class ClosedForm(NamedTuple):
     """Which of the papers' formulas gives a rule's delay, for Δd and the optimisers."""
 
@@ -50,6 +120,7 @@ RULES: dict[str, tuple[Callable[..., None], ClosedForm]] = {
     "cached-first": (cached_first, ClosedForm()),
     "fastest": (fastest, ClosedForm(fetcher_joins=True)),
     "single": (single, ClosedForm(joint=False)),
+    "load-aware": (load_aware, ClosedForm()),  # on idle links it is cached-first
 }
 
 

@@ -62,7 +62,7 @@ def _summarise(answers: Answers, count: int, draw: float) -> HolderSummary:
         best = place if snr > best_snr else best
         best_snr, second_snr = max(best_snr, snr), max(second_snr, min(best_snr, snr))
         able[choices] = place
-        choices += offer._may_fetch
+        choices += offer.may_fetch
     if not holders:
         nearest = able[0]
 

@@ -1,5 +1,6 @@
 """The compiled loop that serves each request in one step, with the papers' closed-form delay."""
 
+import math
 from collections.abc import MutableSequence, Sequence
 from typing import NamedTuple
 
@@ -110,9 +111,9 @@ def _serve_one(
         core = core_of(batch.stores[helper])
         slot = core.slot = find(core.files, file)
         offer.helper, offer.snr = helper, batch.snrs[first + place]
-        offer.holds, offer._may_fetch = slot != ABSENT, slot == ABSENT
+        offer.holds, offer.may_fetch = slot != ABSENT, slot == ABSENT
         offer.fetch_s = fetch_time(core.links, size) * (slot == ABSENT)
-        offer.candidate = offer.sends = False
+        offer.candidate, offer.sends, offer.cost = False, False, math.nan
     summary = select(request, count, batch.fetcher_draws[index])
     served.holders = summary.holders
     _deliver(settings, batch, request._answers, served)

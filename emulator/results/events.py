@@ -7,7 +7,8 @@ import pyarrow as pa
 ROLES = ("user", "helper", "other", "backhaul", "cloud")  # from the edge inwards
 # What happens within one agent. Every other kind of event is a message.
 NOTES = (
-    "REQUEST", "COMPLETE", "FAIL", "TIMEOUT", "QUEUE", "START", "DECISION", "EVICT", "DOWN", "UP",
+    "REQUEST", "OFFER", "COMPLETE", "FAIL", "TIMEOUT", "QUEUE", "START", "DECISION", "EVICT",
+    "DOWN", "UP",
 )  # fmt: skip
 
 
@@ -44,13 +45,22 @@ class Event(NamedTuple):
     senders: tuple[str, ...] | None = None  # SELECT, PACKET and GRANT: who sends together
     fetcher: str | None = None
     link: str | None = None  # QUEUE and START; absent where a miss joins a fetch
-    queue: int | None = None  # QUEUE: the other transfers on that link
+    queue: int | None = None  # QUEUE and OFFER: the other transfers on that link
     size_bytes: int | None = None  # FILE, if it is not the whole file
     rate: float | None = None  # GRANT, in bit/s/Hz
     outcome: str | None = None  # COMPLETE and FAIL
     delay_s: float | None = None
     reason: str | None = None  # FAIL and ERROR
     lose_cache: bool | None = None  # DOWN
+    helper: str | None = None  # OFFER: whose it is, and from here on the fields of an `Offer`
+    holds: bool | None = None
+    snr: float | None = None
+    pending: int | None = None
+    load: float | None = None
+    fetch_s: float | None = None
+    fetch_queue_s: float | None = None
+    sends: bool | None = None
+    cost_s: float | None = None
 
     @property
     def source(self) -> Endpoint:

@@ -21,7 +21,7 @@ _PANEL = (4.4, 3.5)  # inches
 _TITLE_WIDTH = 11  # characters to the inch
 _MOST_NAMES = 30
 _TIE = "\N{NO-BREAK SPACE}"
-# Where queues keep growing, a delay tells only how long the run was.
+# Where queues keep growing, a delay tells only how long the run was, so it gets no bar.
 _OVERLOADED = {
     "label": "Overloaded", "color": INK, "linestyle": "none", "marker": "x", "markersize": 9,
     "zorder": 3,
@@ -76,6 +76,7 @@ def _draw_panel(axes: Any, plot: Plot, panel: list[Curve], labels: list[str]) ->
     numbers, unit = positions(list(values.values())) or (None, "")
     place = dict(zip(values, numbers or range(len(values)), strict=True))
     scale, y_label = _y_axis(plot, panel)
+    logarithmic = "y" in plot.log and any((curve.means > 0).any() for curve in panel)
     for index, curve in enumerate(panel):
         look = line_style(labels.index(curve.label), marker=len(curve.xs) <= 12)
         look["label"] = plain(curve.label, 70)
@@ -92,7 +93,8 @@ def _draw_panel(axes: Any, plot: Plot, panel: list[Curve], labels: list[str]) ->
             look |= {"markerfacecolor": "none", "markersize": 8}
         order = np.argsort(xs)
         axes.plot(xs[order], means[order], **look)
-        axes.vlines(xs, means - halves, means + halves, look["color"], linewidth=1, alpha=0.6)
+        bars = _bars(means, np.where(curve.overloaded, np.nan, halves), logarithmic)
+        axes.vlines(xs, *bars, look["color"], linewidth=1, alpha=0.6)
         if curve.overloaded.any():
             axes.plot(xs[curve.overloaded], means[curve.overloaded], **_OVERLOADED)
 
@@ -106,9 +108,8 @@ def _draw_panel(axes: Any, plot: Plot, panel: list[Curve], labels: list[str]) ->
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     elif values and not numbers:
         _name_ticks(axes, list(values))
-    means = np.concatenate([[], *(curve.means for curve in panel)])
-    if "y" in plot.log and (means > 0).any():
-        _logarithmic_y(axes, means[means > 0].min() * scale)
+    if logarithmic:
+        _logarithmic_y(axes)
     elif all(name.startswith("packets") for name in plot.y):
         axes.yaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     axes.set_xlabel(plain(KEYS.get(plot.x, plot.x) + f" ({unit})" * bool(unit)))
@@ -117,10 +118,18 @@ def _draw_panel(axes: Any, plot: Plot, panel: list[Curve], labels: list[str]) ->
     axes.set_title("\n".join(plain(line, 60) for line in lines), loc="left")
 
 
-def _logarithmic_y(axes: Any, least: float) -> None:
+def _bars(means: np.ndarray, halves: np.ndarray, logarithmic: bool) -> tuple[np.ndarray, ...]:
+    """Return the intervals' ends. A logarithmic axis gets those of the mean's logarithm, by the
+    delta method, because a mean less its half-width may lie below zero."""
+    if not logarithmic:
+        return means - halves, means + halves
+    factors = np.exp(halves / np.where(means > 0, means, np.nan))
+    return means / factors, means * factors
+
+
+def _logarithmic_y(axes: Any) -> None:
     axes.set_yscale("log")
-    # An interval may reach below zero, which a logarithmic axis would follow for ever.
-    bottom, top = axes.set_ylim(bottom=max(axes.get_ylim()[0], least / 2))
+    bottom, top = axes.get_ylim()
     if 5 < top / bottom < 500:  # too few powers of ten to read values by
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter("{x:g}")

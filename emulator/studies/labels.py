@@ -57,7 +57,7 @@ KEYS = {
     "mimo.primary_power": "Primary power",
     "radio.snr": "SNR",
     "radio.snr_spread": "Spread of the SNR",
-    "radio.snr_spread_linear": "Spread of the SNR, as a share of its mean",
+    "radio.snr_spread_linear": "Spread of the SNR / its mean",
     "topology.density": "Helpers per user",
     "workload.rate": "Request rate",
     "workload.requests": "Measured requests",

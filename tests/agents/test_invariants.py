@@ -27,6 +27,13 @@ DOWNLINKS = [
     {"delivery.rule": "single", "radio.snr_spread": "5 dB"},
     {"delivery.rule": by_lot, "backhaul.capacity": "200 Mbit/s", "radio.snr_spread": "5 dB"},
     {"delivery.rule": by_lot, "harq.packets": 4, "harq.slot": "5 ms", "fronthaul.snr": "5 dB"},
+    {"delivery.rule": "load-aware", "backhaul.capacity": "20 Mbit/s", "radio.snr_spread": "5 dB"},
+    {
+        "delivery.rule": "load-aware",
+        "harq.packets": 4,
+        "harq.slot": "5 ms",
+        "fronthaul.snr": "5 dB",
+    },
     {"harq.packets": 4, "harq.slot": "5 ms", "backhaul.capacity": "20 Mbit/s"},
     {"harq.packets": 4, "harq.slot": "5 ms", "fronthaul.snr": "5 dB", "harq.kind": "chase"},
     {"harq.packets": 4, "harq.slot": "5 ms", "fronthaul.snr": "5 dB", "harq.max_attempts": 3},

@@ -84,18 +84,20 @@ def test_an_offer_carries_the_queue_and_the_load(small):
         seen.append([(offer.holds, offer.queue, offer.load, offer.fetch_s) for offer in offers])
         offers[0].sends = True
 
-    trace = [(0, "a"), (0.01, "a"), *((1 + n / 4, "a") for n in range(800))]
+    trace = [(0, "a"), (0.01, "a"), *((1 + n / 4, "a") for n in range(1000))]
+    trace += [(251 + n / 8, "a") for n in range(201)]
     run(small(trace, 2, holders(1)) | {"delivery.rule": spy, "radio.sharing": "fifo"})
     assert [[offer[:2] for offer in offers] for offers in seen[:3]] == [
         [(True, 0), (False, 0)],
         [(True, 1), (False, 0)],
         [(True, 0), (False, 0)],
     ]
-    busy, idle = seen[-1]
+    busy, idle = seen[2 + 1000]
     assert busy[2:] == (pytest.approx(4 * AIR, rel=1e-3), 0)
     assert idle[2:] == (0, 0.1)
-    # After one time constant, 1 - 1/e of the way.
-    assert seen[2 + 76][0][2] == pytest.approx(4 * AIR * (1 - np.exp(-1)), rel=0.02)
+    # After 200 more inquiries, the earlier ones have a weight of 1/e in the mean gap.
+    gap = 1 / 8 + (1 / 4 - 1 / 8) / np.e
+    assert seen[-1][0][2] == pytest.approx(AIR / gap, rel=0.01)
 
 
 def test_only_helpers_that_answered_make_an_offer(small):

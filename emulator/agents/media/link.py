@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 from emulator.agents.messages import NO_NUMBER, Request
 
-_MEMORY_S = 20.0
+_MEMORY = 200
 
 
 class Link:
@@ -22,24 +22,21 @@ class Link:
         self.load = 0.0  # the share of its time that is in use
         self.load_area = 0.0
         self.files_sent = 0
-        self._recent = self._recent_at = self._busy_then = 0.0
+        self._since = self._busy_then = 0.0  # moving averages of the marks' times and busy times
 
     def busy_time(self, now: float) -> float:
         return self.load_area + self.load * now
 
-    def recent_load(self, now: float, keep: bool = False) -> float:
-        """Return a moving average of its use, whose weights fall off over `_MEMORY_S`.
+    def recent_load(self, now: float) -> float:
+        """Return the share of the time in use, over about the last `_MEMORY` marks."""
+        if now <= self._since:
+            return 0.0
+        return min(max((self.busy_time(now) - self._busy_then) / (now - self._since), 0.0), 1.0)
 
-        The time since the last reading that was kept counts as evenly used.
-        """
-        span, busy = now - self._recent_at, self.load_area + self.load * now
-        if span <= 0:
-            return self._recent
-        mean = (busy - self._busy_then) / span
-        recent = mean + (self._recent - mean) * math.exp(-span / _MEMORY_S)
-        if keep:
-            self._recent, self._recent_at, self._busy_then = recent, now, busy
-        return recent
+    def mark(self, now: float) -> None:
+        """Let the past fade a little. Marks that follow the traffic suit files of any size."""
+        self._since += (now - self._since) / _MEMORY
+        self._busy_then += (self.busy_time(now) - self._busy_then) / _MEMORY
 
     def queue_time(self, now: float) -> float:
         return self.queue_area + len(self.transfers) * now

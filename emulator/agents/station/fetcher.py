@@ -24,7 +24,7 @@ from emulator.agents.messages import (
 from emulator.agents.meters import RequestMeter
 from emulator.agents.station.cache import StationCache
 from emulator.network import Network
-from emulator.radio.delivery import packets_in
+from emulator.radio.delivery import fetch_time, packets_in
 from emulator.results.served import BACKHAUL_DOWN
 
 
@@ -78,6 +78,18 @@ class Fetcher:
         fetching.serves.append(request)
         self._meter.fetch_began(request)
         return fetching
+
+    def waiting_requests(self) -> int:
+        """Return how many users' requests wait for its fetches."""
+        return sum(len(fetching.serves) for fetching in self.open.values()) if self.open else 0
+
+    def expected_wait(self, size: int) -> float:
+        """Return how long its other fetches would hold a new one up. It sees no other station's."""
+        if not self._station.bus.has_carrier(self.uplink):
+            return math.inf
+        if self._scenario.backhaul.sharing == "none" or not self.open:
+            return 0.0
+        return len(self.open) * (fetch_time(self._links, size) - self._links.fetch_latency)
 
     def fill(self, request: Request) -> None:
         """Get a request's file for the cache alone."""

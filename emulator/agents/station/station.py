@@ -46,6 +46,7 @@ from emulator.caching.store import Store
 from emulator.network import Network
 from emulator.radio.delivery import fetch_time, packets_in
 from emulator.results.served import DOWNLINK_EXHAUSTED, INTERRUPTED
+from emulator.scenario.assumptions import shared_links
 
 _REMEMBERED = 1000  # attempts whose DONE or CANCEL has not come, and may have been lost
 _INTERRUPTED = Failure(INTERRUPTED)
@@ -87,6 +88,7 @@ class BaseStation(Agent):
         self.fetcher = Fetcher(self, self.cache, network, helper, peer_links, meter)
         self.jobs: dict[Request, Job] = {}
         self._air, self._peer_links, self._links = air, peer_links, network.links[helper]
+        self._shared = shared_links(network.scenario)
         self._timeout = network.scenario.timeout or math.inf
         # The attempts that it has taken up, each with what to tell a POLL once it is not at it.
         self._excuses: OrderedDict[Request, Failure] = OrderedDict()
@@ -100,7 +102,7 @@ class BaseStation(Agent):
 
     @property
     def load(self) -> float:
-        """The share of about the last 20 s in which its radio was busy."""
+        """The share of the time in which its radio was busy, over about its last 200 inquiries."""
         return self._radio.recent_load(self.env.now)
 
     def prefetch(self, file: int | None) -> simpy.Process:
@@ -120,15 +122,20 @@ class BaseStation(Agent):
     # One request, in the order of its messages.
 
     def on_inquiry(self, inquiry: Inquiry) -> None:
-        request, radio = inquiry.request, self._radio
-        queue = len(radio.transfers)
-        load = radio.recent_load(self.env.now, keep=True) if self.reports_load else 0.0
+        request, reports = inquiry.request, self.reports_load
+        queue, load, pending = 0, 0.0, 0
+        if reports:
+            self._radio.mark(self.env.now)
+            if "radio" in self._shared:
+                queue, load, pending = self.queue, self.load, self.fetcher.waiting_requests()
         if self.cache.holds(request.file):
-            self.signal((inquiry.sender,), Ack(request, queue, load))
+            self.signal((inquiry.sender,), Ack(request, queue, load, pending))
         else:
             packets = self.cache.packets(request.file)
             fetch_s = fetch_time(self._links, request.size)
-            self.signal((inquiry.sender,), Nack(request, queue, load, packets, fetch_s))
+            wait = self.fetcher.expected_wait(request.size) if reports and self._shared else 0.0
+            nack = Nack(request, queue, load, pending, packets, fetch_s, wait)
+            self.signal((inquiry.sender,), nack)
 
     def on_select(self, select: Select) -> None:
         if self.name in select.plan.senders:

@@ -122,7 +122,7 @@ class Scenario(Section):
             "backhaul.capacity: backhaul.graph gives each link's capacity. Set it in that file":
                 wired.graph and wired.capacity < math.inf,
             'delivery.rule: "fastest" weighs Shannon rates, which [harq] replaces. '
-            'Use "cached-first" or "single"':
+            'Use "cached-first", "single" or "load-aware"':
                 self.harq and self.delivery.rule == "fastest",
             "mimo: [mimo] and [harq] are two models of the same downlink. Remove one of them":
                 self.mimo and self.harq,
