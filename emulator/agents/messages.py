@@ -173,9 +173,9 @@ class Nack(RequestMessage, frozen=True):
 
     queue: int = 0
     load: float = 0.0
-    pending: int = 0
     packets: int = 0
     fetch_s: float = 0.0
+    pending: int = 0
     fetch_queue_s: float = 0.0
 
 

@@ -36,7 +36,7 @@ class Offer(Record):
     holds: bool
     """Whether it holds the file."""
     may_fetch: bool
-    """Whether it lacks the file, and no other has more of it or a better record of fetching it."""
+    """Whether it lacks the file, has the most of it, and has not failed to fetch it (or all have)."""
     candidate: bool
     """Whether it is the one of those that `delivery.fetcher` picks to fetch it."""
     sends: bool

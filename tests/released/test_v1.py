@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import emulator
+from emulator.results.protocol import PROTOCOL, corrected_since
 from tests.tools import run
 
 V1 = Path(__file__).parent / "v1"
@@ -73,6 +74,14 @@ def test_a_run_that_a_correction_changes_is_explained_from_its_row(caplog):
 def test_such_a_run_that_kept_no_rows_says_why_it_cannot_be_explained():
     with pytest.raises(emulator.InputError, match='corrected for the rule "fastest"'):
         emulator.explain(V1 / "fast-fastest")
+
+
+def test_demands_that_were_dropped_count_as_corrected():
+    plain = emulator.load_scenario("spectrum-sharing")
+    demanding = emulator.load_scenario(plain, {"mimo.min_power": 0.1})
+    assert "quality of service" in corrected_since(None, demanding, "spectrum")
+    assert corrected_since(None, plain, "spectrum") is None
+    assert corrected_since(PROTOCOL, demanding, "spectrum") is None
 
 
 def test_two_runs_are_compared():

@@ -4,6 +4,7 @@ After new runs, `python -m tests.studies.claims` prints what the page should say
 """
 
 from functools import cache, partial
+from operator import sub
 
 import pandas as pd
 from scipy import stats
@@ -58,7 +59,7 @@ def excess(figure, case, over, **keys):
 
 
 def joint_transmissions():
-    q, two, lazy, spreads = "qLRU-Δd", "2LRU-Δd", "2LRU-Lazy", ("0 dB", "9 dB")
+    q, two, lazy, spreads = "qLRU-Δd", "2LRU-Δd", "2LRU-Lazy", (0, 0.9)
     yield (
         "JT 1",
         [
@@ -74,8 +75,11 @@ def joint_transmissions():
     yield "JT 3c", [saving("jt-3", q, c, density=9.4) for c in ("LRU-All", "LRU-One")]
     for row, other in zip("abcd", ("GreedyAD", q, lazy, "LRU-All"), strict=True):
         yield f"JT 4{row}", [saving("jt-4", two, other, density=9.4)]
-    yield "JT 5a", [ms(delay("jt-5", c, snr_spread=s)) for c in (lazy, two) for s in spreads]
-    yield "JT 5b", [saving("jt-5", two, lazy, snr_spread=s) for s in spreads]
+    rises = (
+        sub(*(delay("jt-5", c, snr_spread_linear=s) for s in spreads[::-1])) for c in (lazy, two, q)
+    )
+    yield "JT 5a", list(map(ms, rises))
+    yield "JT 5b", [saving("jt-5", two, lazy, snr_spread_linear=s) for s in spreads]
 
 
 def heterogeneous_sizes():
@@ -101,15 +105,9 @@ def heterogeneous_sizes():
     yield "HS 4c", [saving("hs-4", hs, dd, density=d) for d in (1.4, 9.1)]
     for row, spread in (("a", "0 GB"), ("b", "49 GB")):
         yield f"HS 5{row}", [excess("hs-5", c, "IGA", size_spread=spread) for c in (hs, dd, gd)]
-    for row, capacity in (("c", "30 GB"), ("d", "30 MB")):
-        yield (
-            f"HS 5{row}",
-            [
-                excess("hs-5", case, "IGA", capacity=capacity, latency=latency)
-                for case in (hs, dd, gd)
-                for latency in ("30 ms", "1000 ms")
-            ],
-        )
+    latencies = ("30 ms", "1000 ms")
+    yield "HS 5c", [excess("hs-5", c, "IGA", latency=x) for c in (hs, dd, gd) for x in latencies]
+    yield "HS 5d", [excess("hs-5", gd, dd, latency="1000 ms")]
 
 
 def cooperation():
@@ -121,11 +119,15 @@ def cooperation():
     yield "SS 3b", ratios("ss-3", "global_hit", lru, sg, "SG-LRU II.B", zipf=0.99)
     yield "SS 3c", ratios("ss-3", "hit", sg, lru, zipf=0.75)
     yield "SS 3d", ratios("ss-3", "local_hit", "SG-C I", sg, zipf=0.99)
+    yield "SS 3e", ratios("ss-3", "global_hit", "SG-C II", "LRU II", lru, zipf=0.99)
     yield "SS 4a", ratios("ss-4", "local_hit", "WLFU-NE I", sg, capacity="1000 files")
     yield "SS 4b", ratios("ss-4", "local_hit", "SG-C II", "SG-LRU II.A", capacity="1000 files")
     yield "SS 4c", ratios("ss-4", "hit", "LRU II", sg, capacity="10 files")
+    yield "SS 4d", ratios("ss-4", "global_hit", "SG-C II", lru, capacity="1000 files")
     yield "SS 5a", ratios("ss-5", "local_hit", "WLFU-NE I", sg, files=1000)
     yield "SS 5b", ratios("ss-5", "hit", "LRU II", sg, files=1000)
+    yield "SS 5c", ratios("ss-5", "global_hit", "SG-LRU II.B", "LRU II", lru, files=100_000)
+    yield "SS 5d", ratios("ss-5", "local_hit", "LRU II", sg, files=1000)
     lengths = (150_000, 750_000, 1_500_000)
     for row, cases in (("a", (sg, "WLFU-NE I")), ("b", ("SG-C I", "LRU II"))):
         values = (at("ss-6", "local_hit_ratio", c, requests=n) for c in cases for n in lengths)
@@ -137,13 +139,22 @@ def cooperation():
     yield "SS 8a", ratios("ss-8", jt, sg, zipf=0.99)
     yield "SS 8b", ratios("ss-8", jt, sg, lru, zipf=0.75)
     yield "SS 8c", ratios("ss-8", jt, "SG-LRU II.A", sg, capacity="1000 files")
+    by_zipf = (ratios("ss-8", jt, "SG-C I", zipf=zipf) for zipf in (0.75, 0.99))
+    by_size = (ratios("ss-8", jt, "SG-C II", capacity=f"{n} files") for n in (100, 1000))
+    yield "SS 8d", [value for (value,) in (*by_zipf, *by_size)]
     yield "SS 9a", [percent(at("ss-9", f"{jt}_ratio", "WLFU-NE I", requests=n)) for n in lengths]
     yield "SS 9b", [percent(at("ss-9", f"{jt}_ratio", sg, window=w)) for w in windows]
+    early = ratios("ss-9", jt, "SG-C II", "LRU II", requests=150_000)
+    yield "SS 9c", early + ratios("ss-9", jt, "SG-C I", window=1_000_000)
 
 
 def spectrum():
     def rates(power, *cases):
         return [shown(at("ss-10", "sum_se", case, power=f"{power} dB")) for case in cases]
+
+    def lead(power, case):
+        ours, plain = (at("ss-10", "sum_se", c, power=f"{power} dB") for c in (case, "C-ICPA"))
+        return percent(ours / plain - 1)
 
     def gain(beams, limit):
         keys = {"beams": beams, "interference_limit": limit, "power": "20 dB"}
@@ -151,14 +162,15 @@ def spectrum():
         return percent(hybrid / cbf - 1)
 
     yield "SS 10a", rates(30, "C-IUPA", "C-ICPA", "C-ICPA, P 10 dB", "C-ICPA, limit 20 dB")
-    yield "SS 10b", rates(30, "C-ICPA", "CQA-ICPA QoS-1", "CQA-ICPA QoS-uni", "C-ICEPA")
+    demands = ("CQA-ICPA QoS-1", "CQA-ICPA QoS-uni", "C-ICEPA")
+    yield "SS 10b", [lead(power, case) for power in (30, 40) for case in demands]
     yield "SS 10c", rates(30, "C-ICPA", "C-ICPA, 8 antennas")
-    yield "SS 10d", rates(10, "C-ICPA, RZF", "C-ICPA") + rates(30, "C-ICPA, RZF", "C-ICPA")
+    yield "SS 10d", [lead(p, c) for c in ("C-ICPA, RZF", "C-ICPA, scaled RZF") for p in (0, 10, 30)]
     yield "SS 10e", rates(20, "C-IUPA, MRT") + rates(40, "C-IUPA, MRT")
     yield "SS 10f", rates(30, "C-IUPA, P-ZF", "C-ICPA, limit 5 dB", "C-ICPA, limit 0 dB")
     yield (
         "SS 11",
-        [gain(b, limit) for b in ("composite", "per-cell") for limit in ("30 dB", "10 dB")],
+        [gain(b, limit) for b in ("printed", "per-cell") for limit in ("30 dB", "10 dB")],
     )
 
 

@@ -1,4 +1,5 @@
 import csv
+import math
 import re
 
 import numpy as np
@@ -108,3 +109,15 @@ def test_an_overloaded_point_is_crossed_out():
     finished[1][1]["figures"]["overloaded"] = 1
     lines = {line.get_label(): line for line in draw_plot(plot, finished).axes[0].lines}
     assert lines["Overloaded"].get_xydata().tolist() == [[0.2, 3]]
+
+
+def test_bars_stay_on_a_logarithmic_axis_and_an_overloaded_point_has_none():
+    sweep = {"replications": 3, "vary": {"cache.q": [0.1, 0.2]}}
+    sweep["plots"] = [{"x": "cache.q", "y": "delay_mean_s", "log": "y"}]
+    plot, finished = invented(sweep, lambda run: [3, 4, 14][run.replication])
+    finished[-1][1]["figures"]["overloaded"] = 1
+    (axes,) = draw_plot(plot, finished).axes
+    (((_, low), (_, high)),) = [bar for bar in axes.collections[0].get_segments() if len(bar)]
+    half = 4.3027 * (37 / 3) ** 0.5  # twice the mean of 7
+    assert (low, high) == pytest.approx((7 / math.exp(half / 7), 7 * math.exp(half / 7)), rel=1e-3)
+    assert axes.get_ylim()[0] < low < high < axes.get_ylim()[1]

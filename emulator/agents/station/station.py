@@ -134,7 +134,7 @@ class BaseStation(Agent):
             packets = self.cache.packets(request.file)
             fetch_s = fetch_time(self._links, request.size)
             wait = self.fetcher.expected_wait(request.size) if reports and self._shared else 0.0
-            nack = Nack(request, queue, load, pending, packets, fetch_s, wait)
+            nack = Nack(request, queue, load, packets, fetch_s, pending, wait)
             self.signal((inquiry.sender,), nack)
 
     def on_select(self, select: Select) -> None:
