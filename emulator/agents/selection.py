@@ -93,10 +93,8 @@ class Selector:
         answers = self._chooser.request._answers
         for helper, offer in zip(plan.helpers, answers.offers[: answers.count], strict=False):
             figures = {name: getattr(offer, name) for name in _RECORDED}
-            yield figures | {
-                "helper": helper,
-                "cost_s": None if math.isnan(offer.cost) else offer.cost,
-            }
+            cost = None if math.isnan(offer.cost) else offer.cost
+            yield figures | {"helper": helper, "cost_s": cost}
 
 
 def _best_placed_to_fetch(answers: Answers, unable: Container[Address]) -> set[Address]:

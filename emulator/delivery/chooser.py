@@ -39,6 +39,8 @@ class Rule:
             )
         name = name if name in RULES else function.__name__
         self._params: Any = self.declared.params("delivery.params", name, settings.params)
+        if settings.rule == "load-aware" and self._params.altruism < 0:
+            raise InputError("delivery.params.altruism: must be 0 or more")
         self._request_class = _request_class(self._params.__class__)
 
     @property

@@ -36,7 +36,7 @@ class Offer(Record):
     holds: bool
     """Whether it holds the file."""
     may_fetch: bool
-    """Whether it lacks the file, has the most of it, and has not failed to fetch it (or all have)."""
+    """Whether it lacks the file, and no other is better placed: by failed fetches, then packets."""
     candidate: bool
     """Whether it is the one of those that `delivery.fetcher` picks to fetch it."""
     sends: bool

@@ -104,7 +104,7 @@ def _crowd(offer: Offer) -> int:
 
 
 def _price(offer: Offer) -> float:
-    """Return how many transfers a new one delays: those known, and a shared radio's mean."""
+    """Return how many transfers a new one slows down: those now, and ρ / (1 - ρ) to come."""
     load = min(offer.load, _MOST_LOAD)
     return _crowd(offer) + load / (1 - load)
 

@@ -28,7 +28,7 @@ _OPTIONAL_TABLES = {
 RUN_FILES = [*ALWAYS_WRITTEN, *(f"{name}.parquet" for name in _OPTIONAL_TABLES)]
 # Whole numbers with gaps, which pandas would turn into floats.
 _GAPPED = {
-    "events": ["request", "cause", "packet", "behind", "queue", "size_bytes"],
+    "events": ["request", "cause", "packet", "behind", "queue", "pending", "size_bytes"],
     "caches": ["packets"],
 }
 

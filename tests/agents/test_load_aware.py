@@ -52,6 +52,8 @@ def test_a_crowded_holder_loses_to_a_fetch(small):
     # Selfishly it costs two, which is less than a fetch.
     selfish = run(chosen | {"delivery.params.altruism": 0.0})
     assert selfish.requests.outcome.tolist() == ["hit", "hit"]
+    with pytest.raises(emulator.InputError, match="altruism: must be 0 or more"):
+        run(chosen | {"delivery.params.altruism": -1})
 
 
 @pytest.mark.parametrize(("gap", "helpers"), [(0.009, 1), (0.011, 2)])

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 from emulator.agents.messages import NO_NUMBER, Request
 
-_MEMORY = 200
+_MEMORY = 200  # marks; a station makes one at each inquiry
 
 
 class Link:
