@@ -53,7 +53,7 @@ def _figures(offer: Event) -> dict[str, str]:
 
 
 def _time(value: float) -> str:
-    return seconds(value) if math.isfinite(value) else "endless"
+    return seconds(value) if math.isfinite(value) else "∞"
 
 
 def _verdict(offer: Event) -> str:

@@ -77,6 +77,7 @@ def _draw_panel(axes: Any, plot: Plot, panel: list[Curve], labels: list[str]) ->
     place = dict(zip(values, numbers or range(len(values)), strict=True))
     scale, y_label = _y_axis(plot, panel)
     logarithmic = "y" in plot.log and any((curve.means > 0).any() for curve in panel)
+    overloaded: list[tuple[float, float]] = []
     for index, curve in enumerate(panel):
         look = line_style(labels.index(curve.label), marker=len(curve.xs) <= 12)
         look["label"] = plain(curve.label, 70)
@@ -95,8 +96,9 @@ def _draw_panel(axes: Any, plot: Plot, panel: list[Curve], labels: list[str]) ->
         axes.plot(xs[order], means[order], **look)
         bars = _bars(means, np.where(curve.overloaded, np.nan, halves), logarithmic)
         axes.vlines(xs, *bars, look["color"], linewidth=1, alpha=0.6)
-        if curve.overloaded.any():
-            axes.plot(xs[curve.overloaded], means[curve.overloaded], **_OVERLOADED)
+        overloaded += zip(xs[curve.overloaded], means[curve.overloaded], strict=True)
+    if overloaded:
+        axes.plot(*zip(*overloaded, strict=True), **_OVERLOADED)
 
     if plot.relative_to:
         axes.axhline(1, color=GREY, linewidth=0.8)
