@@ -5,6 +5,7 @@ import runpy
 
 import pytest
 
+from emulator.studies.study import load_study
 from tests.tools import ROOT
 
 EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.py"))
@@ -39,3 +40,8 @@ def test_an_example(name, tmp_path, monkeypatch, capsys):
     text = capsys.readouterr().out
     assert SHOWS[name](text), text
     assert f"examples/{name}.py" in (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+
+
+def test_the_study_of_rules_finds_its_rule_and_its_graph():
+    study = load_study(ROOT / "examples" / "compare_rules.toml")
+    assert {path.name for path in study.inputs} >= {"shortest_queue_rule.py", "shared_uplink.csv"}
