@@ -35,7 +35,7 @@ def check(settings, engine, requests, base=None):
 @pytest.mark.parametrize(("engine", "requests"), [("fast", 300_000), ("agents", 2000)])
 @pytest.mark.parametrize("case", IDEAL)
 def test_emulating_a_placement_gives_its_expected_delay(case, engine, requests):
-    assert check(IDEAL[case], engine, requests)["exact"] == (case != "spread")
+    assert check(IDEAL[case], engine, requests)["exact"] == ("spread" not in case)
 
 
 @pytest.mark.parametrize("seed", range(6))
