@@ -94,7 +94,8 @@ class Selector:
         for helper, offer in zip(plan.helpers, answers.offers[: answers.count], strict=False):
             figures = {name: getattr(offer, name) for name in _RECORDED}
             cost = None if math.isnan(offer.cost) else offer.cost
-            yield figures | {"helper": helper, "cost_s": cost}
+            detail = f"from {helper}" + ", chosen" * offer.sends
+            yield figures | {"helper": helper, "cost_s": cost, "detail": detail}
 
 
 def _best_placed_to_fetch(answers: Answers, unable: Container[Address]) -> set[Address]:

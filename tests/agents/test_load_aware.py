@@ -164,3 +164,5 @@ def test_explain_shows_the_offers_and_the_reason(small, tmp_path):
     assert f"bs2 alone cost 57.81 ms. {more} or more. A fetch would have cost 157.8 ms" in texts[1]
     assert "and all 2 senders 45." in texts[2]
     assert "bs1 alone cost 0 ms" in texts[3]
+    offers = [event for event in emulator.explain(result, 1).events if event.kind == "OFFER"]
+    assert [offer.detail for offer in offers] == ["from bs1", "from bs2, chosen", "from bs3"]
