@@ -25,8 +25,7 @@ def offer_lines(events: list[Event], rule: str) -> list[str]:
     tries = [list(group) for are_offers, group in groups if are_offers]
     if not tries:
         return []
-    offers = sorted(tries[-1], key=lambda offer: (not offer.sends, not offer.holds))
-    offers.sort(key=lambda offer: -(offer.cost_s or 0) if offer.sends else math.inf)  # as chosen
+    offers = sorted(tries[-1], key=_rank)
     figures = list(map(_figures, offers))
     names = [name for name in figures[0] if any(row[name] for row in figures)]
     rows = [
@@ -38,6 +37,11 @@ def offer_lines(events: list[Event], rule: str) -> list[str]:
     if rule == "load-aware":
         lines += [line for reason in _reasons(offers) for line in wrap(reason, "  ")]
     return lines
+
+
+def _rank(offer: Event) -> tuple[float, bool]:
+    """Senders come first, in the order chosen, since each lowered the cost. Then holders."""
+    return -(offer.cost_s or 0) if offer.sends else math.inf, not offer.holds
 
 
 def _figures(offer: Event) -> dict[str, str]:
