@@ -1,25 +1,25 @@
 """A scenario made concrete: sites, users, routes and requests, checked against each other."""
 
 import ctypes
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from emulator.delivery.rules import closed_form
+from emulator.misleading import misleading_settings
 from emulator.radio.delivery import LinkParameters, packets_in
-from emulator.radio.packets import mean_attempts, threshold
-from emulator.radio.snr import mean_snr, spread_snr
+from emulator.radio.packets import MAX_MEAN_ATTEMPTS, mean_attempts, threshold
+from emulator.radio.sinr import LEAST_SINR
+from emulator.radio.snr import spread_snr
 from emulator.scenario import Scenario
-from emulator.scenario.schema.links import MAX_PACKETS, Backhaul
+from emulator.scenario.schema.cache import Cache
+from emulator.scenario.schema.links import MAX_PACKETS
+from emulator.scenario.schema.sites import Site
 from emulator.support.errors import InputError, suggest
-from emulator.support.readable import seconds, size
 from emulator.topology import Topology, build_topology
 from emulator.topology.backhaul import CLOUD, Uplink, build_routes
 from emulator.workload import Catalog, Workload
-
-MAX_MEAN_ATTEMPTS = 1000
-MIN_SNR = 1e-12
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,24 @@ class Network:
     def catalog(self) -> Catalog:
         return self.workload.catalog
 
+    @property
+    def has_equal_links(self) -> bool:
+        """Whether every link of every request has the same SNR, and any of them can add up."""
+        links = self.links[0]
+        is_even = self.topology.radio_map.is_plain and not links.several_bands
+        return is_even and links.lowest_signal == links.highest_signal
+
+    @property
+    def snr_follows_place(self) -> bool:
+        sites = self.topology.radio_map.sites
+        return bool(sites["model"].any() or sites["exponent"].any())
+
+    def site_tables(self, helper: int) -> dict[str, Site]:
+        return self.scenario.site_tables(self.helpers[helper], self.topology.radios.tiers[helper])
+
+    def cache_of(self, helper: int) -> Cache:
+        return self.scenario.cache_of(self.helpers[helper], self.topology.radios.tiers[helper])
+
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
@@ -53,60 +71,32 @@ def build_network(scenario: Scenario) -> Network:
     _check_agents_and_faults(scenario, topology.sites.names, routes)
     workload = Workload(scenario, topology)
     links = _idle_links(scenario, topology, routes, workload.roaming)
-    _check_snr(scenario, links[0].lowest_snr)
+    _check_snr(scenario, links[0].lowest_signal if topology.radio_map.is_plain else math.inf)
     if scenario.harq:
         _check_packets(links[0], workload.catalog.size_range[1])
 
     warnings += workload.trace.warnings if workload.trace else []
-    warnings += _misleading_settings(scenario, workload)
+    warnings += misleading_settings(scenario, workload)
     return Network(scenario, topology, routes, workload, links, warnings)
-
-
-def _misleading_settings(scenario: Scenario, workload: Workload) -> Iterator[str]:
-    """Warn of settings that do not have the effect that they seem to."""
-    settings, trace = scenario.workload, workload.trace
-    if (settings.requests or 0) > workload.requests:
-        yield (
-            f"workload.requests is {settings.requests:,}, but only {workload.requests:,} remain "
-            "of the trace."
-        )
-    used_up = trace and workload.warmup + workload.requests == trace.requests
-    if used_up and 0.99 * (settings.duration or 0) > workload.duration:
-        yield (
-            f"workload.duration is {seconds(settings.duration)}, but only "
-            f"{seconds(workload.duration)} remain of the trace."
-        )
-    if scenario.backhaul.graph and scenario.backhaul.latency != Backhaul().latency:
-        yield "backhaul.latency is not used: backhaul.graph gives each link's latency."
-    in_files = [
-        table
-        for table, cache in scenario.caches.items()
-        if cache.capacity.unit == "files" and cache.capacity.amount and cache.policy != "none"
-    ]
-    if in_files and not workload.catalog.sizes_known:
-        smallest, largest = workload.catalog.size_range
-        if smallest < largest:
-            yield (
-                f"{in_files[0]}.capacity counts files, but the trace's files range from "
-                f"{size(smallest)} to {size(largest)}, and each takes one place. To count bytes, "
-                'set it to a size such as "100 MB".'
-            )
 
 
 def _idle_links(
     scenario: Scenario, topology: Topology, routes: list[list[Uplink]], roaming: bool
 ) -> "ctypes.Array[LinkParameters]":
-    radio, harq, coverage = scenario.radio, scenario.harq, topology.coverage
-    snrs = mean_snr(radio, np.array([0, topology.radius]) if roaming else coverage.distances)
-    lowest, highest = spread_snr(radio, np.array([snrs.min(), snrs.max()]), np.array([-1, 1]))
+    radio, harq = scenario.radio, scenario.harq
+    lowest, highest = _signal_range(scenario, topology, roaming)
     anywhere = roaming and not topology.nearest_only
+    most = min(len(routes), scenario.topology.strongest or len(routes))
     shared = LinkParameters(
         **closed_form(scenario.delivery.rule)._asdict(),
         best_fetcher=scenario.delivery.fetcher == "best-snr",
         bandwidth=radio.bandwidth,
-        lowest_snr=lowest,
-        highest_snr=highest,
-        most_helpers=len(routes) if anywhere else coverage.counts.max(),
+        lte=radio.efficiency == "lte",
+        interfered=radio.interference == "full",
+        several_bands=len(topology.radios.bands) > 1,
+        lowest_signal=lowest,
+        highest_signal=highest,
+        most_helpers=most if anywhere else topology.sample.counts.max(),
     )
     if harq:
         shared.slot, shared.threshold = harq.slot, threshold(harq)
@@ -115,10 +105,31 @@ def _idle_links(
             attempts = min(mean_attempts(harq, scenario.fronthaul.snr), harq.max_attempts)
             shared.fronthaul_seconds_per_packet = harq.slot * attempts
     links = (LinkParameters * len(routes))(*[shared] * len(routes))
-    for own, route in zip(links, routes, strict=True):
+    for own, route, band in zip(links, routes, topology.radio_map.sites["band"], strict=True):
+        own.band = band
         own.fetch_latency = 2 * sum(link.latency for link in route)
         own.fetch_seconds_per_byte = sum(1 / link.capacity for link in route)
     return links
+
+
+def _signal_range(scenario: Scenario, topology: Topology, roaming: bool) -> np.ndarray:
+    """Return the weakest and the strongest link, between which Δd has its scale.
+
+    Beyond the papers' radio the rare extremes are so far out that no copy would seem worth having,
+    so there the outer tenths are left out.
+    """
+    radio_map, signals = topology.radio_map, topology.sample.signals
+    if not radio_map.is_plain:
+        ends = np.quantile(signals if len(signals) else [0.5], [0.1, 0.9])
+    elif roaming:
+        at_edges = [
+            radio_map.typical_snrs(site, np.array([0, radius]))
+            for site, radius in enumerate(radio_map.ranges)
+        ]
+        ends = np.array([np.min(at_edges), np.max(at_edges)])
+    else:
+        ends = np.array([signals.min(), signals.max()])
+    return spread_snr(scenario.radio, ends, np.array([-1, 1]))
 
 
 def _check_agents_and_faults(
@@ -149,8 +160,8 @@ def _check_packets(links: LinkParameters, largest_size: int) -> None:
 
 def _check_snr(scenario: Scenario, lowest: float) -> None:
     """Refuse a link so weak that a file would practically never pass."""
-    key = "radio.snr_at_1m" if scenario.radio.snr_at_1m else "radio.snr"
-    if lowest < MIN_SNR:
+    key = ", ".join(scenario.radio_keys("snr_at_1m") or scenario.radio_keys("snr") or ["radio.snr"])
+    if lowest < LEAST_SINR:
         raise InputError(f"{key}: the weakest link is below -120 dB. Raise it")
     harq = scenario.harq
     if harq is None:

@@ -53,7 +53,12 @@ def lines(section: type[Section], path: tuple[str, ...], title: str) -> Iterator
         field, dotted = section.model_fields[name], ".".join([*path, name])
         kind = typing.get_origin(field.annotation)
         if kind is dict:
-            yield from ("", f"## `[{dotted}.NAME]`", "", field.description or "")
+            yield from (
+                "",
+                f"## `[{dotted}.NAME]`",
+                "",
+                " ".join((field.description or "").split()),
+            )
         elif table:
             heading = f"`[[{dotted}]]`" if kind is list else f"`[{dotted}]`"
             heading += ", off unless present" if field.default is None else ""

@@ -26,20 +26,23 @@ class Arrivals:
                 coverage = block.coverage
                 starts, snrs = coverage.starts.tolist(), tuple(coverage.snrs.tolist())
                 helpers = tuple([names[helper] for helper in coverage.helpers.tolist()])
+                received = tuple(coverage.received.tolist())
+                places = list(zip(*coverage.places.T.tolist(), strict=True))
             self._first += len(self._files)
             self._files = block.files.tolist()
             columns = (block.times, block.users, block.sizes, block.fetcher_draws, block.locations)
             rows = zip(self._files, *(column.tolist() for column in columns), strict=True)
             for file, time, user, size, draw, location in rows:
                 near = slice(starts[location], starts[location + 1])
-                yield (
-                    time,
-                    user,
-                    Request(next(numbers), file, size, user, helpers[near], snrs[near], time, draw),
-                )
+                yield time, user, Request(
+                    next(numbers), file, size, user, helpers[near], snrs[near], time, draw,
+                    places[location], received[near],
+                )  # fmt: skip
 
     def classify_round(self, request: Request) -> int:
         """Look into every cache, as a measuring instrument may and no agent does."""
+        if not request.helpers:
+            return NO_ROUND
         workload, helper = self._network.workload, self._cells[request.helpers[0]]
         if not workload.in_rounds:
             return classify_latest_round(self._stores, helper, request.file)

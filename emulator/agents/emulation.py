@@ -11,7 +11,7 @@ from emulator.agents.bus import Bus
 from emulator.agents.ending import Watchdog, wind_down
 from emulator.agents.faults import schedule_faults
 from emulator.agents.kernel import LAST, Kernel, Process, TracingKernel
-from emulator.agents.messages import NO_NUMBER
+from emulator.agents.messages import NO_NUMBER, Request
 from emulator.agents.meters import RequestMeter
 from emulator.agents.monitor import Monitor
 from emulator.agents.recording import EventRecord
@@ -21,6 +21,7 @@ from emulator.caching.store import Store
 from emulator.network import Network
 from emulator.plugins.blame import blaming
 from emulator.results.served import HELPER_TALLY, OVERLOADED
+from emulator.scenario.assumptions import most_at_a_radio
 from emulator.workload import Requests
 
 
@@ -88,15 +89,18 @@ class Emulation:
     def _issue(self, arrivals: Arrivals) -> Process[None]:
         env, meter, scenario = self.env, self.meter, self.network.scenario
         limit, cooperating = scenario.workload.max_in_flight, scenario.cooperation is not None
+        at_a_radio = most_at_a_radio(scenario)
         fills = [
             station.fetcher.fills
             for station in self.agents.stations
-            if scenario.cache_of(station.name).fill == "fetch"
+            if station.cache.store.settings.fill == "fetch"
         ]
         for time, user, request in arrivals:
             yield env.at(max(time, env.now), request, LAST)
             env.cause, env.request = NO_NUMBER, request
-            if len(meter.open) + sum(map(len, fills)) >= limit:
+            if len(meter.open) + sum(map(len, fills)) >= limit or (
+                len(meter.open) >= at_a_radio and self._longest_queue(request) >= at_a_radio
+            ):
                 self._stop()
                 break
             ue = self.agents.ue(user)
@@ -105,6 +109,9 @@ class Emulation:
         self.monitor.stop_after(env.now)
         if scenario.agents.classes:
             env.process(wind_down(self.bus, self.agents, meter))
+
+    def _longest_queue(self, request: Request) -> int:
+        return max((len(self.agents.radios[name].transfers) for name in request.helpers), default=0)
 
     def _stop(self) -> None:
         """End the run where it is, and fail what is open."""

@@ -23,7 +23,10 @@ class HarqSender:
 
     @property
     def is_finished(self) -> bool:
-        return self.next >= self._total or self._receiver_is_gone or self.is_exhausted
+        is_dropped = self._receiver_is_gone or not self._air.is_sending(
+            self._address, self._request
+        )
+        return self.next >= self._total or self.is_exhausted or is_dropped
 
     def send(self, available: int) -> Process[None]:
         """Send what the receiver lacks of the first `available` packets."""

@@ -12,6 +12,7 @@
 
 With HARQ, FILE becomes PACKETs, each answered by PACKET_ACK or PACKET_NACK. A UE that is kept
 waiting sends POLL, its senders answer WAIT or ERROR, and it sends CANCEL when it gives them up.
+When it has moved out of their reach, it does so too, and starts again: that is a handover.
 """
 
 import inspect
@@ -57,6 +58,9 @@ class Request(Struct, frozen=True, cache_hash=True):
     time: float = 0.0
     """When the user first asked."""
     draw: float = 0.0  # uniform; it chooses the random fetcher
+    place: tuple[float, float] = (0.0, 0.0)
+    """Where the user was when it asked, in metres east and north."""
+    received: tuple[float, ...] = ()  # on each link's band, as `radio.sinr` has it
     attempt: int = 0
     offset: int = 0  # bytes that the client has already
     first_packet: int = 0  # under HARQ, the first that it lacks
@@ -80,6 +84,14 @@ class Plan(Struct, frozen=True):
     helpers: tuple[str, ...]  # in the order of the places that `summary` refers to
     holds: tuple[bool, ...]
     snrs: tuple[float, ...]
+    received: tuple[float, ...]
+    band_signals: tuple[float, ...]  # of the holders in each one's band, if there are several
+
+    @property
+    def whole_senders(self) -> list[str]:
+        """The senders that have the whole file, or fetch it."""
+        holds = self.holds
+        return [s for s in self.senders if s in self.fetchers or holds[self.helpers.index(s)]]
 
 
 class Failure(NamedTuple):
@@ -228,6 +240,15 @@ class Wait(RequestMessage, frozen=True):
 
 class Error(RequestMessage, frozen=True):
     """The file will not come from me."""
+
+    failure: Failure
+
+    def columns(self) -> Columns:
+        return dict.fromkeys(("reason", "detail"), REASONS[self.failure.reason])
+
+
+class LinkFailure(RequestMessage, frozen=True):
+    """What a UE's own radio tells it: this attempt's senders are out of reach, or have no rate."""
 
     failure: Failure
 

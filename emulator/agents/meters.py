@@ -21,14 +21,16 @@ class Timing:
     """Where an open request's time has gone. What is not counted here went to control."""
 
     __slots__ = (
-        "fetch", "fetch_began", "fetch_ended", "fetch_queued", "from_peer", "hidden", "on_air",
-        "queue", "radio", "request", "retransmissions", "round", "started", "transmitters",
+        "fetch", "fetch_began", "fetch_ended", "fetch_queued", "from_peer", "handovers", "hidden",
+        "on_air", "queue", "radio", "request", "retransmissions", "round", "sinr", "started",
+        "transmitters",
     )  # fmt: skip
 
     def __init__(self, request: Request, now: float, round: int) -> None:
         self.request, self.started, self.round = request, now, round  # its present attempt
         self.queue = self.fetch = self.radio = 0.0
-        self.transmitters = self.retransmissions = 0
+        self.transmitters = self.retransmissions = self.handovers = 0
+        self.sinr = math.nan  # when it first went on the air
         self.on_air = self.from_peer = False  # in this attempt
         self.fetch_began = self.fetch_ended = math.inf
         self.fetch_queued = 0.0  # the part of the fetch that was spent behind other fetches
@@ -62,8 +64,9 @@ class RequestMeter:
         if self._record:
             self._record.note("REQUEST", request.client, request)
 
-    def retried(self, request: Request) -> None:
+    def retried(self, request: Request, handover: bool) -> None:
         timing = self.open[request.number]
+        timing.handovers += handover
         timing.end_attempt(self._env.now)
         timing.request, timing.from_peer = request, False
 
@@ -79,11 +82,15 @@ class RequestMeter:
             timing.fetch_ended, timing.fetch_queued = self._env.now, queued
             timing.from_peer = from_peer
 
-    def carried(self, request: Request, transmitters: int, since: float, queued: float) -> None:
+    def carried(
+        self, request: Request, transmitters: int, sinr: float, since: float, queued: float
+    ) -> None:
         """The air has had a file or a packet from `since` until now, and lost `queued` of that."""
         if timing := self._timing(request):
             now = self._env.now
             timing.on_air = True
+            if not timing.transmitters:
+                timing.sinr = sinr
             timing.radio += now - since - queued
             timing.queue += queued
             if transmitters > timing.transmitters:
@@ -133,9 +140,9 @@ class RequestMeter:
             self._record.note("FAIL" if why else "COMPLETE", request.client, request, columns)
         del self.open[request.number]
         self._rows[request.number] = _pack(
-            timing.started, delay, control, timing.queue, timing.fetch, radio,
+            timing.started, delay, control, timing.queue, timing.fetch, radio, timing.sinr,
             request.size, request.client, request.file, outcome, reason,
-            holders, timing.transmitters, timing.retransmissions, timing.round,
+            holders, timing.transmitters, timing.retransmissions, timing.round, timing.handovers,
         )  # fmt: skip
         self.closed += 1
         if self.closed % _ROWS_PER_FLUSH == 0:

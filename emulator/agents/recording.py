@@ -97,10 +97,10 @@ class EventRecord:
         self._add_note(kind, agent, request.number, request.file, columns)
         self._env.cause = self.events - 1
 
-    def offers(self, user: Address, request: Request, offers: Iterable[Columns]) -> None:
-        """Record what a delivery rule has weighed. They are the cause of nothing."""
-        for columns in offers:
-            self._add_note("OFFER", user, request.number, request.file, columns)
+    def asides(self, kind: str, request: Request, rows: Iterable[Columns]) -> None:
+        """Record facts at a request's user, such as its offers. They are the cause of nothing."""
+        for columns in rows:
+            self._add_note(kind, request.client, request.number, request.file, columns)
 
     def decision(
         self, helper: Address, request: Request, made: Decision, victims: list[int]

@@ -19,7 +19,7 @@ Answers = Mapping[Address, Ack | Nack]
 
 _RECORDED = ("holds", "snr", "queue", "pending", "load", "fetch_s", "fetch_queue_s", "sends")
 _SIZE = ctypes.sizeof(Offer)
-_write_offer = struct.Struct("5d4q5?").pack_into  # the fields of an `Offer`, in one call
+_write_offer = struct.Struct("7d5q5?").pack_into  # the fields of an `Offer`, in one call
 
 
 def _select(
@@ -45,7 +45,8 @@ class Selector:
         self._chooser = Chooser(rule, network.links, is_being_debugged())
         self._chosen, self._harq = self._chooser.request._answers.chosen, network.scenario.harq
         self._select = entry_point(_select)
-        self._numbers = {name: number for number, name in enumerate(network.helpers)}
+        self._sites = {name: (n, network.links[n].band) for n, name in enumerate(network.helpers)}
+        self._several_bands = network.links[0].several_bands
         self._offers = self._chooser.offers.data.cast("B")
         flags = self._offers.cast("?")
         self._holds, self._sends, self._fetches = (
@@ -56,19 +57,21 @@ class Selector:
         self, request: Request, answers: Answers, unable: Container[Address]
     ) -> Plan:
         """`unable` are the helpers whose fetch has failed before."""
-        helpers, snrs, count = request.helpers, request.snrs, len(answers)
+        helpers, snrs, received = request.helpers, request.snrs, request.received
+        count = len(answers)
         if count < len(helpers):
-            links = sorted(zip(helpers, snrs, strict=True), key=lambda link: link[0] not in answers)
-            helpers, snrs = zip(*links, strict=True)
+            links = zip(helpers, snrs, received, strict=True)
+            answered_first = sorted(links, key=lambda link: link[0] not in answers)
+            helpers, snrs, received = zip(*answered_first, strict=True)
         parts = [name for name, answer in answers.items() if answer.packets] if self._harq else []
         able = _best_placed_to_fetch(answers, unable) if unable or parts else answers
-        offers, numbers = self._offers, self._numbers
-        for start, name, snr in zip(range(0, count * _SIZE, _SIZE), helpers, snrs, strict=False):
-            answer = answers[name]
+        offers, starts = self._offers, range(0, count * _SIZE, _SIZE)
+        for start, name, snr, total in zip(starts, helpers, snrs, received, strict=False):
+            answer, (number, band) = answers[name], self._sites[name]
             holds = isinstance(answer, Ack)
             _write_offer(
-                offers, start, snr, answer.fetch_s, answer.fetch_queue_s, answer.load, math.nan,
-                answer.queue, answer.pending, answer.packets, numbers[name],
+                offers, start, snr, total, 0.0, answer.fetch_s, answer.fetch_queue_s, answer.load,
+                math.nan, answer.queue, answer.pending, answer.packets, number, band,
                 holds, not holds and name in able, False, False, False,
             )  # fmt: skip
         figures = self._select(
@@ -85,8 +88,14 @@ class Selector:
         summary = HolderSummary._make(figures)
         hit, partial = chosen.holders > 0, bool(parts) and any(name in parts for name in fetchers)
         return Plan(
-            senders, fetchers, chosen.fetch_s, hit, partial, summary, helpers, holders, snrs
-        )
+            senders, fetchers, chosen.fetch_s, hit, partial, summary, helpers, holders, snrs,
+            received, self._band_signals(helpers, count) if self._several_bands else (),
+        )  # fmt: skip
+
+    def _band_signals(self, helpers: tuple[str, ...], count: int) -> tuple[float, ...]:
+        offers = self._chooser.request._answers.offers[:count]
+        by_band = {offer.band: offer._band_signal for offer in offers}
+        return tuple(by_band.get(self._sites[name][1], 0.0) for name in helpers)
 
     def latest_offers(self, plan: Plan) -> Iterator[Columns]:
         """Yield what the record shows of each offer, as the rule has just left it for `plan`."""

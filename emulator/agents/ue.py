@@ -19,6 +19,7 @@ from emulator.agents.messages import (
     Failure,
     File,
     Inquiry,
+    LinkFailure,
     Nack,
     Packet,
     Plan,
@@ -31,7 +32,14 @@ from emulator.agents.meters import RequestMeter
 from emulator.agents.selection import Answers, Selector
 from emulator.network import Network
 from emulator.radio.delivery import packets_in
-from emulator.results.served import INTERRUPTED, NO_ANSWER, SENDER_SILENT
+from emulator.results.served import (
+    INTERRUPTED,
+    NO_ANSWER,
+    NO_COVERAGE,
+    OUT_OF_REACH,
+    SENDER_SILENT,
+    USER_LEFT,
+)
 
 
 class Download:
@@ -41,6 +49,7 @@ class Download:
         self.request, self.wakeup, self.harq = request, wakeup, harq
         self.received = 0  # bytes
         self.is_complete = False
+        self.retries = 0
         self.unable: tuple[Address, ...] = ()  # helpers whose fetch has failed
         # The rest is about the present attempt.
         self.answers: dict[Address, Ack | Nack] = {}
@@ -48,12 +57,18 @@ class Download:
         self.silence: dict[Address, int] = {}  # polls that each sender has left unanswered
         self.failure: Failure | None = None
 
-    def start_again(self) -> Request:
+    @property
+    def has_advanced(self) -> bool:
+        """Whether the present attempt has brought any of the file."""
+        packets = self.harq.wanted if self.harq else 0
+        return self.received > self.request.offset or packets > self.request.first_packet
+
+    def start_again(self, request: Request) -> Request:
         """Begin the next attempt, which asks only for what has not come."""
         self.answers, self.plan, self.silence, self.failure = {}, None, {}, None
         self.request = replace(
-            self.request,
-            attempt=self.request.attempt + 1,
+            request,
+            attempt=request.attempt + 1,
             offset=self.received,
             first_packet=self.harq.wanted if self.harq else 0,
         )
@@ -88,7 +103,7 @@ class UE(Agent):
         The time before that is part of the delay, and counts as control.
         """
         download = self.downloads[request.number] = self._open(request)
-        while True:
+        while request.helpers:
             self.signal(request.helpers, Inquiry(request))
             answers = yield from self.collect_answers(download)
             if answers:
@@ -102,11 +117,18 @@ class UE(Agent):
                 self.signal(plan.senders, Cancel(request))
             else:
                 failure = Failure(NO_ANSWER)
-            if failure.final or request.attempt == self._retries:
+            # A handover that has brought the file further uses up no retry.
+            is_handover = failure.reason == OUT_OF_REACH
+            download.retries += not (is_handover and download.has_advanced)
+            if failure.final or download.retries > self._retries:
                 self._meter.failed(request, download.plan, failure.reason)
                 break
-            request = download.start_again()
-            self._meter.retried(request)
+            request = download.start_again(self._air.scan(request))
+            self._meter.retried(request, is_handover and bool(request.helpers))
+        else:
+            self._meter.failed(
+                request, None, USER_LEFT if math.isnan(request.place[0]) else NO_COVERAGE
+            )
         del self.downloads[request.number]
 
     def complete(self, request: Request) -> None:
@@ -123,12 +145,13 @@ class UE(Agent):
         request, selector = download.request, self._selector
         plan = selector.choose_senders(request, answers, download.unable)
         if self.record and selector.weighs_load:
-            self.record.offers(self.address, request, selector.latest_offers(plan))
+            self.record.asides("OFFER", request, selector.latest_offers(plan))
         return plan
 
     def receive_file(self, download: Download, plan: Plan) -> Process[Failure | None]:
         """Wait for the file, and poll its senders whenever the air has stayed quiet."""
         selected, patience = self.env.now, self._timeout
+        self._air.listen(download.request, plan)
         while not (download.is_complete or download.failure):
             if (yield download.wakeup.wait(self.env.now + patience)):
                 continue
@@ -138,6 +161,7 @@ class UE(Agent):
                 if any(download.silence.values()):
                     patience = self._timeout
                 self.poll(download, plan)
+        self._air.stop_listening(download.request)
         return None if download.is_complete else download.failure
 
     def poll(self, download: Download, plan: Plan) -> None:
@@ -151,11 +175,11 @@ class UE(Agent):
             download.failure = Failure(SENDER_SILENT)
 
     def on_ack(self, answer: Ack | Nack) -> None:
-        # An answer that comes too late for one attempt is as good for the next.
+        # An answer that comes too late for one attempt is as good for the next, if still in reach.
         download = self.downloads.get(answer.request.number)
-        if download and download.plan is None:
+        if download and download.plan is None and answer.sender in download.request.helpers:
             download.answers[answer.sender] = answer
-            if len(download.answers) == len(answer.request.helpers):
+            if len(download.answers) == len(download.request.helpers):
                 download.wakeup.notify()
 
     on_nack = on_ack
@@ -193,6 +217,11 @@ class UE(Agent):
             download.failure = error.failure
             download.wakeup.notify()
 
+    def on_link_failure(self, news: LinkFailure) -> None:
+        if download := self._awaiting(news.request):
+            download.failure = news.failure
+            download.wakeup.notify()
+
     def _open(self, request: Request) -> Download:
         harq = None
         if self._harq:
@@ -207,8 +236,4 @@ class UE(Agent):
     @staticmethod
     def _awaited(download: Download, plan: Plan) -> dict[Address, int]:
         """Return the senders that can still bring the whole file, with their unanswered polls."""
-        return download.silence or {
-            sender: 0
-            for sender in plan.senders
-            if sender in plan.fetchers or plan.holds[plan.helpers.index(sender)]
-        }
+        return download.silence or dict.fromkeys(plan.whole_senders, 0)

@@ -10,7 +10,10 @@ from emulator.agents.classes import load_classes
 from emulator.agents.coordinator import Coordinator
 from emulator.agents.media.air import FileAir
 from emulator.agents.media.beams import BeamformedAir, UserSlots
+from emulator.agents.media.changing import ChangingFileAir, ChangingPacketAir
+from emulator.agents.media.channel import Channel
 from emulator.agents.media.link import Link
+from emulator.agents.media.movement import Movement
 from emulator.agents.media.packets import PacketAir
 from emulator.agents.media.sharing import DISCIPLINES
 from emulator.agents.media.wires import PeerLinks, Wire
@@ -100,21 +103,27 @@ class Agents:
 
     def _air(self) -> FileAir | PacketAir:
         bus, meter, radios, scenario = self._bus, self._meter, self.radios, self._network.scenario
-        bandwidth = scenario.radio.bandwidth
+        radio = scenario.radio
         if mimo := scenario.mimo:
             if COORDINATOR in radios:
                 raise InputError(
                     f"topology.sites: [mimo] needs the name {COORDINATOR!r}. Rename it"
                 )
-            check_rates(mimo, len(radios), 8 * self._network.catalog.size_range[1] / bandwidth)
+            check_rates(
+                mimo, len(radios), 8 * self._network.catalog.size_range[1] / radio.bandwidth
+            )
             slots = UserSlots(bus, radios, mimo.users_per_cell)
             fading = Slots(mimo, len(radios), scenario.seed)
-            return BeamformedAir(bus, meter, radios, slots, bandwidth, fading)
-        sharing = DISCIPLINES[scenario.radio.sharing](bus)
-        if scenario.harq:
-            random = stream(scenario.seed, "downlink fading")
-            return PacketAir(bus, meter, radios, sharing, scenario.harq, random)
-        return FileAir(bus, meter, radios, sharing, bandwidth)
+            return BeamformedAir(bus, meter, radios, slots, radio, fading)
+        basics = bus, meter, radios, DISCIPLINES[radio.sharing](bus)
+        harq, random = scenario.harq, stream(scenario.seed, "downlink fading")
+        if radio.interference == "none" and not scenario.mobility:
+            return PacketAir(*basics, harq, random) if harq else FileAir(*basics, radio)
+        channel = Channel(bus.env, self._network)
+        movement = Movement(bus.env, self._network) if scenario.mobility else None
+        if harq:
+            return ChangingPacketAir(*basics, harq, random, radio.link_timeout, channel, movement)
+        return ChangingFileAir(*basics, radio, channel, movement)
 
     def _backhaul(self) -> list[BackhaulLink]:
         routes, above = self._network.routes, {}

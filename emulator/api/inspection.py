@@ -90,7 +90,9 @@ def _coverage_facts(sites: Points, scenario: Scenario) -> dict[str, Any]:
     boxed = scenario.topology.user_area == "box" and spans_an_area(sites.xy)
     densities = []
     for radius in sorted({*map(float, _RADII), scenario.topology.radius}):
-        users = place_users(sites.xy, radius, _SAMPLED_USERS, boxed, scenario.seed)
+        users = place_users(
+            sites.xy, np.full(len(sites), radius), _SAMPLED_USERS, boxed, scenario.seed
+        )
         density = round(mean_density(sites.xy, radius, users), 2)
         densities.append({"radius_m": radius, "density": density})
     gaps = KDTree(sites.xy).query(sites.xy, k=2)[0][:, 1]

@@ -10,7 +10,7 @@ from emulator.support.bundled import bundled
 
 
 def available() -> dict[str, dict[str, str]]:
-    """Return the bundled scenarios, topologies, traces and the policies, each with a line on it."""
+    """Return the bundled scenarios and inputs, and the policies, each with a line on it."""
     firsts = {policy: name for name, policy in reversed(online_policies().items())}
     online = {
         name: policy.summary if name == firsts[policy] else f"The same as {firsts[policy]}."
@@ -22,6 +22,7 @@ def available() -> dict[str, dict[str, str]]:
         },
         "topologies": {name: _comment(path) for name, path in bundled("topologies").items()},
         "traces": {name: _comment(path) for name, path in bundled("traces").items()},
+        "trajectories": {name: _comment(path) for name, path in bundled("trajectories").items()},
         "policies": online | OFFLINE_POLICIES,
     }
 

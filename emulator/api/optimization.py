@@ -16,7 +16,7 @@ from emulator.placement.listed import check_target, write_placement
 from emulator.placement.problem import Problem
 from emulator.placement.room import packets_of
 from emulator.placement.summary import offline_policies, summarise
-from emulator.runner.stock import policies_of
+from emulator.runner.stock import check_policies
 from emulator.scenario import Scenario, load
 from emulator.scenario.load import Source
 from emulator.support.errors import InputError
@@ -79,7 +79,7 @@ def optimize(
 
 def optimize_quietly(scenario: Scenario, out: str | Path | None, force: bool) -> Optimized:
     """Do what `optimize` does, without logging the warnings."""
-    policies_of(scenario)
+    check_policies(scenario)
     Rule(scenario.delivery)
     if out is not None:
         check_target(Path(out), scenario, force)

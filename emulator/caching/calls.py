@@ -10,6 +10,7 @@ from emulator.caching.core import (
 )
 from emulator.caching.table import ABSENT, find
 from emulator.radio.delivery import HolderSummary, saving
+from emulator.radio.sinr import signal_of
 from emulator.support.compiled import jitable
 
 
@@ -28,6 +29,8 @@ def on_request(
     summary: HolderSummary,
     place: int,
     snr: float,
+    received: float,
+    band_signal: float,
     held: bool,
     fetched: bool,
 ) -> bool:
@@ -39,7 +42,8 @@ def on_request(
     request.snr, request.holders = snr, summary.holders
     request.held, request.fetched, request.nearest = held, fetched, place == summary.nearest
     if core.weighs_delay:
-        request.saving = saving(core.links, size, summary, place, snr, held)
+        signal = signal_of(snr, received)
+        request.saving = saving(core.links, size, summary, place, signal, band_signal, held)
     _open_decision(core, now, queue)
     core.decision.weighed, core.decision.saving = core.weighs_delay, request.saving
     was_absent = core.slot == ABSENT

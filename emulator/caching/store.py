@@ -34,7 +34,7 @@ class Store:
 
     def __init__(self, network: Network, helper: int, policy: Policy) -> None:
         self._network, self._helper = network, helper
-        self.policy = policy
+        self.policy, self.settings = policy, network.cache_of(helper)
         self.parts: dict[int, int] = {}  # packets held of the files that are not held whole
         self._random = stream(network.scenario.seed, "policy", helper)
         self._residence: np.ndarray | None = None
@@ -50,7 +50,7 @@ class Store:
         """Set up a cache whose memory is that of a new one."""
         network, self._function = self._network, self.policy.new_function()
         self._link()
-        core, settings = self.core, network.scenario.cache_of(network.helpers[self._helper])
+        core, settings = self.core, self.settings
         core.links, core.q, core.latest_file = network.links[self._helper], settings.q, -1
         core.capacity, core.unit = settings.capacity.amount, UNITS[settings.capacity.unit]
         core.policy_at, core.weighs_delay = self.policy.address, self.policy.reads_saving

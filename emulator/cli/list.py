@@ -5,7 +5,7 @@ from emulator.cli.terminal import print_json, print_rows
 
 
 def command(as_json: Json = False) -> None:
-    """List the bundled scenarios, topologies, traces and the policies."""
+    """List the bundled scenarios, topologies, traces, trajectories and the policies."""
     from emulator.api.listing import available
 
     if as_json:

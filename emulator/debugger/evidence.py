@@ -79,7 +79,7 @@ class _Catch:
     def __call__(self, served: np.ndarray) -> None:
         place = self._request - self._seen
         if 0 <= place < len(served):
-            columns = RequestColumns(self._stored.warmed.network)
+            columns = RequestColumns(self._stored.warmed.network, self._request)
             self.row = columns(served[place : place + 1]).to_pylist()[0]
         self._seen += len(served)
         self._stored.progress("replaying", min(self._seen, self._request), self._request + 1)

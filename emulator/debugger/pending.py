@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from emulator.agents.inbox import Deadline
 from emulator.agents.media.link import Link, Transfer
+from emulator.agents.media.movement import Followed
 from emulator.agents.media.packets import Slot
 from emulator.agents.media.sharing import Group
 from emulator.agents.messages import NO_REQUEST, Request, request_of
@@ -49,8 +50,11 @@ def _timers(playback: Playback) -> Iterator[Due]:
                 yield Due(time, owner(subject.number), "REQUEST", "")
             case Fault():
                 yield Due(time, "", "DOWN" if time == subject.at else "UP", subject.target)
-            case Transfer() if subject.due == time:
-                yield end(subject.request, subject.links)
+            case Transfer() if subject.alarm == time and not subject.is_over:
+                yield end(subject.request, subject.links, ", or later" * (subject.due > time))
+            case Followed() if subject.is_open:
+                whom = playback.emulation.bus.name_of(subject.request.client)
+                yield Due(time, owner(subject.request.number), "step", f"of {whom}")
             case Group() if subject.heap and subject.alarm == time:
                 first = subject.heap[0][2]
                 yield end(first.request, first.links, ", or later" * (subject.due > time))

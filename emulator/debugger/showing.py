@@ -109,7 +109,7 @@ class _View:
         return self._link(self._agents.links()[place])
 
     def _helper(self, station: BaseStation) -> list[str]:
-        store, settings = station.cache.store, self._network.scenario.cache_of(station.name)
+        store, settings = station.cache.store, station.cache.store.settings
         used, unit = store.core.files.used, settings.capacity.unit
         taken = size(used) if unit == "bytes" else f"{used + sum(store.parts.values()):,}"
         state = "" if station.up else " (down)"
@@ -146,18 +146,22 @@ class _View:
 
     def _ue(self, user: int) -> list[str]:
         topology = self._network.topology
-        coverage, (x, y) = topology.coverage, topology.users.xy[user]
-        links = range(coverage.starts[user], coverage.starts[user + 1])
+        name, place = topology.users.names[user], topology.users.xy[[user]]
+        if topology.mobility:
+            place = topology.mobility.places(np.array([user], np.int32), np.array([self._now]))
+        (x, y), helpers = place[0], topology.cover(place).helpers
+        distances = np.hypot(*(topology.sites.xy[helpers] - place).T)
         in_range = [
-            f"{topology.sites.names[coverage.helpers[link]]} ({coverage.distances[link]:.0f} m)"
-            for link in links
+            f"{topology.sites.names[helper]} ({distance:.0f} m)"
+            for helper, distance in zip(helpers, distances, strict=True)
         ]
-        name = topology.users.names[user]
-        if self._network.workload.roaming:
+        if self._network.workload.roaming and not topology.mobility:
             lines = wrap(f"{name}, whose position comes with each request")
+        elif np.isnan(x):
+            lines = wrap(f"{name}, who is not there at this time")
         else:
             lines = wrap(f"{name}, at x = {x:.0f} m, y = {y:.0f} m")
-            lines += wrap(self._some(in_range), "  in range  ")
+            lines += wrap(self._some(in_range) or "no helper", "  in range  ")
         ue = self._agents.ues.get(user)
         rows = []
         for number, download in ue.downloads.items() if ue else ():

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emulator.radio.delivery import LinkParameters, air_time
+from emulator.radio.sinr import sinr_of
+from emulator.support.hashing import uniform_from
 from emulator.support.records import Record, method
 
 
@@ -17,6 +19,8 @@ class Offer(Record):
 
     snr: float
     """Of the link from the helper, as a linear ratio. Those of joint senders add up."""
+    _received: float  # on its band, as `radio.sinr` has it
+    _band_signal: float  # of the holders in its band, if there are several bands
     fetch_s: float
     """How long the helper would take to fetch the file on idle links, and 0 if it holds it."""
     fetch_queue_s: float
@@ -33,6 +37,8 @@ class Offer(Record):
     """With `[harq]`, how much it has of a file that it does not hold whole."""
     helper: int
     """Its row in `result.helpers`."""
+    band: int
+    """The number of its band. If the chosen span several, only the best band's send."""
     holds: bool
     """Whether it holds the file."""
     may_fetch: bool
@@ -45,6 +51,11 @@ class Offer(Record):
 
     _writable_ = ("sends", "cost")
 
+    @method
+    def sinr(self, snr: float) -> float:
+        """Return the SINR of senders in its band with this summed SNR. Only `full` lowers it."""
+        return sinr_of(snr, self._received)
+
 
 class Chosen(Record):
     """The offers that a rule has chosen, summed up."""
@@ -52,7 +63,7 @@ class Chosen(Record):
     senders: int
     holders: int  # among them
     fetchers: int
-    snr: float  # of those who have or get the whole file
+    sinr: float  # of those who have or get the whole file
     fetch_s: float  # of the slowest fetcher
 
 
@@ -95,16 +106,11 @@ class DeliveryRequest(Record):
 
     @method
     def air_time(self, snr: float) -> float:
-        """Return the seconds that the file takes on idle links, at the senders' summed SNR."""
+        """Return the seconds that the file takes on idle links, at the senders' SINR."""
         return air_time(self._answers.links, self.size, snr)
 
     @method
     def random(self) -> float:
         """Draw from [0, 1). The draws follow from the seed and the request, in either engine."""
         self._answers.draws += 1
-        # SplitMix64, seeded with the request's own draw.
-        mixed = np.float64(self._answers.draw).view(np.uint64)
-        mixed += np.uint64(self._answers.draws) * np.uint64(0x9E3779B97F4A7C15)
-        mixed = (mixed ^ mixed >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-        mixed = (mixed ^ mixed >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-        return float((mixed ^ mixed >> np.uint64(31)) >> np.uint64(11)) / 2**53
+        return uniform_from(np.float64(self._answers.draw).view(np.uint64), self._answers.draws)

@@ -27,18 +27,18 @@ def fastest(offers: Sequence[Offer], request: DeliveryRequest) -> None:
     for offer in offers:
         snr += offer.snr * offer.holds
         joiner = offer if offer.candidate else joiner
-    direct = request.air_time(snr)
+    direct = request.air_time(joiner.sinr(snr))
     if joiner.candidate and joiner.fetch_s < direct:
-        joiner.sends = joiner.fetch_s + request.air_time(snr + joiner.snr) < direct
+        joiner.sends = joiner.fetch_s + request.air_time(joiner.sinr(snr + joiner.snr)) < direct
 
 
 @delivery_rule()
 def single(offers: Sequence[Offer], request: DeliveryRequest) -> None:
-    """Only the holder with the best SNR sends: the baseline without CoMP."""
-    best, best_snr = offers[0], 0.0
+    """Only the holder with the best SINR sends: the baseline without CoMP."""
+    best, best_sinr = offers[0], 0.0
     for offer in offers:
-        snr = offer.snr * (offer.holds if request.holders else offer.candidate)
-        best, best_snr = offer if snr > best_snr else best, max(snr, best_snr)
+        sinr = offer.sinr(offer.snr) * (offer.holds if request.holders else offer.candidate)
+        best, best_sinr = offer if sinr > best_sinr else best, max(sinr, best_sinr)
     best.sends = True
 
 
@@ -71,13 +71,14 @@ def _all_idle(offers: Sequence[Offer]) -> bool:
 
 def _choose_holders(offers: Sequence[Offer], request: DeliveryRequest) -> float:
     """Add the holder that lowers the cost the most, while one does. Return that cost."""
-    cost, snr, crowd, price = math.inf, 0.0, 0, 0.0
+    cost, snr, crowd, price, band = math.inf, 0.0, 0, 0.0, 0
     while True:
         best, least = offers[0], cost
         for offer in offers:
-            if offer.holds and not offer.sends:
+            if offer.holds and not offer.sends and (snr == 0 or offer.band == band):
+                sinr = offer.sinr(snr + offer.snr)
                 offer.cost = _cost_of_sending(
-                    request, snr + offer.snr, max(crowd, _crowd(offer)), price + _price(offer)
+                    request, sinr, max(crowd, _crowd(offer)), price + _price(offer)
                 )
                 if offer.cost < least:
                     best, least = offer, offer.cost
@@ -85,18 +86,18 @@ def _choose_holders(offers: Sequence[Offer], request: DeliveryRequest) -> float:
             return cost
         best.sends = True
         cost, snr, price = least, snr + best.snr, price + _price(best)
-        crowd = max(crowd, _crowd(best))
+        crowd, band = max(crowd, _crowd(best)), best.band
 
 
-def _cost_of_sending(request: DeliveryRequest, snr: float, crowd: int, price: float) -> float:
+def _cost_of_sending(request: DeliveryRequest, sinr: float, crowd: int, price: float) -> float:
     """A transfer shares the time of its most crowded radio, and takes air from all of them."""
-    return float(request.air_time(snr) * (1 + crowd + request.params.altruism * price))
+    return float(request.air_time(sinr) * (1 + crowd + request.params.altruism * price))
 
 
 def _cost_of_fetching(offer: Offer, request: DeliveryRequest) -> float:
     """A fetch holds others up for as long as they hold it up."""
     fetch = float(offer.fetch_s + (1 + request.params.altruism) * offer.fetch_queue_s)
-    return fetch + _cost_of_sending(request, offer.snr, _crowd(offer), _price(offer))
+    return fetch + _cost_of_sending(request, offer.sinr(offer.snr), _crowd(offer), _price(offer))
 
 
 def _crowd(offer: Offer) -> int:

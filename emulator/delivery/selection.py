@@ -1,7 +1,8 @@
 """From the helpers' offers to who sends and who fetches, as both engines do it."""
 
-from emulator.delivery.offers import Answers, DeliveryRequest
+from emulator.delivery.offers import Answers, DeliveryRequest, Offer
 from emulator.radio.delivery import NOBODY, HolderSummary
+from emulator.radio.sinr import signal_of, sinr_of
 from emulator.support.callbacks import call, call_python
 from emulator.support.compiled import jitable
 
@@ -16,9 +17,11 @@ def select(request: DeliveryRequest, count: int, draw: float) -> HolderSummary:
         offers[summary.candidate].candidate = True
     request.holders, answers.count, answers.draw, answers.draws = summary.holders, count, draw, 0
     call(answers.rule_at, request)
+    if answers.links.several_bands:
+        _keep_to_one_band(answers)
 
     chosen, senders, holders, fetchers = answers.chosen, 0, 0, 0
-    holders_snr = fetchers_snr = fetch_s = 0.0
+    holders_snr = fetchers_snr = fetch_s = received = 0.0
     for place in range(count):
         offer = offers[place]
         serves = offer.sends & offer.holds
@@ -27,11 +30,51 @@ def select(request: DeliveryRequest, count: int, draw: float) -> HolderSummary:
         holders_snr += offer.snr * serves
         fetchers_snr += offer.snr * fetches
         fetch_s = max(fetch_s, offer.fetch_s * fetches)
+        received = offer._received if offer.sends else received
     chosen.senders, chosen.holders, chosen.fetchers = senders, holders, fetchers
-    chosen.snr, chosen.fetch_s = holders_snr + fetchers_snr, fetch_s
+    chosen.sinr, chosen.fetch_s = sinr_of(holders_snr + fetchers_snr, received), fetch_s
     if holders + fetchers == 0:
         _complete_parts(answers)
     return summary
+
+
+@jitable
+def _keep_to_one_band(answers: Answers) -> None:
+    """Of the chosen, those go ahead whose band has the best holders, or else the best fetchers."""
+    offers, best, merit = answers.offers, NOBODY, (0.0, 0.0)
+    for place in range(answers.count):
+        holders = others = 0.0
+        for other in range(answers.count):
+            offer = offers[other]
+            if offer.sends and offer.band == offers[place].band:
+                holders += _signal(offer) * offer.holds
+                others += _signal(offer) * (not offer.holds)
+        if (holders, others) > merit:
+            best, merit = offers[place].band, (holders, others)
+    for place in range(answers.count):
+        offers[place].sends &= offers[place].band == best
+
+
+@jitable
+def _signal(offer: Offer) -> float:
+    return signal_of(offer.snr, offer._received)
+
+
+@jitable
+def _sum_by_band(answers: Answers, count: int) -> tuple[float, float]:
+    """Note each offer's `_band_signal`. Return the greatest, and that of the next best band."""
+    offers, best, best_signal, second_signal = answers.offers, NOBODY, 0.0, 0.0
+    for place in range(count):
+        offer, total = offers[place], 0.0
+        for other in range(count):
+            total += _signal(offers[other]) * (
+                offers[other].holds and offers[other].band == offer.band
+            )
+        offer._band_signal = total
+        if offer.band != best:
+            second_signal = max(second_signal, min(best_signal, total))
+            best, best_signal = offer.band if total > best_signal else best, max(best_signal, total)
+    return best_signal, second_signal
 
 
 @jitable
@@ -52,40 +95,47 @@ def _summarise(answers: Answers, count: int, draw: float) -> HolderSummary:
     """Who holds a file is hard to predict, so this goes without branches where it can."""
     offers, able = answers.offers, answers.able
     holders, choices, nearest, best = 0, 0, count, NOBODY
-    holders_snr = best_snr = second_snr = 0.0
+    holders_signal = best_signal = second_signal = 0.0
     for place in range(count):
         offer = offers[place]
-        snr = offer.snr * offer.holds
+        signal = _signal(offer) * offer.holds
         nearest = min(nearest, place if offer.holds else count)
         holders += offer.holds
-        holders_snr += snr
-        best = place if snr > best_snr else best
-        best_snr, second_snr = max(best_snr, snr), max(second_snr, min(best_snr, snr))
+        holders_signal += signal
+        best = place if signal > best_signal else best
+        best_signal, second_signal = (
+            max(best_signal, signal),
+            max(second_signal, min(best_signal, signal)),
+        )
         able[choices] = place
         choices += offer.may_fetch
     if not holders:
         nearest = able[0]
+    other_band_signal = 0.0
+    if answers.links.several_bands:
+        holders_signal, other_band_signal = _sum_by_band(answers, count)
 
-    candidate, candidate_snr, next_candidate_snr = NOBODY, 0.0, 0.0
+    candidate, candidate_signal, next_candidate_signal = NOBODY, 0.0, 0.0
     if answers.links.best_fetcher:
         for choice in range(choices):
-            snr = offers[able[choice]].snr
-            candidate = able[choice] if snr > candidate_snr else candidate
-            next_candidate_snr = max(next_candidate_snr, min(candidate_snr, snr))
-            candidate_snr = max(candidate_snr, snr)
+            signal = _signal(offers[able[choice]])
+            candidate = able[choice] if signal > candidate_signal else candidate
+            next_candidate_signal = max(next_candidate_signal, min(candidate_signal, signal))
+            candidate_signal = max(candidate_signal, signal)
     elif choices:
         choice = int(draw * choices)
         following = able[choice + 1 if choice + 1 < choices else 0]
-        candidate, candidate_snr = able[choice], offers[able[choice]].snr
-        next_candidate_snr = offers[following].snr * (choices > 1)
+        candidate, candidate_signal = able[choice], _signal(offers[able[choice]])
+        next_candidate_signal = _signal(offers[following]) * (choices > 1)
     return HolderSummary(
         holders,
-        holders_snr,
+        holders_signal,
+        other_band_signal,
         nearest,
         best,
-        best_snr,
-        second_snr,
+        best_signal,
+        second_signal,
         candidate,
-        candidate_snr,
-        next_candidate_snr,
+        candidate_signal,
+        next_candidate_signal,
     )

@@ -41,13 +41,13 @@ class FastEngine:
     """Serves requests one after another on ideal links, and updates the stores in place."""
 
     def __init__(self, network: Network, stores: list[Store]) -> None:
-        scenario, workload, links = network.scenario, network.workload, network.links[0]
+        scenario, workload = network.scenario, network.workload
         self._stores, self._chooser = stores, Chooser(Rule(scenario.delivery), network.links)
         self._settings = Settings(
             control_latency=scenario.control.latency,
             round_cells=len(workload.cells) if workload.in_rounds else 0,
-            first_cell=workload.cells[0],
-            uniform=not scenario.backhaul.graph and links.lowest_snr == links.highest_snr,
+            first_cell=workload.cells[0] if workload.in_rounds else 0,
+            uniform=not scenario.backhaul.graph and network.has_equal_links,
         )
         if peers := scenario.cooperation:
             settings = self._settings
@@ -62,7 +62,7 @@ class FastEngine:
     def serve(self, block: Block) -> np.ndarray:
         """Serve a block and return its `Served` rows, which the next call overwrites."""
         served = self._served[: len(block.files)]
-        columns: list[Any] = [*block[1:-1], *block.coverage, self._addresses]
+        columns: list[Any] = [*block[1:-1], *block.coverage[:-1], self._addresses]
         columns += [self._seconds_per_byte, self._savings, served, self.tallies]
         settings, request = map(ctypes.addressof, (self._settings, self._chooser.request))
         with blaming():

@@ -24,7 +24,8 @@ from emulator.caching.table import (
 from emulator.delivery.offers import Answers, DeliveryRequest, Offer
 from emulator.delivery.selection import select
 from emulator.radio.delivery import HolderSummary, LinkParameters, air_time, fetch_time, saving
-from emulator.results.served import HIT, MISS, PEER, HelperTally, Served
+from emulator.radio.sinr import signal_of
+from emulator.results.served import FAILED, HIT, MISS, NO_COVERAGE, PEER, HelperTally, Served
 from emulator.support.compiled import lean
 from emulator.support.pointers import record_at
 from emulator.support.records import Record
@@ -64,6 +65,7 @@ class Batch(NamedTuple):
     starts: Sequence[int]
     helpers: Sequence[int]
     snrs: Sequence[float]
+    received: Sequence[float]
     stores: Sequence[int]  # their addresses
     seconds_per_byte: MutableSequence[float]  # on the air, by the number of senders
     savings: Sequence[CachedSaving]
@@ -81,15 +83,29 @@ def serve(settings: Settings, batch: Batch, request: DeliveryRequest) -> None:
             if index + 2 * _AHEAD < len(batch.files):
                 _prefetch(batch, index + _AHEAD, index + 2 * _AHEAD)
             _serve_one(settings, batch, request, index, first, 1)
-        else:
+        elif count:
             _serve_one(settings, batch, request, index, first, count)
+        else:
+            _fail(batch, index)
+
+
+@lean
+def _fail(batch: Batch, index: int) -> None:
+    served = batch.served[index]
+    served.time, served.user = batch.times[index], batch.users[index]
+    served.file, served.size = batch.files[index], batch.sizes[index]
+    served.delay = served.control = served.fetch = served.radio = 0.0
+    served.holders = served.transmitters = 0
+    served.outcome, served.reason, served.sinr = FAILED, NO_COVERAGE, math.nan
+    served.round = NO_ROUND
 
 
 @lean
 def _prefetch(batch: Batch, soon: int, later: int) -> None:
     """Prefetch for two coming requests, since a lone helper has no work to hide a wait behind."""
-    first = batch.stores[batch.helpers[batch.starts[batch.locations[soon]]]]
-    second = batch.stores[batch.helpers[batch.starts[batch.locations[later]]]]
+    last = len(batch.helpers) - 1  # a place without coverage may start beyond it
+    first = batch.stores[batch.helpers[min(batch.starts[batch.locations[soon]], last)]]
+    second = batch.stores[batch.helpers[min(batch.starts[batch.locations[later]], last)]]
     # A policy's window of counts, if it has one, is a larger table than its cache.
     prefetch_entry(record_at(first + core_of(first).counts_offset, Table), batch.files[soon])
     prefetch_bucket(record_at(second + core_of(second).counts_offset, Table), batch.files[later])
@@ -111,6 +127,7 @@ def _serve_one(
         core = core_of(batch.stores[helper])
         slot = core.slot = find(core.files, file)
         offer.helper, offer.snr = helper, batch.snrs[first + place]
+        offer.band, offer._received = core.links.band, batch.received[first + place]
         offer.holds, offer.may_fetch = slot != ABSENT, slot == ABSENT
         offer.fetch_s = fetch_time(core.links, size) * (slot == ABSENT)
         offer.candidate, offer.sends, offer.cost = False, False, math.nan
@@ -127,12 +144,13 @@ def _serve_one(
 def _deliver(settings: Settings, batch: Batch, answers: Answers, served: Served) -> None:
     """Work out how long the chosen senders take. They start when the last fetch is over."""
     chosen, senders = answers.chosen, answers.chosen.senders
-    served.outcome = HIT if chosen.holders else MISS
+    served.outcome, served.reason = HIT if chosen.holders else MISS, 0
+    served.sinr = chosen.sinr
     served.transmitters, served.fetch = senders, chosen.fetch_s
     with_ready = (chosen.fetchers > 0) & (senders > 1)
     served.control = 3 * settings.control_latency + with_ready * settings.control_latency
     if not (settings.uniform and batch.seconds_per_byte[senders]):
-        batch.seconds_per_byte[senders] = air_time(answers.links, 1, chosen.snr)
+        batch.seconds_per_byte[senders] = air_time(answers.links, 1, chosen.sinr)
     served.radio = served.size * batch.seconds_per_byte[senders]
 
 
@@ -208,5 +226,7 @@ def _saving(
     cached = batch.savings[(summary.holders * 3 + candidates) * 2 + offer.holds]
     if cached.size != size or not settings.uniform:
         cached.size = size
-        cached.seconds = saving(links, size, summary, place, offer.snr, offer.holds)
+        signal = signal_of(offer.snr, offer._received)
+        band_signal = offer._band_signal if links.several_bands else summary.holders_signal
+        cached.seconds = saving(links, size, summary, place, signal, band_signal, offer.holds)
     return cached.seconds

@@ -1,5 +1,7 @@
 """The ways in which a scenario departs from what the expected delay assumes."""
 
+import math
+
 import numpy as np
 
 from emulator.placement.cells import LONGEST_MISS
@@ -23,9 +25,11 @@ def _of_demand(problem: Problem) -> dict[str, object]:
     network = problem.network
     scenario, workload = network.scenario, network.workload
     settings, spread_key = scenario.workload, scenario.radio.spread_key
-    positions = workload.warmup + workload.requests if workload.roaming else 0
-    if scenario.radio.snr_at_1m and not (workload.roaming or problem.uses_rings):
+    positions: float = workload.warmup + workload.requests if workload.roaming else 0
+    if network.snr_follows_place and not (workload.roaming or problem.uses_rings):
         positions = len(network.topology.users)
+    if network.topology.mobility:
+        positions = math.inf
     return {
         "workload.path: popularity is counted over the whole trace, and who asks is taken to be "
         "independent of what is asked.":
@@ -70,7 +74,7 @@ def _of_harq(problem: Problem, placement: Placement, by_cells: bool) -> dict[str
         "harq.kind: a joint transmission is taken to need the attempts of Chase combining.":
             harq.kind == "incremental" and joint,
         "harq: a sum of unequal faded SNRs is taken to be gamma-distributed.":
-            joint and links.lowest_snr < links.highest_snr,
+            joint and not network.has_equal_links,
         "backhaul.latency: it is no whole number of slots, so the two links' slots do not line up.":
             has_parts and scenario.fronthaul and abs(wait - round(wait)) > 1e-6,
         "harq.packet_size: the delay of a miss is scaled from that of a typical file.":

@@ -42,7 +42,7 @@ def thresholds(problem: Problem) -> Thresholds | None:
         return None
     held = problem.capacities // weights
     fetches = [fetch_time(own, size) for own in network.links]
-    uniform = np.ptp(held) == np.ptp(fetches) == links.highest_snr - links.lowest_snr == 0
+    uniform = np.ptp(held) == np.ptp(fetches) == 0 and network.has_equal_links
     joint = links.joint and not links.fetcher_joins and not network.topology.nearest_only
     if not (uniform and joint and held[0] > 0 and scenario.harq is None):
         return None
@@ -52,7 +52,9 @@ def thresholds(problem: Problem) -> Thresholds | None:
         if lower_rank > len(problem.ranking):
             return None
         more, less = problem.popularity[problem.ranking[[rank - 1, lower_rank - 1]]]
-        fewer, joined = (air_time(links, size, k * links.lowest_snr) for k in (copies, copies + 1))
+        fewer, joined = (
+            air_time(links, size, k * links.lowest_signal) for k in (copies, copies + 1)
+        )
         return float(more / less * (fewer - joined))
 
     files = int(held[0])

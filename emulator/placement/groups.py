@@ -6,9 +6,12 @@ import numpy as np
 
 from emulator.network import Network
 from emulator.radio.chain import RINGS, rings
-from emulator.radio.snr import mean_snr, spread_snr
+from emulator.radio.snr import spread_snr
+from emulator.support.errors import InputError
 from emulator.support.randomness import stream
 from emulator.topology import Coverage
+from emulator.topology.coverage import links_of
+from emulator.topology.mobility import ANYONE
 from emulator.workload import Requests
 
 MAX_POSITIONS = 20_000  # that are kept apart, where each has SNRs of its own
@@ -18,7 +21,8 @@ SPREAD_DRAWS = 8192
 class Groups(NamedTuple):
     """Group g sends `shares[g]` of the requests, over links `starts[g]` up to `starts[g + 1]`.
 
-    The nearest helper comes first. A link with an SNR of 0 leads to a cooperating peer.
+    The nearest helper comes first. `snrs` are the links' signals, as `radio.sinr` has them, and a
+    link with 0 leads to a cooperating peer.
     """
 
     shares: np.ndarray
@@ -31,23 +35,44 @@ class Groups(NamedTuple):
         return np.diff(self.starts)
 
     def take(self, groups: np.ndarray, shares: np.ndarray) -> "Groups":
-        starts, links = Coverage(self.starts, self.helpers, self.snrs).links_of(groups)
+        starts, links = links_of(self.starts, groups)
         return Groups(shares, starts, self.helpers[links], self.snrs[links])
 
 
 def group_users(network: Network, as_rings: bool) -> Groups:
     """Return the groups of a network's users or, where it `fills_a_cell`, that cell's rings."""
-    if network.workload.roaming:
-        groups = _sample_requests(network)
+    scenario, topology = network.scenario, network.topology
+    if scenario.harq and scenario.radio.interference == "full":
+        raise InputError(
+            "radio.interference: the expected delay under [harq] knows no fading interferers, so "
+            "no placement can be optimised or weighed. Use an online policy, or remove one of them"
+        )
+    if topology.mobility:
+        anyone, until = np.full(MAX_POSITIONS, ANYONE, np.int32), network.workload.duration
+        _, places = topology.mobility.sample(stream(scenario.seed, "placement"), anyone, until)
+        groups = _merge_or_thin(network, _covered(topology.cover(places), np.ones(len(places))))
+    elif network.workload.roaming:
+        groups = _spread(network, _sample_requests(network))
     elif as_rings:
         groups = _spread(network, _rings(network))
     else:
-        shares = _user_shares(network)
-        asking = np.flatnonzero(shares)
-        users = Groups(shares, *network.workload.coverage).take(asking, shares[asking])
-        by_distance = network.scenario.radio.snr_at_1m is not None
-        groups = _spread(network, _thin(users) if by_distance else _merge(network, users))
-    return _add_peers(groups, len(network.helpers)) if network.scenario.cooperation else groups
+        users = _covered(topology.coverage, _user_weights(network))
+        groups = _spread(network, _merge_or_thin(network, users))
+    return _add_peers(groups, len(network.helpers)) if scenario.cooperation else groups
+
+
+def _covered(coverage: Coverage, weights: np.ndarray) -> Groups:
+    """Return a group for each place that asks and has a helper. The others' requests fail."""
+    asking = np.flatnonzero(weights * coverage.counts)
+    if not len(asking):
+        raise InputError("topology: no user has coverage, so there is nothing to place files for")
+    everyone = Groups(weights, coverage.starts, coverage.helpers, coverage.signals)
+    return everyone.take(asking, weights[asking] / weights[asking].sum())
+
+
+def _merge_or_thin(network: Network, users: Groups) -> Groups:
+    differ = network.snr_follows_place or np.ptp(users.snrs)
+    return _thin(users) if differ else _merge(network, users)
 
 
 def fills_a_cell(network: Network) -> bool:
@@ -55,27 +80,29 @@ def fills_a_cell(network: Network) -> bool:
     scenario, topology = network.scenario, network.topology
     scattered = not topology.listed_users and len(topology.users) >= RINGS
     one_cell = len(topology.sites) == 1 and network.workload.trace is None
-    return bool(scenario.harq and scenario.radio.snr_at_1m and scattered and one_cell)
+    has_law = network.snr_follows_place and topology.radio_map.is_plain
+    return bool(scenario.harq and has_law and scattered and one_cell)
 
 
 def _rings(network: Network) -> Groups:
-    distances, shares = rings(network.topology.radius)
-    snrs = mean_snr(network.scenario.radio, distances)
+    radio_map = network.topology.radio_map
+    distances, shares = rings(radio_map.ranges[0])
+    snrs = radio_map.typical_snrs(0, distances)
     return Groups(shares, np.arange(RINGS + 1), np.zeros(RINGS, np.int32), snrs)
 
 
-def _user_shares(network: Network) -> np.ndarray:
+def _user_weights(network: Network) -> np.ndarray:
     workload, users = network.workload, len(network.topology.users)
     counts = np.ones(users)
     if workload.in_rounds:
-        homes = network.topology.coverage.helpers
-        counts /= np.bincount(homes)[homes]
+        coverage = network.topology.coverage
+        counts[coverage.counts > 0] /= np.bincount(coverage.helpers)[coverage.helpers]
     elif workload.trace is not None and workload.trace.users is not None:
         requests, counts = Requests(workload), np.zeros(users)
         for phase in (requests.warmup, requests.measured):
             for block in phase():
                 counts += np.bincount(block.users, minlength=users)
-    return counts / counts.sum()
+    return counts
 
 
 def _sample_requests(network: Network) -> Groups:
@@ -85,17 +112,9 @@ def _sample_requests(network: Network) -> Groups:
     requests, parts = Requests(workload), []
     for phase in (requests.warmup, requests.measured):
         for block in phase():
-            locations = block.locations[-block.first % step :: step]
-            parts.append(
-                Groups(np.empty(0), *block.coverage).take(locations, np.ones(len(locations)))
-            )
-    counts = np.concatenate([part.counts for part in parts])
-    groups = Groups(
-        np.full(len(counts), 1 / len(counts)),
-        np.concatenate([[0], np.cumsum(counts)]),
-        np.concatenate([part.helpers for part in parts]),
-        np.concatenate([part.snrs for part in parts]),
-    )
+            parts.append(block.coverage.places[block.locations[-block.first % step :: step]])
+    places = np.concatenate(parts)
+    groups = _covered(network.topology.cover(places), np.ones(len(places)))
     return _merge(network, groups) if np.ptp(groups.snrs) == 0 else groups
 
 

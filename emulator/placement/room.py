@@ -8,14 +8,15 @@ from emulator.scenario.units import Capacity
 
 
 def capacity_of(network: Network, helper: int) -> Capacity:
-    return network.scenario.cache_of(network.helpers[helper]).capacity
+    return network.cache_of(helper).capacity
 
 
 def key_of(network: Network, helper: int, key: str) -> str:
     """Return the scenario key that gave a helper one of its cache settings, for a message."""
-    name = network.helpers[helper]
-    own = network.scenario.helpers.get(name)
-    return f"helpers.{name}.{key}" if own and key in own.model_fields_set else f"cache.{key}"
+    tables = [
+        name for name, own in network.site_tables(helper).items() if key in own.model_fields_set
+    ]
+    return f"{['cache', *tables][-1]}.{key}"
 
 
 def packets_of(network: Network, sizes: np.ndarray) -> np.ndarray:

@@ -9,9 +9,9 @@ from emulator.placement.attempts import joint_attempts
 from emulator.radio.delivery import (
     NOBODY,
     LinkParameters,
-    air_time,
     idle_delay,
     packets_in,
+    signal_time,
 )
 from emulator.support.compiled import compiled, jitable
 from emulator.support.pointers import records_at
@@ -81,10 +81,13 @@ def _delay(
     shared = links[0]
     joint_snr = squares = 0.0
     best, candidate, at_peer = NOBODY, NOBODY, False
+    band = _best_band(paths, links, group, holds) if shared.several_bands else 0
     for link in range(first, end):
         snr, held = paths.snrs[link], holds[paths.helpers[link]]
         if snr == 0:
             at_peer |= held
+        elif held and shared.several_bands and links[paths.helpers[link]].band != band:
+            continue
         elif held:
             joint_snr, squares = joint_snr + snr, squares + snr * snr
             best = link if best == NOBODY or snr > paths.snrs[best] else best
@@ -109,6 +112,21 @@ def _delay(
 
 
 @jitable
+def _best_band(paths: Paths, links: Sequence[LinkParameters], group: int, holds: np.ndarray) -> int:
+    """Return the band whose holders would serve a group best."""
+    best, best_signal = NOBODY, 0.0
+    for link in range(paths.starts[group], paths.starts[group + 1]):
+        band, signal = links[paths.helpers[link]].band, 0.0
+        for other in range(paths.starts[group], paths.starts[group + 1]):
+            helper = paths.helpers[other]
+            if holds[helper] and links[helper].band == band and (links[0].joint or other == link):
+                signal += paths.snrs[other]
+        if signal > best_signal:
+            best, best_signal = band, signal
+    return best
+
+
+@jitable
 def _hit_delay(
     paths: Paths, links: LinkParameters, size: float, best: int, joint_snr: float, squares: float
 ) -> float:
@@ -127,7 +145,7 @@ def _fetched_delay(
     """Return the delay if the helper at the end of `link` is the one that fetches, if any does."""
     if not links.slot:
         delay = idle_delay(links, size, joint_snr, paths.snrs[link])
-        joins = paths.ready_s > 0 and joint_snr > 0 and delay < air_time(links, size, joint_snr)
+        joins = paths.ready_s > 0 and joint_snr > 0 and delay < signal_time(links, size, joint_snr)
         return delay + paths.ready_s * joins
     slots = packets_in(links, size) * paths.miss_slots[link]
     return float(links.fetch_latency + size * links.fetch_seconds_per_byte + slots * links.slot)

@@ -2,6 +2,7 @@
 
 A UE uses these estimates to choose its senders, and a helper to weigh its copy. The fast engine
 also reports them as the delay. The agents never do: there a delay is the time that passed.
+They add up the links' *signals*, which are their SNRs unless `radio.sinr` says otherwise.
 
 JT is Ricardo, Neglia and Spyropoulos, "Caching Policies for Delay Minimization in Small Cell
 Networks with Joint Transmissions"; HS is their "Caching Heterogeneous Size Content in Small Cell
@@ -11,6 +12,7 @@ Networks with CoMP Joint Transmissions".
 import math
 from typing import NamedTuple
 
+from emulator.radio.sinr import efficiency
 from emulator.support.compiled import jitable
 from emulator.support.records import Record
 
@@ -24,10 +26,14 @@ class LinkParameters(Record):
     fetcher_joins: bool  # one more helper fetches and joins them, if that is quicker
     best_fetcher: bool  # the non-holder with the best SNR fetches, not a random one
     bandwidth: float
+    lte: bool  # its curve gives the rate, not Shannon's
+    interfered: bool  # every station always sends
+    band: int
+    several_bands: bool
     fetch_latency: float  # the round trip from this helper to the cloud
     fetch_seconds_per_byte: float  # on the way from the cloud
-    lowest_snr: float  # these three bound what any request can meet
-    highest_snr: float
+    lowest_signal: float  # these three set the scale of Δd
+    highest_signal: float
     most_helpers: int
     slot: float  # with HARQ, the time of an attempt; 0 without
     packets: int  # in every file, unless packet_size is set
@@ -40,18 +46,19 @@ class HolderSummary(NamedTuple):
     """What a UE learns from the answers to its inquiry, and passes on in SELECT.
 
     Helpers are named by their place among the answers, nearest first. The fetch candidate is a
-    helper without the file; an SNR of 0 means that there is no such helper.
+    helper without the file; a signal of 0 means that there is no such helper.
     """
 
     holders: int
-    holders_snr: float
+    holders_signal: float  # of those in the band where that is greatest
+    other_band_signal: float  # and in the next best band
     nearest: int  # the nearest holder or, on a miss, the nearest helper
-    best: int  # the holder with the best SNR
-    best_snr: float
-    second_snr: float
+    best: int  # the holder with the best signal
+    best_signal: float
+    second_signal: float
     candidate: int  # the helper that fetches, if one does
-    candidate_snr: float
-    next_candidate_snr: float  # of the one that would fetch if the candidate held the file
+    candidate_signal: float
+    next_candidate_signal: float  # of the one that would fetch if the candidate held the file
 
 
 @jitable
@@ -61,20 +68,21 @@ def packets_in(links: LinkParameters, size: float) -> int:
 
 
 @jitable
-def shannon_time(size: float, bandwidth: float, snr: float) -> float:
-    """Return the time of `size` bytes at the capacity of a channel (JT eq. 1)."""
-    return 8 * size / (bandwidth * math.log2(1 + snr))
+def air_time(links: LinkParameters, size: float, sinr: float) -> float:
+    """Return the time of a file on the downlink at a joint SINR.
+
+    With HARQ this is a rough guide for policies: type I over one fading link of that mean SINR.
+    """
+    if links.slot:
+        return packets_in(links, size) * links.slot * math.exp(min(links.threshold / sinr, 20.0))
+    rate = links.bandwidth * efficiency(sinr, links.lte)
+    return 8 * size / rate if rate else math.inf
 
 
 @jitable
-def air_time(links: LinkParameters, size: float, snr: float) -> float:
-    """Return the time of a file on the downlink at a joint SNR.
-
-    With HARQ this is a rough guide for policies: type I over one fading link of that mean SNR.
-    """
-    if links.slot:
-        return packets_in(links, size) * links.slot * math.exp(min(links.threshold / snr, 20.0))
-    return shannon_time(size, links.bandwidth, snr)
+def signal_time(links: LinkParameters, size: float, signal: float) -> float:
+    """Return the same for the senders' summed signals."""
+    return air_time(links, size, signal / max(1 - signal, 1e-15) if links.interfered else signal)
 
 
 @jitable
@@ -87,43 +95,50 @@ def fetch_time(links: LinkParameters, size: float) -> float:
 
 
 @jitable
-def idle_delay(
-    links: LinkParameters, size: float, holders_snr: float, candidate_snr: float
-) -> float:
+def idle_delay(links: LinkParameters, size: float, holders: float, candidate: float) -> float:
     """Return the delay without control messages (JT eq. 3, or HS eq. 3 if a fetcher joins).
 
-    `holders_snr` is the joint SNR of the holders that send, and 0 on a miss.
+    `holders` is the joint signal of the holders that send, and 0 on a miss.
     """
-    if holders_snr <= 0:
-        return fetch_time(links, size) + air_time(links, size, candidate_snr)
-    direct = air_time(links, size, holders_snr)
-    if links.fetcher_joins and candidate_snr > 0:
-        return min(
-            direct, fetch_time(links, size) + air_time(links, size, holders_snr + candidate_snr)
-        )
+    if holders <= 0:
+        return fetch_time(links, size) + signal_time(links, size, candidate)
+    direct = signal_time(links, size, holders)
+    if links.fetcher_joins and candidate > 0:
+        return min(direct, fetch_time(links, size) + signal_time(links, size, holders + candidate))
     return direct
 
 
 @jitable
 def saving(
-    links: LinkParameters, size: float, summary: HolderSummary, place: int, snr: float, held: bool
+    links: LinkParameters,
+    size: float,
+    summary: HolderSummary,
+    place: int,
+    signal: float,
+    band_signal: float,
+    held: bool,
 ) -> float:
-    """Return Δd: the delay that one helper's copy saves, or would save (JT eq. 9)."""
-    single = not links.joint
-    now_snr = summary.best_snr if single else summary.holders_snr
-    now = idle_delay(links, size, now_snr, summary.candidate_snr)
-    if held:
-        others = (
-            (summary.second_snr if place == summary.best else now_snr) if single else now_snr - snr
-        )
-        fetches = summary.candidate_snr == 0 or (links.best_fetcher and snr > summary.candidate_snr)
-        gain = idle_delay(links, size, others, snr if fetches else summary.candidate_snr) - now
+    """Return Δd: the delay that one helper's copy saves, or would save (JT eq. 9).
+
+    `band_signal` is that of all the holders in the helper's own band.
+    """
+    if links.joint:
+        present, is_best_band = summary.holders_signal, band_signal == summary.holders_signal
+        rival = summary.other_band_signal if is_best_band else present
+        changed = max(band_signal - signal if held else band_signal + signal, rival)
+    elif held:
+        present = summary.best_signal
+        changed = summary.second_signal if place == summary.best else present
     else:
-        joined = max(now_snr, snr) if single else now_snr + snr
-        candidate_snr = (
-            summary.next_candidate_snr if place == summary.candidate else summary.candidate_snr
-        )
-        gain = now - idle_delay(links, size, joined, candidate_snr)
+        present, changed = summary.best_signal, max(summary.best_signal, signal)
+    candidate = summary.candidate_signal
+    now = idle_delay(links, size, present, candidate)
+    if held:
+        fetches = candidate == 0 or (links.best_fetcher and signal > candidate)
+        gain = idle_delay(links, size, changed, signal if fetches else candidate) - now
+    else:
+        candidate = summary.next_candidate_signal if place == summary.candidate else candidate
+        gain = now - idle_delay(links, size, changed, candidate)
     return max(gain, 0.0)
 
 
@@ -133,13 +148,13 @@ def largest_saving(links: LinkParameters, size: float) -> float:
 
     The best case is the strongest link joining any number of the weakest.
     """
-    low, high = links.lowest_snr, links.highest_snr
+    low, high = links.lowest_signal, links.highest_signal
     largest = 0.0
     for others in range(links.most_helpers):
-        others_snr = low * (others if links.joint else min(others, 1))
-        joined = others_snr + high if links.joint else max(others_snr, high)
-        candidate_snr = low if others + 1 < links.most_helpers else 0.0
-        fetcher_snr = high if links.best_fetcher or candidate_snr == 0 else low
-        without = idle_delay(links, size, others_snr, fetcher_snr)
-        largest = max(largest, without - idle_delay(links, size, joined, candidate_snr))
+        theirs = low * (others if links.joint else min(others, 1))
+        joined = theirs + high if links.joint else max(theirs, high)
+        candidate = low if others + 1 < links.most_helpers else 0.0
+        fetcher = high if links.best_fetcher or candidate == 0 else low
+        without = idle_delay(links, size, theirs, fetcher)
+        largest = max(largest, without - idle_delay(links, size, joined, candidate))
     return largest

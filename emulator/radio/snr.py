@@ -1,15 +1,104 @@
-"""The SNR of the link from a helper to a user."""
+"""The SNR of the link from a helper to a place."""
+
+import math
+from collections.abc import MutableSequence
 
 import numpy as np
 
-from emulator.scenario.schema.links import Radio
+from emulator.radio.field import normal_at
+from emulator.radio.pathloss import (
+    LINE_OF_SIGHT_CORRELATION,
+    POWER_LAW,
+    line_of_sight_chance,
+    path_loss,
+    shadowing,
+)
+from emulator.scenario.schema.radio import Radio
+from emulator.support.compiled import jitable
+from emulator.support.records import Record
+
+RANDOM, ALWAYS, NEVER = range(3)
+SIGHT = {"random": RANDOM, "always": ALWAYS, "never": NEVER}
+_NEPERS = math.log(10) / 10  # of power, in one dB
 
 
-def mean_snr(radio: Radio, distances: np.ndarray) -> np.ndarray:
-    """Return each link's linear SNR before its spread and fading."""
-    if radio.snr_at_1m is None:
-        return np.full(len(distances), radio.snr)
-    return radio.snr_at_1m / np.maximum(distances, 1.0) ** radio.path_loss
+class Transmitter(Record):
+    """A site's radio."""
+
+    x: float
+    y: float
+    radius: float  # beyond which it serves nobody
+    band: int
+    model: int
+    gain: float  # a power law's SNR at 1 m, or else its power over a receiver's noise
+    exponent: float  # of a power law, and 0 for a fixed SNR
+    height: float
+    sight_corner: int  # from where it reads the field
+    shadow_corner: int
+
+
+class Surroundings(Record):
+    """What all links under TR 38.901 have in common."""
+
+    ghz: float
+    user_height: float
+    sight: int
+    shadowing: bool
+    field: MutableSequence[float]
+
+
+@jitable
+def link_snr(around: Surroundings, site: Transmitter, x: float, y: float, distance: float) -> float:
+    """Return the linear SNR at a place, `distance` from the site, before any spread or fading."""
+    if site.model == POWER_LAW:
+        return _power_law(site, distance)
+    in_sight = around.sight == ALWAYS
+    if around.sight == RANDOM:
+        scale = 1 / LINE_OF_SIGHT_CORRELATION
+        normal = normal_at(around.field, site.sight_corner, x * scale, y * scale)
+        in_sight = math.erfc(normal / math.sqrt(2)) / 2 <= _chance(around, site, distance)
+    loss = path_loss(site.model, distance, site.height, around.user_height, around.ghz, in_sight)
+    if around.shadowing:
+        deviation, reach = shadowing(site.model, in_sight)
+        loss += deviation * normal_at(around.field, site.shadow_corner, x / reach, y / reach)
+    return site.gain * math.exp(-_NEPERS * loss)
+
+
+@jitable
+def mean_snr(around: Surroundings, site: Transmitter, distance: float) -> float:
+    """Return the mean of `link_snr` over all the places at a distance."""
+    if site.model == POWER_LAW:
+        return _power_law(site, distance)
+    chance, total = _chance(around, site, distance), 0.0
+    for in_sight in (True, False):
+        loss = path_loss(
+            site.model, distance, site.height, around.user_height, around.ghz, in_sight
+        )
+        deviation = _NEPERS * shadowing(site.model, in_sight)[0] * around.shadowing
+        total += (chance if in_sight else 1 - chance) * math.exp(deviation**2 / 2 - _NEPERS * loss)
+    return site.gain * total
+
+
+@jitable
+def typical_snr(around: Surroundings, site: Transmitter, distance: float) -> float:
+    """Return the SNR without shadowing, and in sight only at distances where most places are."""
+    if site.model == POWER_LAW:
+        return _power_law(site, distance)
+    in_sight = _chance(around, site, distance) > 0.5
+    loss = path_loss(site.model, distance, site.height, around.user_height, around.ghz, in_sight)
+    return site.gain * math.exp(-_NEPERS * loss)
+
+
+@jitable
+def _power_law(site: Transmitter, distance: float) -> float:
+    return float(site.gain / max(distance, 1.0) ** site.exponent) if site.exponent else site.gain
+
+
+@jitable
+def _chance(around: Surroundings, site: Transmitter, distance: float) -> float:
+    if around.sight == RANDOM:
+        return line_of_sight_chance(site.model, distance)
+    return 1.0 if around.sight == ALWAYS else 0.0
 
 
 def spread_snr(radio: Radio, means: np.ndarray, draws: np.ndarray) -> np.ndarray:

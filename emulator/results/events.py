@@ -8,7 +8,7 @@ ROLES = ("user", "helper", "other", "backhaul", "cloud")  # from the edge inward
 # What happens within one agent. Every other kind of event is a message.
 NOTES = (
     "REQUEST", "OFFER", "COMPLETE", "FAIL", "TIMEOUT", "QUEUE", "START", "DECISION", "EVICT",
-    "DOWN", "UP",
+    "DOWN", "UP", "INTERFERENCE", "LINK_FAILURE",
 )  # fmt: skip
 
 
@@ -50,7 +50,7 @@ class Event(NamedTuple):
     rate: float | None = None  # GRANT, in bit/s/Hz
     outcome: str | None = None  # COMPLETE and FAIL
     delay_s: float | None = None
-    reason: str | None = None  # FAIL and ERROR
+    reason: str | None = None  # FAIL, ERROR and LINK_FAILURE
     lose_cache: bool | None = None  # DOWN
     helper: str | None = None  # OFFER: whose it is, and from here on the fields of an `Offer`
     holds: bool | None = None
@@ -61,6 +61,7 @@ class Event(NamedTuple):
     fetch_queue_s: float | None = None
     sends: bool | None = None
     cost_s: float | None = None
+    overlap_s: float | None = None  # INTERFERENCE, with the `helper`, its `snr` and its `cost_s`
 
     @property
     def source(self) -> Endpoint:

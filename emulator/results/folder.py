@@ -24,6 +24,7 @@ _OPTIONAL_TABLES = {
     "events": ("use --events, or events=True", "cause"),
     "occupancy": ("set output.occupancy = true", "copies"),
     "samples": ("name an agent of your own that calls self.sample", "agent"),
+    "tracks": ("use --events with [mobility], on at most 10⁷ points", "x_m"),
 }
 RUN_FILES = [*ALWAYS_WRITTEN, *(f"{name}.parquet" for name in _OPTIONAL_TABLES)]
 # Whole numbers with gaps, which pandas would turn into floats.
@@ -165,6 +166,11 @@ class Result:
     def samples(self) -> "pd.DataFrame":
         """What your own agents measured with `Agent.sample`."""
         return self._read("samples")
+
+    @cached_property
+    def tracks(self) -> "pd.DataFrame":
+        """The points between which moving users went straight, if events were recorded."""
+        return self._read("tracks")
 
 
 def _has_column(path: Path, column: str) -> bool:

@@ -8,6 +8,8 @@ from emulator.scenario import Scenario
 from emulator.scenario.schema.cache import Cache
 from emulator.support.readable import decibels, percent, seconds, size
 
+_COUNTS = ("retransmissions", "handovers", "failed")
+
 
 def title(summary: dict[str, Any]) -> str:
     helpers = f"{summary['helpers']:,} helper{'s' * (summary['helpers'] != 1)}"
@@ -36,10 +38,9 @@ def _own_code(scenario: Scenario) -> Iterator[tuple[str, str]]:
 
 
 def _caches(scenario: Scenario) -> str:
-    """Name the policy and the capacity, and those of the first few helpers that differ."""
+    """Name the policy and the capacity, and those of a few tiers or helpers that differ."""
     usual = _cache(scenario.cache)
-    own = {helper: scenario.cache_of(helper) for helper in scenario.helpers}
-    texts = {helper: _cache(cache) for helper, cache in own.items()}
+    texts = {table.partition(".")[2]: _cache(cache) for table, cache in scenario.caches.items()}
     others = [f"{helper}: {text}" for helper, text in texts.items() if text != usual]
     return "; ".join([usual, *others[:3], *[f"{len(others) - 3} more differ"] * (len(others) > 3)])
 
@@ -67,9 +68,11 @@ def rows_of(scenario: Scenario, summary: dict[str, Any]) -> list[tuple[str, str]
     if mimo := summary.get("mimo"):
         primary = f"the primary picked up at most {decibels(mimo['max_interference'])}"
         rows.append(("spectrum", f"{mimo['sum_se']:.4g} bit/s/Hz while on the air; {primary}"))
+    if sinr := summary.get("sinr_db"):
+        rows.append(("SINR", ", ".join(f"{key} {level:.1f} dB" for key, level in sinr.items())))
     rows.append(("sent jointly", percent(summary["joint_ratio"])))
     rows.append(("backhaul", size(summary["backhaul_bytes"])))
-    rows += [(key, f"{summary[key]:,}") for key in ("retransmissions", "failed") if summary[key]]
+    rows += [(key, f"{summary[key]:,}") for key in _COUNTS if summary.get(key)]
     messages = f", {summary['messages']:,} messages" if summary["messages"] else ""
     rows.append(
         ("engine", f"{summary['engine']}{messages}, {sum(wall.values()):.1f} s of wall time")

@@ -17,6 +17,7 @@ BATCHES = 20
 MAX_WINDOWS = 100_000
 _MAX_LINK_READINGS = 20_000_000
 _SHARES = {"p50": 0.5, "p90": 0.9, "p99": 0.99}
+_SINR_DB = np.arange(-2400, 3001) / 20  # the middles of the bins
 _PARTS = ("control", "queue", "fetch", "radio")
 _ROUND_TIMES = [
     *(step * 10.0**power for power in range(-6, 1) for step in (1, 2, 5)),
@@ -55,6 +56,10 @@ class Recorder:
         self._totals, self._histogram = np.zeros(1, TOTALS), Histogram()  # of the open window
         self._windows: list[Any] = []
         self._percentiles: list[list[float]] = []
+        scenario = network.scenario
+        has_sinrs = network.snr_follows_place or scenario.radio.interference != "none"
+        self._sinrs = np.zeros(len(_SINR_DB), np.int64) if has_sinrs else None
+        self._handovers = 0
 
     @property
     def fingerprint(self) -> str:
@@ -63,6 +68,12 @@ class Recorder:
     def add(self, served: np.ndarray) -> None:
         planned, totals = self._network.workload.requests, self._totals
         self.end_time = float(served["time"][-1])
+        if self._sinrs is not None:
+            levels = 10 * np.log10(served["sinr"][served["sinr"] > 0])
+            bins = np.rint((levels - _SINR_DB[0]) * 20).astype(int).clip(0, len(_SINR_DB) - 1)
+            self._sinrs += np.bincount(bins, minlength=len(_SINR_DB))
+        if self._network.scenario.mobility:
+            self._handovers += int(served["handovers"].sum())
         while len(served):
             while served["time"][0] >= (len(self._windows) + 1) * self.window:
                 self._close_window()
@@ -118,6 +129,12 @@ class Recorder:
             "parts_s": {part: _ratio(total[part], completed) for part in _PARTS},
             "retransmissions": total["retransmissions"],
         }
+        if self._sinrs is not None and self._sinrs.any():
+            running = np.cumsum(self._sinrs) / self._sinrs.sum()
+            levels = _SINR_DB[np.searchsorted(running, [0.05, 0.5, 0.95])].tolist()
+            figures["sinr_db"] = dict(zip(("p5", "p50", "p95"), levels, strict=True))
+        if self._network.scenario.mobility:
+            figures["handovers"] = self._handovers
         if self._network.scenario.harq:
             figures["partial_ratio"] = _ratio(total["partial"], self.requests)
         if self._network.scenario.cooperation:

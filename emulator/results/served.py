@@ -18,6 +18,10 @@ REASONS = [
     "a packet ran out of attempts on the downlink",
     "a packet ran out of attempts on the fronthaul",
     "the network is overloaded",
+    "the user has no coverage",
+    "the user has left",
+    "the senders went out of reach",
+    "interference left the link with no rate",
 ]
 (
     NO_ANSWER,
@@ -28,6 +32,10 @@ REASONS = [
     DOWNLINK_EXHAUSTED,
     FRONTHAUL_EXHAUSTED,
     OVERLOADED,
+    NO_COVERAGE,
+    USER_LEFT,
+    OUT_OF_REACH,
+    NO_RATE,
 ) = range(1, len(REASONS))
 
 
@@ -40,6 +48,7 @@ class Served(Record):
     queue: float
     fetch: float
     radio: float
+    sinr: float  # when it first went on the air, as a linear ratio; NaN if it never did
     size: int
     user: Int32
     file: Int32
@@ -49,6 +58,7 @@ class Served(Record):
     transmitters: Int32
     retransmissions: Int32
     round: Int32  # with cooperation, the verdict on the round that this request starts
+    handovers: int
 
 
 class HelperTally(Record):

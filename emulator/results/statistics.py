@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 from emulator.caching.rounds import JOINT_ROUND, NO_ROUND
 from emulator.results.served import FAILED, HIT, PARTIAL, PEER
 from emulator.support.compiled import compiled, jitable
+from emulator.support.hashing import splitmix
 from emulator.support.records import Record
 
 # A delay's bin is read off its floating-point bits: 1,024 bins in each octave from 1 ns to 500
@@ -87,14 +88,6 @@ def _bin_of(bits: int) -> int:
     return min(max((bits >> _SHIFT) - _FIRST_BIN, 0), _BINS - 1)
 
 
-@jitable
-def _scramble(value: np.uint64) -> np.uint64:
-    """The finaliser of SplitMix64."""
-    value = (value ^ value >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    value = (value ^ value >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return value ^ value >> np.uint64(31)
-
-
 @compiled
 def tally(
     served: np.ndarray, first: int, totals: np.ndarray, bins: np.ndarray, extremes: np.ndarray
@@ -108,7 +101,7 @@ def tally(
     for index in range(len(served)):
         row = served[index]
         result = np.uint64(np.int64(row.delay * 1e6 + 0.501) * 8 + row.outcome)
-        fingerprint += _scramble(result + np.uint64(first + index) * np.uint64(0x9E3779B97F4A7C15))
+        fingerprint += splitmix(result, first + index)
         total.requests += 1
         total.bytes += row.size
         total.retransmissions += row.retransmissions

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cached_property
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -63,11 +64,14 @@ class TableWriter:
 
 
 class RequestColumns:
-    """Turns consecutive batches of `Served` rows into pieces of `requests.parquet`."""
+    """Turns consecutive batches of `Served` rows, from request `first` on, into tables."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, first: int = 0) -> None:
         self._catalog, self._users = network.catalog, pa.array(network.topology.users.names)
-        self._count = 0
+        self._topology, self._workload, self._count = network.topology, network.workload, first
+        mobility, trace = network.topology.mobility, network.workload.trace
+        self._tracker = mobility and mobility.tracker()
+        self._clients = pa.array(trace.users, pa.string()) if trace and trace.users else None
 
     def __call__(self, served: np.ndarray) -> pa.Table:
         def column(name: str) -> np.ndarray:
@@ -89,8 +93,40 @@ class RequestColumns:
             },
             "retransmissions": column("retransmissions"),
             "reason": pa.array([None, *REASONS[1:]]).take(column("reason")),
+            "sinr_db": pa.array(10 * np.log10(served["sinr"].clip(1e-30)), from_pandas=True),
+            "handovers": column("handovers").astype(np.int32),
         }
-        return pa.table(columns)
+        return pa.table(columns | self._origins(first, column("user"), column("time")))
+
+    def _origins(self, first: int, users: np.ndarray, times: np.ndarray) -> dict[str, pa.Array]:
+        """Return where some requests were made, and by which of a trace's clients."""
+        trace, projection = self._workload.trace, self._topology.sites.projection
+        start = self._workload.warmup + first
+        rows = trace.rows.read(start, start + len(users)) if trace else None
+        degrees = None
+        if self._tracker:
+            xy = self._tracker.places(users, times)
+        elif rows and rows.positions is not None:
+            degrees = rows.positions
+            xy = projection(degrees) if projection else degrees
+        else:
+            xy, degrees = self._topology.users.xy[users], self._homes[users] if projection else None
+        columns = dict(zip("xy", xy.T, strict=True))
+        if projection:
+            degrees = projection.degrees(xy) if degrees is None else degrees
+            columns |= dict(zip(("lon", "lat"), degrees.T, strict=True))
+        found = {
+            name: pa.array(values.copy(), from_pandas=True) for name, values in columns.items()
+        }
+        if rows and self._clients is not None:
+            found["client"] = self._clients.take(rows.users)
+        return found
+
+    @cached_property
+    def _homes(self) -> np.ndarray:
+        """The users' longitudes and latitudes."""
+        assert self._topology.sites.projection
+        return self._topology.sites.projection.degrees(self._topology.users.xy)
 
 
 def caches_table(
@@ -120,11 +156,13 @@ def caches_table(
 def helpers_table(network: Network, stores: list[Store], tallies: np.ndarray) -> pa.Table:
     with np.errstate(invalid="ignore"):
         hit_ratio = tallies["held"] / tallies["heard"]
+    topology = network.topology
+    radii = topology.radio_map.ranges if topology.radius else topology.radios.transmitters["radius"]
     columns = {
         "helper": network.helpers,
         "x_m": network.topology.sites.xy[:, 0],
         "y_m": network.topology.sites.xy[:, 1],
-        "policy": [network.scenario.cache_of(name).policy for name in network.helpers],
+        "policy": [store.settings.policy for store in stores],
         "requests": tallies["heard"],
         "hits": tallies["held"],
         "hit_ratio": hit_ratio,
@@ -133,6 +171,9 @@ def helpers_table(network: Network, stores: list[Store], tallies: np.ndarray) ->
         "backhaul_bytes": tallies["backhaul_bytes"],
         "files": [store.core.files.count + len(store.parts) for store in stores],
         "evictions": [store.core.evictions for store in stores],
+        "tier": pa.array(topology.radios.tiers, pa.string()),
+        "band": pa.array(topology.radios.bands).take(topology.radios.transmitters["band"].copy()),
+        "radius_m": pa.array(radii.copy(), from_pandas=True),
     }
     return pa.table(columns)
 
@@ -143,6 +184,17 @@ def users_table(network: Network) -> pa.Table:
     return pa.table(
         {"user": topology.users.names, "x_m": x, "y_m": y, "helpers": topology.coverage.counts}
     )
+
+
+def tracks_table(network: Network, until: float) -> pa.Table | None:
+    """Return the points between which the users went straight, unless they are too many."""
+    topology = network.topology
+    tracks = topology.mobility.tracks(until) if topology.mobility else None
+    if tracks is None:
+        return None
+    x, y = tracks.places.T
+    users = pa.array(topology.users.names).take(tracks.users)
+    return pa.table({"user": users, "time_s": tracks.times, "x_m": x.copy(), "y_m": y.copy()})
 
 
 def delays_table(histogram: Histogram) -> pa.Table:

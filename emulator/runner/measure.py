@@ -50,6 +50,7 @@ def optional_tables(scenario: Scenario, engine: str, events: bool) -> list[str]:
         "events": events,
         "occupancy": output.occupancy,
         "samples": bool(scenario.agents.classes),
+        "tracks": events and scenario.mobility,
     }
     return [table for table, is_kept in kept.items() if is_kept]
 
@@ -95,6 +96,8 @@ def measure(
         written["occupancy"] = occupancy.table(outcome.end_time)
     if scenario.agents.classes:
         written["samples"] = outcome.samples
+    if events and (tracks := tables.tracks_table(network, outcome.end_time)):
+        written["tracks"] = tracks
     for name, table in written.items():
         pq.write_table(table, folder / f"{name}.parquet")
     (folder / SCENARIO).write_text(to_toml(scenario), encoding="utf-8")

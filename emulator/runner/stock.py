@@ -9,13 +9,21 @@ from emulator.plugins.blame import blaming
 from emulator.plugins.loading import suggest_code
 from emulator.plugins.parameters import refuse_unknown
 from emulator.scenario import Scenario
+from emulator.scenario.schema.cache import Cache
 from emulator.support.errors import InputError
 
 
-def policies_of(scenario: Scenario) -> dict[str, Policy]:
+def check_policies(scenario: Scenario) -> None:
+    """With tiers, a helper's own table can be checked only once the site list is read."""
+    caches = scenario.caches
+    known = [name for name in caches if not (scenario.tiers and name.startswith("helpers."))]
+    _policies_of(scenario, {name: caches[name] for name in known})
+
+
+def _policies_of(scenario: Scenario, caches: dict[str, Cache]) -> dict[str, Policy]:
     """Return the policy of each table, checked. Under a fixed placement it does nothing."""
     known, policies = [*online_policies(), *OFFLINE_POLICIES], {}
-    for table, cache in scenario.caches.items():
+    for table, cache in caches.items():
         name = cache.policy
         if ":" not in name and name not in known:
             raise InputError(
@@ -34,12 +42,12 @@ def policies_of(scenario: Scenario) -> dict[str, Policy]:
 
 
 def stock_caches(network: Network) -> list[Store]:
-    policies, stores = policies_of(network.scenario), []
-    for helper, name in enumerate(network.helpers):
-        with blaming():
-            stores.append(
-                Store(network, helper, policies.get(f"helpers.{name}", policies["cache"]))
-            )
+    tables = [["cache", *network.site_tables(h)][-1] for h in range(len(network.helpers))]
+    examples = {table: helper for helper, table in enumerate(tables)}
+    caches = {table: network.cache_of(helper) for table, helper in examples.items()}
+    policies = _policies_of(network.scenario, caches)
+    with blaming():
+        stores = [Store(network, helper, policies[table]) for helper, table in enumerate(tables)]
     helpers, files, packets = fixed_placement(network)
     for helper in set(helpers.tolist()):
         own, whole = helpers == helper, packets == WHOLE

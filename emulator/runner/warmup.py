@@ -13,7 +13,7 @@ from emulator.network import Network, build_network
 from emulator.plugins.loading import checksum_of
 from emulator.radio.mimo import check_cluster
 from emulator.results.recorder import choose_window
-from emulator.runner.stock import policies_of, stock_caches
+from emulator.runner.stock import check_policies, stock_caches
 from emulator.scenario import Scenario, code_names, inputs
 from emulator.support.checksum import checksum
 from emulator.support.errors import InputError, suggest
@@ -47,7 +47,7 @@ def check(scenario: Scenario, engine: str = "agents", events: bool = False) -> N
     """Refuse what can be refused without reading any file."""
     if engine not in ENGINES:
         raise InputError(f"--engine {engine}: there is no such engine. {suggest(engine, ENGINES)}")
-    policies_of(scenario)
+    check_policies(scenario)
     Rule(scenario.delivery)
     load_classes(scenario.agents)
     if engine == "fast" and (own := scenario.agents.classes):

@@ -12,7 +12,7 @@ from emulator.radio.mimo import broken_promises
 from emulator.results.loads import Loads
 from emulator.runner.warmup import Warmed
 from emulator.scenario import Scenario
-from emulator.scenario.assumptions import shared_links
+from emulator.scenario.assumptions import most_at_a_radio, shared_links
 from emulator.support.readable import percent, seconds
 
 _FULL = 0.9  # files of different sizes never fill a cache to the byte
@@ -107,10 +107,12 @@ def _room(network: Network, helper: int) -> int:
 def _overload(overload: dict[str, Any], scenario: Scenario, summary: Summary) -> str:
     link = overload["link"]
     if overload["stopped"]:
+        limit, at_a_radio = scenario.workload.max_in_flight, most_at_a_radio(scenario)
+        or_else = f" or {at_a_radio:,} at one radio" * (at_a_radio < limit)
         return (
             f"The network is overloaded, above all at {link}. The run stopped after "
-            f"{summary['requests']:,} requests, with {scenario.workload.max_in_flight:,} in "
-            "flight. Lower the load, or raise workload.max_in_flight."
+            f"{summary['requests']:,} requests, with {limit:,} in flight{or_else}. "
+            "Lower the load, or raise workload.max_in_flight."
         )
     return (
         f"The network is overloaded at {link}: its queue reached {overload['peak_queue']:,.0f} "
@@ -161,5 +163,5 @@ def _mean_utilisation(network: Network, tallies: np.ndarray, summary: Summary) -
         busy[f"radio:{helper}"] = tally["radio_time"]
         for link in route:
             busy[link.name] += tally["backhaul_bytes"] / link.capacity
-    span = summary["duration_s"] + summary["delay_s"]["max"]
+    span = summary["duration_s"] + (summary["delay_s"]["max"] or 0)
     return {link: time / span for link, time in busy.items() if time}

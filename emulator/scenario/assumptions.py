@@ -4,7 +4,7 @@ from emulator.scenario.schema import Scenario
 
 
 def link_troubles(scenario: Scenario) -> list[str]:
-    """Return the keys that let requests meet on a link, or let messages go missing."""
+    """Return the keys that let requests meet, let links change, or let messages go missing."""
     switched_on = {
         "radio.sharing": scenario.radio.sharing != "none",
         "backhaul.sharing": scenario.backhaul.sharing != "none",
@@ -12,6 +12,8 @@ def link_troubles(scenario: Scenario) -> list[str]:
         "control.loss": scenario.control.loss,
         "control.timeout": scenario.control.timeout,
         "faults": scenario.faults,
+        "radio.interference": scenario.radio.interference == "active",
+        "mobility": scenario.mobility,
     }
     return [key for key, value in switched_on.items() if value]
 
@@ -20,3 +22,13 @@ def shared_links(scenario: Scenario) -> set[str]:
     """Return the kinds of link on which transfers wait for each other."""
     radio = {"radio"} if scenario.radio.sharing != "none" or scenario.mimo else set()
     return radio | ({"backhaul", "peer"} if scenario.backhaul.sharing != "none" else set())
+
+
+def most_at_a_radio(scenario: Scenario) -> int:
+    """Return how many transfers at one radio stop a run as overloaded.
+
+    Where rates change under way, each of them costs work for as long as it lasts.
+    """
+    limit = scenario.workload.max_in_flight
+    changing = scenario.mobility or scenario.radio.interference == "active"
+    return min(limit, max(limit // 100, 500)) if changing else limit

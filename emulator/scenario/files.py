@@ -14,6 +14,7 @@ FILE_KEYS: dict[tuple[str, str], Kind | None] = {
     ("topology", "sites"): "topologies",
     ("topology", "users"): None,
     ("workload", "path"): "traces",
+    ("mobility", "path"): "trajectories",
     ("cache", "placement"): None,
     ("backhaul", "graph"): None,
 }
@@ -23,8 +24,9 @@ _CODE_KEYS = {"cache": ["policy"], "delivery": ["rule"], "agents": ["ue", "stati
 def _values(table: Table) -> Iterator[tuple[str, str, Table, str]]:
     """Yield each key's full name, the table that defines it, the one that holds it, and the key."""
     sections = [(name, name, section) for name, section in table.items()]
-    if isinstance(helpers := table.get("helpers"), dict):
-        sections += [(f"helpers.{name}", "cache", section) for name, section in helpers.items()]
+    for kind in ("tiers", "helpers"):
+        if isinstance(sites := table.get(kind), dict):
+            sections += [(f"{kind}.{name}", "cache", section) for name, section in sites.items()]
     if isinstance(agents := table.get("agents"), dict):
         sections.append(("agents.extra", "extra", agents.get("extra")))
     for name, role, section in sections:

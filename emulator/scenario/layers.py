@@ -12,15 +12,17 @@ from emulator.support.bundled import bundled
 from emulator.support.errors import InputError, suggest
 
 MAX_BYTES = 5_000_000
-# Pairs of keys that say one thing in two ways. Setting one drops the other.
+# Keys of a table that say one thing in different ways, the usual first. Setting one drops the rest.
 RIVALS = [
-    ("topology", "radius", "density"),
+    ("topology", "radius", "density", "strongest"),
     ("workload", "requests", "duration"),
     ("radio", "snr_spread", "snr_spread_linear"),
+    ("radio", "snr_at_1m", "model"),
+    ("mobility", "model", "path"),
     ("harq", "packets", "packet_size"),
     ("mimo", "min_rate", "min_power"),
 ]
-OPTIONAL_TABLES = ("harq", "fronthaul", "cooperation", "mimo")
+OPTIONAL_TABLES = ("harq", "fronthaul", "cooperation", "mimo", "mobility")
 
 
 class Layers:
@@ -90,9 +92,10 @@ class Layers:
             place.pop(index, None)
         elif value != {} or not (isinstance(place, dict) and isinstance(place.get(index), dict)):
             place[index] = value
-        for section, *pair in RIVALS:
-            if len(key) == 2 and key[0] == section and key[1] in pair and value is not None:
-                place.pop(pair[1 - pair.index(key[1])], None)
+        for section, *rivals in RIVALS:
+            if len(key) == 2 and key[0] == section and key[1] in rivals and value is not None:
+                for rival in set(rivals) - {key[1]}:
+                    place.pop(rival, None)
         self._origins.pop(key, None)
         self._origins[key] = origin
 

@@ -14,11 +14,13 @@ from emulator.support.bundled import locate
 def to_table(scenario: Scenario) -> Table:
     """Return the scenario as a user would write it, with every default filled in."""
     table = _without_blanks(scenario.model_dump(exclude_none=True))
-    for section, usual, rival in RIVALS:
-        if table.get(section, {}).get(rival):
-            table[section].pop(usual, None)
-        elif section in table:
-            table[section].pop(rival, None)
+    for section, usual, *rivals in RIVALS:
+        keys = table.get(section, {})
+        chosen = next((rival for rival in rivals if keys.get(rival)), usual)
+        for key in {usual, *rivals} - {chosen}:
+            keys.pop(key, None)
+    if scenario.tiers:  # an empty one still declares its tier
+        table["tiers"] = {name: table.get("tiers", {}).get(name, {}) for name in scenario.tiers}
     return table
 
 

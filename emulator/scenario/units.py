@@ -1,7 +1,7 @@
 """Quantities with units, read once at the edge and written back without loss.
 
-Inside the package everything is seconds, bytes, hertz, metres and linear ratios. The units are a
-closed table, because a general parser reads `Mb` as megabarn and takes bits for a plain number.
+Inside the package everything is seconds, bytes, hertz, metres, linear ratios and dBm. The units are
+a closed table, because a general parser reads `Mb` as megabarn and takes bits for a plain number.
 """
 
 import math
@@ -135,6 +135,14 @@ LENGTH = Dimension(
     {},
     _spellings(m_meter_meters_metre_metres=1, km_kilometer_kilometers_kilometre_kilometres=1e3),
 )
+SPEED = Dimension(
+    "a speed",
+    "1.5 m/s",
+    ("m/s", "km/h"),
+    {},
+    {"m/s": 1.0, "m/sec": 1.0, "mps": 1.0, "mph": 0.44704}
+    | dict.fromkeys(["km/h", "km/hr", "kmh", "kph"], 1 / 3.6),
+)
 REQUEST_RATE = Dimension(
     "a rate",
     "20 /s",
@@ -165,6 +173,21 @@ def format_decibels(ratio: float) -> str:
     near = [level + step * math.ulp(level) for step in range(-8, 9)]
     texts = [f"{level:.{digits}g} dB" for digits in range(6, 17)] + [f"{x!r} dB" for x in near]
     return next((text for text in texts if parse_decibels(text) == ratio), f"{level!r} dB")
+
+
+def parse_power(text: object) -> float:
+    """Return a power in dBm."""
+    number, unit = split(text, "30 dBm")
+    if unit.lower() in ("dbm", "dbw"):
+        return number + 30 * (unit.lower() == "dbw")
+    milliwatts = {"mw": 1, "w": 1e3, "watt": 1e3, "watts": 1e3, "kw": 1e6}.get(unit.lower())
+    if milliwatts is None or number <= 0:
+        raise ValueError(f"{text!r} is not a power. Write it like '30 dBm' or '1 W'")
+    return 10 * math.log10(number * milliwatts)
+
+
+def format_power(dbm: float) -> str:
+    return f"{dbm!r}".removesuffix(".0") + " dBm"
 
 
 class Capacity(NamedTuple):

@@ -29,6 +29,17 @@ _LATER_KEYS = [
     ("cooperation", "capacity", "unlimited"),
     ("cache", "when_room", "policy"),
     ("mimo", "regulariser", "fixed"),
+    ("radio", "frequency", "3.5 GHz"),
+    ("radio", "power", "30 dBm"),
+    ("radio", "height", "10 m"),
+    ("radio", "user_height", "1.5 m"),
+    ("radio", "noise_figure", "9 dB"),
+    ("radio", "line_of_sight", "random"),
+    ("radio", "shadowing", True),
+    ("radio", "interference", "none"),
+    ("radio", "band", "a"),
+    ("radio", "efficiency", "shannon"),
+    ("radio", "link_timeout", "1 s"),
 ]
 
 

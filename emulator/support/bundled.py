@@ -1,9 +1,9 @@
-"""The scenarios, topologies and traces that ship with the package."""
+"""The scenarios, topologies, traces and trajectories that ship with the package."""
 
 from pathlib import Path
 from typing import Literal
 
-Kind = Literal["scenarios", "topologies", "traces"]
+Kind = Literal["scenarios", "topologies", "traces", "trajectories"]
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel carries the data inside the package; a checkout keeps it at the top, where people look.

@@ -1,4 +1,4 @@
-"""From the [topology] table to sites, users and coverage."""
+"""From the scenario to sites, users, and the links between them."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,27 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from emulator.scenario import Scenario
-from emulator.support.errors import InputError, suggest
-from emulator.topology.points import Coverage, Points, cover
+from emulator.support.errors import InputError
+from emulator.support.randomness import stream
+from emulator.tables.positions import DEGREES, METRES
+from emulator.topology import plausibility
+from emulator.topology.coverage import Coverage
+from emulator.topology.mobility import ANYONE, Mobility, RandomWaypoint, Trajectories
+from emulator.topology.mobility.reader import read_tracks
+from emulator.topology.points import Points
+from emulator.topology.radio_map import RadioMap
+from emulator.topology.site_radios import SiteRadios, site_radios
 from emulator.topology.sites import read_sites, read_users
-from emulator.topology.users import place_users, solve_radius, spans_an_area
+from emulator.topology.users import (
+    are_covered,
+    bounding_box,
+    place_users,
+    solve_radius,
+    spans_an_area,
+)
 
 _USERS_TO_SOLVE_ON = 20_000
+_SAMPLED_PLACES = 4096
 
 
 @dataclass(frozen=True)
@@ -19,70 +34,132 @@ class Topology:
     """Helpers and users, both numbered in the order of their lists."""
 
     sites: Points
-    users: Points
-    radius: float
+    radios: SiteRadios
+    users: Points  # where each first is, if they move
+    mobility: Mobility | None
+    radius: float | None  # of the sites that have none of their own; None if the strongest serve
+    radio_map: RadioMap
     coverage: Coverage  # the helpers that serve each user
-    density: float  # mean helpers within the radius of a user
+    sample: Coverage  # the same or, if users move, those of places where they may be found
+    density: float  # mean helpers in range of a user
     listed_users: bool  # the users came from a file, so a trace can name them
     nearest_only: bool  # with cooperation or MIMO, only its nearest helper serves a user
 
+    def cover(self, places: np.ndarray) -> Coverage:
+        """Return the links of the helpers that serve each of some places."""
+        coverage = self.radio_map.cover(places)
+        return coverage.nearest_only() if self.nearest_only else coverage
+
 
 def build_topology(scenario: Scenario) -> Topology:
-    settings = scenario.topology
+    settings, moves = scenario.topology, scenario.mobility
     sites = read_sites(settings)
-    for name in scenario.helpers:
-        if name not in sites.names:
-            raise InputError(f"helpers.{name}: no such site. {suggest(name, sites.names)}")
-
-    if isinstance(settings.users, str):
+    radios = site_radios(scenario, sites)
+    if len(radios.bands) > 1 and scenario.delivery.rule == "fastest":
+        raise InputError(
+            'delivery.rule: "fastest" lets any helper join the holders, but the sites have several '
+            'bands. Use "cached-first", "single" or "load-aware"'
+        )
+    users: Points | None = None
+    mobility: Mobility | None = None
+    if moves and moves.path:
+        users, mobility = _listed_trajectories(scenario, sites)
+    elif isinstance(settings.users, str):
         users = read_users(settings.users, sites, settings)
-        radius = _radius_for_listed(scenario, sites, users)
-    else:
-        users, radius = _scatter_users(scenario, sites, settings.users)
-    coverage = cover(sites.xy, radius, users.xy)
+    radius = _radius(scenario, sites, users, mobility)
+    radio_map = RadioMap(scenario, radios, radius)
+    if users is None:
+        users, mobility = _drawn_users(scenario, sites, radio_map.ranges)
+    elif isinstance(mobility, Trajectories):
+        tracks = mobility.tracks(mobility.end)
+        plausibility.check_tracks(f"{moves and moves.path}", tracks, users, sites, radio_map.ranges)
+    elif not settings.strongest:
+        _check_covered(scenario, sites, radio_map.ranges, users)
+
+    coverage = sample = radio_map.cover(users.xy)
+    if mobility:
+        sample = radio_map.cover(_sampled_places(scenario, mobility))
     nearest_only = bool(scenario.cooperation or scenario.mimo)
     return Topology(
         sites,
+        radios,
         users,
-        radius,
+        mobility,
+        None if settings.strongest else radius,
+        radio_map,
         coverage.nearest_only() if nearest_only else coverage,
-        density=float(coverage.counts.mean()),
-        listed_users=isinstance(settings.users, str),
+        sample.nearest_only() if nearest_only else sample,
+        density=float(sample.counts.mean()),
+        listed_users=isinstance(settings.users, str) or isinstance(mobility, Trajectories),
         nearest_only=nearest_only,
     )
 
 
-def _radius_for_listed(scenario: Scenario, sites: Points, users: Points) -> float:
+def _listed_trajectories(scenario: Scenario, sites: Points) -> tuple[Points, Trajectories]:
+    assert scenario.mobility
+    file = read_tracks(scenario.mobility, DEGREES if sites.projection else METRES)
+    places = file.tracks.places
+    plausibility.check_track_coordinates(file.path, places, file.geographic, sites)
+    places = sites.projection(places) if sites.projection else places
+    trajectories = Trajectories(file.tracks._replace(places=places))
+    firsts = trajectories.places(np.arange(len(file.names), dtype=np.int32), trajectories.comes)
+    return Points(file.names, firsts, sites.projection, file.facts, file.warnings), trajectories
+
+
+def _drawn_users(
+    scenario: Scenario, sites: Points, ranges: np.ndarray
+) -> tuple[Points, RandomWaypoint | None]:
+    count, boxed = int(scenario.topology.users), _is_boxed(scenario, sites)
+    names = [f"ue{number}" for number in range(1, count + 1)]
+    if scenario.mobility is None:
+        return Points(names, place_users(sites.xy, ranges, count, boxed, scenario.seed)), None
+    box = bounding_box(sites.xy, 0.0 if boxed else ranges.max())
+    walks = RandomWaypoint(scenario.mobility, box, count, scenario.seed)
+    return Points(names, walks.places(np.arange(count, dtype=np.int32), np.zeros(count))), walks
+
+
+def _is_boxed(scenario: Scenario, sites: Points) -> bool:
+    return scenario.topology.user_area == "box" and spans_an_area(sites.xy)
+
+
+def _sampled_places(scenario: Scenario, mobility: Mobility) -> np.ndarray:
+    anyone = np.full(_SAMPLED_PLACES, ANYONE, np.int32)
+    return mobility.sample(stream(scenario.seed, "sampled places"), anyone, mobility.end)[1]
+
+
+def _radius(
+    scenario: Scenario, sites: Points, users: Points | None, mobility: Mobility | None
+) -> float:
+    """Return `topology.radius`, or the one that would give `topology.density` if all had it."""
     settings = scenario.topology
-    gaps = KDTree(sites.xy).query(users.xy)[0]
-    radius = settings.radius
-    if settings.density is not None:
-        least = max(gaps.max() * (1 + 1e-9), 1e-3)
-        radius = solve_radius(sites.xy, settings.density, lambda _: users.xy, least)
-    if gaps.max() > radius:
-        worst = int(gaps.argmax())
+    if settings.density is None:
+        return settings.radius
+    if users is not None:
+        places = _sampled_places(scenario, mobility) if mobility else users.xy
+        least = 0 if mobility else KDTree(sites.xy).query(places)[0].max() * (1 + 1e-9)
+        return solve_radius(sites.xy, settings.density, lambda _: places, max(least, 1e-3))
+    distinct = np.unique(sites.xy, axis=0)
+    # Below half the least spacing, no discs overlap and the density no longer falls.
+    spacing = KDTree(distinct).query(distinct, k=2)[0][:, 1].min()
+    count, boxed = min(int(settings.users), _USERS_TO_SOLVE_ON), _is_boxed(scenario, sites)
+
+    def users_at(radius: float) -> np.ndarray:
+        if scenario.mobility and boxed:
+            walks = RandomWaypoint(scenario.mobility, bounding_box(sites.xy), 0, scenario.seed)
+            return _sampled_places(scenario, walks)
+        return place_users(sites.xy, np.full(len(sites), radius), count, boxed, scenario.seed)
+
+    least = spacing / 2 if np.isfinite(spacing) else settings.radius
+    return solve_radius(sites.xy, settings.density, users_at, least)
+
+
+def _check_covered(scenario: Scenario, sites: Points, radii: np.ndarray, users: Points) -> None:
+    tree = KDTree(sites.xy)
+    if len(strays := np.flatnonzero(~are_covered(tree, radii, users.xy))):
+        gaps = tree.query(users.xy[strays])[0]
         raise InputError(
-            f"{settings.users}: no helper covers user {users.names[worst]!r}, who is "
-            f"{gaps[worst]:.1f} m from the nearest site ({(gaps > radius).sum()} in all). "
-            f'Move or remove them, or set topology.radius = "{np.ceil(gaps.max()):.0f} m"'
+            f"{scenario.topology.users}: no helper covers user "
+            f"{users.names[strays[gaps.argmax()]]!r}, who is {gaps.max():.1f} m from the nearest "
+            f"site ({len(strays)} in all). Move or remove them, or set topology.radius = "
+            f'"{np.ceil(gaps.max()):.0f} m"'
         )
-    return radius
-
-
-def _scatter_users(scenario: Scenario, sites: Points, count: int) -> tuple[Points, float]:
-    settings = scenario.topology
-    boxed = settings.user_area == "box" and spans_an_area(sites.xy)
-    radius = settings.radius
-    if settings.density is not None:
-        distinct = np.unique(sites.xy, axis=0)
-        # Below half the least spacing, no discs overlap and the density no longer falls.
-        spacing = KDTree(distinct).query(distinct, k=2)[0][:, 1].min()
-        sample = min(count, _USERS_TO_SOLVE_ON)
-        radius = solve_radius(
-            sites.xy,
-            settings.density,
-            lambda radius: place_users(sites.xy, radius, sample, boxed, scenario.seed),
-            least=spacing / 2 if np.isfinite(spacing) else radius,
-        )
-    xy = place_users(sites.xy, radius, count, boxed, scenario.seed)
-    return Points([f"ue{number}" for number in range(1, count + 1)], xy), radius

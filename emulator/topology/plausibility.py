@@ -1,10 +1,13 @@
 """Positions that are within range, and still look like a mistake."""
 
+from pathlib import Path
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from emulator.support.errors import InputError
 from emulator.tables import Table
+from emulator.topology.mobility.trajectories import Tracks
 from emulator.topology.points import Points
 from emulator.topology.projection import LocalProjection, stretch
 
@@ -54,10 +57,14 @@ def doubts_about_degrees(
     return doubts
 
 
+def look_like_degrees(xy: np.ndarray) -> bool:
+    return bool(0 < np.ptp(xy, axis=0).max() < 1 < np.abs(xy).max() <= 180)
+
+
 def check_metres(table: Table, xy: np.ndarray) -> None:
     """Refuse x and y that are evidently degrees, as GIS programs title them."""
-    extent, has_unit = np.ptp(xy, axis=0).max(), table.columns["x"].unit is not None
-    if 0 < extent < 1 < np.abs(xy).max() <= 180 and not has_unit:
+    if look_like_degrees(xy) and table.columns["x"].unit is None:
+        extent = np.ptp(xy, axis=0).max()
         raise InputError(
             f"{table.source.path}: x and y are metres, but these lie within {extent:.2g} m of "
             "each other and look like degrees. Title them lon and lat, or else x_m and y_m"
@@ -84,6 +91,42 @@ def check_against_sites(
         raise InputError(
             f"{place}: the {what} are {gap / 1e3:,.0f} km from the sites, so lon and lat look "
             "swapped in one of the two files. Swap its titles"
+        )
+
+
+def check_track_coordinates(
+    path: Path, places: np.ndarray, geographic: bool, sites: Points
+) -> None:
+    if geographic and sites.projection is None:
+        raise InputError(
+            f"{path}: the trajectories are in degrees, but topology.sites is in metres. Give both "
+            "alike or, if these are metres too, title the columns x_m and y_m"
+        )
+    if sites.projection and not geographic:
+        raise InputError(
+            f"{path}: the trajectories are in metres, but topology.sites is in degrees. Give both "
+            "alike. SUMO writes degrees with --fcd-output.geo"
+        )
+    check_against_sites(path, "trajectories", places, geographic, sites)
+
+
+def check_tracks(
+    path: str, tracks: Tracks, users: Points, sites: Points, ranges: np.ndarray
+) -> None:
+    """Refuse trajectories that all stay far from the sites, and any one that is in another city."""
+    firsts = np.searchsorted(tracks.users, np.arange(len(users)))
+    low, high = (end.reduceat(tracks.places, firsts) for end in (np.minimum, np.maximum))
+    apart = np.maximum(low - sites.xy.max(axis=0), sites.xy.min(axis=0) - high).clip(0)
+    gaps, fix = np.hypot(*apart.T), "Check that both are of one place, in the same coordinates"
+    if gaps.min() > ranges.max() + 2e3:
+        raise InputError(
+            f"{path}: the trajectories stay {gaps.min() / 1e3:,.1f} km or more from the sites. "
+            + fix
+        )
+    if gaps.max() > ranges.max() + 100e3:
+        raise InputError(
+            f"{path}: user {users.names[gaps.argmax()]!r} stays {gaps.max() / 1e3:,.0f} km or more "
+            f"from the sites. {fix}, or remove that user"
         )
 
 

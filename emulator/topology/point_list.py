@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import pyarrow as pa
 
 from emulator.scenario import units
 from emulator.support.errors import InputError
-from emulator.tables import Column, Reading, Source, Table, match_columns, open_source, positions
+from emulator.tables import Column, Reading, Source, Table, match_columns, positions
 from emulator.tables.columns import ignored_titles, missing_column
 from emulator.tables.compression import compression_of
 from emulator.tables.header import TOTAL
@@ -46,17 +45,16 @@ _OPENCELLID = [
 
 
 class PointList:
-    """The rows of a list of sites or users."""
+    """The rows of a list of sites, of users or of the points of their trajectories."""
 
     def __init__(
         self,
-        path: Path,
+        source: Source,
         reading: Reading,
         prefer: tuple[str, str] = positions.DEGREES,
     ) -> None:
-        """Open a list. `prefer` settles between degrees and metres where it has both."""
-        self.path, self.source = path, open_source(path, reading)
-        source = self.source
+        """`prefer` settles between degrees and metres where the list has both."""
+        self.path, self.source = source.path, source
         if is_bare_cell_export(source):
             known = _OPENCELLID[: len(source.titles)]
             source.titles[: len(known)], source.titled = known, True
@@ -84,7 +82,7 @@ class PointList:
             self.rows += len(part)
             self._check_names(part)
             yield part
-        if not self.rows:
+        if not self.rows and self.source.format != "sumo-fcd":
             raise InputError(f"{self.path}: there are no rows below the header. Add some")
 
     def positions_in(self, table: Table) -> np.ndarray:

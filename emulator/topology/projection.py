@@ -31,6 +31,13 @@ class LocalProjection:
         angle = np.radians(azimuth)
         return np.column_stack([distance * np.sin(angle), distance * np.cos(angle)])
 
+    def degrees(self, xy: np.ndarray) -> np.ndarray:
+        """Map rows of (x, y) back to rows of (lon, lat)."""
+        centre = np.full((2, len(xy)), [[self.lon], [self.lat]])
+        azimuth, distance = np.degrees(np.arctan2(*xy.T)), np.hypot(*xy.T)
+        lon, lat, _ = _ellipsoid().fwd(*centre.tolist(), azimuth.tolist(), distance.tolist())
+        return np.column_stack([lon, lat])
+
 
 def stretch(distance: float) -> float:
     """Return by what share the projection lengthens a short way, this far from its centre."""

@@ -7,13 +7,14 @@ import numpy as np
 from emulator.scenario.schema.topology import MAX_SITES, MAX_USERS, Topology
 from emulator.support.bundled import bundled, locate
 from emulator.support.errors import InputError
-from emulator.tables import Reading, Table
+from emulator.tables import Reading, Table, open_source
 from emulator.tables.positions import DEGREES, METRES
 from emulator.tables.table import join
 from emulator.topology import plausibility
 from emulator.topology.point_list import SITE_SPELLINGS, USER_SPELLINGS, PointList
 from emulator.topology.points import Points
 from emulator.topology.projection import LocalProjection
+from emulator.topology.site_columns import site_settings, unused_columns
 from emulator.topology.site_filters import RowFilter, near_rows
 
 MAX_CELLS = 10_000_000  # rows that pass the filters, before they are merged and chosen from
@@ -29,7 +30,8 @@ def site_reading(settings: Topology) -> Reading:
 
 def read_sites(settings: Topology) -> Points:
     """Read, filter and project the sites that a [topology] table names."""
-    points = PointList(locate("topologies", settings.sites), site_reading(settings))
+    reading = site_reading(settings)
+    points = PointList(open_source(locate("topologies", settings.sites), reading), reading)
     row_filter = RowFilter(settings, points)
     parts = map(row_filter, points.parts())
     table = join(points.source, points.columns, parts, _NARROW_DOWN, MAX_CELLS)
@@ -64,7 +66,8 @@ def read_sites(settings: Topology) -> Points:
         "extent_m": np.ptp(xy, axis=0).round(1).tolist(),
         **{f"{key}s": dict(seen.most_common(20)) for key, seen in row_filter.seen.items() if seen},
     }
-    return Points(names, xy, projection, facts, warnings)
+    warnings += unused_columns(points.source, points.columns, set(reading.mapping))
+    return Points(names, xy, projection, facts, warnings, site_settings(table))
 
 
 def read_users(path: str, sites: Points, settings: Topology | None = None) -> Points:
@@ -79,7 +82,9 @@ def read_users(path: str, sites: Points, settings: Topology | None = None) -> Po
         mapping_key="user_columns",
         sheet_key="user_sheet",
     )
-    points = PointList(Path(path), reading, DEGREES if sites.projection else METRES)
+    points = PointList(
+        open_source(Path(path), reading), reading, DEGREES if sites.projection else METRES
+    )
     table = join(points.source, points.columns, points.parts(), "List fewer users", MAX_USERS)
     positions = points.positions_in(table)
     plausibility.check_against_sites(path, "users", positions, points.geographic, sites)

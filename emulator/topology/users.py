@@ -17,26 +17,50 @@ def spans_an_area(sites: np.ndarray) -> bool:
     return len(sites) > 2 and bool(spreads[1] > 1e-3 * spreads[0])
 
 
-def place_users(sites: np.ndarray, radius: float, count: int, boxed: bool, seed: int) -> np.ndarray:
+def bounding_box(sites: np.ndarray, margin: float = 0.0) -> np.ndarray:
+    return np.array([sites.min(axis=0) - margin, sites.max(axis=0) + margin])
+
+
+def place_users(
+    sites: np.ndarray, radii: np.ndarray, count: int, boxed: bool, seed: int
+) -> np.ndarray:
     """Draw points uniformly from what the sites cover, within their bounding box if `boxed`."""
     random, tree = stream(seed, "users"), KDTree(sites)
-    margin = 0.0 if boxed else radius
-    low, high = sites.min(axis=0) - margin, sites.max(axis=0) + margin
-    sparse = len(sites) * np.pi * radius**2 < np.prod(high - low)
+    low, high = bounding_box(sites, 0.0 if boxed else radii.max())
+    areas = np.cumsum((radii / radii.max()) ** 2)
+    sparse = areas[-1] * np.pi * radii.max() ** 2 < np.prod(high - low)
     found, total = [], 0
     while total < count:
         first, second, third, fourth = random.random((4, _BATCH))
         if sparse:
             # Draw from the discs, and thin out where they overlap.
-            offsets = radius * np.sqrt(first) * np.exp(2j * np.pi * second)
-            points = sites[(third * len(sites)).astype(int)] + offsets.view(float).reshape(-1, 2)
+            discs = np.searchsorted(areas, third * areas[-1], "right")
+            offsets = radii[discs] * np.sqrt(first) * np.exp(2j * np.pi * second)
+            points = sites[discs] + offsets.view(float).reshape(-1, 2)
+            in_range = _count_in_range(tree, radii, points)
+            keep = (in_range > 0) & (fourth * in_range < 1)
         else:
             points = low + (high - low) * np.column_stack([first, second])
-        in_range = tree.query_ball_point(points, radius, return_length=True)
-        keep = (in_range > 0) & ((points >= low) & (points <= high)).all(axis=1)
-        found.append(points[keep & (fourth * in_range < 1) if sparse else keep])
+            keep = are_covered(tree, radii, points)
+        found.append(points[keep & ((points >= low) & (points <= high)).all(axis=1)])
         total += len(found[-1])
     return np.concatenate(found)[:count]
+
+
+def are_covered(sites: KDTree, radii: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Tell which points lie within the radius of some site."""
+    gaps, nearest = sites.query(points)
+    covered = gaps <= radii[nearest]
+    if len(doubtful := np.flatnonzero(~covered & (gaps <= radii.max()))):
+        covered[doubtful] = _count_in_range(sites, radii, points[doubtful]) > 0
+    return np.asarray(covered)
+
+
+def _count_in_range(sites: KDTree, radii: np.ndarray, points: np.ndarray) -> np.ndarray:
+    if np.ptp(radii) == 0:
+        return np.asarray(sites.query_ball_point(points, radii[0], return_length=True))
+    covered = KDTree(points).query_ball_point(sites.data, radii, return_sorted=False)
+    return np.bincount(np.concatenate(covered).astype(np.int64), minlength=len(points))
 
 
 def mean_density(sites: np.ndarray, radius: float, users: np.ndarray) -> float:

@@ -57,10 +57,9 @@ class Intensity:
             times[within] = self._invert(expected[within] + shift, extras[index])
         return times
 
-    def expected_by(self, time: float) -> float:
-        """Return how many requests are expected up to a time. `time_of` is its inverse."""
-        times = np.array([time])
-        return float((self._scheduled(times) + self._from_crowds(times))[0])
+    def expected_by(self, times: np.ndarray) -> np.ndarray:
+        """Return how many requests are expected up to some times. `time_of` is its inverse."""
+        return np.asarray(self._scheduled(times) + self._from_crowds(times))
 
     def crowd_files(self, times: np.ndarray, uniform: np.ndarray) -> np.ndarray:
         """Return the file that each arrival wants as part of a crowd, or -1 for a usual one."""

@@ -1,5 +1,6 @@
 """Where requests come from: a popularity model, or a trace."""
 
+import math
 from bisect import bisect_left
 from typing import Protocol
 
@@ -10,6 +11,7 @@ from emulator.scenario import Scenario
 from emulator.scenario.schema.workload import MAX_REQUESTS
 from emulator.support.errors import InputError
 from emulator.topology import Topology
+from emulator.topology.mobility import ANYONE, Mobility, Trajectories, skipping
 from emulator.topology.plausibility import check_against_sites
 from emulator.workload.arrivals import Intensity, count_arrivals
 from emulator.workload.catalog import Catalog, draw_sizes
@@ -38,19 +40,23 @@ class Synthetic:
 
     trace = None
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, mobility: Mobility | None) -> None:
         self._settings = settings = scenario.workload
         files = scenario.catalog.files
         self.catalog = Catalog(files, draw_sizes(scenario, files))
         self.warmup = settings.warmup.requests or round(settings.warmup.seconds * settings.rate)
         self._intensity = Intensity(settings)
-        if settings.duration:
-            self.duration = settings.duration
-            expected = self._intensity.expected_by(self.duration)
-            self.requests = _drawn_in_duration(scenario, self.warmup, expected)
-        else:
-            self.requests = settings.requests or DEFAULT_REQUESTS
-            self.duration = float(self._intensity.time_of(np.array([float(self.requests)]))[0])
+        # Nobody asks while there is nobody, or after the last trajectory has ended.
+        end = min(settings.duration or math.inf, mobility.end if mobility else math.inf)
+        gaps = mobility.gaps.clip(max=end) if mobility else np.zeros((0, 2))
+        self._gaps = self._intensity.expected_by(gaps.ravel()).reshape(-1, 2)
+        self.requests = settings.requests or (DEFAULT_REQUESTS if end == math.inf else MAX_REQUESTS)
+        if end < math.inf:
+            expected = self._intensity.expected_by(np.array([end]))[0] - np.diff(self._gaps).sum()
+            self.requests = _drawn_in_duration(scenario, self.warmup, expected, self.requests)
+        self.duration = end
+        if settings.requests or end == math.inf:
+            self.duration = min(end, float(self._time_of(np.array([float(self.requests)]))[0]))
         self._shot_noise = ShotNoise(scenario) if settings.kind == "shot-noise" else None
         exponents = {settings.zipf} | {s.zipf for s in settings.shifts if s.zipf is not None}
         self._zipfs = {} if self._shot_noise else {e: Zipf(files, e) for e in exponents}
@@ -58,7 +64,7 @@ class Synthetic:
     def rows(self, start: int, count: int, dice: Dice) -> Rows:
         settings = self._settings
         arrivals, uniform = dice.arrivals(count), dice.uniform("files", count)
-        times = self._intensity.time_of(arrivals) if dice.measuring else arrivals / settings.rate
+        times = self._time_of(arrivals) if dice.measuring else arrivals / settings.rate
         if self._shot_noise:
             files = self._shot_noise.files(times + dice.warmed_for, uniform)
         else:
@@ -69,6 +75,11 @@ class Synthetic:
             wanted = self._intensity.crowd_files(times, dice.uniform("crowds", count))
             files[wanted >= 0] = wanted[wanted >= 0]
         return Rows(files, times, None, None)
+
+    def _time_of(self, arrivals: np.ndarray) -> np.ndarray:
+        return self._intensity.time_of(
+            skipping(self._gaps, arrivals) if len(self._gaps) else arrivals
+        )
 
     def _apply_shifts(self, times: np.ndarray, uniform: np.ndarray, files: np.ndarray) -> None:
         exponent, top = self._settings.zipf, 1
@@ -101,7 +112,8 @@ class Replayed:
                 f"{self._time_of(trace.requests - 1):,.0f} s. Shorten the warm-up"
             )
         self._origin = self._time_of(self.warmup)
-        self.requests = self._measured(scenario, remaining)
+        end = topology.mobility.end if topology.mobility else math.inf
+        self.requests = self._measured(scenario, remaining, end)
         self.duration = self._time_of(self.warmup + self.requests - 1) - self._origin
         self._homes = None if trace.users is None else _homes(trace.users, topology)
         self._project = topology.sites.projection if trace.geographic else None
@@ -109,16 +121,18 @@ class Replayed:
             sites = topology.sites
             check_against_sites(settings.path, "requests", positions, trace.geographic, sites)
 
-    def _measured(self, scenario: Scenario, remaining: int) -> int:
-        """Return how many of the requests after the warm-up are measured."""
+    def _measured(self, scenario: Scenario, remaining: int, end: float) -> int:
+        """Return how many of the requests after the warm-up are measured, by `end` at most."""
         settings = self._settings
-        if settings.duration is None:
-            return min(settings.requests or remaining, remaining)
+        most = min(settings.requests or remaining, remaining)
+        duration = min(settings.duration or math.inf, math.nextafter(end, math.inf))
+        if duration == math.inf:
+            return most
         if self.trace.rows.read(0, 1).times is None:
-            expected = settings.duration * settings.rate * settings.speedup
-            return _drawn_in_duration(scenario, self.warmup, expected, remaining)
-        rest = range(self.warmup, self.trace.requests)
-        return bisect_left(rest, settings.duration, key=lambda n: self._time_of(n) - self._origin)
+            expected = duration * settings.rate * settings.speedup
+            return _drawn_in_duration(scenario, self.warmup, expected, most)
+        rest = range(self.warmup, self.warmup + most)
+        return bisect_left(rest, duration, key=lambda n: self._time_of(n) - self._origin)
 
     def _time_of(self, request: int) -> float:
         times = self.trace.rows.read(request, request + 1).times
@@ -150,12 +164,19 @@ def _drawn_in_duration(
         )
     if count := count_arrivals(scenario.seed, warmup, expected, most):
         return count
+    if scenario.workload.duration is None:
+        raise InputError("mobility.path: no request arrives while it lasts. Raise workload.rate")
     raise InputError("workload.duration: no request arrives in that time. Raise it, or the rate")
 
 
 def _homes(clients: list[str], topology: Topology) -> np.ndarray:
-    """Give each client of a trace a user: the listed one of its name, or one by a stable hash."""
+    """Give each client of a trace a user: the listed one of its name, or one by a stable hash.
+
+    Users who come and go are no home for a stranger, whose requests go to whoever is there.
+    """
     users = topology.users.names
     listed = {name: number for number, name in enumerate(users)} if topology.listed_users else {}
+    if isinstance(topology.mobility, Trajectories):
+        return np.array([listed.get(client, ANYONE) for client in clients], np.int32)
     homes = [listed.get(c, xxhash.xxh3_64_intdigest(c.encode()) % len(users)) for c in clients]
     return np.array(homes, dtype=np.int32)

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from emulator.radio.snr import mean_snr, spread_snr
+from emulator.radio.snr import spread_snr
 from emulator.scenario import Scenario
 from emulator.support.errors import InputError
 from emulator.support.randomness import stream
 from emulator.topology import Coverage, Topology
-from emulator.topology.points import cover
+from emulator.topology.mobility import ANYONE, RandomWaypoint
+from emulator.topology.users import are_covered
 from emulator.workload.arrivals import last_arrival
 from emulator.workload.demand import Replayed, Synthetic
 from emulator.workload.traces import open_trace
@@ -20,14 +22,6 @@ from emulator.workload.zipf import zipf_popularity
 # Small enough for a block's columns to stay in the processor's cache.
 BLOCK = 1 << 14
 _LINKS_PER_BLOCK = 1 << 20
-
-
-class CoverageRows(NamedTuple):
-    """For each location, the helpers in range, nearest first, and their links' SNRs."""
-
-    starts: np.ndarray
-    helpers: np.ndarray
-    snrs: np.ndarray
 
 
 class Block(NamedTuple):
@@ -40,7 +34,7 @@ class Block(NamedTuple):
     sizes: np.ndarray
     fetcher_draws: np.ndarray  # a uniform draw for the choice of a fetcher
     locations: np.ndarray  # each request's row of `coverage`
-    coverage: CoverageRows
+    coverage: Coverage
 
     def part(self, start: int, end: int) -> "Block":
         columns: list[Any] = [column[start:end] for column in self[1:-1]]
@@ -56,19 +50,24 @@ class Workload:
         if scenario.workload.kind == "trace":
             self.demand = Replayed(scenario, topology, open_trace(scenario))
         else:
-            self.demand = Synthetic(scenario)
+            self.demand = Synthetic(scenario, topology.mobility)
         self.catalog, self.trace = self.demand.catalog, self.demand.trace
         self.warmup, self.requests = self.demand.warmup, self.demand.requests
         self.duration = self.demand.duration  # of the measured phase; expected, if it is drawn
-        self.roaming = self.trace is not None and self.trace.rows.read(0, 1).positions is not None
-        self.coverage = self.coverage_rows(topology.coverage)
+        has_places = self.trace is not None and self.trace.rows.read(0, 1).positions is not None
+        if has_places and topology.mobility:
+            raise InputError(
+                "mobility: the trace says where each request was made. Remove [mobility], or set "
+                "the trace's columns of positions to false, as in trace.columns.x = false"
+            )
+        if isinstance(topology.mobility, RandomWaypoint):
+            topology.mobility.check_length(self.duration, self.requests)
+        self.roaming = has_places or topology.mobility is not None  # each request has its place
         # With cooperation, synthetic requests come in rounds: one from each cell that has users.
         self.cells = np.unique(topology.coverage.helpers)
-        self.in_rounds = scenario.cooperation is not None and self.trace is None
-
-    def coverage_rows(self, coverage: Coverage) -> CoverageRows:
-        snrs = mean_snr(self.scenario.radio, coverage.distances)
-        return CoverageRows(coverage.starts, coverage.helpers, snrs)
+        self.in_rounds = bool(
+            scenario.cooperation and len(self.cells) and not (self.trace or self.roaming)
+        )
 
     def end_of_warmup(self) -> float:
         """Return the time, on the warm-up's own clock, at which the measurement begins."""
@@ -103,12 +102,14 @@ class Requests:
         self._taken = 0
         self._clock = 0.0
         seed = workload.scenario.seed
-        purposes = ("arrivals", "files", "crowds", "askers", "fetchers", "snr")
+        purposes = ("arrivals", "files", "crowds", "askers", "fetchers", "snr", "places")
         self._streams = {purpose: stream(seed, purpose) for purpose in purposes}
+        mobility, coverage = workload.topology.mobility, workload.topology.coverage
+        self._mobility = mobility and mobility.tracker()
         if workload.in_rounds:
-            homes = workload.topology.coverage.helpers
-            self._by_cell = np.argsort(homes, kind="stable").astype(np.int32)
-            self._cell_starts = np.searchsorted(homes[self._by_cell], [*workload.cells, np.inf])
+            order = np.argsort(coverage.helpers, kind="stable")
+            self._by_cell = np.flatnonzero(coverage.counts)[order].astype(np.int32)
+            self._cell_starts = np.searchsorted(coverage.helpers[order], [*workload.cells, np.inf])
 
     def copy(self) -> "Requests":
         """Return a pass that goes on from here without moving this one."""
@@ -136,7 +137,7 @@ class Requests:
 
     def _blocks(self, total: int) -> Iterator[Block]:
         workload = self.workload
-        size = int(min(BLOCK, max(1, _LINKS_PER_BLOCK / workload.topology.density)))
+        size = int(min(BLOCK, max(1, _LINKS_PER_BLOCK / max(workload.topology.density, 1))))
         # Blocks end where rounds end, so that a round can be judged at its start.
         round_size = len(workload.cells) if workload.in_rounds else 1
         size = max(size // round_size, 1) * round_size
@@ -150,20 +151,18 @@ class Requests:
         workload = self.workload
         files, times, users, positions = workload.demand.rows(self._taken, count, self)
         assert times is not None
-        if users is None:
+        coverage, radio = workload.topology.coverage, workload.scenario.radio
+        if self._mobility:
+            users, positions = self._moving_users(times, users)
+        elif users is None:
             users = self._draw_users(count)
-        locations, coverage = users, workload.coverage
+        locations = users
         if positions is not None:
             locations, coverage = np.arange(count, dtype=np.int32), self._coverage_at(positions)
-        radio = workload.scenario.radio
         if radio.spread_key:
-            starts, links = Coverage(*coverage).links_of(locations)
-            draws = self._streams["snr"].uniform(-1, 1, len(links))
-            snrs = spread_snr(radio, coverage.snrs[links], draws)
-            locations, coverage = (
-                np.arange(count, dtype=np.int32),
-                CoverageRows(starts, coverage.helpers[links], snrs),
-            )
+            locations, coverage = np.arange(count, dtype=np.int32), coverage.take(locations)
+            draws = self._streams["snr"].uniform(-1, 1, len(coverage.snrs))
+            coverage = coverage._replace(snrs=spread_snr(radio, coverage.snrs, draws))
         no_choice = workload.topology.nearest_only or len(workload.topology.sites) == 1
         fetcher_draws = np.zeros(count) if no_choice else self.uniform("fetchers", count)
         self._taken += count
@@ -192,17 +191,30 @@ class Requests:
         )
         return self._by_cell.take(starts + (uniform * sizes).astype(np.int64))
 
-    def _coverage_at(self, positions: np.ndarray) -> CoverageRows:
+    def _moving_users(
+        self, times: np.ndarray, users: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return who asks, and where. The warm-up meets the users at random moments of the run."""
+        assert self._mobility
+        users = np.full(len(times), ANYONE, np.int32) if users is None else users
+        if not self.measuring:
+            return self._mobility.sample(self._streams["places"], users, self.workload.duration)
+        drawn = self._mobility.askers(times, self.uniform("askers", len(times)))
+        users = np.where(users == ANYONE, drawn, users)
+        return users, self._mobility.places(users, times)
+
+    def _coverage_at(self, positions: np.ndarray) -> Coverage:
         topology = self.workload.topology
-        coverage = cover(topology.sites.xy, topology.radius, positions)
-        if not coverage.counts.all():
-            stray = int(coverage.counts.argmin())
-            gap = np.hypot(*(topology.sites.xy - positions[stray]).T).min()
-            raise InputError(
-                f"{self.workload.scenario.workload.path}: request {self._taken + stray + 1:,} in "
-                f"time order was made {gap:,.0f} m from the nearest site, beyond the radius of "
-                f"{topology.radius:,.0f} m. Raise topology.radius, or add sites"
-            )
-        return self.workload.coverage_rows(
-            coverage.nearest_only() if topology.nearest_only else coverage
+        coverage = topology.cover(positions)
+        if topology.mobility or topology.radius is None or coverage.counts.all():
+            return coverage
+        tree = KDTree(topology.sites.xy)
+        if (covered := are_covered(tree, topology.radio_map.ranges, positions)).all():
+            return coverage
+        stray = int(covered.argmin())
+        gap, site = tree.query(positions[stray])
+        raise InputError(
+            f"{self.workload.scenario.workload.path}: request {self._taken + stray + 1:,} in time "
+            f"order was made {gap:,.0f} m from the nearest site, beyond the radius of "
+            f"{topology.radio_map.ranges[site]:,.0f} m. Raise topology.radius, or add sites"
         )

@@ -8,15 +8,22 @@ from msgspec.structs import replace
 
 from emulator.agents.bus import Bus
 from emulator.agents.kernel import LATE
+from emulator.agents.media.channel import Place
 from emulator.agents.media.link import Link, Transfer
+from emulator.agents.media.movement import Movement
 from emulator.agents.media.sharing import Unshared
-from emulator.agents.messages import File, Request
+from emulator.agents.messages import Failure, File, LinkFailure, Plan, Request
 from emulator.agents.meters import RequestMeter
-from emulator.radio.delivery import shannon_time
+from emulator.radio.sinr import efficiency
+from emulator.scenario.schema.radio import Radio
+
+_ROUNDING = 1e-6  # bytes
 
 
 class Air(ABC):
     """What the agents can do with a radio, however files travel."""
+
+    movement: Movement | None = None
 
     def __init__(
         self, bus: Bus, meter: RequestMeter, radios: Mapping[str, Link], sharing: Unshared
@@ -40,22 +47,51 @@ class Air(ABC):
     def switch_off(self, sender: str) -> None:
         """Take a station out of all its transfers."""
 
+    def scan(self, request: Request) -> Request:
+        """Tell a UE which helpers it hears now."""
+        return self.movement.relocate(request) if self.movement else request
+
+    def listen(self, request: Request, plan: Plan) -> None:
+        """Tune a UE to its senders. It gets LINK_FAILURE if it loses them."""
+        if self.movement:
+            self.movement.follow(self, request, plan)
+
+    def stop_listening(self, request: Request) -> None:
+        if self.movement:
+            self.movement.unfollow(request)
+
+    # For the media alone.
+
+    def place_of(self, request: Request) -> Place:
+        return self.movement.place_of(request) if self.movement else request.place
+
+    def moved(self, request: Request) -> None:  # noqa: B027 (an air may look at the place later)
+        """A request's user has taken a step."""
+
+    def fail_link(self, request: Request, failure: Failure) -> None:
+        self.bus.send(request.client, (request.client,), LinkFailure(request, failure))
+
 
 class Transmission:
     """A file on its way from one or more senders."""
 
-    __slots__ = ("files", "most_senders", "request", "seconds_per_byte", "transfer")
+    __slots__ = (
+        "bytes_left", "files", "first_sinr", "most_senders", "request", "seconds_per_byte",
+        "served", "transfer",
+    )  # fmt: skip
 
     def __init__(self, request: Request) -> None:
         self.request = request
         self.files: dict[str, File] = {}  # by sender
         self.transfer: Transfer | None = None  # once its senders have gathered
-        self.seconds_per_byte = math.inf
+        self.seconds_per_byte, self.first_sinr = math.inf, math.nan
+        # When its pace last changed, it had this much to go, and had had so much time on the air.
+        self.bytes_left, self.served = float(request.size - request.offset), 0.0
         self.most_senders = 0  # that were on the air at once
 
 
 class FileAir(Air):
-    """Carries a file in one piece, at the Shannon rate of whoever is sending it now."""
+    """Carries a file in one piece, at the rate of whoever is sending it now."""
 
     def __init__(
         self,
@@ -63,10 +99,10 @@ class FileAir(Air):
         meter: RequestMeter,
         radios: Mapping[str, Link],
         sharing: Unshared,
-        bandwidth: float,
+        radio: Radio,
     ) -> None:
         super().__init__(bus, meter, radios, sharing)
-        self.bandwidth = bandwidth
+        self.bandwidth, self._lte = radio.bandwidth, radio.efficiency == "lte"
         self.transmissions: dict[Request, Transmission] = {}
 
     def send(self, sender: str, file: File, senders: int) -> None:
@@ -75,6 +111,8 @@ class FileAir(Air):
         Those that hand it in at one instant send it jointly, and one that comes later stays out.
         """
         request = file.request
+        if self.movement and self.movement.has_lost(sender, request):
+            return
         transmission = self.transmissions.get(request)
         if transmission is None:
             transmission = self.transmissions[request] = Transmission(request)
@@ -85,28 +123,58 @@ class FileAir(Air):
             if len(transmission.files) == senders:
                 self._begin(transmission)
 
-    def seconds_per_byte(self, transmission: Transmission) -> float:
-        """Return the pace of a transmission, which is worked out again when its senders change."""
+    def sinr(self, transmission: Transmission) -> float:
         request, snr = transmission.request, 0.0
         for sender in transmission.files:
             snr += request.snrs[request.helpers.index(sender)]
-        return shannon_time(1, self.bandwidth, snr)
+        return snr
+
+    def seconds_per_byte(self, sinr: float) -> float:
+        rate = self.bandwidth * efficiency(sinr, self._lte)
+        return 8 / rate if rate else math.inf
 
     def _begin(self, transmission: Transmission) -> None:
         if transmission.transfer or not transmission.files:
             return
-        request, radios = transmission.request, self.radios
-        transmission.seconds_per_byte = self.seconds_per_byte(transmission)
-        work = (request.size - request.offset) * transmission.seconds_per_byte
-        links = tuple([radios[sender] for sender in transmission.files])
-        transmission.transfer = Transfer(links, work, request, self._end)
+        transmission.first_sinr = self.sinr(transmission)
+        transmission.seconds_per_byte = self.seconds_per_byte(transmission.first_sinr)
+        work = transmission.bytes_left * transmission.seconds_per_byte
+        links = tuple([self.radios[sender] for sender in transmission.files])
+        transmission.transfer = Transfer(
+            links, work, transmission.request, self._end, self._went_on_air
+        )
         self.sharing.submit(transmission.transfer)
+
+    def _went_on_air(self, transfer: Transfer) -> None:
+        pass
+
+    def _lost_sender(self, transmission: Transmission, sender: str) -> None:
+        sinr = self.sinr(transmission)
+        if transmission.transfer and not transmission.transfer.has_started:
+            transmission.first_sinr = sinr
+        self._set_pace(transmission, self.seconds_per_byte(sinr))
+
+    def _catch_up(self, transmission: Transmission, transfer: Transfer) -> None:
+        served = self.sharing.served(transfer)
+        transmission.bytes_left -= (served - transmission.served) / transmission.seconds_per_byte
+        transmission.served = served
+
+    def _set_pace(self, transmission: Transmission, seconds_per_byte: float) -> None:
+        transfer = transmission.transfer
+        assert transfer
+        if seconds_per_byte != transmission.seconds_per_byte:
+            self._catch_up(transmission, transfer)
+            transmission.seconds_per_byte, left = seconds_per_byte, transmission.bytes_left
+            work_left = left * seconds_per_byte if left > _ROUNDING else 0.0
+            self.sharing.set_work(transfer, transmission.served + work_left)
 
     def _end(self, transfer: Transfer) -> None:
         request, sent_s, cause = transfer.request, transfer.started, self.env.cause
         transmission = self.transmissions.pop(request)
         senders = max(transmission.most_senders, len(transmission.files))
-        self.meter.carried(request, senders, transfer.arrived, transfer.queued)
+        self.meter.carried(
+            request, senders, transmission.first_sinr, transfer.arrived, transfer.queued
+        )
         for link in transfer.links:
             link.files_sent += 1
         client = (request.client,)
@@ -143,16 +211,14 @@ class FileAir(Air):
             if transfer:
                 self.sharing.remove(transfer)
         elif transfer:
-            before = transmission.seconds_per_byte
-            transmission.seconds_per_byte = self.seconds_per_byte(transmission)
-            slowdown = transmission.seconds_per_byte / before
-            self.sharing.drop_link(transfer, self.radios[sender], slowdown)
+            self._lost_sender(transmission, sender)
+            self.sharing.drop_link(transfer, self.radios[sender])
 
     def _break_off(self, transmission: Transmission, transfer: Transfer, sender: str) -> None:
         """End a transmission that loses its last sender. The receiver keeps what has come."""
-        file, work_left = transmission.files[sender], self.sharing.work_left(transfer)
-        lacking = math.ceil(work_left / transmission.seconds_per_byte - 1e-6)
-        transmission.files[sender] = replace(file, size=max(file.size - lacking, 0))
-        transfer.queued = self.sharing.time_lost(transfer, work_left)
+        self._catch_up(transmission, transfer)
+        file, lacking = transmission.files[sender], math.ceil(transmission.bytes_left - _ROUNDING)
+        transmission.files[sender] = replace(file, size=max(file.size - max(lacking, 0), 0))
+        transfer.queued = self.sharing.time_lost(transfer, transmission.served)
         self.sharing.remove(transfer)
         self._end(transfer)

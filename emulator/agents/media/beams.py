@@ -15,6 +15,7 @@ from emulator.agents.media.sharing import Unshared
 from emulator.agents.messages import Grant
 from emulator.agents.meters import RequestMeter
 from emulator.radio.mimo import Slots
+from emulator.scenario.schema.radio import Radio
 
 
 @dataclass(slots=True)
@@ -81,18 +82,21 @@ class UserSlots(Unshared):
         self._beams_from[radio] += change
         add_load((radio,), bool(self._beams_from[radio]) - radio.load, self.env.now)
 
-    def work_left(self, transfer: Transfer) -> float:
+    def served(self, transfer: Transfer) -> float:
+        return transfer.work - self._work_left(transfer)
+
+    def _work_left(self, transfer: Transfer) -> float:
         beam = self._beams[transfer]
         return max(beam.work_left - beam.rate * (min(self.env.now, beam.until) - beam.since), 0.0)
 
     def set_rate(self, transfer: Transfer, rate: float, until: float) -> None:
         beam, now = self._beams[transfer], self.env.now
-        beam.work_left = self.work_left(transfer)
+        beam.work_left = self._work_left(transfer)
         beam.rate, beam.since, beam.until = rate, now, max(until, now)
         time_left = beam.work_left and (beam.work_left / rate if rate else math.inf)
         transfer.due = math.inf
         if now + time_left <= until:
-            self._end_after(time_left, transfer)
+            self._end_at(now + time_left, transfer)
 
     def partners(self, transfer: Transfer) -> list[Link]:
         return self._beams[transfer].partners.copy()
@@ -119,15 +123,18 @@ class BeamformedAir(FileAir):
         meter: RequestMeter,
         radios: Mapping[str, Link],
         sharing: UserSlots,
-        bandwidth: float,
+        radio: Radio,
         fading: Slots,
     ) -> None:
-        super().__init__(bus, meter, radios, sharing, bandwidth)
+        super().__init__(bus, meter, radios, sharing, radio)
         self._fading = fading
         self._cells = {station: cell for cell, station in enumerate(radios)}
         self._lenders: dict[Transfer, set[Link]] = {}  # every partner that a transfer has had
 
-    def seconds_per_byte(self, transmission: Transmission) -> float:
+    def sinr(self, transmission: Transmission) -> float:
+        return math.nan  # the grants set its rate
+
+    def seconds_per_byte(self, sinr: float) -> float:
         return 8 / self.bandwidth  # at 1 bit/s/Hz
 
     def sound(self, station: str, slot: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:

@@ -45,12 +45,13 @@ class Link:
 class Transfer:
     """It needs all of its links at once, and `work` is the time that it takes on idle ones.
 
-    Infinite work is a reservation: it holds the links, without loading them, until it is removed.
+    One that is made with infinite work is a reservation: it holds the links, without loading them,
+    until it is removed.
     """
 
     __slots__ = (
-        "arrived", "cause", "due", "links", "on_end", "on_start", "queued", "request", "started",
-        "work",
+        "alarm", "arrived", "cause", "due", "is_over", "links", "loads", "on_end", "on_start",
+        "origin", "queued", "request", "started", "turn", "work",
     )  # fmt: skip
 
     def __init__(
@@ -63,7 +64,12 @@ class Transfer:
     ) -> None:
         self.links, self.work, self.request = links, work, request
         self.on_end, self.on_start = on_end, on_start
-        self.arrived = self.started = self.due = math.inf
+        self.arrived = self.started = self.due = self.alarm = math.inf
+        self.loads, self.is_over = work < math.inf, False
+        self.origin, self.turn = (
+            0.0,
+            -1,
+        )  # under `fair`: its group's clock at its start, and its entry
         self.queued = 0.0  # how much longer it took than on idle links
         self.cause = NO_NUMBER
 

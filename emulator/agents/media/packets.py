@@ -76,6 +76,8 @@ class PacketAir(Air):
 
     def join(self, sender: str, request: Request, senders: int) -> bool:
         """Become one of a stream's `senders`, unless it has begun: who comes late stays out."""
+        if self.movement and self.movement.has_lost(sender, request):
+            return False
         stream = self._streams.get(request)
         if stream is None:
             stream = self._streams[request] = Stream(request, senders)
@@ -146,10 +148,8 @@ class PacketAir(Air):
             queued = slot.started - slot.since
             add_load(links, -1, now)
         stream.queued += queued
-        self.meter.carried(stream.request, len(links), slot.since, queued)
-        snr = 0.0
-        for link in links:
-            snr += stream.snrs[link] * self._gain()
+        mean, snr = self._sinrs(slot)
+        self.meter.carried(stream.request, len(links), mean, slot.since, queued)
         senders = tuple([link.owner for link in links])
         packet = replace(
             slot.packet,
@@ -162,6 +162,14 @@ class PacketAir(Air):
         )
         self.bus.deliver(packet, (stream.request.client,))
         self.env.succeed(slot.over, senders, LATE)
+
+    def _sinrs(self, slot: Slot) -> tuple[float, float]:
+        """Return the SINR of a slot that ends, without its fading and with it."""
+        snrs, mean, faded = slot.stream.snrs, 0.0, 0.0
+        for link in slot.links:
+            mean += snrs[link]
+            faded += snrs[link] * self._gain()
+        return mean, faded
 
     def is_sending(self, sender: str, request: Request) -> bool:
         stream = self._streams.get(request)
@@ -186,9 +194,12 @@ class PacketAir(Air):
         if (slot := stream.slot) and radio in slot.links and not slot.over.triggered:
             self._leave_slot(slot, radio)
         if not stream.snrs:
-            del self._streams[request]
+            self._close(stream)
         if stream.reservation:
             self._give_up(stream.reservation, radio)
+
+    def _close(self, stream: Stream) -> None:
+        del self._streams[stream.request]
 
     def _leave_slot(self, slot: Slot, radio: Link) -> None:
         slot.links.remove(radio)

@@ -23,23 +23,25 @@ class Unshared:
         self._start(transfer)
 
     def remove(self, transfer: Transfer) -> None:
-        transfer.due = math.inf
+        transfer.due, transfer.is_over = math.inf, True
         self._release(transfer, transfer.links)
 
-    def work_left(self, transfer: Transfer) -> float:
-        return transfer.due - self.env.now if transfer.has_started else transfer.work
+    def served(self, transfer: Transfer) -> float:
+        """Return how much of a transfer's work is done."""
+        return self.env.now - transfer.started if transfer.has_started else 0.0
 
-    def time_lost(self, transfer: Transfer, work_left: float) -> float:
+    def time_lost(self, transfer: Transfer, served: float) -> float:
         """Return what other transfers have cost one that has started."""
         return transfer.queued
 
-    def drop_link(self, transfer: Transfer, link: Link, slowdown: float = 1.0) -> None:
-        """Let a transfer go on without one of its links, which stretches the rest of its work."""
-        if transfer.work < math.inf:
-            left = self.work_left(transfer)
-            transfer.work += left * (slowdown - 1)
-            if transfer.has_started:
-                self._end_after(left * slowdown, transfer)
+    def set_work(self, transfer: Transfer, work: float) -> None:
+        """Change a transfer's whole work, because its rate has changed. It may be infinite."""
+        transfer.work = work
+        if transfer.has_started:
+            self._end_at(max(transfer.started + work, self.env.now), transfer)
+
+    def drop_link(self, transfer: Transfer, link: Link) -> None:
+        """Let a transfer go on without one of its links."""
         transfer.links = tuple(other for other in transfer.links if other is not link)
         self._release(transfer, (link,))
 
@@ -49,19 +51,25 @@ class Unshared:
 
     def _start(self, transfer: Transfer) -> None:
         now = transfer.started = self.env.now
-        if transfer.work < math.inf:
+        if transfer.loads:
             add_load(transfer.links, 1, now)
-            self._end_after(transfer.work, transfer)
+            self._end_at(now + transfer.work, transfer)
         if transfer.on_start:
             transfer.on_start(transfer)
 
-    def _end_after(self, delay: float, transfer: Transfer) -> None:
-        transfer.due = self.env.now + delay
-        self.env.call_at(transfer.due, self._on_due, transfer)
+    def _end_at(self, time: float, transfer: Transfer) -> None:
+        """An alarm that is now too early is left to ring, and is set again then."""
+        transfer.due = time
+        if time < transfer.alarm:
+            transfer.alarm = time
+            self.env.call_at(time, self._on_alarm, transfer)
 
-    def _on_due(self, transfer: Transfer) -> None:
-        if transfer.due == self.env.now:  # else it was removed, or has slowed down
+    def _on_alarm(self, transfer: Transfer) -> None:
+        if transfer.due == self.env.now:
             self._end(transfer)
+        elif transfer.alarm == self.env.now:
+            transfer.alarm = math.inf
+            self._end_at(transfer.due, transfer)
 
     def _end(self, transfer: Transfer) -> None:
         self.remove(transfer)
@@ -72,7 +80,7 @@ class Unshared:
     def _release(self, transfer: Transfer, links: tuple[Link, ...]) -> None:
         now = self.env.now
         transfer.leave(links, now)
-        if transfer.started < math.inf and transfer.work < math.inf:
+        if transfer.started < math.inf and transfer.loads:
             add_load(links, -1, now)
 
     def _note_queue(
@@ -111,9 +119,9 @@ class Fifo(Unshared):
         else:
             super().submit(transfer)
 
-    def drop_link(self, transfer: Transfer, link: Link, slowdown: float = 1.0) -> None:
+    def drop_link(self, transfer: Transfer, link: Link) -> None:
         ahead = _head(link)
-        super().drop_link(transfer, link, slowdown)
+        super().drop_link(transfer, link)
         self._start_head(transfer.links[0], ahead)
 
     def _release(self, transfer: Transfer, links: tuple[Link, ...]) -> None:
@@ -133,14 +141,23 @@ class Fifo(Unshared):
 class Group:
     """The transfers that use the same links. They all advance at one rate, on one clock."""
 
-    __slots__ = ("alarm", "done", "due", "heap", "links", "rate", "updated")
+    __slots__ = ("alarm", "done", "due", "heap", "links", "rate", "size", "updated")
 
     def __init__(self, links: tuple[Link, ...]) -> None:
         self.links = links
         self.heap: list[tuple[float, int, Transfer]] = []  # by the value of `done` at their end
+        self.size = 0  # the heap also holds entries that are out of date, but never at its top
         self.done = 0.0  # the work that a transfer present since the start would have had
         self.rate = self.updated = 0.0
         self.due = self.alarm = math.inf  # when the first ends, and when the alarm is set for
+
+    def tidy(self) -> None:
+        """Drop the entries at the top that are out of date, and all of them once they are many."""
+        heap = self.heap
+        if len(heap) > 2 * self.size + 8:
+            heap[:] = sorted(entry for entry in heap if entry[1] == entry[2].turn)
+        while heap and heap[0][1] != heap[0][2].turn:
+            heapq.heappop(heap)
 
 
 class Fair(Unshared):
@@ -153,36 +170,43 @@ class Fair(Unshared):
         super().__init__(bus)
         self._groups: dict[tuple[Link, ...], Group] = {}
         self._groups_at: dict[Link, dict[Group, None]] = defaultdict(dict)
-        self._order = itertools.count()
+        self._turns = itertools.count()
 
     def submit(self, transfer: Transfer) -> None:
         if self.record and (busiest := max(transfer.links, key=_queue_length)).transfers:
             self._note_queue(busiest, transfer, "shared with", busiest.transfers)
         self._admit(transfer)
         transfer.started = transfer.arrived
-        self._join(transfer, transfer.work)
+        self._join(transfer, 0.0)
         self._share_out(transfer.links)
+        if transfer.on_start:
+            transfer.on_start(transfer)
 
     def remove(self, transfer: Transfer) -> None:
+        transfer.is_over = True
         self._quit(transfer)
         transfer.leave(transfer.links, self.env.now)
         self._share_out(transfer.links)
 
-    def work_left(self, transfer: Transfer) -> float:
+    def served(self, transfer: Transfer) -> float:
         group = self._groups[transfer.links]
-        end = next(end for end, _, member in group.heap if member is transfer)
-        return max(end - group.done - group.rate * (self.env.now - group.updated), 0.0)
+        return group.done + group.rate * (self.env.now - group.updated) - transfer.origin
 
-    def drop_link(self, transfer: Transfer, link: Link, slowdown: float = 1.0) -> None:
-        links, left = transfer.links, self.work_left(transfer)
+    def set_work(self, transfer: Transfer, work: float) -> None:
+        group, transfer.work = self._groups[transfer.links], work
+        self._enter(group, transfer)
+        group.tidy()
+        self._plan_end(group, 1 / group.rate)
+
+    def drop_link(self, transfer: Transfer, link: Link) -> None:
+        links, served = transfer.links, self.served(transfer)
         self._quit(transfer)
         transfer.leave((link,), self.env.now)
         transfer.links = tuple(other for other in links if other is not link)
-        transfer.work += left * (slowdown - 1)
-        self._join(transfer, left * slowdown)
+        self._join(transfer, served)
         self._share_out(links)
 
-    def _join(self, transfer: Transfer, work: float) -> None:
+    def _join(self, transfer: Transfer, served: float) -> None:
         links = transfer.links
         group = self._groups.get(links)
         if group is None:
@@ -190,16 +214,20 @@ class Fair(Unshared):
             for link in links:
                 self._groups_at[link][group] = None
         self._pause(group)
-        heapq.heappush(group.heap, (group.done + work, next(self._order), transfer))
+        group.size += 1
+        transfer.origin = group.done - served
+        self._enter(group, transfer)
+
+    def _enter(self, group: Group, transfer: Transfer) -> None:
+        transfer.turn = next(self._turns)
+        heapq.heappush(group.heap, (transfer.origin + transfer.work, transfer.turn, transfer))
 
     def _quit(self, transfer: Transfer) -> None:
         group = self._groups[transfer.links]
         self._pause(group)
-        if group.heap[0][2] is transfer:
-            heapq.heappop(group.heap)
-        else:
-            group.heap = sorted(entry for entry in group.heap if entry[2] is not transfer)
-        if not group.heap:
+        group.size, transfer.turn = group.size - 1, -1
+        group.tidy()
+        if not group.size:
             del self._groups[group.links]
             for link in group.links:
                 del self._groups_at[link][group]
@@ -212,7 +240,7 @@ class Fair(Unshared):
     def _set_rate(self, group: Group, rate: float) -> None:
         now = self.env.now
         group.done += group.rate * (now - group.updated)
-        add_load(group.links, (rate - group.rate) * len(group.heap), now)
+        add_load(group.links, (rate - group.rate) * group.size, now)
         group.rate, group.updated = rate, now
 
     def _share_out(self, links: tuple[Link, ...]) -> None:
@@ -224,32 +252,35 @@ class Fair(Unshared):
                         crowd = len(used.transfers)
                 if group.rate != 1 / crowd:
                     self._set_rate(group, 1 / crowd)
-                    group.due = group.updated + max(group.heap[0][0] - group.done, 0.0) * crowd
-                    # An alarm that is now too early is left to ring, and is set again then.
-                    if group.due < group.alarm:
-                        self._set_alarm(group)
+                    self._plan_end(group, crowd)
+
+    def _plan_end(self, group: Group, crowd: float) -> None:
+        group.due = max(group.updated + (group.heap[0][0] - group.done) * crowd, self.env.now)
+        self._set_alarm(group)
 
     def _set_alarm(self, group: Group) -> None:
-        group.alarm = group.due
-        self.env.call_at(group.due, self._ring, group)
+        """An alarm that is now too early is left to ring, and is set again then."""
+        if group.due < group.alarm:
+            group.alarm = group.due
+            self.env.call_at(group.due, self._ring, group)
 
     def _ring(self, group: Group) -> None:
         now = self.env.now
         if not group.heap or group.alarm != now:
             return
+        group.alarm = math.inf
         if group.due > now:
             self._set_alarm(group)
-            return
-        group.alarm = math.inf
-        self._end(group.heap[0][2])
+        else:
+            self._end(group.heap[0][2])
 
     def _end(self, transfer: Transfer) -> None:
-        transfer.queued = self.time_lost(transfer, 0.0)
+        transfer.queued = self.time_lost(transfer, transfer.work)
         super()._end(transfer)
 
-    def time_lost(self, transfer: Transfer, work_left: float) -> float:
+    def time_lost(self, transfer: Transfer, served: float) -> float:
         now = self.env.now
-        stretch = now - (transfer.arrived + transfer.work - work_left)
+        stretch = now - (transfer.arrived + served)
         return stretch if stretch > 4 * math.ulp(now) else 0.0
 
 

@@ -27,7 +27,7 @@ class StationCache:
         self._contains = functools.partial(entry_point(calls.contains), store.core)
         self._on_request = functools.partial(entry_point(calls.on_request), store.core)
         self._decision = store.record_decisions() if station.record else None
-        self._fills = scenario.cache_of(station.name).fill == "fetch"
+        self._fills = store.settings.fill == "fetch"
         cooperation = scenario.cooperation
         self._peer_update = PEER_UPDATES[cooperation.variant] if cooperation else NOTHING
         self._wiped = False
@@ -67,9 +67,10 @@ class StationCache:
         held, snr, fetched = plan.holds[place], plan.snrs[place], self._name in plan.fetchers
         self.heard += 1
         self.held += held
+        band_signal = plan.band_signals[place] if plan.band_signals else plan.summary.holders_signal
         was_absent = self._on_request(
             self._env.now, len(self._queue), file, request.size, request.client, request.time,
-            plan.summary, place, snr, held, fetched,
+            plan.summary, place, snr, plan.received[place], band_signal, held, fetched,
         )  # fmt: skip
         if self._decision is not None:
             self._record_decision(request)

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
-from pydantic import Field, PlainSerializer, model_validator
+from pydantic import Field, model_validator
 
 from emulator.scenario.schema.agents import Agents
 from emulator.scenario.schema.cache import Cache, Cooperation
@@ -17,17 +17,14 @@ from emulator.scenario.schema.links import (
     Fault,
     Fronthaul,
     Harq,
-    Radio,
 )
 from emulator.scenario.schema.mimo import Mimo
+from emulator.scenario.schema.mobility import Mobility
+from emulator.scenario.schema.radio import Radio
+from emulator.scenario.schema.sites import Helpers, Site, Tiers
 from emulator.scenario.schema.topology import Topology
 from emulator.scenario.schema.trace import Trace
 from emulator.scenario.schema.workload import Catalog, Workload
-
-# A helper's table is written back with only the keys that it overrides.
-_Override = Annotated[
-    Cache, PlainSerializer(lambda cache: cache.model_dump(include=cache.model_fields_set))
-]
 
 
 class Output(Section):
@@ -62,8 +59,11 @@ class Scenario(Section):
     workload: Workload = Field(default_factory=Workload)
     trace: Trace = Field(default_factory=Trace)
     cache: Cache = Field(default_factory=Cache)
-    helpers: dict[str, _Override] = Field(default_factory=dict)
-    """Any `[cache]` key, for one helper."""
+    tiers: Tiers = Field(default_factory=dict)
+    """For the sites of one tier: any `[cache]` key, `radius`, and `[radio]`'s `model`, `power`,
+    `height`, `band`, `snr` and `snr_at_1m`."""
+    helpers: Helpers = Field(default_factory=dict)
+    """The same keys for one helper, over its tier's and the site list's, and its `tier`."""
     delivery: Delivery = Field(default_factory=Delivery)
     control: Control = Field(default_factory=Control)
     radio: Radio = Field(default_factory=Radio)
@@ -75,22 +75,38 @@ class Scenario(Section):
     fronthaul: Fronthaul | None = None
     cooperation: Cooperation | None = None
     mimo: Mimo | None = None
+    mobility: Mobility | None = None
     _origin: Origin = Origin()
 
-    def cache_of(self, helper: str) -> Cache:
-        """Return one helper's cache settings, with its overrides applied."""
+    def site_tables(self, helper: str, tier: str | None = None) -> dict[str, Site]:
+        """Return the tables that apply to a helper, by name: its tier's, then its own."""
         own = self.helpers.get(helper)
-        if own is None:
-            return self.cache
-        changed = {key: getattr(own, key) for key in own.model_fields_set}
-        inherits = changed.get("policy", self.cache.policy) == self.cache.policy
-        changed["params"] = self.cache.params | own.params if inherits else own.params
-        return self.cache.model_copy(update=changed)
+        tier = (own and own.tier) or tier
+        tables = {f"tiers.{tier}": self.tiers.get(tier or ""), f"helpers.{helper}": own}
+        return {name: table for name, table in tables.items() if table is not None}
+
+    def cache_of(self, helper: str, tier: str | None = None) -> Cache:
+        """Return one helper's cache settings. `tier` is the one that the site list gives it."""
+        cache = self.cache
+        for table in self.site_tables(helper, tier).values():
+            cache = table.over(cache)
+        return cache
 
     @property
     def caches(self) -> dict[str, Cache]:
-        """Every distinct set of cache settings, by the name of its table."""
-        return {"cache": self.cache} | {f"helpers.{h}": self.cache_of(h) for h in self.helpers}
+        """The cache settings of each table, by its name, as far as they go without a site list."""
+        tiers = {f"tiers.{name}": tier.over(self.cache) for name, tier in self.tiers.items()}
+        helpers = {f"helpers.{name}": self.cache_of(name) for name in self.helpers}
+        return {"cache": self.cache, **tiers, **helpers}
+
+    def radio_keys(self, *keys: str) -> list[str]:
+        """Return where some keys of the radio are set: in [radio], a tier or a helper's table."""
+        usual = Radio()
+        found = [f"radio.{k}" for k in keys if getattr(self.radio, k, 0) != getattr(usual, k, 0)]
+        for kind, tables in (("tiers", self.tiers), ("helpers", self.helpers)):
+            for name, table in tables.items():
+                found += [f"{kind}.{name}.{k}" for k in keys if getattr(table, k, None) is not None]
+        return found
 
     @property
     def timeout(self) -> float | None:
@@ -128,15 +144,37 @@ class Scenario(Section):
                 self.mimo and self.harq,
             "radio.sharing: with [mimo], the coordinator shares the radio. Remove one of them":
                 self.mimo and self.radio.sharing != "none",
-            "radio: with [mimo], mimo.power sets the SNR. "
-            f"Remove {self.radio.spread_key or 'radio.snr_at_1m'}":
-                self.mimo and (self.radio.spread_key or self.radio.snr_at_1m),
-            "radio.snr: with [mimo], mimo.power sets the SNR. Set that instead":
-                self.mimo and self.radio.snr != Radio().snr,
             "delivery.rule: with [mimo], mimo.mode decides who sends. Remove one of them":
                 self.mimo and self.delivery.rule != "cached-first",
         }  # fmt: skip
-        for message, broken in conflicts.items():
+        for message, broken in (conflicts | self._radio_conflicts()).items():
             if broken:
                 raise ValueError(message)
         return self
+
+    def _radio_conflicts(self) -> dict[str, object]:
+        radio, spread = self.radio, self.radio.spread_key
+        by_place = self.radio_keys("interference", "efficiency") + ["[mobility]"] * bool(
+            self.mobility
+        )
+        snrs = [spread] if spread else self.radio_keys("snr_at_1m", "model", "snr")
+        not_with_mimo = by_place + self.radio_keys("band")
+        return {
+            "radio: path_loss has no effect alone. Set radio.snr_at_1m too":
+                radio.path_loss != 2 and not self.radio_keys("snr_at_1m", "model"),
+            "radio.snr: with [mimo], mimo.power sets the SNR. Set that instead":
+                self.mimo and snrs == ["radio.snr"],
+            f"radio: with [mimo], mimo.power sets the SNR. Remove {''.join(snrs[:1])}":
+                self.mimo and snrs,
+            "mimo: [mimo] has channels and interference of its own, which know no places. "
+            f"Remove {''.join(not_with_mimo[:1])}":
+                self.mimo and not_with_mimo,
+            "radio.efficiency: with [harq], harq.rate is the rate. Remove one of them":
+                self.harq and radio.efficiency != "shannon",
+            f"{spread}: it draws new SNRs for each request, but {''.join(by_place[:1])} needs "
+            "those of the place. Remove it, and use radio.model for shadowing":
+                spread and by_place,
+            "topology.users: with [mobility], users do not keep the places of a list. Give a "
+            "number, or list their trajectories in mobility.path":
+                self.mobility and isinstance(self.topology.users, str),
+        }  # fmt: skip

@@ -1,4 +1,4 @@
-"""The [cache], [helpers.NAME] and [cooperation] tables."""
+"""The [cache] and [cooperation] tables."""
 
 from typing import Literal
 

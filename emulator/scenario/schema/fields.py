@@ -64,7 +64,7 @@ def quantity(
     return PlainValidator(read), PlainSerializer(write)
 
 
-def _measured(dimension: units.Dimension, low: float = 0, high: float = 1e18) -> tuple[Any, ...]:
+def measured(dimension: units.Dimension, low: float = 0, high: float = 1e18) -> tuple[Any, ...]:
     return quantity(dimension.parse, dimension.format, low, high)
 
 
@@ -99,7 +99,7 @@ def _names_code(value: str) -> str:
     return value
 
 
-_read_rate = _measured(units.DATA_RATE, low=1 / 8)[0].func
+_read_rate = measured(units.DATA_RATE, low=1 / 8)[0].func
 
 Count = Annotated[int, BeforeValidator(_no_booleans)]
 Number = Annotated[float, BeforeValidator(_no_booleans)]
@@ -108,15 +108,15 @@ Code = Annotated[str, AfterValidator(_names_code)]
 Params = dict[str, Annotated[Any, AfterValidator(_plain)]]
 Attempts = Annotated[float, *_or_unlimited(_attempts, int)]
 
-Seconds = Annotated[float, *_measured(units.TIME, high=1e10)]
-Duration = Annotated[float, *_measured(units.TIME, low=1e-6, high=1e10)]
-Bytes = Annotated[float, *_measured(units.SIZE, high=1e15)]
-PositiveBytes = Annotated[float, *_measured(units.SIZE, low=1, high=1e15)]
+Seconds = Annotated[float, *measured(units.TIME, high=1e10)]
+Duration = Annotated[float, *measured(units.TIME, low=1e-6, high=1e10)]
+Bytes = Annotated[float, *measured(units.SIZE, high=1e15)]
+PositiveBytes = Annotated[float, *measured(units.SIZE, low=1, high=1e15)]
 BytesPerSecond = Annotated[float, *_or_unlimited(_read_rate, units.DATA_RATE.format)]
-Hertz = Annotated[float, *_measured(units.FREQUENCY, low=1)]
-Metres = Annotated[float, *_measured(units.LENGTH, low=1e-3, high=1e7)]
-PerSecond = Annotated[float, *_measured(units.REQUEST_RATE, low=1e-6, high=1e9)]
-PerSecondOrZero = Annotated[float, *_measured(units.REQUEST_RATE, high=1e9)]
+Hertz = Annotated[float, *measured(units.FREQUENCY, low=1)]
+Metres = Annotated[float, *measured(units.LENGTH, low=1e-3, high=1e7)]
+PerSecond = Annotated[float, *measured(units.REQUEST_RATE, low=1e-6, high=1e9)]
+PerSecondOrZero = Annotated[float, *measured(units.REQUEST_RATE, high=1e9)]
 Ratio = Annotated[float, *quantity(units.parse_decibels, units.format_decibels)]
 Spread = Annotated[float, *quantity(units.parse_decibels, units.format_decibels, low=1, high=1e6)]
 Capacity = Annotated[units.Capacity, PlainValidator(units.Capacity.parse), PlainSerializer(str)]

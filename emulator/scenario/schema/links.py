@@ -1,4 +1,4 @@
-"""The tables that describe links: delivery, control, radio, backhaul, HARQ and faults."""
+"""The tables that describe links: delivery, control, backhaul, HARQ and faults."""
 
 from typing import Literal, Self
 
@@ -9,7 +9,6 @@ from emulator.scenario.schema.fields import (
     BytesPerSecond,
     Count,
     Duration,
-    Hertz,
     Name,
     Number,
     Params,
@@ -17,7 +16,6 @@ from emulator.scenario.schema.fields import (
     Ratio,
     Seconds,
     Section,
-    Spread,
     default,
 )
 
@@ -48,38 +46,6 @@ class Control(Section):
     """How long a UE waits for answers. With loss or faults: 50 ms, or four latencies if longer."""
     retries: Count = Field(default=3, ge=0, le=1000)
     """How often a UE starts again, or repeats an unanswered SELECT, before it gives up."""
-
-
-class Radio(Section):
-    """The downlink."""
-
-    bandwidth: Hertz = default("5 MHz")
-    """The width of the channel."""
-    snr: Ratio = default("10 dB")
-    """The SNR of every link."""
-    snr_spread: Spread = default("0 dB")
-    """Each link's SNR is drawn for each request, uniform in dB within this of its mean."""
-    snr_spread_linear: Number = Field(default=0, ge=0, lt=1)
-    """Instead, uniform in linear units within this share of its mean. The one set last wins."""
-    snr_at_1m: Ratio | None = None
-    """Makes the SNR follow distance, in place of `snr`. Nearer than 1 m counts as 1 m."""
-    path_loss: Number = Field(default=2, ge=0, le=10)
-    """The exponent with which the SNR falls from `snr_at_1m`."""
-    sharing: Sharing = "none"
-    """Transfers at one station ignore each other, take turns, or split its time."""
-
-    @property
-    def spread_key(self) -> str | None:
-        """The key by which each request draws its own SNRs, if one does."""
-        if self.snr_spread_linear:
-            return "radio.snr_spread_linear"
-        return "radio.snr_spread" if self.snr_spread != 1 else None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.snr_at_1m is None and self.path_loss != 2:
-            raise ValueError("path_loss has no effect alone. Set radio.snr_at_1m too")
-        return self
 
 
 class Backhaul(Section):

@@ -9,6 +9,7 @@ from emulator.scenario.schema.reading import ColumnName, Encoding, Texts
 
 MAX_USERS = 1_000_000
 MAX_SITES = 100_000
+MAX_STRONGEST = 32
 
 
 def _count_or_file(value: Any) -> int | str:
@@ -41,6 +42,16 @@ class SiteColumns(PointColumns):
     """What `topology.operator` is compared with."""
     radio: ColumnName | None = None
     """What `topology.radio` is compared with."""
+    tier: ColumnName | None = None
+    """Which of `[tiers]` a site is in. This and the next four are read only if named here."""
+    radius: ColumnName | None = None
+    """How far it reaches, in metres or the unit of the title or the cell."""
+    power: ColumnName | None = None
+    """What it sends with, in dBm or the unit of the title or the cell."""
+    height: ColumnName | None = None
+    """Of its antenna, in metres or the unit of the title or the cell."""
+    band: ColumnName | None = None
+    """The name of its band."""
 
 
 class Topology(Section):
@@ -52,6 +63,8 @@ class Topology(Section):
     """How far a helper reaches."""
     density: Number | None = Field(default=None, ge=1)
     """Mean helpers in range of a user; the radius is solved from it. The one set last wins."""
+    strongest: Count | None = Field(default=None, ge=1, le=MAX_STRONGEST)
+    """In place of both: a user's helpers are this many with the best SNR where it is."""
     users: Annotated[int | str, PlainValidator(_count_or_file)] = 1000
     """How many users to place at random, or a file of them."""
     user_area: Literal["box", "coverage"] = "box"

@@ -1,15 +1,14 @@
 """The [trace] table."""
 
 import re
-import zoneinfo
-from datetime import date, datetime, timedelta, timezone, tzinfo
+from datetime import date, datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from emulator.scenario import units
 from emulator.scenario.schema.fields import Duration, Name, Section
-from emulator.scenario.schema.reading import ColumnName, Encoding, Texts
+from emulator.scenario.schema.reading import ColumnName, Encoding, Texts, TimeUnit, TimeZone
 
 Format = Literal[
     "csv", "tsv", "parquet", "jsonl", "json", "xlsx",
@@ -25,18 +24,6 @@ def parse_moment(text: str) -> datetime | float:
     except ValueError:
         raise ValueError(
             f'{text!r} is neither a time like "6 h" nor a date like "2015-05-18 10:00"'
-        ) from None
-
-
-def parse_zone(name: str) -> tzinfo:
-    if offset := re.fullmatch(r"(?:UTC|GMT)?([+-])([01]?\d):?([0-5]\d)?", name):
-        shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(shift if offset[1] == "+" else -shift)
-    try:
-        return zoneinfo.ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(
-            f'{name!r} is not a time zone. Write it like "Europe/Berlin" or "+02:00"'
         ) from None
 
 
@@ -96,11 +83,11 @@ class Trace(Section):
     """The code page of a file that is not Unicode, such as `"cp1251"`."""
     sheet: Name | None = None
     """The sheet of a workbook."""
-    time_unit: Literal["s", "ms", "us", "100ns", "ns", "min", "h", "d"] | None = None
+    time_unit: TimeUnit | None = None
     """The unit of times that are numbers. If absent: the title's, the epoch's, or seconds."""
     time_format: str | None = None
     """How dates are written, in `strptime` codes such as `"%d/%m/%Y %H:%M:%S"`."""
-    time_zone: str | None = None
+    time_zone: TimeZone | None = None
     """The zone of dates that name none, such as `"Europe/Berlin"` or `"+02:00"`; else UTC."""
     size_unit: str | None = None
     """The unit of the sizes, such as `"kB"`. If absent: the title's, or bytes."""
@@ -120,13 +107,6 @@ class Trace(Section):
     """Whether what follows `?` in a file's id is part of the id."""
     damaged: Literal["skip", "refuse"] | None = None
     """What to do with a line that cannot be read. If absent: skip in a log, else refuse."""
-
-    @field_validator("time_zone")
-    @classmethod
-    def _check_zone(cls, name: str | None) -> str | None:
-        if name is not None:
-            parse_zone(name)
-        return name
 
     @field_validator("size_unit")
     @classmethod

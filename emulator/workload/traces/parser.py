@@ -13,8 +13,8 @@ from emulator.scenario.schema.trace import Trace as Settings
 from emulator.tables import Batch, positions
 from emulator.tables.source import Damage
 from emulator.tables.values import Numbers, as_text, flags, is_text, matches
+from emulator.timestamps.clock import Clock
 from emulator.topology.point_list import metres_per_unit
-from emulator.workload.traces.clock import Clock
 from emulator.workload.traces.columns import bytes_per_unit, choose_columns
 from emulator.workload.traces.formats import open_requests, trace_reading
 from emulator.workload.traces.ids import Ids

@@ -12,8 +12,8 @@ from emulator.scenario.schema.trace import Trace as Settings
 from emulator.support.errors import InputError
 from emulator.tables.columns import ignored_titles
 from emulator.tables.compression import compression_of
-from emulator.workload.traces.clock import MICROSECONDS
-from emulator.workload.traces.dates import EPOCH
+from emulator.timestamps.clock import MICROSECONDS
+from emulator.timestamps.dates import EPOCH
 from emulator.workload.traces.numbering import Numbering
 from emulator.workload.traces.parser import Chunk, Parser
 from emulator.workload.traces.spool import Spool, runs_of

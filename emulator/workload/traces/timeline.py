@@ -11,8 +11,8 @@ from emulator.scenario.schema.trace import Trace as Settings
 from emulator.scenario.schema.trace import parse_moment
 from emulator.support.errors import InputError
 from emulator.tables.source import BATCH_ROWS
-from emulator.workload.traces.clock import MICROSECONDS, Clock
-from emulator.workload.traces.dates import microseconds
+from emulator.timestamps.clock import MICROSECONDS, Clock
+from emulator.timestamps.dates import microseconds
 from emulator.workload.traces.numbering import Numbering
 from emulator.workload.traces.parser import Chunk
 from emulator.workload.traces.skips import Skips

@@ -1,4 +1,4 @@
-"""A trace's times as whole microseconds, which every format gives alike and no float blurs."""
+"""A column of times as whole microseconds, which every format gives alike and no float blurs."""
 
 import re
 from datetime import UTC, datetime
@@ -8,13 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emulator.scenario import units
-from emulator.scenario.schema.trace import Trace as Settings
-from emulator.scenario.schema.trace import parse_zone
+from emulator.scenario.schema.mobility import Mobility
+from emulator.scenario.schema.reading import parse_zone
+from emulator.scenario.schema.trace import Trace
 from emulator.support.errors import InputError
 from emulator.tables import Column, Source
 from emulator.tables.columns import plain
 from emulator.tables.values import Numbers, Parsed, is_text
-from emulator.workload.traces.dates import microseconds, parse_date
+from emulator.timestamps.dates import microseconds, parse_date
 
 MICROSECONDS = 1_000_000
 # The years 1990 to 2106, in seconds since 1970. Each unit puts them in a range of its own.
@@ -29,7 +30,8 @@ _LONGEST = 2.0**61  # microseconds, so that the difference of two times fits too
 class Clock:
     """Reads a column of times. Its first batch settles whether they are dates, and their unit."""
 
-    def __init__(self, source: Source, column: Column, settings: Settings) -> None:
+    def __init__(self, source: Source, column: Column, settings: Trace | Mobility) -> None:
+        self._section = type(settings).__name__.lower()  # for messages to name its keys
         self._source, self._column, self._settings = source, column, settings
         self._format = settings.time_format or source.time_format
         self._numbers = Numbers(source.decimal_mark)
@@ -64,17 +66,18 @@ class Clock:
         """Say why a cell was bad, and what to do."""
         if self.unit != "date" or not text:
             return self._numbers.complaint(text)
+        key = f"{self._section}.time_format"
         if self._format:
-            return f"{text!r} does not fit {self._format!r}. Correct it or trace.time_format"
+            return f"{text!r} does not fit {self._format!r}. Correct it or {key}"
         if clock := re.fullmatch(r"\d\d?:\d\d(:\d\d)?(\.\d+)?", text):
             codes = "%H:%M" + ":%S" * bool(clock[1]) + ".%f" * bool(clock[2])
-            return f'{text!r} has no date. If all are of one day, set trace.time_format = "{codes}"'
+            return f'{text!r} has no date. If all are of one day, set {key} = "{codes}"'
         if re.match(r"\d\d?[/-]\d\d?[/-]\d\d", text):
             return (
-                f"{text!r} may start with the day or the month. Set trace.time_format, such as "
+                f"{text!r} may start with the day or the month. Set {key}, such as "
                 '"%d/%m/%Y %H:%M:%S" or "%m/%d/%Y %H:%M:%S"'
             )
-        return f"{text!r} is not a date like '2015-05-17 10:05:03'. Set trace.time_format"
+        return f"{text!r} is not a date like '2015-05-17 10:05:03'. Set {key}"
 
     def _settle(self, cells: pa.Array) -> None:
         if pa.types.is_duration(cells.type):
@@ -121,8 +124,9 @@ class Clock:
 
     def _needs_unit(self, problem: str) -> InputError:
         return InputError(
-            f"{self._source.path}: column {self._column.title!r} {problem}. Set trace.time_unit "
-            'to "s", "ms", "us", "100ns", "ns" or "d", or trace.time_format if they are dates'
+            f"{self._source.path}: column {self._column.title!r} {problem}. Set "
+            f'{self._section}.time_unit to "s", "ms", "us", "100ns", "ns" or "d", or '
+            f"{self._section}.time_format if they are dates"
         )
 
     def _dates(self, cells: pa.Array) -> Parsed:
@@ -169,7 +173,7 @@ class Clock:
         if len(self._zoned) > 1 and not self._settings.time_zone:
             raise InputError(
                 f"{self._source.path}: some dates name their time zone and others do not. "
-                "Set trace.time_zone for those that do not"
+                f"Set {self._section}.time_zone for those that do not"
             )
 
 

@@ -1,0 +1,74 @@
+"""Warnings about settings that do not have the effect that they seem to."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from emulator.radio.sinr import LTE_LEAST_SINR
+from emulator.scenario import Scenario
+from emulator.scenario.schema.links import Backhaul
+from emulator.support.readable import percent, seconds, size
+from emulator.topology import Topology
+from emulator.workload import Workload
+
+_FOR_A_MODEL = (
+    "frequency", "power", "height", "user_height", "noise_figure", "line_of_sight", "shadowing",
+)  # fmt: skip
+_WEAK_SHARE = 0.05
+
+
+def misleading_settings(scenario: Scenario, workload: Workload) -> Iterator[str]:
+    yield from _cut_short(scenario, workload)
+    yield from _of_radio(scenario, workload.topology)
+    if scenario.backhaul.graph and scenario.backhaul.latency != Backhaul().latency:
+        yield "backhaul.latency is not used: backhaul.graph gives each link's latency."
+    in_files = [
+        table
+        for table, cache in scenario.caches.items()
+        if cache.capacity.unit == "files" and cache.capacity.amount and cache.policy != "none"
+    ]
+    if in_files and not workload.catalog.sizes_known:
+        smallest, largest = workload.catalog.size_range
+        if smallest < largest:
+            yield (
+                f"{in_files[0]}.capacity counts files, but the trace's files range from "
+                f"{size(smallest)} to {size(largest)}, and each takes one place. To count bytes, "
+                'set it to a size such as "100 MB".'
+            )
+
+
+def _cut_short(scenario: Scenario, workload: Workload) -> Iterator[str]:
+    settings, trace = scenario.workload, workload.trace
+    used_up = trace and workload.warmup + workload.requests == trace.requests
+    source = "trace" if used_up else "trajectories"
+    if (settings.requests or 0) > workload.requests:
+        yield (
+            f"workload.requests is {settings.requests:,}, but only {workload.requests:,} remain "
+            f"of the {source}."
+        )
+    end = workload.topology.mobility.end if workload.topology.mobility else np.inf
+    remaining = workload.duration if used_up else end
+    if 0.99 * (settings.duration or 0) > remaining:
+        yield (
+            f"workload.duration is {seconds(settings.duration)}, but only "
+            f"{seconds(remaining)} remain of the {source}."
+        )
+    if trace and not (used_up or settings.requests or settings.duration):
+        yield (
+            f"The trajectories end after {seconds(end)}, so only the trace's first "
+            f"{workload.requests:,} requests after the warm-up are measured."
+        )
+
+
+def _of_radio(scenario: Scenario, topology: Topology) -> Iterator[str]:
+    listed = [f"topology.columns.{key}" for key in _FOR_A_MODEL if key in topology.sites.settings]
+    if (keys := scenario.radio_keys(*_FOR_A_MODEL) + listed) and not topology.radios.has_model:
+        yield f'{keys[0]} is not used without a model. Set radio.model = "umi" or "uma".'
+    if topology.radio_map.is_plain or scenario.harq or not len(signals := topology.sample.signals):
+        return
+    least = LTE_LEAST_SINR / (1 + LTE_LEAST_SINR * (scenario.radio.interference == "full"))
+    if (weak := float((signals < least).mean())) > _WEAK_SHARE:
+        yield (
+            f"{percent(weak)} of the users' links are below -10 dB, and Shannon's formula lets a "
+            'helper send on them, very slowly. radio.efficiency = "lte" puts them out of reach.'
+        )

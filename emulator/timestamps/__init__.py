@@ -1,0 +1,1 @@
+"""Times and dates as users' files have them, for traces and trajectories alike."""

@@ -1,0 +1,146 @@
+"""Which helpers serve a place, at what SNR, and who interferes there."""
+
+import ctypes
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from emulator.radio.field import draw_field
+from emulator.radio.pathloss import FARTHEST, POWER_LAW
+from emulator.radio.sinr import LTE_LEAST_SINR, least_sinr
+from emulator.radio.snr import SIGHT, typical_snr
+from emulator.scenario import Scenario
+from emulator.support.errors import InputError
+from emulator.support.memory import Memory
+from emulator.support.randomness import stream
+from emulator.support.records import entry_point
+from emulator.topology.coverage import Coverage, starts_of
+from emulator.topology.site_radios import SiteRadios
+from emulator.topology.survey import (
+    TRACKED,
+    Survey,
+    list_links,
+    look,
+    take_sender,
+    track_interferers,
+)
+from emulator.topology.tiles import Tiles
+
+MAX_LINKS = 50_000_000
+_LINKS_AT_ONCE = 1 << 18
+
+
+class RadioMap:
+    """`radius` is that of the sites that have none of their own, unless the strongest serve."""
+
+    def __init__(self, scenario: Scenario, radios: SiteRadios, radius: float) -> None:
+        radio, strongest = scenario.radio, scenario.topology.strongest
+        self._memory = Memory(survey := Survey())
+        self._survey, self._radius = survey, radius
+        self.sites = self._allocate("sites", radios.transmitters)
+        self._own_radii = radios.transmitters["radius"]
+        usual = (
+            np.where(self.sites["model"] == POWER_LAW, np.inf, FARTHEST) if strongest else radius
+        )
+        self.sites["radius"] = np.where(np.isnan(self._own_radii), usual, self._own_radii)
+
+        # The papers' radio: a link is a disc's, and a scenario with too weak a one is refused.
+        changes = scenario.radio_keys("interference", "efficiency")
+        self.is_plain = not (changes or radios.has_model or strongest or scenario.mobility)
+        survey.least_sinr = 0 if self.is_plain else least_sinr(scenario)
+        survey.bands, survey.strongest = len(radios.bands), strongest or 0
+        survey.interferes = radio.interference != "none"
+        survey.always_sends = radio.interference == "full"
+        around = survey.around
+        around.ghz, around.user_height = radio.frequency / 1e9, radio.user_height
+        around.sight, around.shadowing = SIGHT[radio.line_of_sight], radio.shadowing
+        if radios.has_model:
+            field = draw_field(stream(scenario.seed, "shadowing"))
+            self._memory.allocate(around, "field", len(field))[:] = field
+        self._lay_tiles()
+
+    def _allocate(self, field: str, values: np.ndarray) -> np.ndarray:
+        array = self._memory.allocate(self._survey, field, len(values))
+        array[: len(values)] = values
+        return array
+
+    def _lay_tiles(self) -> None:
+        survey, memory = self._survey, self._memory
+        by_snr = survey.interferes or survey.strongest > 0
+        tiles = Tiles(survey.around, self.sites, survey.bands, not survey.strongest, by_snr)
+        count = len(tiles.tiles)
+        memory.allocate(survey, "tiles", count)[list(tiles.tiles)] = list(tiles.tiles.values())
+        distant = memory.allocate(survey, "distant", count * survey.bands).reshape(count, -1)
+        distant[list(tiles.distant)] = list(tiles.distant.values())
+        self._allocate("members", np.concatenate(tiles.members))
+        self._most_heard = max(map(len, tiles.members))
+        memory.allocate(survey, "heard", self._most_heard + 1)
+        memory.allocate(survey, "received", survey.bands)
+        self._tracked_sites = memory.allocate(survey, "tracked_sites", TRACKED + 1)
+        self._tracked_snrs = memory.allocate(survey, "tracked_snrs", TRACKED + 1)
+
+    def cover(self, places: np.ndarray) -> Coverage:
+        """Return the links of the helpers in reach of each of some places."""
+        places = np.ascontiguousarray(places, float)
+        counts, parts, done, total = np.zeros(len(places), np.int64), [], 0, 0
+        room = min(self._most_heard * len(places), max(_LINKS_AT_ONCE, self._most_heard))
+        while done < len(places):
+            links, own = np.empty((room, 4)), counts[done:]
+            own = own[: list_links(ctypes.addressof(self._survey), places[done:], own, links)]
+            links = links[: own.sum()]
+            parts.append(links[np.lexsort((links[:, 1], np.repeat(np.arange(len(own)), own)))])
+            done, total = done + len(own), total + len(links)
+            if total / done * len(places) > MAX_LINKS and total > MAX_LINKS / 50:
+                raise InputError(
+                    f"topology: more than {MAX_LINKS:,} pairs of user and helper are in range of "
+                    "each other. Lower topology.radius or topology.users"
+                )
+        sites, snrs, received = (np.concatenate([part[:, n] for part in parts]) for n in (0, 2, 3))
+        return Coverage(starts_of(counts), sites.astype(np.int32), snrs, received, places)
+
+    @functools.cached_property
+    def probe(self) -> "Probe":
+        return Probe(self._survey, self._tracked_sites, self._tracked_snrs)
+
+    def typical_snrs(self, site: int, distances: np.ndarray) -> np.ndarray:
+        transmitter = self._survey.sites[site]
+        return np.array([typical_snr(self._survey.around, transmitter, d) for d in distances])
+
+    @functools.cached_property
+    def ranges(self) -> np.ndarray:
+        """How far from each site users are placed: its radius, if it has one.
+
+        Where the strongest serve, it is the distance at which a typical link falls to -10 dB.
+        """
+        if not self._survey.strongest:
+            return self.sites["radius"].copy()
+        laws = np.column_stack([self.sites[key] for key in ("model", "gain", "exponent", "height")])
+        _, firsts, kinds = np.unique(laws, axis=0, return_index=True, return_inverse=True)
+        ranges = np.array([self._range_of(site) for site in firsts])[kinds.ravel()]
+        return np.where(np.isnan(self._own_radii), ranges, self._own_radii)
+
+    def _range_of(self, site: int) -> float:
+        if self.sites["model"][site] == POWER_LAW and not self.sites["exponent"][site]:
+            return self._radius
+        low, high = 1.0, FARTHEST
+        while high - low > 0.5:
+            middle = (low + high) / 2
+            is_heard = self.typical_snrs(site, np.array([middle]))[0] >= LTE_LEAST_SINR
+            low, high = (middle, high) if is_heard else (low, middle)
+        return high
+
+
+class Probe:
+    """Looks at one place at a time. What it tells is about the latest `look`."""
+
+    def __init__(self, survey: Survey, sites: np.ndarray, snrs: np.ndarray) -> None:
+        self.look: Callable[[float, float], None] = functools.partial(entry_point(look), survey)
+        self.take_sender = functools.partial(entry_point(take_sender), survey)
+        self._track = functools.partial(entry_point(track_interferers), survey)
+        self._sites, self._snrs = sites.data, snrs.data
+
+    def interferers(self, band: int) -> tuple[list[int], list[float], float]:
+        """Return the strongest stations that are no senders, their SNRs, and the rest's sum."""
+        count, rest = self._track(band)
+        return self._sites[:count].tolist(), self._snrs[:count].tolist(), rest  # type: ignore[return-value]
