@@ -56,4 +56,6 @@ if __name__ == "__main__":
     random = np.random.default_rng(1)
     (ROOT / "topologies" / "berlin-hetnet.csv").write_text("\n".join([*sites(random), ""]))
     text = "\n".join([*trajectories(random), ""])
-    (ROOT / "trajectories" / "berlin-hetnet.csv.gz").write_bytes(gzip.compress(text.encode(), mtime=0))
+    (ROOT / "trajectories" / "walkers-and-cars.csv.gz").write_bytes(
+        gzip.compress(text.encode(), mtime=0)
+    )

@@ -1,4 +1,4 @@
-"""Showing what a trace or a list of sites is read as."""
+"""Showing what a trace, a list of sites or a file of trajectories is read as."""
 
 import tempfile
 from dataclasses import replace
@@ -10,12 +10,17 @@ from scipy.spatial import KDTree
 
 from emulator.scenario import Overrides, Scenario, load
 from emulator.scenario.load import pairs
+from emulator.scenario.schema.mobility import Mobility
 from emulator.support.bundled import bundled
 from emulator.support.errors import InputError, suggest
+from emulator.tables import Reading
 from emulator.tables.columns import Vocabulary, plain
 from emulator.tables.positions import implied_axes
 from emulator.topology import Points
+from emulator.topology.mobility.reader import is_sumo, read_tracks, track_reading
+from emulator.topology.mobility.xml_files import open_xml
 from emulator.topology.point_list import SITE_SPELLINGS, is_bare_cell_export
+from emulator.topology.projection import LocalProjection
 from emulator.topology.sites import read_sites, site_reading
 from emulator.topology.users import mean_density, place_users, spans_an_area
 from emulator.workload.traces import open_trace
@@ -30,11 +35,11 @@ _SAMPLED_USERS = 4000
 
 
 def inspect(file: "str | Path | pd.DataFrame", overrides: Overrides = None) -> dict[str, Any]:
-    """Read a trace or a list of sites as a run would, and return the facts about it.
+    """Read a trace, a list of sites or trajectories as a run would, and return the facts.
 
-    `file` is a path, a bundled name or a DataFrame. `overrides` may set the keys of [trace] or
-    [topology] that say how to read it. The result has the `kind`, "trace" or "sites", and any
-    `warnings`.
+    `file` is a path, a bundled name or a DataFrame. `overrides` may set the keys of [trace],
+    [topology] or [mobility] that say how to read it. The result has the `kind`, which is "trace",
+    "sites" or "mobility", and any `warnings`.
     """
     if not isinstance(file, str | Path):
         from emulator.tables.frames import write_frame
@@ -43,6 +48,8 @@ def inspect(file: "str | Path | pd.DataFrame", overrides: Overrides = None) -> d
             write_frame(file, Path(scratch, "DataFrame"))
             return inspect(Path(scratch, "DataFrame"), overrides)
     settings, name = dict(pairs(overrides)), str(file)
+    if _are_trajectories(name, settings):
+        return _trajectory_facts(load(None, settings | {"mobility.path": name}))
     if _is_site_list(name, settings):
         scenario = load(None, settings | {"topology.sites": name})
         sites = read_sites(scenario.topology)
@@ -52,10 +59,55 @@ def inspect(file: "str | Path | pd.DataFrame", overrides: Overrides = None) -> d
     return {"kind": "trace", **trace.facts, "warnings": trace.warnings}
 
 
+def _are_trajectories(name: str, settings: dict[str, Any]) -> bool:
+    path, tables = Path(name).expanduser(), {key.partition(".")[0] for key in settings}
+    if "mobility" in tables or not path.is_file():
+        return "mobility" in tables or name in bundled("trajectories")
+    if open_xml(path):
+        return True
+    if tables & {"trace", "topology"}:
+        return False
+    reading = Reading(SITE_SPELLINGS | SPELLINGS)
+    own = track_reading(Mobility())
+    source = open_requests(path, replace(reading, spellings={**own.spellings, **reading.spellings}))
+    found = {Vocabulary(own).meaning(title): n for n, title in enumerate(source.titles)}
+    asks = {Vocabulary(reading).meaning(t) for t in source.titles if plain(t) != "id"}
+    is_placed = found.keys() & {"lon", "lat", "x", "y"} or implied_axes(source.titles)
+    if is_sumo(source) or not (is_placed and "time" in found) or asks & {"file", "size"}:
+        return is_sumo(source)
+    if "user" in asks:  # then an `id` is that of a file
+        return "id" not in map(plain, source.titles)
+    # A list of sites may have a date too, but it has no id twice.
+    batches = source.batches([found["user"]]) if "user" in found else ()
+    ids = next((batch.columns[0] for batch in batches), None)
+    return len(source.titles) == 3 if ids is None else len(ids.unique()) < len(ids)
+
+
+def _trajectory_facts(scenario: Scenario) -> dict[str, Any]:
+    assert scenario.mobility
+    file = read_tracks(scenario.mobility)
+    users, times, places = file.tracks
+    xy = LocalProjection.around(places)(places) if file.geographic else places
+    legs = np.flatnonzero(np.diff(users) == 0)
+    lasts = np.diff(times)[legs]
+    speeds = np.hypot(*np.diff(xy, axis=0)[legs].T) / lasts
+    return {
+        "kind": "mobility",
+        **file.facts,
+        "mean_users": round(float(lasts.sum() / times.max()), 1),
+        "extent_m": np.ptp(xy, axis=0).round(1).tolist(),
+        "speed_m_s": {
+            "mean": round(float(np.average(speeds, weights=lasts)), 2),
+            "max": round(float(speeds.max()), 2),
+        },
+        "warnings": file.warnings,
+    }
+
+
 def _is_site_list(name: str, settings: dict[str, Any]) -> bool:
     path = Path(name).expanduser()
     if not path.is_file():
-        known = [*bundled("topologies"), *bundled("traces")]
+        known = [*bundled("topologies"), *bundled("traces"), *bundled("trajectories")]
         if name not in known and path.is_dir():
             return False
         if name not in known:

@@ -13,12 +13,12 @@ Rows = Iterator[tuple[str, str]]
 
 def command(
     file: Annotated[
-        str, Argument(metavar="FILE", help="A trace, a list of sites, or a bundled name.")
+        str, Argument(metavar="FILE", help="A trace, sites, trajectories, or a bundled name.")
     ],
     settings: Settings = None,
     as_json: Json = False,
 ) -> None:
-    """Show what a trace or a list of sites is read as."""
+    """Show what a trace, a list of sites or a file of trajectories is read as."""
     from emulator.api.inspection import inspect
 
     facts = inspect(file, settings)
@@ -28,6 +28,8 @@ def command(
         print_json(facts)
     elif facts["kind"] == "trace":
         print_rows([*_file_rows(facts), *_trace_rows(facts)], f"{file}: a trace")
+    elif facts["kind"] == "mobility":
+        print_rows([*_file_rows(facts), *_mobility_rows(facts)], f"{file}: trajectories")
     else:
         print_rows([*_file_rows(facts), *_site_rows(facts)], f"{file}: a list of sites")
 
@@ -71,12 +73,24 @@ def _site_rows(facts: dict[str, Any]) -> Rows:
     for key in ("operators", "radios"):
         if key in facts:
             yield key, _counts(facts[key])
-    yield "bounds", f"{facts['bounds']} in {facts['coordinates']}"
-    yield "extent", "{:,.0f} m × {:,.0f} m".format(*facts["extent_m"])
+    yield from _area_rows(facts)
     if facts["spacing_m"] is not None:
         yield "spacing", f"{facts['spacing_m']:,.0f} m to the nearest site (median)"
     for point in facts["densities"]:
         yield f"radius {point['radius_m']:,g} m", f"{point['density']:.2f} helpers for each user"
+
+
+def _mobility_rows(facts: dict[str, Any]) -> Rows:
+    yield "users", f"{facts['users']:,}, of whom {facts['mean_users']:,g} are there on average"
+    yield "points", f"{facts['points']:,}"
+    yield "duration", f"{facts['duration_s']:,.10g} s"
+    yield "speed", "mean {mean:,g} m/s, max {max:,g} m/s".format(**facts["speed_m_s"])
+    yield from _area_rows(facts)
+
+
+def _area_rows(facts: dict[str, Any]) -> Rows:
+    yield "bounds", f"{facts['bounds']} in {facts['coordinates']}"
+    yield "extent", "{:,.0f} m × {:,.0f} m".format(*facts["extent_m"])
 
 
 def _counts(counts: dict[str, int]) -> str:

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 from emulator.debugger.chart import chart
 from emulator.debugger.conditions import request_number
 from emulator.debugger.evidence import Row, gather
+from emulator.debugger.interference import radio_lines
 from emulator.debugger.offers import offer_lines
 from emulator.debugger.rivals import Rival, rivals
 from emulator.debugger.stored import Outdated, StoredRun, batches_of, correction, rows_of
@@ -81,6 +82,7 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
         offer_lines(events, run.scenario.delivery.rule),
         _breakdown(row),
         _waiting(row, events, others),
+        radio_lines(row, events, run),
         _faults(row, involved, run.scenario),
         decision_lines(events),
         _provenance(run) if evidence.replayed else [],

@@ -52,7 +52,16 @@ def headline(run: Run) -> Html:
     if resent := summary["retransmissions"]:
         each = f"{resent / summary['requests']:,.1f} a request"
         figures.append(("Retransmissions", f"{resent:,}", each))
+    if sinr := summary.get("sinr_db"):
+        figures.append(("Median SINR", _level(sinr["p50"]), f"5% below {_level(sinr['p5'])}"))
+    if (handovers := summary.get("handovers")) is not None:
+        each = f"{handovers / summary['requests'] * 100:,.1f} in 100 requests"
+        figures.append(("Handovers", f"{handovers:,}", each))
     return tiles(figures)
+
+
+def _level(decibels: float | None) -> str:
+    return "n/a" if decibels is None else f"{decibels:.1f} dB"
 
 
 def _interval(delay: dict[str, Any], after: str = "", absent: str = "n/a") -> str:
@@ -99,20 +108,23 @@ _COMPARED: list[tuple[str, tuple[str, ...], Callable[[Any], str]]] = [
     ("Sent jointly", ("joint_ratio",), percent),
     ("JT opportunities", ("jt_opportunity_ratio",), percent),
     ("Backhaul", ("backhaul_bytes",), size),
+    ("Median SINR", ("sinr_db", "p50"), _level),
     *(
         (key.capitalize(), (key,), "{:,}".format)
-        for key in ("requests", "failed", "retransmissions")
+        for key in ("requests", "failed", "retransmissions", "handovers")
     ),
 ]
 
 
 def _look_up(summary: dict[str, Any], path: tuple[str, ...]) -> Any:
-    return summary.get(path[0]) if len(path) == 1 else summary[path[0]][path[1]]
+    return summary.get(path[0]) if len(path) == 1 else summary.get(path[0], {}).get(path[1])
 
 
 def _change(first: float | None, value: float | None, write: Callable[[Any], str]) -> Html | None:
     if first is None or value is None or write(first) == write(value):
         return None
+    if write is _level:
+        return tag("span", f" {value - first:+.1f} dB", class_="note")
     if write is percent:
         return tag("span", f" {100 * (value - first):+.1f} points", class_="note")
     return tag("span", f" {value / first - 1:+,.1%}", class_="note") if first > 1e-10 else None
@@ -171,6 +183,22 @@ def requests_table(rows: Sequence[Row], link: Callable[[int], str | None]) -> Ht
     first = ["Gave up after", "Reason"] if failed else ["Delay", "Outcome"]
     columns = ["Request", *first, "User", "File", "Made at", "Size", *map(str.capitalize, parts)]
     return table(columns, lines, words=5)
+
+
+def users_table(rows: Sequence[Row]) -> Html:
+    lines = [
+        [
+            _cut(row["user"]),
+            *(f"{row[key]:,}" for key in ("requests", "failed")),
+            seconds(row["mean_s"]),
+            _level(row["sinrs"]),
+            f"{row['handovers']:,}",
+            *("n/a" if row[axis] is None else f"{row[axis]:,.0f} m" for axis in "xy"),
+        ]
+        for row in rows
+    ]
+    figures = ["Requests", "Failed", "Mean delay", "Median SINR", "Handovers"]
+    return table(["User", *figures, "Median x", "Median y"], lines)
 
 
 def _cut(text: str) -> str:

@@ -13,6 +13,7 @@ from emulator.views.excerpt import Excerpt
 from emulator.views.page import Html, asset, data, join
 from emulator.views.run import Run
 from emulator.views.timeline import PARTS
+from emulator.views.tracks import tracks_during
 
 ASSETS = [
     "player.css",
@@ -54,9 +55,9 @@ def _record(run: Run, excerpt: Excerpt, start: int | None, room: int) -> dict[st
         "about": _about(excerpt, _shown(run.name)),
         "window": [excerpt.window.start, excerpt.window.stop],
         "start": start,
-        "radius": run.summary["radius_m"],
+        "radii": [None if np.isnan(radius) else round(radius, 1) for radius in run.radii.tolist()],
         "agents": _agents(run, endpoints),
-        "users": run.user_positions(_BACKGROUND_USERS).round(1).tolist(),
+        **_users(run, excerpt, endpoints),
         "faults": [
             [_shown(e.target), e.start, e.end if e.end < np.inf else None]
             for e in run.episodes
@@ -114,8 +115,18 @@ def _agents(run: Run, endpoints: list[Endpoint]) -> list[list[Any]]:
     ]
 
 
+def _users(run: Run, excerpt: Excerpt, endpoints: list[Endpoint]) -> dict[str, Any]:
+    """Return the places of some users who stand still, or the tracks of those who move."""
+    if not run.has("tracks"):
+        crowd = run.user_positions(_BACKGROUND_USERS).round(1).tolist()
+        return {"users": [] if "handovers" in run.summary else crowd, "tracks": {}}
+    named = [endpoint.name for endpoint in endpoints if endpoint.role == "user"]
+    tracks = tracks_during(run, excerpt.events["time_s"].to_numpy(), named, _BACKGROUND_USERS)
+    return {"users": [], "tracks": {_shown(name): points for name, points in tracks.items()}}
+
+
 def _requests(run: Run, excerpt: Excerpt) -> dict[int, list[Any]]:
-    """Return the outcome, the delay and its parts, for the requests that start in the excerpt."""
+    """Return the outcome, the delay, its parts and the place of each request of the excerpt."""
     if not run.has("requests"):
         return {}
     events = excerpt.events
@@ -126,7 +137,8 @@ def _requests(run: Run, excerpt: Excerpt) -> dict[int, list[Any]]:
         wanted = range(stretch[0], stretch[-1] + 1) if len(stretch) else range(0)
         for rows in run.pieces("requests", wanted):
             for row in rows.filter(np.isin(rows["request"].to_numpy(), stretch)).to_pylist():
-                found[row["request"]] = [row["outcome"], *(round(row[t], 9) for t in times)]
+                place = [round(row[axis], 2) for axis in "xy" if row.get(axis) is not None]
+                found[row["request"]] = [row["outcome"], [round(row[t], 9) for t in times], place]
     return found
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from emulator.results.folder import SUMMARY, Result
 from emulator.support.errors import InputError
+from emulator.views.places import Places, read_places
 from emulator.views.reader import Reader
 from emulator.views.timeline import Timeline
 
@@ -39,6 +40,19 @@ class Run(Reader):
     @cached_property
     def helpers(self) -> dict[str, np.ndarray]:
         return self.columns("helpers")
+
+    @cached_property
+    def sites(self) -> np.ndarray:
+        return np.column_stack([self.helpers["x_m"], self.helpers["y_m"]])
+
+    @cached_property
+    def radii(self) -> np.ndarray:
+        """How far each helper reaches, and NaN where that is not a matter of distance."""
+        return self.helpers.get("radius_m", np.full(len(self.sites), self.summary["radius_m"]))
+
+    @cached_property
+    def places(self) -> Places | None:
+        return read_places(self)
 
     def user_positions(self, most: int) -> np.ndarray:
         """Return the positions of the users, or of an even sample of them."""

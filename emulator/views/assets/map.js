@@ -1,4 +1,4 @@
-// The map: the sites and users where they stand, the cloud above them, and messages in between.
+// The map: the sites and users where they are, the cloud above them, and messages in between.
 
 const SKY = 64; // pixels above the ground, for the agents that have no position
 const WHOLE_MAP_UP_TO = 30; // helpers; of more, the map shows those around the request
@@ -10,22 +10,26 @@ class MessageMap {
   }
 
   show(record, events, mixed) {
-    Object.assign(this, { record, events, mixed });
+    Object.assign(this, { record, events, mixed, current: events[0] });
     [this.width, this.height] = [this.element.clientWidth, this.element.clientHeight];
     this.helpers = record.agents.filter(({ role }) => role === "helper");
     this.byName = new Map(this.helpers.map((helper) => [helper.name, helper]));
     const involved = [...new Set(events.flatMap((event) => [event.sender, event.receiver]))];
     this.floating = involved.filter((agent) => agent.x === undefined && agent.role !== "cloud" && !this.ownerOf(agent));
-    const placed = involved.filter((agent) => agent.x !== undefined);
+    const askers = events.filter((event) => event.receiver.role === "user");
+    const placed = [
+      ...involved.filter((agent) => agent.x !== undefined && agent.role !== "user"),
+      ...askers.map((event) => record.placeOf(event.receiver, event)),
+    ];
     const whole = mixed || this.helpers.length <= WHOLE_MAP_UP_TO || !placed.length;
     this.frame(whole ? [...this.helpers, ...placed] : placed);
-    this.ground = svg("g", {}, this.coverage(), this.crowd(), this.ruler());
+    this.ground = svg("g", {}, this.coverage(), this.ruler());
   }
 
   frame(points) {
     const range = (key) => points.reduce(([low, high], p) => [Math.min(low, p[key]), Math.max(high, p[key])], [Infinity, -Infinity]);
     const [[west, east], [south, north]] = [range("x"), range("y")];
-    const least = this.record.radius;
+    const least = this.record.radii.reduce((a, b) => Math.max(a, b ?? 0), 0) || 100;
     const [across, up] = [Math.max(east - west, least), Math.max(north - south, least)];
     this.zoom = Math.min(Math.max(this.width - 64, 1) / across, Math.max(this.height - SKY - 60, 1) / up);
     this.project = (x, y) => [
@@ -40,7 +44,8 @@ class MessageMap {
 
   /** A helper's link is drawn half-way to the cloud. */
   position(agent) {
-    if (agent.x !== undefined) return this.project(agent.x, agent.y);
+    const { x, y } = this.record.placeOf(agent, this.current);
+    if (x !== undefined) return this.project(x, y);
     const cloud = [this.width / 2, 22];
     if (agent.role === "cloud") return cloud;
     const owner = this.ownerOf(agent);
@@ -54,18 +59,17 @@ class MessageMap {
   }
 
   coverage() {
-    const r = this.record.radius * this.zoom;
     this.sites = this.helpers.filter((helper) => this.inView(helper));
     this.small = this.sites.length > 2 * WHOLE_MAP_UP_TO;
     if (this.small) return this.sites.map((site) => this.symbol(site, false));
-    return this.sites.map((site) => {
-      const [cx, cy] = this.position(site);
+    return this.sites.filter((site) => this.record.radii[site.place]).map((site) => {
+      const [[cx, cy], r] = [this.position(site), this.record.radii[site.place] * this.zoom];
       return svg("circle", { cx, cy, r, class: "coverage" });
     });
   }
 
   crowd() {
-    const d = this.record.users.map(([x, y]) => `M${this.project(x, y).join(" ")}h0`).join("");
+    const d = this.record.crowdAt(this.current.time_s).map(([x, y]) => `M${this.project(x, y).join(" ")}h0`).join("");
     return svg("path", { d, class: "crowd" });
   }
 
@@ -91,6 +95,7 @@ class MessageMap {
 
   /** Draw the network as it is just after an event. */
   point(current) {
+    this.current = current;
     const own = this.record.byRequest.get(current.request) ?? [current];
     const past = own.filter((event) => event.isMessage && event.event < current.event);
     const active = new Set([current, ...own].flatMap((event) => [event.receiver, event.sender]));
@@ -100,6 +105,7 @@ class MessageMap {
     this.element.replaceChildren(
       this.ground,
       ...[
+        this.crowd(),
         this.trail(past),
         this.inFlight(current),
         this.spotlight(current),

@@ -20,7 +20,7 @@ function requestPanel(record, number) {
   const events = record.byRequest.get(number);
   const start = events.find(({ kind }) => kind === "REQUEST");
   const end = events.find(({ kind }) => kind === "COMPLETE" || kind === "FAIL");
-  const [outcome, delay, ...times] = record.requests[number] ?? [];
+  const [outcome, [delay, ...times] = []] = record.requests[number] ?? [];
   const result = outcome ? `: ${outcome}, ${duration(delay)}` : "";
   const parts = PARTS.map((part, place) => [part, times[place]]).filter(([, time]) => time > 0 && outcome !== "failed");
   const bars = parts.map(([part, time]) => html("span", { class: `part-${part}`, style: `flex: ${time / delay}` }));

@@ -7,7 +7,7 @@ const FAMILIES = {
   no: { label: "NACK", kinds: ["NACK", "PACKET_NACK"] },
   fetch: { label: "fetch", kinds: ["FETCH"] },
   data: { label: "file", kinds: ["FILE", "PACKET"] },
-  trouble: { label: "trouble", kinds: ["ERROR", "CANCEL", "FAIL", "TIMEOUT", "DOWN"] },
+  trouble: { label: "trouble", kinds: ["ERROR", "CANCEL", "FAIL", "TIMEOUT", "DOWN", "LINK_FAILURE"] },
 };
 const FAMILY_OF = new Map(
   Object.entries(FAMILIES).flatMap(([family, { kinds }]) => kinds.map((kind) => [kind, family])),
@@ -37,6 +37,21 @@ class EventRecord {
     return event >= this.window[0] && event < this.window[1];
   }
 
+  /** Return where an agent is at an event: on its track, where it asked, or where it stands. */
+  placeOf(agent, event) {
+    if (agent.role !== "user") return agent;
+    const track = Object.hasOwn(this.tracks, agent.name) && this.tracks[agent.name];
+    const isOwn = event.sender === agent || event.receiver === agent || this.byRequest.get(event.request)?.[0].sender === agent;
+    const [x = agent.x, y = agent.y] = track ? along(track, event.time_s) : (isOwn && this.requests[event.request]?.[2]) || [];
+    return { x, y };
+  }
+
+  /** Return the places of the users in the background. */
+  crowdAt(time) {
+    const there = Object.values(this.tracks).filter(([times]) => times[0] <= time && time <= times.at(-1));
+    return [...this.users, ...there.map((track) => along(track, time))];
+  }
+
   /** Return the cause of an event, that one's cause, and so on, as far as the page holds them. */
   causes(event) {
     const chain = [];
@@ -49,6 +64,13 @@ class EventRecord {
     const own = role === "user" ? [] : this.faults.filter(([target]) => target === name);
     return own.map(([, start, end]) => [start, end ?? Infinity]);
   }
+}
+
+function along([times, ...axes], time) {
+  const after = times.findIndex((moment) => moment > time);
+  if (after <= 0) return axes.map((values) => values.at(after));
+  const done = (time - times[after - 1]) / (times[after] - times[after - 1]);
+  return axes.map((values) => values[after - 1] + done * (values[after] - values[after - 1]));
 }
 
 function unpack(columns) {

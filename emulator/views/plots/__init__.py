@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from emulator.views.plots import delay, helpers, load
+from emulator.views.plots import delay, helpers, load, places
 from emulator.views.run import Run
 from emulator.views.style import legend, styled
 
@@ -47,7 +47,22 @@ PLOTS = {
     "map": Plot(
         helpers.site_map,
         "Sites, coverage and users",
-        f"Darker ground has more helpers in range. At most {helpers.MAX_USERS:,} users are drawn.",
+        f"Darker ground has more discs on it. At most {helpers.MAX_USERS:,} users are drawn.",
+    ),
+    "delay-map": Plot(
+        places.delay_map,
+        "Delay by place",
+        "Completed requests, each where it was made. Darker is slower.",
+    ),
+    "sinr-map": Plot(
+        places.sinr_map,
+        "SINR by place",
+        "Each request's SINR when it went on the air, where it was made. Darker is worse.",
+    ),
+    "sinr": Plot(
+        places.sinr_distribution,
+        "The distribution of the SINR",
+        "At the start of each transfer, over all of its senders.",
     ),
     "utilisation": Plot(
         load.utilisation,

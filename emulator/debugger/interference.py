@@ -1,0 +1,57 @@
+"""What the radio did to a request: its place, its SINR, who interfered, and its handovers."""
+
+import math
+from collections import defaultdict
+
+from emulator.debugger.evidence import Row
+from emulator.debugger.text import clock, columns, count, wrap
+from emulator.results.events import Event
+from emulator.results.folder import Result
+from emulator.support.readable import decibels, seconds
+
+_NAMED = 5
+
+
+def radio_lines(row: Row, events: list[Event], run: Result) -> list[str]:
+    """Return nothing unless the place or the other stations bear on the run's links."""
+    if run.summary.keys().isdisjoint({"sinr_db", "handovers"}) or row.get("x") is None:
+        return []
+    text = f"It was made at x = {row['x']:,.0f} m, y = {row['y']:,.0f} m"
+    if row["sinr_db"] is not None:
+        text += f", and went on the air at a SINR of {row['sinr_db']:.1f} dB"
+    text += f". It took {count(row['handovers'], 'handover')}." if row["handovers"] else "."
+    lines = ["Its radio", *wrap(text, "  ")]
+    for event in [event for event in events if event.kind == "LINK_FAILURE"][:_NAMED]:
+        lines += wrap(f"At {clock(event.time_s)}, {event.reason}.", "  ")
+    if run.scenario.radio.interference != "none" and row["sinr_db"] is not None:
+        lines += _interferers(row, [e for e in events if e.kind == "INTERFERENCE"], run)
+    return lines
+
+
+def _interferers(row: Row, notes: list[Event], run: Result) -> list[str]:
+    if not notes:
+        return ["  Nobody interfered."]
+    by_helper: dict[str | None, list[Event]] = defaultdict(list)
+    for note in notes:
+        by_helper[note.helper].append(note)
+    named = sorted(filter(None, by_helper), key=lambda helper: -_cost(by_helper[helper]))[:_NAMED]
+    table = [("interferer", "over the noise", "for", "cost")]
+    table += [(helper, *_figures(by_helper[helper])) for helper in named]
+    if others := [note for note in notes if note.helper not in named]:
+        table.append(("the others" if named else "far stations", "", "", seconds(_cost(others))))
+    total = f"Interference cost it {seconds(_cost(notes))}"
+    if row["radio_s"]:
+        total += f" of its {seconds(row['radio_s'])} on the air"
+    if run.scenario.harq:
+        total += ", in slots that the signal alone would have carried"
+    return [*wrap(f"{total}:", "  "), *columns(table, "<>>>", indent="    ")]
+
+
+def _cost(notes: list[Event]) -> float:
+    return math.fsum(note.cost_s or 0.0 for note in notes)
+
+
+def _figures(notes: list[Event]) -> tuple[str, str, str]:
+    overlap = sum(note.overlap_s or 0.0 for note in notes)
+    energy = sum((note.snr or 0.0) * (note.overlap_s or 0.0) for note in notes)
+    return decibels(energy / overlap), seconds(overlap), seconds(_cost(notes))
