@@ -74,6 +74,33 @@ def test_over_policies_topologies_and_radios(seed, policies, parts, rule, fetche
     assert_same(agents, fast)
 
 
+@settings(max_examples=40)
+@given(
+    chosen=st.fixed_dictionaries(
+        {
+            "seed": st.integers(0, 1000),
+            "cache.policy": st.sampled_from(["qlru-dd", "2lru-dd", "lru", "greedy-ad"]),
+            "radio.model": st.sampled_from(["umi", "uma", None]),
+            "radio.interference": st.sampled_from(["none", "full"]),
+            "radio.efficiency": st.sampled_from(["shannon", "lte"]),
+            "topology.strongest": st.sampled_from([None, 1, 3]),
+            "delivery.fetcher": st.sampled_from(["random", "best-snr"]),
+            "cooperation": st.sampled_from([False, False, False, {}]),
+            "workload.rate": st.just("0.000001 /s"),
+        }
+    ),
+    rule=st.sampled_from(["cached-first", "fastest", "single", "load-aware"]),
+    bands=st.lists(st.sampled_from("abc"), max_size=6),
+)
+def test_over_a_real_radio(chosen, rule, bands):
+    chosen = SMALL | chosen | {"delivery.rule": rule}
+    if rule != "fastest":
+        chosen |= {f"helpers.bs{n}.band": band for n, band in enumerate(bands, 1)}
+    agents, fast = both(chosen)
+    assume(not overlap(fast.requests))
+    assert_same(agents, fast)
+
+
 @pytest.mark.parametrize("policy", POLICIES)
 def test_every_policy_and_each_of_its_c3re_variants(policy):
     chosen = SMALL | {"cache.policy": policy}

@@ -152,3 +152,40 @@ def test_one_huge_request_hardly_moves_the_default_policy(tmp_path):
         run = emulator.replay(tmp_path / "epa.csv", None, {"cache.capacity": "2 MB"}, engine="fast")
         ratios.append(run.summary["hit_ratio"])
     assert ratios[0] > 0.7 and abs(ratios[1] - ratios[0]) < 0.01
+
+
+RADIO = {"radio.model": "umi", "topology.strongest": 3, "radio.interference": "active"}
+
+
+def test_a_trace_replays_over_all_of_berlin():
+    settings = RADIO | {
+        "topology.sites": shared_data("berlin-bnetza-2017.csv.gz"),
+        "workload.path": shared_data("epa-http.csv.gz"),
+        "workload.requests": 2000,
+        "output.window": "1 h",
+    }
+    result = emulator.run(emulator.load_scenario(None, settings))
+    assert [result.summary[key] for key in ("helpers", "density", "completed")] == [2672, 3, 2000]
+    clients = [user for _, user, _, _ in epa(shared_data("epa-http.csv.gz"))]
+    assert result.requests.client.tolist() == clients[:2000]
+    assert result.requests.lon.between(13, 13.8).all()
+
+
+def test_sumos_two_formats_give_one_run():
+    settings = RADIO | {
+        "topology.sites": shared_data("berlin-bnetza-2017.csv.gz"),
+        "topology.near": [13.532, 52.432],
+        "topology.within": "1.5 km",
+        "workload.rate": "2 /s",
+        "radio.efficiency": "lte",
+    }
+    paths = [shared_data(f"berlin-adlershof.fcd.{kind}.gz") for kind in ("xml", "csv")]
+    first, second = (
+        emulator.run(emulator.load_scenario(None, settings | {"mobility.path": path}))
+        for path in paths
+    )
+    assert first.summary["fingerprint"] == second.summary["fingerprint"]
+    assert first.requests.equals(second.requests)
+    rows = list(csv.DictReader(lines(paths[1]), delimiter=";"))
+    assert set(first.users.user) == {row["vehicle_id"] for row in rows}
+    assert [emulator.inspect(path)["points"] for path in paths] == [len(rows)] * 2

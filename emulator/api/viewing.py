@@ -60,8 +60,9 @@ def report(
 def plot(runs: Runs) -> dict[str, "Figure"]:
     """Return the report's plots of a run, or of several compared, as matplotlib figures by name.
 
-    The names are "delay", "tail", "breakdown", "traffic", "helpers", "map", "utilisation" and
-    "queues". Runs in which nothing waited have no "queues", and runs on different sites no "map".
+    The names are "delay", "tail", "breakdown", "traffic", "helpers", "map", "delay-map",
+    "sinr-map", "sinr", "utilisation" and "queues". One with nothing to show is left out, such as
+    "queues" if nothing waited, or "map" for runs on different sites.
     """
     from emulator.views.plots import PLOTS, draw
 

@@ -7,7 +7,7 @@ from emulator.debugger.wording import PACKETS, REPEATING, is_aside, joins_a_fetc
 from emulator.results.events import NOTES, Endpoint, Event
 
 _CONVERGING = {"ACK", "NACK", "WAIT", "FILE"}  # from several senders to one receiver
-_IN_TABLES = {"OFFER", "DECISION", "EVICT"}  # `explain` lists these below the chart
+_IN_TABLES = {"OFFER", "INTERFERENCE", "DECISION", "EVICT"}  # `explain` lists these below the chart
 
 
 @dataclass

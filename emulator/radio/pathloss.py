@@ -6,6 +6,7 @@ Distances are metres over the ground, and frequencies are in GHz.
 import math
 
 from emulator.support.compiled import jitable
+from emulator.support.records import Record
 
 POWER_LAW, UMI, UMA = range(3)
 MODELS = {"umi": UMI, "uma": UMA}
@@ -13,24 +14,42 @@ NEAREST, FARTHEST = 10.0, 5000.0  # where the formulas hold
 LINE_OF_SIGHT_CORRELATION = 50.0  # metres over which a line of sight tends to last
 
 
-@jitable
-def path_loss(
-    model: int, distance: float, height: float, user_height: float, ghz: float, in_sight: bool
-) -> float:
-    """Return the loss in dB, without shadowing."""
-    distance, rise = max(distance, NEAREST), height - user_height
-    log_d, log_f = math.log10(distance**2 + rise**2) / 2, math.log10(ghz)
-    breakpoint = 4 * (height - 1) * (user_height - 1) * ghz / 0.3
+class PathLoss(Record):
+    """A model's three lines of dB over the logarithm of the straight distance."""
+
+    rise: float  # from the user's antenna to the station's
+    near: float  # with a line of sight, up to the breakpoint: the loss at 1 m, and for each decade
+    near_slope: float
+    far: float  # beyond the breakpoint, where the slope is 40
+    blocked: float  # without a line of sight
+    blocked_slope: float
+
+
+def fit_path_loss(model: int, height: float, user_height: float, ghz: float) -> tuple[float, ...]:
+    """Return the fields of a `PathLoss`."""
+    rise, log_f, lift = height - user_height, math.log10(ghz), user_height - 1.5
     if model == UMI:
-        base, slope = 32.4, 21.0
-        blocked = 22.4 + 35.3 * log_d + 21.3 * log_f - 0.3 * (user_height - 1.5)
+        near, slope = 32.4 + 20 * log_f, 21
+        blocked = 22.4 + 21.3 * log_f - 0.3 * lift, 35.3
     else:
-        base, slope = 28.0, 22.0
-        blocked = 13.54 + 39.08 * log_d + 20 * log_f - 0.6 * (user_height - 1.5)
-    loss = base + slope * log_d + 20 * log_f
-    if distance > breakpoint:  # the slope becomes 40 dB a decade
-        loss += (40 - slope) * (log_d - math.log10(breakpoint**2 + rise**2) / 2)
-    return loss if in_sight else max(loss, blocked)
+        near, slope = 28 + 20 * log_f, 22
+        blocked = 13.54 + 20 * log_f - 0.6 * lift, 39.08
+    breakpoint = 4 * (height - 1) * (user_height - 1) * ghz / 0.3
+    return (
+        rise,
+        near,
+        slope,
+        near - (40 - slope) * math.log10(math.hypot(breakpoint, rise)),
+        *blocked,
+    )
+
+
+@jitable
+def path_loss(lines: PathLoss, distance: float, in_sight: bool) -> float:
+    """Return the loss in dB, without shadowing. The first two lines cross at the breakpoint."""
+    decades = math.log(max(distance, NEAREST) ** 2 + lines.rise**2) / math.log(100)
+    loss = max(lines.near + lines.near_slope * decades, lines.far + 40 * decades)
+    return loss if in_sight else max(loss, lines.blocked + lines.blocked_slope * decades)
 
 
 @jitable

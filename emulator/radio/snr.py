@@ -9,6 +9,7 @@ from emulator.radio.field import normal_at
 from emulator.radio.pathloss import (
     LINE_OF_SIGHT_CORRELATION,
     POWER_LAW,
+    PathLoss,
     line_of_sight_chance,
     path_loss,
     shadowing,
@@ -32,7 +33,7 @@ class Transmitter(Record):
     model: int
     gain: float  # a power law's SNR at 1 m, or else its power over a receiver's noise
     exponent: float  # of a power law, and 0 for a fixed SNR
-    height: float
+    loss: PathLoss
     sight_corner: int  # from where it reads the field
     shadow_corner: int
 
@@ -40,8 +41,6 @@ class Transmitter(Record):
 class Surroundings(Record):
     """What all links under TR 38.901 have in common."""
 
-    ghz: float
-    user_height: float
     sight: int
     shadowing: bool
     field: MutableSequence[float]
@@ -56,8 +55,12 @@ def link_snr(around: Surroundings, site: Transmitter, x: float, y: float, distan
     if around.sight == RANDOM:
         scale = 1 / LINE_OF_SIGHT_CORRELATION
         normal = normal_at(around.field, site.sight_corner, x * scale, y * scale)
-        in_sight = math.erfc(normal / math.sqrt(2)) / 2 <= _chance(around, site, distance)
-    loss = path_loss(site.model, distance, site.height, around.user_height, around.ghz, in_sight)
+        # Beyond 100 m the chance is under a half, which spares most links the dear part.
+        is_hidden = normal < 0 and distance > 100
+        in_sight = not is_hidden and math.erfc(normal / 2**0.5) / 2 <= _chance(
+            around, site, distance
+        )
+    loss = path_loss(site.loss, distance, in_sight)
     if around.shadowing:
         deviation, reach = shadowing(site.model, in_sight)
         loss += deviation * normal_at(around.field, site.shadow_corner, x / reach, y / reach)
@@ -71,9 +74,7 @@ def mean_snr(around: Surroundings, site: Transmitter, distance: float) -> float:
         return _power_law(site, distance)
     chance, total = _chance(around, site, distance), 0.0
     for in_sight in (True, False):
-        loss = path_loss(
-            site.model, distance, site.height, around.user_height, around.ghz, in_sight
-        )
+        loss = path_loss(site.loss, distance, in_sight)
         deviation = _NEPERS * shadowing(site.model, in_sight)[0] * around.shadowing
         total += (chance if in_sight else 1 - chance) * math.exp(deviation**2 / 2 - _NEPERS * loss)
     return site.gain * total
@@ -85,7 +86,7 @@ def typical_snr(around: Surroundings, site: Transmitter, distance: float) -> flo
     if site.model == POWER_LAW:
         return _power_law(site, distance)
     in_sight = _chance(around, site, distance) > 0.5
-    loss = path_loss(site.model, distance, site.height, around.user_height, around.ghz, in_sight)
+    loss = path_loss(site.loss, distance, in_sight)
     return site.gain * math.exp(-_NEPERS * loss)
 
 

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
 
 from emulator.radio.field import draw_field
 from emulator.radio.pathloss import FARTHEST, POWER_LAW
@@ -53,7 +54,6 @@ class RadioMap:
         survey.interferes = radio.interference != "none"
         survey.always_sends = radio.interference == "full"
         around = survey.around
-        around.ghz, around.user_height = radio.frequency / 1e9, radio.user_height
         around.sight, around.shadowing = SIGHT[radio.line_of_sight], radio.shadowing
         if radios.has_model:
             field = draw_field(stream(scenario.seed, "shadowing"))
@@ -115,7 +115,7 @@ class RadioMap:
         """
         if not self._survey.strongest:
             return self.sites["radius"].copy()
-        laws = np.column_stack([self.sites[key] for key in ("model", "gain", "exponent", "height")])
+        laws = structured_to_unstructured(self.sites[["model", "gain", "exponent", "loss"]])
         _, firsts, kinds = np.unique(laws, axis=0, return_index=True, return_inverse=True)
         ranges = np.array([self._range_of(site) for site in firsts])[kinds.ravel()]
         return np.where(np.isnan(self._own_radii), ranges, self._own_radii)

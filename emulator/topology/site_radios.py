@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from emulator.radio.field import SIDE
-from emulator.radio.pathloss import MODELS, POWER_LAW, noise_dbm
+from emulator.radio.pathloss import MODELS, POWER_LAW, fit_path_loss, noise_dbm
 from emulator.radio.snr import Transmitter
 from emulator.scenario import Scenario
 from emulator.scenario.schema.sites import SNR_KEYS
@@ -51,8 +51,9 @@ def site_radios(scenario: Scenario, sites: Points) -> SiteRadios:
             law = POWER_LAW, own["snr_at_1m"], radio.path_loss
         else:
             law = POWER_LAW, own["snr"], 0.0
+        loss = fit_path_loss(law[0], own["height"], radio.user_height, radio.frequency / 1e9)
         band = bands.setdefault(own["band"], len(bands))
-        rows.append((x, y, own["radius"], band, *law, own["height"], *corners[site]))
+        rows.append((x, y, own["radius"], band, *law, loss, *corners[site]))
     if len(bands) > MAX_BANDS:
         raise InputError(
             f"topology: the sites have {len(bands):,} bands, and the limit is {MAX_BANDS}. Check "

@@ -41,30 +41,55 @@ DOWNLINKS = [
 SHARING = st.sampled_from(["none", "fifo", "fair"])
 
 
+USUAL = {
+    "seed": st.integers(0, 1000),
+    "topology.sites": st.sampled_from(["berlin-like", "two-cells", "full-coverage"]),
+    "topology.radius": st.sampled_from(["40 m", "120 m"]),
+    "workload.rate": st.sampled_from(["10 /s", "40 /s", "300 /s"]),
+    "radio.sharing": SHARING,
+    "backhaul.sharing": SHARING,
+    "backhaul.coalesce": st.booleans(),
+    "cache.fill": st.sampled_from(["instant", "fetch"]),
+    "cache.policy": st.sampled_from(["lru", "2lru-dd", "wlfu", "gdsize"]),
+    "control.loss": st.sampled_from([0.0, 0.05, 0.4]),
+    "control.latency": st.sampled_from(["0 ms", "5 ms"]),
+    "control.timeout": st.sampled_from([None, "4 ms", "50 ms"]),
+    "control.retries": st.sampled_from([0, 3]),
+    "cooperation": st.sampled_from([False, False, {}, {"capacity": "20 Mbit/s"}]),
+    "faults": st.lists(FAULTS, max_size=4),
+}
+REAL_DOWNLINKS = [
+    {"radio.efficiency": "lte", "backhaul.capacity": "20 Mbit/s"},
+    {"radio.efficiency": "lte", "delivery.rule": "load-aware", "catalog.size": "4 Mbit"},
+    {"delivery.rule": by_lot, "radio.efficiency": "lte"},
+    {"delivery.rule": "single", "delivery.fetcher": "best-snr", "topology.strongest": 1},
+    {"harq.packets": 4, "harq.slot": "5 ms", "harq.kind": "chase", "fronthaul.snr": "5 dB"},
+    {"harq.packets": 4, "harq.slot": "5 ms", "harq.max_attempts": 3, "delivery.rule": by_lot},
+]
+REAL = {
+    "radio.model": st.sampled_from(["umi", "uma", None]),
+    "radio.interference": st.sampled_from(["none", "full", "active", "active"]),
+    "radio.link_timeout": st.just("30 ms"),
+    "topology.strongest": st.sampled_from([None, 1, 3]),
+    "mobility": st.sampled_from([False, {"speed": ["50 m/s", "400 m/s"], "step": "15 ms"}]),
+    "helpers.bs1": st.sampled_from([{}, {"band": "b", "radius": "70 m", "power": "40 dBm"}]),
+    "workload.rate": st.sampled_from(["10 /s", "40 /s"]),
+}
+
+
 @settings(max_examples=150)
-@given(
-    downlink=st.sampled_from(DOWNLINKS),
-    chosen=st.fixed_dictionaries(
-        {
-            "seed": st.integers(0, 1000),
-            "topology.sites": st.sampled_from(["berlin-like", "two-cells", "full-coverage"]),
-            "topology.radius": st.sampled_from(["40 m", "120 m"]),
-            "workload.rate": st.sampled_from(["10 /s", "40 /s", "300 /s"]),
-            "radio.sharing": SHARING,
-            "backhaul.sharing": SHARING,
-            "backhaul.coalesce": st.booleans(),
-            "cache.fill": st.sampled_from(["instant", "fetch"]),
-            "cache.policy": st.sampled_from(["lru", "2lru-dd", "wlfu", "gdsize"]),
-            "control.loss": st.sampled_from([0.0, 0.05, 0.4]),
-            "control.latency": st.sampled_from(["0 ms", "5 ms"]),
-            "control.timeout": st.sampled_from([None, "4 ms", "50 ms"]),
-            "control.retries": st.sampled_from([0, 3]),
-            "cooperation": st.sampled_from([False, False, {}, {"capacity": "20 Mbit/s"}]),
-            "faults": st.lists(FAULTS, max_size=4),
-        }
-    ),
-)
+@given(downlink=st.sampled_from(DOWNLINKS), chosen=st.fixed_dictionaries(USUAL))
 def test_whatever_happens_the_books_balance(downlink, chosen):
+    assert_the_books_balance(chosen | downlink)
+
+
+@settings(max_examples=60)
+@given(downlink=st.sampled_from(REAL_DOWNLINKS), chosen=st.fixed_dictionaries(USUAL | REAL))
+def test_so_they_do_with_interference_and_movement(downlink, chosen):
+    assert_the_books_balance(chosen | downlink)
+
+
+def assert_the_books_balance(chosen):
     small = {
         "workload.requests": 100,
         "catalog.files": 30,
@@ -72,7 +97,7 @@ def test_whatever_happens_the_books_balance(downlink, chosen):
         "topology.users": 10,
         "output.window": "100 ms",
     }
-    result = run(small | downlink | chosen, events=True)
+    result = run(small | chosen, events=True)
     summary, requests, events = result.summary, result.requests, result.events
     assert summary["requests"] == len(requests) == summary["completed"] + summary["failed"] == 100
     assert events.kind.isin(["COMPLETE", "FAIL"]).sum() == 100
@@ -89,7 +114,7 @@ def test_whatever_happens_the_books_balance(downlink, chosen):
     assert_transmitters_are_those_that_were_heard(result)
     assert events.time_s.is_monotonic_increasing
     assert (events.cause < events.event).all()
-    assert run(small | downlink | chosen).summary["fingerprint"] == summary["fingerprint"]
+    assert run(small | chosen).summary["fingerprint"] == summary["fingerprint"]
 
 
 def was_down(faults, name, start, end):
@@ -122,6 +147,7 @@ def assert_air_time_is_that_of_the_stations_on_the_air(result):
 
     # Only these can take a station off the air before its part has arrived.
     stops = events.query("kind in ['DOWN', 'CANCEL', 'DONE'] and not lost")
+    can_lose_links = scenario.mobility or scenario.radio.interference == "active"
     for helper in result.helpers.itertuples():
         own = sent[sent.station == helper.helper]
         spans = (own.time_s - own.sent_s).sum()
@@ -129,7 +155,7 @@ def assert_air_time_is_that_of_the_stations_on_the_air(result):
             assert helper.radio_s >= spans - 1e-9
         if (stops[stops.receiver == helper.helper].kind == "DONE").all() and scenario.harq is None:
             unasked = helper.sent > len(own)  # a latecomer, which DONE has stopped
-            assert unasked or helper.radio_s <= spans + 1e-9
+            assert unasked or can_lose_links or helper.radio_s <= spans + 1e-9
         if scenario.radio.sharing == "fifo":
             assert (own.sent_s.to_numpy()[1:] >= own.time_s.to_numpy()[:-1] - 1e-9).all()
 
@@ -149,4 +175,7 @@ def assert_transmitters_are_those_that_were_heard(result):
         end = request.time_s + request.delay_s + 1e-9
         if not any(request.time_s <= fault.at <= end for fault in result.scenario.faults):
             heard = sent[(sent.request == request.request) & (sent.time_s <= end)]
-            assert request.transmitters == heard.groupby("time_s").station.nunique().max()
+            most = heard.groupby("time_s").station.nunique().max()
+            assert request.transmitters == most or (
+                result.scenario.mobility and most < request.transmitters
+            )

@@ -133,6 +133,7 @@ def test_messages_hold_only_immutable_values(monkeypatch):
         {"delivery.rule": "fastest", "radio.sharing": "fair", "radio.snr_spread": "3 dB"},
         {"cooperation.capacity": "50 Mbit/s", "mimo.mode": "hybrid"},
         FRONTHAUL | {"backhaul.capacity": "unlimited", "radio.sharing": "fifo"},
+        {"mobility.speed": "300 m/s", "mobility.step": "20 ms", "radio.interference": "active"},
     ):
         run(common | features)
 

@@ -155,7 +155,7 @@ def test_a_failed_write_names_its_path_and_leaves_things_as_they_were(earlier, v
 
 
 def test_with_nowhere_to_keep_compiled_code_a_command_runs_and_says_so(tmp_path):
-    for part in ("emulator", "traces", "topologies", "scenarios"):
+    for part in ("emulator", "traces", "topologies", "trajectories", "scenarios"):
         shutil.copytree(ROOT / part, tmp_path / part, ignore=shutil.ignore_patterns("__pycache__"))
     # Permissions do not bind root, but nobody can make a folder where a file is.
     for package in (tmp_path / "emulator").rglob("__init__.py"):

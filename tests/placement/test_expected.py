@@ -10,6 +10,8 @@ from tests.tools import run, within_interval, write_csv
 SMALL = {"catalog.files": 200, "cache.capacity": "10 files", "cache.policy": "greedy-ad"}
 FEW = SMALL | {"topology.sites": "two-cells", "topology.users": 40}
 UNEVEN = {"catalog.size": "20 kB", "catalog.size_spread": "2 MB", "cache.capacity": "5 MB"}
+REAL = SMALL | {"radio.model": "umi", "topology.strongest": 4, "topology.users": 200}
+REAL |= {"radio.interference": "full", "radio.efficiency": "lte", "topology.sites": "berlin-like"}
 IDEAL = {
     "the defaults": SMALL,
     "hits": SMALL | {"cache.policy": "greedy-hr", "control.latency": "5 ms"},
@@ -18,6 +20,8 @@ IDEAL = {
     "spread": FEW | {"radio.snr_spread": "9 dB", "delivery.fetcher": "best-snr"},
     "sizes": SMALL | HS | UNEVEN | {"catalog.files": 200, "cache.policy": "iga"},
     "cooperation": FEW | {"topology.sites": "berlin-like", "cooperation.latency": "20 ms"},
+    "interference": REAL | {"delivery.rule": "fastest", "backhaul.latency": "5 ms"},
+    "bands": REAL | {f"helpers.bs{number}.band": "b" for number in (1, 4, 5, 9)},
 }
 
 
