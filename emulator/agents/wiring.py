@@ -120,7 +120,7 @@ class Agents:
         if radio.interference == "none" and not scenario.mobility:
             return PacketAir(*basics, harq, random) if harq else FileAir(*basics, radio)
         channel = Channel(bus.env, self._network)
-        movement = Movement(bus.env, self._network) if scenario.mobility else None
+        movement = Movement(bus, self._network) if scenario.mobility else None
         if harq:
             return ChangingPacketAir(*basics, harq, random, radio.link_timeout, channel, movement)
         return ChangingFileAir(*basics, radio, channel, movement)

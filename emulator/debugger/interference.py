@@ -22,7 +22,7 @@ def radio_lines(row: Row, events: list[Event], run: Result) -> list[str]:
     text += f". It took {count(row['handovers'], 'handover')}." if row["handovers"] else "."
     lines = ["Its radio", *wrap(text, "  ")]
     for event in [event for event in events if event.kind == "LINK_FAILURE"][:_NAMED]:
-        lines += wrap(f"At {clock(event.time_s)}, {event.reason}.", "  ")
+        lines += wrap(f"At {clock(event.time_s)}, {event.detail}.", "  ")
     if run.scenario.radio.interference != "none" and row["sinr_db"] is not None:
         lines += _interferers(row, [e for e in events if e.kind == "INTERFERENCE"], run)
     return lines

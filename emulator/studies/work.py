@@ -22,7 +22,7 @@ Outcome = dict[str, Any]
 _SUMMARY = (
     "hit_ratio", "byte_hit_ratio", "joint_ratio", "local_hit_ratio", "global_hit_ratio",
     "jt_opportunity_ratio", "requests", "completed", "failed", "hits", "retransmissions",
-    "backhaul_bytes", "messages", "density", "duration_s",
+    "handovers", "backhaul_bytes", "messages", "density", "duration_s",
 )  # fmt: skip
 
 
@@ -56,6 +56,7 @@ def _emulate(scenario: Scenario, engine: str) -> Outcome:
     figures = {f"delay_{k}_s": v for k, v in summary["delay_s"].items() if k != "ci95"}
     figures |= {key: summary[key] for key in _SUMMARY if key in summary}
     figures |= {f"{part}_s": time for part, time in summary["parts_s"].items()}
+    figures |= {f"sinr_{key}_db": level for key, level in summary.get("sinr_db", {}).items()}
     figures["overloaded"] = int(bool(summary["overload"]))
     if scenario.output.occupancy:
         from emulator.api.optimization import cosine_distance, optimize_quietly

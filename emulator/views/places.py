@@ -6,10 +6,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from emulator.results.served import REASONS, USER_LEFT
 from emulator.views.reader import Reader
 
 MAX_REQUESTS = 1_000_000  # of more, an even sample of the row groups is taken
-_COLUMNS = ["user", "x", "y", "outcome", "delay_s", "sinr_db", "handovers"]
+_COLUMNS = ["user", "x", "y", "outcome", "reason", "delay_s", "sinr_db", "handovers"]
 
 
 class Places(NamedTuple):
@@ -24,12 +25,18 @@ class Places(NamedTuple):
 
 
 def read_places(run: Reader) -> Places | None:
-    """Return None unless the run kept its requests, and the place bears on them."""
-    if not run.has("requests") or run.result.summary.keys().isdisjoint({"sinr_db", "handovers"}):
+    """Return None unless the run kept its requests, with their places."""
+    if not run.has("requests"):
         return None
     with run.opened("requests") as file:
+        if "x" not in file.schema.names:
+            return None
         step = -(-file.metadata.num_rows // MAX_REQUESTS)
         rows = file.read_row_groups(range(0, file.num_row_groups, step), _COLUMNS)
+    # To have left is not to be badly served.
+    rows = rows.filter(pc.not_equal(rows["reason"].fill_null(""), REASONS[USER_LEFT]))
+    if not len(rows):
+        return None
     delays = pc.if_else(pc.equal(rows["outcome"], "failed"), None, rows["delay_s"])
     numbers = (rows["x"], rows["y"], delays, rows["sinr_db"], rows["handovers"])
     users = rows["user"].combine_chunks().dictionary_encode()

@@ -8,7 +8,7 @@ from emulator.results.folder import Result
 from emulator.views import figures, page
 from emulator.views.excerpt import excerpt
 from emulator.views.page import Html, join, section, tag
-from emulator.views.places import worst_served
+from emulator.views.places import MAX_REQUESTS, worst_served
 from emulator.views.player import ASSETS, link_to, player
 from emulator.views.run import Run
 from emulator.views.slowest import Row, slowest
@@ -38,7 +38,7 @@ def write_report(
     sections["Slowest requests"] = join(
         *(_slowest(run, own, runs, recorded) for run, own in zip(runs, listed, strict=True))
     )
-    if any(run.places is not None for run in runs):
+    if any(run.places is not None and run.summary["users"] > 1 for run in runs):
         sections["Worst-served users"] = join(*(_worst_served(run, runs) for run in runs))
     sections["Messages"] = _messages(recorded, [listed[runs.index(r)] for r in recorded], request)
     most = figures.MAX_HELPER_ROWS // len(runs)
@@ -102,7 +102,7 @@ def _worst_served(run: Run, runs: Sequence[Run]) -> Html | None:
     if run.places is None:
         return None
     order = "By their share of failed requests, and then by their mean delay."
-    if len(run.places.x) < run.summary["requests"]:
+    if run.summary["requests"] > MAX_REQUESTS:
         order += f" This is over a sample of {len(run.places.x):,} requests."
     heading = tag("h3", run.name) if len(runs) > 1 else None
     return join(heading, tag("p", order), figures.users_table(worst_served(run.places, SLOWEST)))

@@ -18,6 +18,7 @@ TABLES = (
     "caches",
     "delays",
     "occupancy",
+    "tracks",
     "samples",
 )
 

@@ -69,7 +69,9 @@ def test_under_harq_it_goes_on_from_the_packet(tmp_path):
 def test_a_joint_sender_that_is_lost_leaves_the_other_to_go_on(tmp_path):
     moves = {"ann": [(0, 100), (0.5, 123), (9, 123)]}
     chosen = world(tmp_path, [0, 200], ASKS, {"bs1": "a", "bs2": "a"}, moves=moves) | LONG
-    row = run(chosen).requests.iloc[0]
+    result = run(chosen)
+    assert "At 0.500000 s, bs1 went out of reach" in str(emulator.explain(result, 0))
+    row = result.requests.iloc[0]
     assert row.delay_s == pytest.approx(0.5 + (20 * BITS - 0.5 * rate(20)) / rate(10))
     assert (row.handovers, row.transmitters) == (0, 2)
 

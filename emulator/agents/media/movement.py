@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from msgspec.structs import replace
 
-from emulator.agents.kernel import Kernel
+from emulator.agents.bus import Bus
 from emulator.agents.media.channel import Place
 from emulator.agents.messages import Failure, Plan, Request
 from emulator.network import Network
@@ -34,10 +34,11 @@ class Followed:
 
 
 class Movement:
-    def __init__(self, env: Kernel, network: Network) -> None:
+    def __init__(self, bus: Bus, network: Network) -> None:
         topology, settings = network.topology, network.scenario.mobility
         assert topology.mobility and settings
-        self._env, self._topology, self._step = env, topology, settings.step
+        self._env, self._topology, self._step = bus.env, topology, settings.step
+        self._record = bus.record
         self._tracker, self._probe = topology.mobility.tracker(), topology.radio_map.probe
         self._numbers = {name: number for number, name in enumerate(network.helpers)}
         self._followed: dict[Request, Followed] = {}
@@ -95,6 +96,9 @@ class Movement:
             air.withdraw(sender, request)
         if lost and all(sender in followed.lost for sender in plan.whole_senders):
             air.fail_link(request, Failure(USER_LEFT if has_left else OUT_OF_REACH, final=has_left))
-        else:
-            air.moved(request)
-            self._plan_step(followed)
+            return
+        if lost and self._record:
+            rows = ({"helper": name, "detail": f"{name} went out of reach"} for name in lost)
+            self._record.asides("LINK_FAILURE", request, rows)
+        air.moved(request)
+        self._plan_step(followed)

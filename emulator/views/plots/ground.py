@@ -28,7 +28,7 @@ class Ground:
     def __init__(self, points: np.ndarray, around: Sequence[Run]) -> None:
         low, high = points.min(axis=0), points.max(axis=0)
         sites = np.concatenate([run.sites for run in around])
-        reach = max((high - low).max() / 4, 3 * np.hypot(*(sites - points[0]).T).min())
+        reach = max((high - low).max() / 8, np.hypot(*(sites - (low + high) / 2).T).min())
         near = sites[((sites >= low - reach) & (sites <= high + reach)).all(axis=1)]
         corners = np.vstack([low, high, sites if len(sites) <= MAX_NAMED else near])
         side = max(np.ptp(corners, axis=0).max(), 10.0)
@@ -60,8 +60,8 @@ class Ground:
             look = {"color": style.INK if edge != "white" else colour, "ms": 1.3, "mew": 0}
         for kind, marker in zip(kinds, _TIER_MARKERS, strict=False):
             own = sites[np.array(tiers)[shown] == kind]
-            label = style.plain(kind, 16)
-            axes.plot(*own.T, marker, label=label, zorder=4, rasterized=count > 600, **look)
+            axes.plot(*own.T, marker, zorder=4, rasterized=count > 600, **look)
+            axes.plot([], [], marker, label=style.plain(kind, 16), **look | {"ms": max(size, 5)})
         if named and count <= MAX_NAMED:
             self._name_sites(axes, run.helpers["helper"][shown], sites)
 

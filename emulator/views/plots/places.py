@@ -23,6 +23,11 @@ _CURVE_POINTS = 400
 def delay_map(runs: Sequence[Run]) -> Figure | None:
     if not (found := _places_of(runs)) or len(runs) > MAX_MAPS:
         return None
+    if not any(
+        _are_apart(places) or "sinr_db" in run.summary
+        for places, run in zip(found, runs, strict=True)
+    ):
+        return None
     delays = np.concatenate([places.delays for places in found])
     unit, size = delay_unit(float(np.median(delays[delays > 0])) if (delays > 0).any() else None)
     layers = [places.delays / size for places in found]
@@ -48,11 +53,14 @@ def sinr_distribution(runs: Sequence[Run]) -> Figure | None:
     return figure
 
 
+def _are_apart(places: Places) -> bool:
+    return any(np.ptp(axis) for axis in (places.x, places.y))
+
+
 def _places_of(runs: Sequence[Run], figure: str = "requests") -> list[Places]:
     """Return every run's places, or nothing unless all have them, and a figure in their summary."""
     found = [run.places for run in runs if figure in run.summary and run.places is not None]
-    is_whole = len(found) == len(runs) and all(np.isfinite(places.x).any() for places in found)
-    return found if is_whole else []
+    return found if len(found) == len(runs) else []
 
 
 def _maps(
@@ -68,7 +76,7 @@ def _maps(
     figure, grid = style.new_figure(rows, columns, size, squeeze=False, sharex=True, sharey=True)
     panels = list(grid.flat)
     everywhere = np.concatenate([np.column_stack([places.x, places.y]) for places in found])
-    ground = Ground(everywhere[~np.isnan(everywhere[:, 0])], around=runs)
+    ground = Ground(everywhere, around=runs)
     cells = [
         _cells(axes, ground, places, values, columns)
         for axes, places, values in zip(panels, found, layers, strict=False)
@@ -94,12 +102,10 @@ def _maps(
 
 def _cells(axes: Axes, ground: Ground, places: Places, values: np.ndarray, columns: int) -> Any:
     """Draw the mean of some values at each place or in each hexagon, and mark where most failed."""
-    known = ~np.isnan(places.x)
-    spots = (places.x[known] + 1j * places.y[known]) / ground.unit
-    values, failed = values[known], np.isnan(places.delays[known])
+    spots, failed = (places.x + 1j * places.y) / ground.unit, np.isnan(places.delays)
     distinct, members = np.unique(spots, return_inverse=True)
-    # Some five places to a hexagon, and no more hexagons than can be told apart.
-    width = ground.side / np.clip(np.sqrt(len(distinct) / 5), 12, 60 / columns)
+    # Some three places to a hexagon, and no more hexagons than can be told apart.
+    width = ground.side / np.clip(np.sqrt(len(distinct) / 3), 12, 60 / columns)
     if not (are_few := len(distinct) <= _FEW_PLACES):
         distinct, members = np.unique(_hexagons(spots / width) * width, return_inverse=True)
     sums = np.bincount(members, np.nan_to_num(values))
