@@ -1,6 +1,7 @@
 """The docs say what the product does."""
 
 import doctest
+import gzip
 import re
 import tomllib
 
@@ -10,7 +11,8 @@ import emulator
 from emulator.caching.registry import online_policies
 from emulator.cli import COMMANDS
 from scripts import make_api_reference, make_reference
-from tests.tools import ROOT, run
+from tests.tools import ROOT, run, write_csv
+from tests.topology.test_trajectory_files import sumo_xml
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -39,6 +41,16 @@ def test_the_example_scenario_runs(name):
     (example,) = blocks(f"docs/{name}.md", "toml")
     short = {"workload.warmup": 0, "workload.requests": 20}
     assert run(short, tomllib.loads(example)).summary["completed"] == 20
+
+
+def test_the_radios_example_and_the_guides_scenario_run(tmp_path):
+    (example,), (guide,) = blocks("docs/radio.md", "toml"), blocks("docs/delay-map.md", "toml")
+    assert run({"workload.requests": 20}, tomllib.loads(example)).summary["completed"] == 20
+    write_csv(tmp_path / "sites.csv", "lon,lat", [(13.53, 52.43), (13.535, 52.433)])
+    points = [(0, "car", 13.53, 52.431), (60, "car", 13.535, 52.432)]
+    (tmp_path / "fcd.xml.gz").write_bytes(gzip.compress(sumo_xml(points).encode()))
+    (tmp_path / "district.toml").write_text(guide)
+    assert "delay-map" in emulator.plot(run({"workload.warmup": 100}, tmp_path / "district.toml"))
 
 
 def test_the_api_reference_is_in_step_with_the_code():

@@ -1,6 +1,8 @@
 """The measured phase: hands requests to the UEs as they fall due, and runs SimPy to the end."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +25,17 @@ from emulator.plugins.blame import blaming
 from emulator.results.served import HELPER_TALLY, OVERLOADED
 from emulator.scenario.assumptions import most_at_a_radio
 from emulator.workload import Requests
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Spare the search for cycles, which finds few here, and is dear in a large network."""
+    young, *older = usual = gc.get_threshold()
+    gc.set_threshold(young and max(young, 100_000), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class Emulation:
@@ -55,10 +68,11 @@ class Emulation:
         self._issuing = env.process(self._issue(Arrivals(network, stores, requests.measured())))
 
     def run(self) -> None:
-        with blaming():
-            self.env.run_through(self._issuing)
-        while not self.finished:
-            self.step()
+        with _seldom_collecting():
+            with blaming():
+                self.env.run_through(self._issuing)
+            while not self.finished:
+                self.step()
         self.meter.flush()
         if self.record:
             self.record.flush()

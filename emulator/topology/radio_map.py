@@ -23,6 +23,7 @@ from emulator.topology.survey import (
     Survey,
     list_links,
     look,
+    snr_at,
     take_sender,
     track_interferers,
 )
@@ -132,11 +133,12 @@ class RadioMap:
 
 
 class Probe:
-    """Looks at one place at a time. What it tells is about the latest `look`."""
+    """Looks at one place at a time. All but `snr_at` tell of the latest `look`."""
 
     def __init__(self, survey: Survey, sites: np.ndarray, snrs: np.ndarray) -> None:
         self.look: Callable[[float, float], None] = functools.partial(entry_point(look), survey)
         self.take_sender = functools.partial(entry_point(take_sender), survey)
+        self.snr_at = functools.partial(entry_point(snr_at), survey)
         self._track = functools.partial(entry_point(track_interferers), survey)
         self._sites, self._snrs = sites.data, snrs.data
 

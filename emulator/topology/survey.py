@@ -104,6 +104,11 @@ def take_sender(survey: Survey, sender: int) -> tuple[float, bool]:
     return 0.0, False
 
 
+def snr_at(survey: Survey, sender: int, x: float, y: float) -> float:
+    site = survey.sites[sender]
+    return link_snr(survey.around, site, x, y, math.sqrt((site.x - x) ** 2 + (site.y - y) ** 2))
+
+
 def track_interferers(survey: Survey, band: int) -> tuple[int, float]:
     """List a band's strongest other stations. Return their number, and the SNR of all the rest."""
     sites, snrs = survey.tracked_sites, survey.tracked_snrs

@@ -1,5 +1,6 @@
 """What interference and movement cost a request, and how that grows with the city."""
 
+import gc
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -19,7 +20,7 @@ from emulator.runner import warm_up
 from emulator.runner.warmup import Warmed
 
 SPACING = 200  # metres, between sites on average
-REQUESTS = 10_000
+REQUESTS, USERS = 20_000, 5000
 RADIO = {
     "radio.model": "umi",
     "topology.strongest": 3,
@@ -33,14 +34,14 @@ RADIO = {
 ACTIVE = {"radio.interference": "active"}
 MOVING = {"mobility.speed": ["1 m/s", "14 m/s"]}
 # Requests a second for each site that keep the radios about 30% busy.
-LOAD, LOAD_WITHOUT_INTERFERENCE, LOAD_WITH_BOTH = 2.1, 6.3, 1.9
+LOAD, LOAD_WITHOUT_INTERFERENCE, LOAD_WITH_BOTH = 2.0, 6.4, 1.87
 
 
 def city(folder: Path, sites: int, load: float = LOAD) -> dict[str, Any]:
     """Return the settings of Poisson sites, with the same density and load however many."""
     places = np.random.default_rng(sites).uniform(0, SPACING * sites**0.5, (sites, 2))
     np.savetxt(path := folder / f"{sites}.csv", places, "%.1f", ",", header="x,y", comments="")
-    chosen = {"topology.sites": str(path), "topology.users": 10 * sites}
+    chosen = {"topology.sites": str(path), "topology.users": USERS}
     return RADIO | chosen | {"workload.rate": f"{load * sites:g} /s"}
 
 
@@ -49,40 +50,36 @@ def agents_of(warmed: Warmed) -> Emulation:
     return Emulation(own.network, own.stores, own.requests, 1e6, lambda served: None)
 
 
-def cost(*settings: dict[str, Any]) -> tuple[list[float], list[float]]:
-    """Return the least wall time of a request, once the agents exist, and the utilisation."""
-    scenarios = [warm_up(emulator.load_scenario(None, each)) for each in settings]
-    best, busy = [np.inf] * len(settings), [0.0] * len(settings)
+def slowdown(what: str, usual: dict[str, Any], other: dict[str, Any], most: float) -> Figure:
+    """Compare the wall time of a request in two networks, once their agents exist."""
+    networks = [warm_up(emulator.load_scenario(None, settings)) for settings in (usual, other)]
+    best, busy = [np.inf, np.inf], [0.0, 0.0]
     for _ in range(3):
-        for index, warmed in enumerate(scenarios):
-            emulation, start = agents_of(warmed), time.perf_counter()
+        for side, warmed in enumerate(networks):
+            emulation, workload = agents_of(warmed), warmed.network.workload
+            gc.collect()
+            start = time.perf_counter()
             emulation.run()
-            each = (time.perf_counter() - start) / warmed.network.workload.requests
-            best[index] = min(best[index], each)
-            busy[index] = (
-                emulation.tallies()["radio_time"].mean() / warmed.network.workload.duration
-            )
-    return best, busy
-
-
-def slowdown(what: str, usual: dict[str, Any], change: dict[str, Any], most: float) -> Figure:
-    (before, after), (_, busy) = cost(usual, usual | change)
-    return Figure(
-        f"{what}, at a utilisation of {busy:.2f}", after / before, "× the time", None, most
-    )
+            best[side] = min(best[side], (time.perf_counter() - start) / workload.requests)
+            busy[side] = emulation.tallies()["radio_time"].mean() / workload.duration
+    what = f"{what}; utilisation {busy[1]:.2f} against {busy[0]:.2f}"
+    return Figure(what, best[1] / best[0], "× the time", at_most=most)
 
 
 def requests(folder: Path) -> Iterator[Figure]:
     usual, busier = city(folder, 100), city(folder, 100, LOAD_WITHOUT_INTERFERENCE)
-    yield slowdown("A request among 100 sites with `active`", usual, ACTIVE, 4)
-    yield slowdown("... with movement", busier, MOVING, 2)
-    interfering = city(folder, 100, LOAD_WITH_BOTH) | ACTIVE
-    yield slowdown("... with both, against `active` alone", interfering, MOVING, 2)
-    # Long enough for the large network to be as busy as the small one.
-    large = city(folder, 10_000) | ACTIVE | {"workload.requests": 6 * REQUESTS}
-    (among_few, among_many), busy = cost(usual | ACTIVE, large)
-    what = f"A request with `active` among 10,000 sites, at {busy[1]:.2f}, against one among 100"
-    yield Figure(what, among_many / among_few, "× the time", at_most=2)
+    active, both = usual | ACTIVE, city(folder, 100, LOAD_WITH_BOTH) | ACTIVE | MOVING
+    yield slowdown("A request among 100 sites, `active` against `none`", usual, active, 4)
+    yield slowdown("... moving against still", busier, busier | MOVING, 2)
+    yield slowdown("... moving against still, both `active`", active, both, 2)
+    # The large network needs more requests to become as busy.
+    large = (
+        city(folder, 10_000)
+        | ACTIVE
+        | {"topology.users": 10 * USERS, "workload.requests": 3 * REQUESTS}
+    )
+    small = active | {"topology.users": large["topology.users"] // 3}
+    yield slowdown("... among 10,000 sites against 100, both `active`", small, large, 2)
 
 
 def crrm_sinrs(warmed: Warmed, users: int) -> Callable[[], None]:

@@ -39,7 +39,7 @@ def test_a_station_that_shares_its_time_interferes_throughout(tmp_path):
     assert fair.queue_s[0] == pytest.approx(fair.delay_s[0] / 2)
     fifo = run(chosen | {"radio.sharing": "fifo"}).requests
     assert fifo.delay_s.tolist() == pytest.approx([alone, alone + BITS / CLEAN, alone])
-    assert fifo.sinr_db[1] == pytest.approx(10, abs=5.5)  # it starts as its neighbour ends
+    assert fifo.sinr_db[1] == pytest.approx(10)  # it starts as its neighbour ends
 
 
 @pytest.mark.parametrize("mode", [ACTIVE, FULL])

@@ -42,6 +42,10 @@ def test_an_example(name, tmp_path, monkeypatch, capsys):
     assert f"examples/{name}.py" in (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
 
 
+def test_the_study_of_interference_finds_its_scenario():
+    assert len(load_study(ROOT / "examples" / "interference.toml").points) == 27
+
+
 def test_the_study_of_rules_finds_its_rule_and_its_graph():
     study = load_study(ROOT / "examples" / "compare_rules.toml")
     assert {path.name for path in study.inputs} >= {"shortest_queue_rule.py", "shared_uplink.csv"}

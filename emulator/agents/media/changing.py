@@ -59,7 +59,7 @@ class ChangingFileAir(FileAir):
         transmission = self.transmissions[request]
         on_air = self._on_air[request] = OnAir(transmission, costs)
         self._channel.count_transfer(transmission.files, 1)
-        transmission.first_sinr = self._listen(on_air)
+        self._listen(on_air)
 
     def _lost_sender(self, transmission: Transmission, sender: str) -> None:
         if on_air := self._on_air.get(transmission.request):
@@ -76,22 +76,24 @@ class ChangingFileAir(FileAir):
         self._channel.count_transfer(on_air.transmission.files, -1)
         super()._end(transfer)
 
-    def _listen(self, on_air: OnAir) -> float:
-        """Take the links anew, for the senders and the place of now. Return the SINR."""
+    def _listen(self, on_air: OnAir) -> None:
+        """Take the links anew, for the senders and the place of now."""
         channel, transmission = self._channel, on_air.transmission
         if on_air.reception:
             channel.unwatch(on_air.reception)
         on_air.reception = channel.receive(self.place_of(transmission.request), transmission.files)
         channel.watch(on_air.reception, functools.partial(self._adapt, on_air))
-        return self._adapt(on_air)
+        self._adapt(on_air)
 
-    def _adapt(self, on_air: OnAir) -> float:
+    def _adapt(self, on_air: OnAir) -> None:
         transmission, reception, channel = on_air.transmission, on_air.reception, self._channel
         transfer = transmission.transfer
         assert reception and transfer
-        sinr = channel.sinr(reception)
         if transfer.is_over:  # and its successor has started, before the air is told
-            return sinr
+            return
+        sinr = channel.sinr(reception)
+        if transfer.started == self.env.now:
+            transmission.first_sinr = sinr
         has_rate = sinr >= channel.least_sinr
         self._set_pace(transmission, self.seconds_per_byte(sinr) if has_rate else math.inf)
         if has_rate:
@@ -103,11 +105,11 @@ class ChangingFileAir(FileAir):
             on_air.costs.advance(self.env.now, transmission.served)
             lost = 1 - self.seconds_per_byte(reception.snr) / transmission.seconds_per_byte
             on_air.costs.hear(channel.disturbers(reception), lost)
-        return sinr
 
     def _check_stall(self, on_air: OnAir) -> None:
         transmission, request = on_air.transmission, on_air.transmission.request
-        if request in self._on_air and on_air.stalled_since + self._link_timeout <= self.env.now:
+        is_on_air = self._on_air.get(request) is on_air
+        if is_on_air and on_air.stalled_since + self._link_timeout <= self.env.now:
             for sender in list(transmission.files):
                 self.withdraw(sender, request)
             self.fail_link(request, Failure(NO_RATE))

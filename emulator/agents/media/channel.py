@@ -21,7 +21,7 @@ class Reception:
         self.interferers: dict[int, float] = {}  # the strongest, which are followed one by one
         self.others, self.rest = 0, 0.0  # how many more there are, and their summed SNR
         self.on_air, self.on_air_snr = 0, 0.0  # of the interferers, while it is watched
-        self.on_change: Callable[[], object]
+        self.on_change: Callable[[], None]
 
 
 class Channel:
@@ -48,16 +48,17 @@ class Channel:
 
     def receive(self, place: Place, senders: Collection[str]) -> Reception:
         probe, numbers = self._probe, [self.numbers[sender] for sender in senders]
+        band = self._bands[numbers[0]]
+        if not self.interferes:
+            return Reception([probe.snr_at(number, *place) for number in numbers], band)
         probe.look(*place)
-        snrs = [probe.take_sender(number)[0] for number in numbers]
-        reception = Reception(snrs, self._bands[numbers[0]])
-        if self.interferes:
-            sites, snrs, reception.rest = probe.interferers(reception.band)
-            reception.interferers = dict(zip(sites, snrs, strict=True))
-            reception.others = self._in_band[reception.band] - len(sites) - len(numbers)
+        reception = Reception([probe.take_sender(number)[0] for number in numbers], band)
+        sites, snrs, reception.rest = probe.interferers(band)
+        reception.interferers = dict(zip(sites, snrs, strict=True))
+        reception.others = self._in_band[band] - len(sites) - len(numbers)
         return reception
 
-    def watch(self, reception: Reception, on_change: Callable[[], object]) -> None:
+    def watch(self, reception: Reception, on_change: Callable[[], None]) -> None:
         """Keep a reception up to date, whose senders are on the air."""
         reception.on_change, sending, watchers = on_change, self._sending, self._watchers
         for site, snr in reception.interferers.items():

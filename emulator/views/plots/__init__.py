@@ -47,7 +47,7 @@ PLOTS = {
     "map": Plot(
         helpers.site_map,
         "Sites, coverage and users",
-        f"A disc is the reach of a helper with a radius. At most {helpers.MAX_USERS:,} users are drawn.",
+        f"A disc shows a radius. At most {helpers.MAX_USERS:,} users are drawn.",
     ),
     "delay-map": Plot(
         places.delay_map,
