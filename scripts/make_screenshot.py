@@ -1,4 +1,4 @@
-"""Make docs/images/report.png: the top of the outage scenario's report, and its player."""
+"""Make docs/images: parts of the reports of `outage` and of `berlin-hetnet`."""
 
 import io
 import shutil

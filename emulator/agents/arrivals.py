@@ -26,7 +26,8 @@ class Arrivals:
                 coverage = block.coverage
                 starts, snrs = coverage.starts.tolist(), tuple(coverage.snrs.tolist())
                 helpers = tuple([names[helper] for helper in coverage.helpers.tolist()])
-                received = tuple(coverage.received.tolist())
+                has_any = coverage.received.any()  # else one zero will do for millions of links
+                received = tuple(coverage.received.tolist()) if has_any else (0.0,) * len(snrs)
                 places = list(zip(*coverage.places.T.tolist(), strict=True))
             self._first += len(self._files)
             self._files = block.files.tolist()

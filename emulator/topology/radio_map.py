@@ -30,7 +30,7 @@ from emulator.topology.survey import (
 from emulator.topology.tiles import Tiles
 
 MAX_LINKS = 50_000_000
-_LINKS_AT_ONCE = 1 << 18
+_LINKS_AT_ONCE, _SAMPLED = 1 << 18, 200
 
 
 class RadioMap:
@@ -84,6 +84,9 @@ class RadioMap:
     def cover(self, places: np.ndarray) -> Coverage:
         """Return the links of the helpers in reach of each of some places."""
         places = np.ascontiguousarray(places, float)
+        if len(places) > 2 * _SAMPLED and self._most_heard * len(places) > MAX_LINKS:
+            sample = self.cover(places[:: len(places) // _SAMPLED])
+            _check_links(0.8 * sample.counts.mean() * len(places))  # to refuse without the wait
         counts, parts, done, total = np.zeros(len(places), np.int64), [], 0, 0
         room = min(self._most_heard * len(places), max(_LINKS_AT_ONCE, self._most_heard))
         while done < len(places):
@@ -92,11 +95,7 @@ class RadioMap:
             links = links[: own.sum()]
             parts.append(links[np.lexsort((links[:, 1], np.repeat(np.arange(len(own)), own)))])
             done, total = done + len(own), total + len(links)
-            if total / done * len(places) > MAX_LINKS and total > MAX_LINKS / 50:
-                raise InputError(
-                    f"topology: more than {MAX_LINKS:,} pairs of user and helper are in range of "
-                    "each other. Lower topology.radius or topology.users"
-                )
+            _check_links(total)
         sites, snrs, received = (np.concatenate([part[:, n] for part in parts]) for n in (0, 2, 3))
         return Coverage(starts_of(counts), sites.astype(np.int32), snrs, received, places)
 
@@ -130,6 +129,14 @@ class RadioMap:
             is_heard = self.typical_snrs(site, np.array([middle]))[0] >= LTE_LEAST_SINR
             low, high = (middle, high) if is_heard else (low, middle)
         return high
+
+
+def _check_links(count: float) -> None:
+    if count > MAX_LINKS:
+        raise InputError(
+            f"topology: more than {MAX_LINKS:,} pairs of user and helper are in range of each "
+            "other. Lower topology.radius or topology.users"
+        )
 
 
 class Probe:
