@@ -6,40 +6,54 @@ import tempfile
 from pathlib import Path
 
 from PIL import Image
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Page, sync_playwright
 
 import emulator
 
-PICTURE = Path(__file__).resolve().parent.parent / "docs" / "images" / "report.png"
+IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
 SCALE = 1.5
 # The page is too long for one picture, so what lies between these parts is hidden.
-ABRIDGED = """
+TOP_AND_PLAYER = """
     nav, h2, .warning, #about, #slowest-requests, #details, #player > p.note,
-    .grid > :not(:nth-child(1), :nth-child(3)) { display: none }
+    #worst-served-users, .grid > :not(:nth-child(1), :nth-child(3)) { display: none }
     main { padding: 20px }
     #messages { margin-top: 14px }
     .panels { min-height: 0 }
 """
 
 
-def photograph(report: Path) -> bytes:
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1200, "height": 800}, device_scale_factor=SCALE)
-        page.goto(report.as_uri())
-        page.add_style_tag(content=ABRIDGED)
-        while not page.inner_text("#event-panel").startswith("ERROR"):
-            page.click("#step")
-        page.mouse.move(0, 0)
-        return page.screenshot(full_page=True)
+def top_and_player(page: Page) -> list[bytes]:
+    page.add_style_tag(content=TOP_AND_PLAYER)
+    while not page.inner_text("#event-panel").startswith("ERROR"):
+        page.click("#step")
+    page.mouse.move(0, 0)
+    return [page.screenshot(full_page=True)]
+
+
+def maps(page: Page) -> list[bytes]:
+    titles = ("Delay by place", "SINR by place")
+    return [page.locator(".card", has_text=title).screenshot() for title in titles]
+
+
+def save_side_by_side(shots: list[bytes], path: Path) -> None:
+    parts = [Image.open(io.BytesIO(shot)) for shot in shots]
+    width, height = max(part.width for part in parts), max(part.height for part in parts)
+    picture = Image.new("RGB", (width * len(parts), height), "white")
+    for number, part in enumerate(parts):
+        picture.paste(part, (number * width, 0))
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(path, optimize=True)
+    print(f"{path}: {path.stat().st_size / 1000:.0f} kB")
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        run = emulator.run("outage", events=True, out=Path(scratch, "outage"))
-        picture = Image.open(io.BytesIO(photograph(run.folder / "report.html"))).convert("RGB")
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(PICTURE, optimize=True)
-    print(f"{PICTURE}: {PICTURE.stat().st_size / 1000:.0f} kB")
+    pictures = {"report": ("outage", top_and_player), "delay-map": ("berlin-hetnet", maps)}
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1200, "height": 800}, device_scale_factor=SCALE)
+        for name, (scenario, photograph) in pictures.items():
+            run = emulator.run(scenario, events=True, out=Path(scratch, scenario))
+            page.goto((run.folder / "report.html").as_uri())
+            save_side_by_side(photograph(page), IMAGES / f"{name}.png")
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ RADIO = {
 ACTIVE = {"radio.interference": "active"}
 MOVING = {"mobility.speed": ["1 m/s", "14 m/s"]}
 # Requests a second for each site that keep the radios about 30% busy.
-LOAD, LOAD_WITHOUT_INTERFERENCE, LOAD_WITH_BOTH = 2.0, 6.4, 1.87
+LOAD, LOAD_WITHOUT_INTERFERENCE, LOAD_WITH_BOTH = 2.08, 6.4, 1.87
 
 
 def city(folder: Path, sites: int, load: float = LOAD) -> dict[str, Any]:

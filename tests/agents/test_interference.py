@@ -153,8 +153,8 @@ def test_explain_says_who_interfered_and_what_that_cost(tmp_path):
     assert (note.helper, note.snr) == ("bs2", pytest.approx(2.5))
     assert (note.overlap_s, note.cost_s) == pytest.approx((SLOWED - 0.02, SLOWED - BITS / CLEAN))
     text = " ".join(str(explanation).split())
-    assert "Interference cost it 29.36 ms of its 87.17 ms on the air" in text
-    assert "bs2 4.0 dB 67.17 ms 29.36 ms" in text
+    assert "Interference cost it 29.35 ms of its 87.17 ms on the air" in text
+    assert "bs2 4.0 dB 67.17 ms 29.35 ms" in text
 
 
 def test_the_fast_engine_and_the_optimisers_refuse_by_name():

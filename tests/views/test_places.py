@@ -36,8 +36,11 @@ def test_a_map_shows_each_place_with_its_own_figure(tmp_path):
 def test_a_hexagon_has_the_mean_of_the_requests_that_are_nearest_to_it(hetnet):
     hexagons, sent = cells(hetnet, "sinr-map"), hetnet.requests.dropna(subset="sinr_db")
     middles = np.array([path.vertices[:6].mean(axis=0) for path in hexagons.get_paths()])
-    nearest = np.linalg.norm(sent[["x", "y"]].to_numpy()[:, None] - middles, axis=2).argmin(axis=1)
-    means = sent.sinr_db.groupby(nearest).mean()
+    distances = np.linalg.norm(sent[["x", "y"]].to_numpy()[:, None] - middles, axis=2)
+    is_nearest = distances < distances.min(axis=1, keepdims=True) + 1e-6
+    borders = np.flatnonzero(is_nearest[is_nearest.sum(axis=1) > 1].any(axis=0))  # on a street
+    means = sent.sinr_db.groupby(distances.argmin(axis=1)).mean().drop(borders, errors="ignore")
+    assert len(means) > 80
     assert hexagons.get_array()[means.index].tolist() == pytest.approx(means.tolist())
 
 

@@ -72,7 +72,7 @@ def figures(outage):
 
 
 def test_every_plot_has_axes_with_units(figures):
-    assert len(figures) == 8
+    assert len(figures) == 9
     for name, figure in figures.items():
         names = [figure.axes[-1].get_xlabel()]
         names += [a.get_xlabel() if name == "helpers" else a.get_ylabel() for a in figure.axes]

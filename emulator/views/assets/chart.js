@@ -37,7 +37,7 @@ class SequenceChart {
     this.width = this.element.clientWidth;
     this.letters = this.width < 500 ? 12 : 18;
     const longest = crowded ? 14 : Math.max(...list.map((lane) => (lane.name ?? lane).length));
-    this.left = clamp(longest, 8, this.letters) * CHARACTER + 8;
+    this.left = clamp(longest, 8, this.letters + 1) * CHARACTER + 8; // an ellipsis is as wide as two
     this.room = Math.max(this.width - this.left, 50);
     const lanes = crowded ? MAX_LANES : list.length;
     this.height = TOP + BOTTOM + clamp(lanes * (this.width < 500 ? 44 : 100), 150, Math.max(300, lanes * 15));

@@ -112,9 +112,8 @@ def _cells(axes: Axes, ground: Ground, places: Places, values: np.ndarray, colum
     counts = np.bincount(members, ~np.isnan(values))
     means = np.ma.masked_where(counts == 0, sums / np.maximum(counts, 1))
     if are_few:
-        cells = axes.scatter(
-            distinct.real, distinct.imag, 70 / columns, means, ec=style.GREY, lw=0.4
-        )
+        dots: Any = {"ec": style.GREY, "lw": 0.4, "plotnonfinite": True}
+        cells = axes.scatter(distinct.real, distinct.imag, 70 / columns, means, **dots)
     else:
         cells = ground.draw_hexagons(axes, distinct, width, means)
     if len(bad := distinct[np.bincount(members, failed) > np.bincount(members) / 2]):
