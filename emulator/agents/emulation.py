@@ -28,10 +28,10 @@ from emulator.workload import Requests
 
 
 @contextmanager
-def _seldom_collecting() -> Iterator[None]:
-    """Spare the search for cycles, which finds few here, and is dear in a large network."""
+def _seldom_collecting(helpers: int) -> Iterator[None]:
+    """Spare the search for cycles, which finds few here, and is dearer the larger the network."""
     young, *older = usual = gc.get_threshold()
-    gc.set_threshold(young and max(young, 100_000), *older)
+    gc.set_threshold(young and max(young, 100_000, 200 * helpers), *older)
     try:
         yield
     finally:
@@ -68,7 +68,7 @@ class Emulation:
         self._issuing = env.process(self._issue(Arrivals(network, stores, requests.measured())))
 
     def run(self) -> None:
-        with _seldom_collecting():
+        with _seldom_collecting(len(self.network.helpers)):
             with blaming():
                 self.env.run_through(self._issuing)
             while not self.finished:

@@ -48,8 +48,7 @@ class Agents:
             self._peer_links = PeerLinks(bus, scenario.cooperation, self._wired_sharing)
 
         self._classes = classes = load_classes(scenario.agents)
-        rule = Rule(scenario.delivery)
-        self._selector = Selector(network, rule)
+        self._selector = Selector(network, Rule(scenario.delivery))
         bus.find, bus.links = self._find_user, self.links
         self.ues: dict[int, UE] = {}
         self.stations = [
@@ -57,7 +56,7 @@ class Agents:
             for helper, store in enumerate(stores)
         ]
         for station in self.stations:
-            station.reports_load = bool(classes.own) or rule.weighs_load
+            station.reports_load = bool(classes.own) or self._selector.weighs_load
         self.hops = self._fronthaul() if scenario.fronthaul else self._backhaul()
         fixed: list[Agent] = [*self.stations, *self.hops, classes.cloud(bus, meter)]
         fixed += [kind(bus, name) for name, kind in classes.extra.items()]

@@ -46,8 +46,7 @@ def city(folder: Path, sites: int, load: float = LOAD) -> dict[str, Any]:
 
 
 def agents_of(warmed: Warmed) -> Emulation:
-    own = warmed.copy()
-    return Emulation(own.network, own.stores, own.requests, 1e6, lambda served: None)
+    return Emulation(warmed.network, warmed.stores, warmed.requests, 1e6, lambda served: None)
 
 
 def slowdown(what: str, usual: dict[str, Any], other: dict[str, Any], most: float) -> Figure:
@@ -56,7 +55,7 @@ def slowdown(what: str, usual: dict[str, Any], other: dict[str, Any], most: floa
     best, busy = [np.inf, np.inf], [0.0, 0.0]
     for _ in range(3):
         for side, warmed in enumerate(networks):
-            emulation, workload = agents_of(warmed), warmed.network.workload
+            emulation, workload = agents_of(warmed.copy()), warmed.network.workload
             gc.collect()
             start = time.perf_counter()
             emulation.run()
@@ -72,14 +71,12 @@ def requests(folder: Path) -> Iterator[Figure]:
     yield slowdown("A request among 100 sites, `active` against `none`", usual, active, 4)
     yield slowdown("... moving against still", busier, busier | MOVING, 2)
     yield slowdown("... moving against still, both `active`", active, both, 2)
-    # The large network needs more requests to become as busy.
-    large = (
-        city(folder, 10_000)
-        | ACTIVE
-        | {"topology.users": 10 * USERS, "workload.requests": 3 * REQUESTS}
-    )
-    small = active | {"topology.users": large["topology.users"] // 3}
-    yield slowdown("... among 10,000 sites against 100, both `active`", small, large, 2)
+    for mode, load in (("none", LOAD_WITHOUT_INTERFERENCE), ("active", LOAD)):
+        # The large network needs more requests to become as busy, and so has more users too.
+        chosen = {"radio.interference": mode, "topology.users": 10 * USERS}
+        large = city(folder, 10_000, load) | chosen | {"workload.requests": 3 * REQUESTS}
+        small = city(folder, 100, load) | chosen | {"topology.users": 10 * USERS // 3}
+        yield slowdown(f"... among 10,000 sites against 100, both `{mode}`", small, large, 2)
 
 
 def crrm_sinrs(warmed: Warmed, users: int) -> Callable[[], None]:
