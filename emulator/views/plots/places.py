@@ -110,7 +110,7 @@ def _cells(axes: Axes, ground: Ground, places: Places, values: np.ndarray, colum
         distinct, members = np.unique(_hexagons(spots / width) * width, return_inverse=True)
     sums = np.bincount(members, np.nan_to_num(values))
     counts = np.bincount(members, ~np.isnan(values))
-    means = np.ma.masked_where(counts == 0, sums / np.maximum(counts, 1))
+    means = np.where(counts, sums / np.maximum(counts, 1), np.nan)
     if are_few:
         dots: Any = {"ec": style.GREY, "lw": 0.4, "plotnonfinite": True}
         cells = axes.scatter(distinct.real, distinct.imag, 70 / columns, means, **dots)
