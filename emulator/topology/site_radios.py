@@ -1,10 +1,12 @@
 """Each site's radio: from [radio], then its tier, the site list and [helpers.NAME], in turn."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from emulator.radio.field import SIDE
 from emulator.radio.pathloss import MODELS, POWER_LAW, fit_path_loss, noise_dbm
@@ -54,12 +56,22 @@ def site_radios(scenario: Scenario, sites: Points) -> SiteRadios:
         loss = fit_path_loss(law[0], own["height"], radio.user_height, radio.frequency / 1e9)
         band = bands.setdefault(own["band"], len(bands))
         rows.append((x, y, own["radius"], band, *law, loss, *corners[site]))
+    _check_bands(list(bands))
+    return SiteRadios(tiers, list(bands), np.array(rows, np.dtype(Transmitter)))
+
+
+def _check_bands(bands: list[str]) -> None:
     if len(bands) > MAX_BANDS:
         raise InputError(
             f"topology: the sites have {len(bands):,} bands, and the limit is {MAX_BANDS}. Check "
             "that topology.columns.band names the right column"
         )
-    return SiteRadios(tiers, list(bands), np.array(rows, np.dtype(Transmitter)))
+    for one, other in itertools.combinations(bands, 2):
+        if one.casefold() == other.casefold():
+            raise InputError(
+                f"topology: the bands {one!r} and {other!r} differ only in case. Spell them alike "
+                "if their stations interfere, or else rename one"
+            )
 
 
 def _laid_over(settings: dict[str, Any], layer: dict[str, Any]) -> dict[str, Any]:
@@ -81,9 +93,10 @@ def _tiers(scenario: Scenario, sites: Points) -> list[str | None]:
     for tier in in_use:
         if tier not in scenario.tiers:
             known = f" {suggest(tier, scenario.tiers)}" if scenario.tiers else ""
+            title = tomli_w.dumps({"tiers": {tier: {}}}).strip()
             raise InputError(
                 f"tiers: site {sites.names[tiers.index(tier)]!r} is in the unknown tier {tier!r}. "
-                f"Add a table [tiers.{tier}], which may be empty, or correct the name.{known}"
+                f"Add a table {title}, which may be empty, or correct the name.{known}"
             )
     for tier in scenario.tiers:
         if tier not in in_use:

@@ -84,6 +84,8 @@ def test_keys_that_have_no_effect_and_links_that_crawl_are_told():
         (NAMED | TIERS | {"tiers.makro": {}}, "tiers.makro: no site is in this tier.*'macro'"),
         (TIERS, "topology.columns.tier"),
         ({"helpers.a.tier": "pico"}, "unknown tier 'pico'"),
+        ({"helpers.a.tier": "pico cell"}, 'tiers."pico cell"'),
+        ({"helpers.a.band": "A"}, "the bands 'A' and 'a' differ only in case"),
         ({"topology.columns.power": "id"}, "line 2: id: 'a' is not a number"),
         (
             {"topology.columns.height": "tx_power_w"},
