@@ -186,18 +186,19 @@ def requests_table(rows: Sequence[Row], link: Callable[[int], str | None]) -> Ht
 
 
 def users_table(rows: Sequence[Row]) -> Html:
+    moved = any(row["handovers"] for row in rows)
     lines = [
         [
             _cut(row["user"]),
             *(f"{row[key]:,}" for key in ("requests", "failed")),
             seconds(row["mean_s"]),
             _level(row["sinrs"]),
-            f"{row['handovers']:,}",
+            *[f"{row['handovers']:,}"] * moved,
             *("n/a" if row[axis] is None else f"{row[axis]:,.0f} m" for axis in "xy"),
         ]
         for row in rows
     ]
-    figures = ["Requests", "Failed", "Mean delay", "Median SINR", "Handovers"]
+    figures = ["Requests", "Failed", "Mean delay", "Median SINR", *["Handovers"] * moved]
     return table(["User", *figures, "Median x", "Median y"], lines)
 
 

@@ -147,11 +147,13 @@ def test_poisson_sites_cover_the_share_that_theory_gives(tmp_path, poisson):
         assert is_near((sinrs > threshold).mean(), expected, len(sinrs))
 
 
-def test_so_they_do_with_rayleigh_fading_on_every_link(tmp_path, poisson):
+@pytest.mark.parametrize(("threshold", "expected"), [(0, 0.5601), (5, 0.3469), (10, 0.2000)])
+def test_so_they_do_with_rayleigh_fading_on_every_link(tmp_path, poisson, threshold, expected):
     sites, users, chosen = poisson
-    once = {"harq.packets": 1, "harq.max_attempts": 1, "harq.rate": np.log2(1 + 10**0.5)}
+    rate = np.log2(1 + 10 ** (threshold / 10))
+    once = {"harq.packets": 1, "harq.max_attempts": 1, "harq.rate": rate}
     passed = sinrs_by_user(tmp_path, sites, users, chosen | once, "agents").outcome != "failed"
-    assert is_near(passed.mean(), 0.3469, len(passed))
+    assert is_near(passed.mean(), expected, len(passed))
 
 
 def test_folding_the_far_stations_keeps_within_its_stated_error(tmp_path):
