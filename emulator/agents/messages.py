@@ -60,7 +60,7 @@ class Request(Struct, frozen=True, cache_hash=True):
     draw: float = 0.0  # uniform; it chooses the random fetcher
     place: tuple[float, float] = (0.0, 0.0)
     """Where the user was when it asked, in metres east and north."""
-    received: tuple[float, ...] = ()  # on each link's band, as `radio.sinr` has it
+    received_powers: tuple[float, ...] = ()  # on each link's band; see `radio.sinr`
     attempt: int = 0
     offset: int = 0  # bytes that the client has already
     first_packet: int = 0  # under HARQ, the first that it lacks
@@ -84,7 +84,7 @@ class Plan(Struct, frozen=True):
     helpers: tuple[str, ...]  # in the order of the places that `summary` refers to
     holds: tuple[bool, ...]
     snrs: tuple[float, ...]
-    received: tuple[float, ...]
+    received_powers: tuple[float, ...]
     band_signals: tuple[float, ...]  # of the holders in each one's band, if there are several
 
     @property

@@ -57,7 +57,7 @@ class Selector:
         self, request: Request, answers: Answers, unable: Container[Address]
     ) -> Plan:
         """`unable` are the helpers whose fetch has failed before."""
-        helpers, snrs, received = request.helpers, request.snrs, request.received
+        helpers, snrs, received = request.helpers, request.snrs, request.received_powers
         count = len(answers)
         if count < len(helpers):
             links = zip(helpers, snrs, received, strict=True)

@@ -106,7 +106,7 @@ class DeliveryRequest(Record):
 
     @method
     def air_time(self, snr: float) -> float:
-        """Return the seconds that the file takes on idle links, at the senders' SINR."""
+        """Return the seconds that the file takes on idle links, at an SNR or a SINR."""
         return air_time(self._answers.links, self.size, snr)
 
     @method

@@ -52,7 +52,7 @@ class Movement:
             request,
             helpers=tuple(names[helper] for helper in links.helpers),
             snrs=tuple(links.snrs.tolist()),
-            received=tuple(links.received.tolist()),
+            received_powers=tuple(links.received.tolist()),
             place=tuple(links.places[0].tolist()),
         )
 

@@ -70,7 +70,7 @@ class StationCache:
         band_signal = plan.band_signals[place] if plan.band_signals else plan.summary.holders_signal
         was_absent = self._on_request(
             self._env.now, len(self._queue), file, request.size, request.client, request.time,
-            plan.summary, place, snr, plan.received[place], band_signal, held, fetched,
+            plan.summary, place, snr, plan.received_powers[place], band_signal, held, fetched,
         )  # fmt: skip
         if self._decision is not None:
             self._record_decision(request)
