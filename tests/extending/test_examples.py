@@ -8,7 +8,10 @@ import pytest
 from emulator.studies.study import load_study
 from tests.tools import ROOT
 
-EXAMPLES = sorted(path.stem for path in (ROOT / "examples").glob("*.py"))
+TODAY = ROOT / "examples"
+FOLDERS = [*sorted(ROOT.glob("tests/released/*/examples")), TODAY]
+# A released example that has not changed since is run once.
+EXAMPLES = {path.read_bytes(): path for folder in FOLDERS for path in sorted(folder.glob("*.py"))}
 
 
 def numbers(pattern, text):
@@ -33,19 +36,25 @@ SHOWS = {
 }
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_an_example(name, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("path", EXAMPLES.values(), ids=lambda path: path.stem)
+def test_an_example(path, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    runpy.run_path(str(path), run_name="__main__")
     text = capsys.readouterr().out
-    assert SHOWS[name](text), text
-    assert f"examples/{name}.py" in (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    assert SHOWS[path.stem](text), text
 
 
-def test_the_study_of_interference_finds_its_scenario():
-    assert len(load_study(ROOT / "examples" / "interference.toml").points) == 27
+def test_the_manual_lists_every_example():
+    manual = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    assert [path for path in TODAY.glob("*.py") if f"examples/{path.name}" not in manual] == []
 
 
-def test_the_study_of_rules_finds_its_rule_and_its_graph():
-    study = load_study(ROOT / "examples" / "compare_rules.toml")
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_the_study_of_interference_finds_its_scenario(folder):
+    assert len(load_study(folder / "interference.toml").points) == 27
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_the_study_of_rules_finds_its_rule_and_its_graph(folder):
+    study = load_study(folder / "compare_rules.toml")
     assert {path.name for path in study.inputs} >= {"shortest_queue_rule.py", "shared_uplink.csv"}
