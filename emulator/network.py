@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulator.delivery.rules import closed_form
-from emulator.radio.delivery import LinkParameters, packets_in
+from emulator.radio.delivery import LinkParameters, closed_form, packets_in
 from emulator.radio.packets import MAX_MEAN_ATTEMPTS, mean_attempts, threshold
 from emulator.radio.sinr import LEAST_SINR
 from emulator.radio.snr import spread_snr

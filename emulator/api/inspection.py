@@ -15,11 +15,11 @@ from emulator.support.errors import InputError, suggest
 from emulator.tables import Reading
 from emulator.tables.columns import Vocabulary, plain
 from emulator.tables.positions import implied_axes
-from emulator.topology import Points
 from emulator.topology.build import is_boxed
 from emulator.topology.mobility.reader import is_sumo, read_tracks, track_reading
 from emulator.topology.mobility.xml_files import open_xml
 from emulator.topology.point_list import SITE_SPELLINGS, is_bare_cell_export
+from emulator.topology.points import Points
 from emulator.topology.projection import LocalProjection
 from emulator.topology.site_index import SiteIndex
 from emulator.topology.sites import read_sites, site_reading

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from emulator.delivery.offers import DeliveryRequest, Offer
 from emulator.delivery.rule import delivery_rule
@@ -116,21 +115,9 @@ def _price(offer: Offer) -> float:
     return _crowd(offer) + load / (1 - load)
 
 
-class ClosedForm(NamedTuple):
-    """Which of the papers' formulas gives a rule's delay, for Δd and the optimisers."""
-
-    joint: bool = True
-    fetcher_joins: bool = False
-
-
-RULES: dict[str, tuple[Callable[..., None], ClosedForm]] = {
-    "cached-first": (cached_first, ClosedForm()),
-    "fastest": (fastest, ClosedForm(fetcher_joins=True)),
-    "single": (single, ClosedForm(joint=False)),
-    "load-aware": (load_aware, ClosedForm()),  # on idle links it is cached-first
+RULES: dict[str, Callable[..., None]] = {
+    "cached-first": cached_first,
+    "fastest": fastest,
+    "single": single,
+    "load-aware": load_aware,
 }
-
-
-def closed_form(rule: str) -> ClosedForm:
-    """A user's rule has none of its own, so its Δd is that of `cached-first`."""
-    return RULES.get(rule, RULES["cached-first"])[1]

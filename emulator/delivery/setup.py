@@ -30,7 +30,7 @@ class Rule:
             raise InputError(
                 f"delivery.rule: there is no rule {name!r}. {suggest_code(name, RULES)}"
             )
-        function = RULES[name][0] if name in RULES else load_code("delivery.rule", name)
+        function = RULES[name] if name in RULES else load_code("delivery.rule", name)
         self.declared: DeclaredRule = DeclaredRule.of(function)
         if self.declared is None:
             raise InputError(

@@ -19,6 +19,18 @@ from emulator.support.records import Record
 NOBODY = -1
 
 
+class ClosedForm(NamedTuple):
+    """Which of the papers' formulas gives a delivery rule's delay, for Δd and the optimisers."""
+
+    joint: bool = True
+    fetcher_joins: bool = False
+
+
+def closed_form(rule: str) -> ClosedForm:
+    """Every other rule gets the formula of `cached-first`, as `load-aware` has on idle links."""
+    return ClosedForm(joint=rule != "single", fetcher_joins=rule == "fastest")
+
+
 class LinkParameters(Record):
     """What a helper knows about the network's links when they are idle."""
 

@@ -2,6 +2,5 @@
 
 from emulator.topology.build import Topology, build_topology
 from emulator.topology.coverage import Coverage
-from emulator.topology.points import Points
 
-__all__ = ["Coverage", "Points", "Topology", "build_topology"]
+__all__ = ["Coverage", "Topology", "build_topology"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from emulator.support.errors import InputError
 from emulator.tables import Table
-from emulator.topology.mobility.trajectories import Tracks
+from emulator.topology.mobility.tracks import Tracks
 from emulator.topology.points import Points
 from emulator.topology.projection import LocalProjection, stretch
 from emulator.topology.site_index import SiteIndex

@@ -18,7 +18,7 @@ from emulator.tables import Reading, Source, Table, open_source, positions
 from emulator.tables.columns import missing_column, plain
 from emulator.tables.values import as_text, flags
 from emulator.timestamps.parser import MICROSECONDS, TimeParser
-from emulator.topology.mobility.trajectories import MAX_POINTS, Tracks
+from emulator.topology.mobility.tracks import MAX_POINTS, Tracks
 from emulator.topology.mobility.xml_files import SumoXml, open_xml
 from emulator.topology.plausibility import look_like_degrees
 from emulator.topology.point_list import PointList

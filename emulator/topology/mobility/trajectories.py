@@ -1,21 +1,11 @@
 """Users who follow listed points. Each exists from its first to its last."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from emulator.support.compiled import compiled
+from emulator.topology.mobility.tracks import Tracks
 
-MAX_POINTS = 10_000_000
 ANYONE = -1  # in place of a user who is yet to be drawn
-
-
-class Tracks(NamedTuple):
-    """Points by user and then by time. A user goes straight from each to its next."""
-
-    users: np.ndarray
-    times: np.ndarray
-    places: np.ndarray
 
 
 class Trajectories:

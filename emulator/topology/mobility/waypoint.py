@@ -10,7 +10,8 @@ from emulator.support.compiled import compiled
 from emulator.support.errors import InputError
 from emulator.support.hashing import uniform_from
 from emulator.support.randomness import stream
-from emulator.topology.mobility.trajectories import ANYONE, MAX_POINTS, Tracks
+from emulator.topology.mobility.tracks import MAX_POINTS, Tracks
+from emulator.topology.mobility.trajectories import ANYONE
 
 MAX_LEGS = 2e9
 
