@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from types import FunctionType
 
 from emulator.agents.messages import HANDLERS
-from emulator.plugins.diagnosis import syntax_of
+from emulator.support.jit.diagnosis import syntax_of
 from emulator.support.references import file_of, is_users, mentions
 
 _HOOKS = ("setup", "run", "download")

@@ -13,7 +13,7 @@ from emulator.delivery.setup import OfferBuffer, Rule
 from emulator.network import Network
 from emulator.plugins.function import is_being_debugged
 from emulator.radio.delivery import HolderSummary
-from emulator.support.records import entry_point
+from emulator.support.jit.records import entry_point
 
 Answers = Mapping[Address, Ack | Nack]
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 from emulator.caching.core import REFRESHED, CacheCore, evict, has_room, insert, log_action
 from emulator.caching.lists import FileList
 from emulator.caching.table import ABSENT, find, move_behind
-from emulator.support.callbacks import next_double
-from emulator.support.records import method
+from emulator.support.jit.callbacks import next_double
+from emulator.support.jit.records import method
 
 
 class Cache(FileList):

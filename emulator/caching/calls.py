@@ -11,7 +11,7 @@ from emulator.caching.core import (
 from emulator.caching.table import ABSENT, find
 from emulator.radio.delivery import HolderSummary, saving
 from emulator.radio.sinr import signal_of
-from emulator.support.compiled import jitable
+from emulator.support.jit.compiled import jitable
 
 
 def contains(core: CacheCore, file: int) -> bool:

@@ -14,10 +14,10 @@ from emulator.caching.table import (
     rear,
 )
 from emulator.radio.delivery import LinkParameters, packets_in
-from emulator.support.callbacks import IN_PYTHON, call, call_python
-from emulator.support.compiled import jitable
-from emulator.support.pointers import record_at
-from emulator.support.records import Int32, Record
+from emulator.support.jit.callbacks import IN_PYTHON, call, call_python
+from emulator.support.jit.compiled import jitable
+from emulator.support.jit.pointers import record_at
+from emulator.support.jit.records import Int32, Record
 
 FILES, BYTES, PACKETS = range(3)
 UNITS = {"files": FILES, "bytes": BYTES, "packets": PACKETS}

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from emulator.caching.table import ABSENT, Table, files_in, find, front, move_behind, rear
-from emulator.support.compiled import jitable
-from emulator.support.pointers import record_at
-from emulator.support.records import Record, method
+from emulator.support.jit.compiled import jitable
+from emulator.support.jit.pointers import record_at
+from emulator.support.jit.records import Record, method
 
 
 @jitable

@@ -12,9 +12,9 @@ from emulator.caching.core import CacheRequest
 from emulator.caching.state import Structure
 from emulator.plugins.function import Declared
 from emulator.plugins.parameters import as_number, refuse_unknown
-from emulator.support.compiled import jitable
 from emulator.support.errors import InputError
-from emulator.support.records import Record, record_class
+from emulator.support.jit.compiled import jitable
+from emulator.support.jit.records import Record, record_class
 
 PolicyFunction = TypeVar("PolicyFunction", bound=Callable[[Cache, CacheRequest], None])
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from emulator.caching.store import core_of
 from emulator.caching.table import ABSENT, find
-from emulator.support.compiled import lean
+from emulator.support.jit.compiled import lean
 
 # What a peer does to its own cache when it supplies a file.
 NOTHING, COUNT_ONLY, EVERYTHING = range(3)

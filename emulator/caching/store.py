@@ -13,13 +13,13 @@ from emulator.caching.policy import Policy
 from emulator.caching.state import Surroundings
 from emulator.caching.table import ABSENT, files_in, grow, push, rear
 from emulator.network import Network
-from emulator.support.callbacks import IN_PYTHON
-from emulator.support.compiled import jitable
 from emulator.support.interpreter import interpreter
-from emulator.support.memory import Memory
-from emulator.support.pointers import record_at
+from emulator.support.jit.callbacks import IN_PYTHON
+from emulator.support.jit.compiled import jitable
+from emulator.support.jit.memory import Memory
+from emulator.support.jit.pointers import record_at
+from emulator.support.jit.records import entry_point
 from emulator.support.randomness import stream
-from emulator.support.records import entry_point
 
 
 @jitable

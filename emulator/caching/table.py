@@ -8,11 +8,11 @@ from collections.abc import MutableSequence
 
 import numpy as np
 
-from emulator.support.callbacks import call_python
-from emulator.support.compiled import jitable
-from emulator.support.memory import Memory
-from emulator.support.prefetch import prefetch_element
-from emulator.support.records import Int32, Record, entry_point
+from emulator.support.jit.callbacks import call_python
+from emulator.support.jit.compiled import jitable
+from emulator.support.jit.memory import Memory
+from emulator.support.jit.prefetch import prefetch_element
+from emulator.support.jit.records import Int32, Record, entry_point
 
 ABSENT = 0
 _FIRST_SLOTS, _LEAST_BUCKETS = 128, 2048

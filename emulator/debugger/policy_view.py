@@ -9,8 +9,8 @@ import numpy as np
 
 from emulator.caching.state import Structure
 from emulator.caching.store import Store
+from emulator.support.jit.records import fields_of
 from emulator.support.readable import counted
-from emulator.support.records import fields_of
 from emulator.workload import Catalog
 
 _MOST_ITEMS = 20

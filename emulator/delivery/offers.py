@@ -8,7 +8,7 @@ import numpy as np
 from emulator.radio.delivery import LinkParameters, air_time
 from emulator.radio.sinr import sinr_of
 from emulator.support.hashing import uniform_from
-from emulator.support.records import Record, method
+from emulator.support.jit.records import Record, method
 
 
 class Offer(Record):

@@ -3,8 +3,8 @@
 from emulator.delivery.offers import DeliveryRequest, Offer, Selection
 from emulator.radio.delivery import NOBODY, HolderSummary
 from emulator.radio.sinr import signal_of, sinr_of
-from emulator.support.callbacks import IN_PYTHON, call, call_python
-from emulator.support.compiled import jitable
+from emulator.support.jit.callbacks import IN_PYTHON, call, call_python
+from emulator.support.jit.compiled import jitable
 
 
 @jitable

@@ -9,16 +9,16 @@ import numpy as np
 from emulator.delivery.offers import DeliveryRequest, Offer
 from emulator.delivery.rule import DeclaredRule
 from emulator.delivery.rules import RULES
-from emulator.plugins.blame import CodeError
 from emulator.plugins.loading import load_code, suggest_code
 from emulator.radio.delivery import LinkParameters
 from emulator.scenario.schema.links import DeliveryConfig
-from emulator.support.callbacks import IN_PYTHON
-from emulator.support.compiled import jitable
+from emulator.support.blame import CodeError
 from emulator.support.errors import InputError
-from emulator.support.memory import Memory
-from emulator.support.pointers import array_of
-from emulator.support.records import record_class
+from emulator.support.jit.callbacks import IN_PYTHON
+from emulator.support.jit.compiled import jitable
+from emulator.support.jit.memory import Memory
+from emulator.support.jit.pointers import array_of
+from emulator.support.jit.records import record_class
 
 
 class Rule:

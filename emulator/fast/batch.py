@@ -3,7 +3,7 @@
 from collections.abc import MutableSequence
 
 from emulator.results.served import HelperTally, Served
-from emulator.support.records import Int32, Record
+from emulator.support.jit.records import Int32, Record
 
 
 class Role(Record):

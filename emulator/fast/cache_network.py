@@ -13,11 +13,11 @@ from emulator.fast.batch import Batch, Cooperation, Role
 from emulator.fast.choices import MOST_IN_RANGE, REMEMBERED
 from emulator.fast.loop import serve
 from emulator.network import Network
-from emulator.plugins.blame import blaming
 from emulator.results.served import SERVED
-from emulator.support.memory import Memory
+from emulator.support.blame import blaming
+from emulator.support.jit.memory import Memory
+from emulator.support.jit.records import fields_of
 from emulator.support.overlap import IN_HAND
-from emulator.support.records import fields_of
 from emulator.topology import Coverage
 from emulator.workload import Block
 

@@ -15,8 +15,8 @@ from emulator.fast.batch import Batch, Choice, Role
 from emulator.radio.delivery import HolderSummary, air_time, fetch_time, saving
 from emulator.radio.sinr import signal_of
 from emulator.results.served import HIT, MISS
-from emulator.support.compiled import lean
-from emulator.support.pointers import records_at
+from emulator.support.jit.compiled import lean
+from emulator.support.jit.pointers import records_at
 
 MOST_IN_RANGE = 16  # of a situation
 _BITS = 13

@@ -7,9 +7,9 @@ file that is still on its way can be a hit here, and a miss there.
 import numpy as np
 
 from emulator.results.served import HIT, Served
-from emulator.support.compiled import tiered
-from emulator.support.pointers import records_at
-from emulator.support.records import Record
+from emulator.support.jit.compiled import tiered
+from emulator.support.jit.pointers import records_at
+from emulator.support.jit.records import Record
 
 _SLOTS = 1 << 13  # recent misses, by the low bits of their files' numbers
 _ALL_BLOCKS, _THEN_ONE_IN = 16, 16

@@ -19,9 +19,9 @@ from emulator.delivery.offers import DeliveryRequest
 from emulator.fast.batch import Batch, Choice
 from emulator.fast.choices import choose, role_of
 from emulator.results.served import FAILED, HIT, NO_COVERAGE, PEER, Served
-from emulator.support.compiled import lean, tiered
-from emulator.support.pointers import record_at
-from emulator.support.prefetch import store_past_cache
+from emulator.support.jit.compiled import lean, tiered
+from emulator.support.jit.pointers import record_at
+from emulator.support.jit.prefetch import store_past_cache
 
 
 @tiered

@@ -15,11 +15,11 @@ from emulator.caching.store import Store, core_of
 from emulator.caching.table import ABSENT, find
 from emulator.delivery.rules import RULES
 from emulator.network import Network
-from emulator.plugins.blame import blaming
 from emulator.radio.delivery import LinkParameters, air_time, fetch_time
 from emulator.results.served import HELPER_TALLY, HIT, MISS, SERVED, HelperTally, Served
-from emulator.support.compiled import tiered
-from emulator.support.pointers import record_at, records_at
+from emulator.support.blame import blaming
+from emulator.support.jit.compiled import tiered
+from emulator.support.jit.pointers import record_at, records_at
 from emulator.workload import Block
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from emulator.radio.packets import threshold
 from emulator.scenario.schema.links import Harq
-from emulator.support.compiled import jitable
+from emulator.support.jit.compiled import jitable
 
 _MAX_ATTEMPTS = 1e9  # keeps a hopeless link finite, which harq.max_attempts lets a scenario have
 _STEPS = 200

@@ -14,8 +14,8 @@ from emulator.radio.delivery import (
     packets_in,
     signal_time,
 )
-from emulator.support.compiled import compiled, jitable, lean
-from emulator.support.pointers import records_at
+from emulator.support.jit.compiled import compiled, jitable, lean
+from emulator.support.jit.pointers import records_at
 
 ROUNDING = 1e-12  # a change of the delay by less than this share of it is no change
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from types import FunctionType
 from typing import Any, ClassVar
 
-from emulator.plugins.compiling import compile_plugin
 from emulator.plugins.parameters import check_defaults, filled_in, refuse_unknown
-from emulator.support.callbacks import IN_PYTHON
 from emulator.support.errors import InputError
 from emulator.support.interpreter import interpreter
-from emulator.support.records import Record, record_class
+from emulator.support.jit.callbacks import IN_PYTHON
+from emulator.support.jit.records import Record, record_class
+from emulator.support.jit.users_code import compile_plugin
 from emulator.support.references import mentions
 
 

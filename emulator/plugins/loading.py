@@ -10,7 +10,6 @@ from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
-from emulator.plugins.blame import blaming
 from emulator.scenario.code import (
     checksum_in,
     given_modules,
@@ -18,6 +17,7 @@ from emulator.scenario.code import (
     local_imports,
     split_name,
 )
+from emulator.support.blame import blaming
 from emulator.support.checksum import checksum
 from emulator.support.errors import InputError, suggest
 from emulator.support.references import note_package

@@ -13,8 +13,8 @@ import math
 from typing import NamedTuple
 
 from emulator.radio.sinr import efficiency
-from emulator.support.compiled import jitable
-from emulator.support.records import Record
+from emulator.support.jit.compiled import jitable
+from emulator.support.jit.records import Record
 
 NOBODY = -1
 

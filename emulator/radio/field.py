@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emulator.support.compiled import jitable
+from emulator.support.jit.compiled import jitable
 
 SIDE = 512  # grid points, a power of 2
 _PER_CORRELATION = 6  # grid points in one correlation distance

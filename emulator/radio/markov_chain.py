@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from emulator.support.compiled import compiled, jitable
+from emulator.support.jit.compiled import compiled, jitable
 
 RINGS = 1000  # k in the paper's figures
 

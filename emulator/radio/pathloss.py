@@ -5,8 +5,8 @@ Distances are metres over the ground, and frequencies are in GHz.
 
 import math
 
-from emulator.support.compiled import jitable
-from emulator.support.records import Record
+from emulator.support.jit.compiled import jitable
+from emulator.support.jit.records import Record
 
 POWER_LAW, UMI, UMA = range(3)
 MODELS = {"umi": UMI, "uma": UMA}

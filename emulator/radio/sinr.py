@@ -11,7 +11,7 @@ import math
 
 from emulator.radio.packets import least_snr
 from emulator.scenario import Scenario
-from emulator.support.compiled import jitable
+from emulator.support.jit.compiled import jitable
 
 LEAST_SINR = 1e-12  # below which a file would practically never pass
 LTE_LEAST_SINR = 0.1 * (1 - 1e-9)  # -10 dB, however it was rounded

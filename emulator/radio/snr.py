@@ -15,8 +15,8 @@ from emulator.radio.pathloss import (
     shadowing,
 )
 from emulator.scenario.schema.radio import Radio
-from emulator.support.compiled import jitable
-from emulator.support.records import Record
+from emulator.support.jit.compiled import jitable
+from emulator.support.jit.records import Record
 
 RANDOM, ALWAYS, NEVER = range(3)
 SIGHT = {"random": RANDOM, "always": ALWAYS, "never": NEVER}

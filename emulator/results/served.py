@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulator.support.records import Int32, Record
+from emulator.support.jit.records import Int32, Record
 
 HIT, MISS, PARTIAL, PEER, FAILED = range(5)
 OUTCOMES = ["hit", "miss", "partial", "peer", "failed"]

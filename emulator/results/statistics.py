@@ -7,10 +7,10 @@ import numpy as np
 
 from emulator.caching.rounds import JOINT_ROUND, NO_ROUND
 from emulator.results.served import FAILED, HIT, PARTIAL, PEER, Served
-from emulator.support.compiled import jitable, tiered
 from emulator.support.hashing import splitmix
-from emulator.support.pointers import record_at, records_at
-from emulator.support.records import Record
+from emulator.support.jit.compiled import jitable, tiered
+from emulator.support.jit.pointers import record_at, records_at
+from emulator.support.jit.records import Record
 
 # A delay's bin is read off its floating-point bits: 1,024 bins in each octave from 1 ns to 500
 # years. A percentile is the mean of its bin, so it is exact if the bin holds one value, and

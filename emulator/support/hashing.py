@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulator.support.compiled import jitable
+from emulator.support.jit.compiled import jitable
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

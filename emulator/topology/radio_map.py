@@ -14,9 +14,9 @@ from emulator.radio.snr import SIGHT, typical_snr
 from emulator.scenario import Scenario
 from emulator.support.errors import InputError
 from emulator.support.interpreter import interpreter
-from emulator.support.memory import Memory
+from emulator.support.jit.memory import Memory
+from emulator.support.jit.records import entry_point
 from emulator.support.randomness import stream
-from emulator.support.records import entry_point
 from emulator.topology.coverage import Coverage, starts_of
 from emulator.topology.site_radios import SiteRadios
 from emulator.topology.survey import (

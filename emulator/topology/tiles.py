@@ -12,9 +12,9 @@ import math
 import numpy as np
 
 from emulator.radio.snr import Surroundings, Transmitter, mean_snr
-from emulator.support.compiled import compiled
-from emulator.support.pointers import record_at, records_at
-from emulator.support.records import Record
+from emulator.support.jit.compiled import compiled
+from emulator.support.jit.pointers import record_at, records_at
+from emulator.support.jit.records import Record
 
 NEAR = 64
 _SMALLEST = 1.0  # metres from the middle of a tile to its edge

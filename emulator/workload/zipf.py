@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulator.support.compiled import tiered
+from emulator.support.jit.compiled import tiered
 
 _GUIDES = 1 << 16
 

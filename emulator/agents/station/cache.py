@@ -12,7 +12,7 @@ from emulator.caching.rounds import COUNT_ONLY, NOTHING, PEER_UPDATES
 from emulator.caching.store import Store
 from emulator.plugins.function import is_being_debugged
 from emulator.scenario import Scenario
-from emulator.support.records import entry_point
+from emulator.support.jit.records import entry_point
 
 
 class StationCache:

@@ -11,7 +11,7 @@ from emulator.caching.state.structure import (
     highest_first,
 )
 from emulator.caching.table import ABSENT, Table, add, find, prefetch_bucket, prefetch_entry, remove
-from emulator.support.records import Int32, method
+from emulator.support.jit.records import Int32, method
 
 _AHEAD = 2  # how early the count of an expiring request is prefetched
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from emulator.caching.state.structure import Snapshot, Structure, entries_of
 from emulator.caching.table import ABSENT, Table, add, find, remove
-from emulator.support.compiled import jitable
-from emulator.support.memory import Memory
-from emulator.support.records import Record, method
+from emulator.support.jit.compiled import jitable
+from emulator.support.jit.memory import Memory
+from emulator.support.jit.records import Record, method
 
 
 class _Node(Record):

@@ -6,8 +6,8 @@ from emulator.caching.core import REMEMBERED, CacheCore, Decision, log_action
 from emulator.caching.lists import FileList
 from emulator.caching.state.structure import Snapshot, Structure
 from emulator.caching.table import ABSENT, Table, drop, push, rear
-from emulator.support.pointers import record_at
-from emulator.support.records import method
+from emulator.support.jit.pointers import record_at
+from emulator.support.jit.records import method
 
 
 class IdList(FileList, Structure):

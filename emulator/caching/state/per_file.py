@@ -8,7 +8,7 @@ from emulator.caching.state.structure import Snapshot, Structure, entries_of, hi
 from emulator.caching.table import ABSENT, Table, add, find, remove
 from emulator.plugins.parameters import as_number
 from emulator.support.errors import InputError
-from emulator.support.records import method
+from emulator.support.jit.records import method
 
 
 class PerFile(Structure):

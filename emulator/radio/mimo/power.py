@@ -6,7 +6,7 @@ is what the primary picks up of it (α). Users `pools[n]` to `pools[n + 1]` - 1 
 
 import numpy as np
 
-from emulator.support.compiled import compiled, lean
+from emulator.support.jit.compiled import compiled, lean
 
 _TOLERANCE = 1e-10  # relative, on a budget or the limit
 _NEWTON_STEPS = 60  # only reached where rounding hides the tolerance

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulator.support.compiled import compiled
+from emulator.support.jit.compiled import compiled
 from emulator.topology.mobility.tracks import Tracks
 
 ANYONE = -1  # in place of a user who is yet to be drawn

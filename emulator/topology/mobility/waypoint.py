@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from emulator.scenario.schema.mobility import MobilityConfig
-from emulator.support.compiled import compiled
 from emulator.support.errors import InputError
 from emulator.support.hashing import uniform_from
+from emulator.support.jit.compiled import compiled
 from emulator.support.randomness import stream
 from emulator.topology.mobility.tracks import MAX_POINTS, Tracks
 from emulator.topology.mobility.trajectories import ANYONE

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from emulator.support.compiled import jitable, tiered
 from emulator.support.interpreter import interpreter
-from emulator.support.pointers import numbers_at
-from emulator.support.prefetch import prefetch
+from emulator.support.jit.compiled import jitable, tiered
+from emulator.support.jit.pointers import numbers_at
+from emulator.support.jit.prefetch import prefetch
 from emulator.tables.values import text_buffers
 
 AHEAD = 32  # rows: how early a loop asks for memory that it will need

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from emulator.support.compiled import tiered
-from emulator.support.prefetch import prefetch
+from emulator.support.jit.compiled import tiered
+from emulator.support.jit.prefetch import prefetch
 from emulator.workload.traces.numbering import AHEAD, grown, read_only
 from emulator.workload.traces.parser import NO_SIZE
 

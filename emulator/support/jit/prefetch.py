@@ -9,8 +9,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from emulator.support.compiled import when_compiled
-from emulator.support.pointers import element_address
+from emulator.support.jit.compiled import when_compiled
+from emulator.support.jit.pointers import element_address
 
 _ADDRESS, _WORD = ir.IntType(8).as_pointer(), ir.IntType(32)
 

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from emulator.support.records import Record
+from emulator.support.jit.records import Record
 
 R = TypeVar("R", bound=Record)
 

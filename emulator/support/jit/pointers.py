@@ -9,8 +9,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 
-from emulator.support.compiled import INLINED, when_compiled
-from emulator.support.records import Pointer, Record, Reference
+from emulator.support.jit.compiled import INLINED, when_compiled
+from emulator.support.jit.records import Pointer, Record, Reference
 
 R = TypeVar("R", bound=Record)
 

@@ -8,11 +8,11 @@ from typing import Any
 import numba
 from numba.core import errors
 
-from emulator.plugins.diagnosis import diagnose
-from emulator.plugins.idioms import BUILT_INS
-from emulator.plugins.pipeline import Compiler, failures
-from emulator.support.callbacks import Callback
 from emulator.support.errors import InputError
+from emulator.support.jit.callbacks import Callback
+from emulator.support.jit.diagnosis import diagnose
+from emulator.support.jit.idioms import BUILT_INS
+from emulator.support.jit.pipeline import Compiler, failures
 from emulator.support.references import digest, file_of, is_ours, is_users, names_in
 
 _callbacks: dict[tuple[str, type], Callback] = {}

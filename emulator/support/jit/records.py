@@ -29,9 +29,9 @@ from numba.extending import (
     unbox,
 )
 
-from emulator.support.compiled import INLINED, F, compiled, jitable
 from emulator.support.errors import suggest
 from emulator.support.interpreter import interpreter
+from emulator.support.jit.compiled import INLINED, F, compiled, jitable
 
 T = TypeVar("T")
 

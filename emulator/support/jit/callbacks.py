@@ -8,7 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from emulator.support.compiled import compiled, when_compiled
+from emulator.support.jit.compiled import compiled, when_compiled
 
 IN_PYTHON = 0  # in the place of a `Callback`'s address
 

@@ -10,8 +10,8 @@ from numba.core import analysis, cgutils, compiler, errors, lowering, typed_pass
 from numba.core import ir as numba_ir
 from numba.core.compiler_machinery import register_pass
 
-from emulator.plugins.blame import compiled_place
-from emulator.support.records import Reference, fields_of
+from emulator.support.blame import compiled_place
+from emulator.support.jit.records import Reference, fields_of
 
 _MOST_TURNS = 10**8
 _PLACE = "cellcache_compiled_place"

@@ -1,0 +1,1 @@
+"""The bridge to Numba. No other package imports Numba or llvmlite."""
