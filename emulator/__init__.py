@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from emulator.caching.state import SavingScale as SavingScale
     from emulator.caching.state import WindowCounts as WindowCounts
     from emulator.delivery.rule import delivery_rule as delivery_rule
+    from emulator.inputs.scenario import Scenario as Scenario
     from emulator.results.folder import Result as Result
-    from emulator.scenario import Scenario as Scenario
     from emulator.studies import reproduce as reproduce
     from emulator.studies import sweep as sweep
     from emulator.studies.plotting import plot as plot

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emulator.inputs.scenario import Scenario
+from emulator.inputs.scenario.schema.cache import CacheConfig
+from emulator.inputs.scenario.schema.links import MAX_PACKETS
+from emulator.inputs.scenario.schema.sites import Site
 from emulator.radio.delivery import LinkParameters, closed_form, packets_in
 from emulator.radio.packets import MAX_MEAN_ATTEMPTS, mean_attempts, threshold
 from emulator.radio.sinr import LEAST_SINR
 from emulator.radio.snr import spread_snr
-from emulator.scenario import Scenario
-from emulator.scenario.schema.cache import CacheConfig
-from emulator.scenario.schema.links import MAX_PACKETS
-from emulator.scenario.schema.sites import Site
 from emulator.scenario_warnings import scenario_warnings
 from emulator.support.errors import InputError, suggest
 from emulator.topology import Topology, build_topology

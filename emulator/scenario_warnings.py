@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from emulator.inputs.scenario import Scenario
+from emulator.inputs.scenario.schema.links import Backhaul
 from emulator.radio.sinr import LTE_LEAST_SINR
-from emulator.scenario import Scenario
-from emulator.scenario.schema.links import Backhaul
 from emulator.support.readable import percent, seconds, size
 from emulator.topology import Topology
 from emulator.workload import Workload

@@ -8,9 +8,9 @@ from typing import Any
 import tomli_w
 from pydantic.fields import FieldInfo
 
-from emulator.scenario.load import section_in
-from emulator.scenario.schema import Scenario
-from emulator.scenario.schema.fields import Section
+from emulator.inputs.scenario.load import section_in
+from emulator.inputs.scenario.schema import Scenario
+from emulator.inputs.scenario.schema.fields import Section
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "scenario.md"
 MARK = "<!-- scripts/make_reference.py writes the rest of this page. -->"

@@ -9,9 +9,9 @@ from emulator.agents.mistakes import idle_handlers, mistakes
 from emulator.agents.params import Params, declared_by
 from emulator.agents.station import BaseStation
 from emulator.agents.ue import UE
-from emulator.plugins.loading import load_code
-from emulator.plugins.parameters import refuse_unknown
-from emulator.scenario.schema.agents import AgentsConfig
+from emulator.inputs.plugins.loading import load_code
+from emulator.inputs.plugins.parameters import refuse_unknown
+from emulator.inputs.scenario.schema.agents import AgentsConfig
 from emulator.support.errors import InputError
 from emulator.support.references import file_of, is_users, mentions
 

@@ -29,8 +29,8 @@ from emulator.agents.messages import (
     Report,
 )
 from emulator.agents.meters import ClusterMeter
+from emulator.inputs.scenario.schema.mimo import Mimo
 from emulator.radio.mimo import Channels, plan
-from emulator.scenario.schema.mimo import Mimo
 
 
 class Coordinator(Agent):

@@ -20,9 +20,9 @@ from emulator.agents.recording import EventRecord
 from emulator.agents.wiring import Agents
 from emulator.caching.rounds import NO_ROUND
 from emulator.caching.store import Store
+from emulator.inputs.scenario.assumptions import max_transfers_per_radio
 from emulator.network import Network
 from emulator.results.served import HELPER_TALLY, OVERLOADED
-from emulator.scenario.assumptions import max_transfers_per_radio
 from emulator.support.blame import blaming
 from emulator.workload import Requests
 

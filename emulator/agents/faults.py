@@ -7,7 +7,7 @@ from emulator.agents.agent import Agent
 from emulator.agents.kernel import Kernel, Process
 from emulator.agents.messages import NO_REQUEST
 from emulator.agents.station import BaseStation
-from emulator.scenario.schema.links import Fault
+from emulator.inputs.scenario.schema.links import Fault
 
 
 def schedule_faults(env: Kernel, faults: list[Fault], agents: Mapping[str, Agent]) -> None:

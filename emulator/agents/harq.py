@@ -3,7 +3,7 @@
 from emulator.agents.kernel import Process
 from emulator.agents.media.packets import PacketAir
 from emulator.agents.messages import Packet, PacketAck, PacketAnswer, PacketNack, Request
-from emulator.scenario.schema.links import Harq
+from emulator.inputs.scenario.schema.links import Harq
 
 
 class HarqSender:

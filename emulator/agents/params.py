@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from emulator.plugins.parameters import filled_in
+from emulator.inputs.plugins.parameters import filled_in
 from emulator.support.errors import suggest
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from emulator.plugins.parameters import as_number
+from emulator.inputs.plugins.parameters import as_number
 from emulator.support.errors import InputError
 
 

@@ -10,8 +10,8 @@ from emulator.agents.messages import Ack, Address, Columns, Nack, Plan, Request
 from emulator.delivery.offers import DeliveryRequest, Offer
 from emulator.delivery.selection import select
 from emulator.delivery.setup import OfferBuffer, Rule
+from emulator.inputs.plugins.declared import is_being_debugged
 from emulator.network import Network
-from emulator.plugins.function import is_being_debugged
 from emulator.radio.delivery import HolderSummary
 from emulator.support.jit.records import entry_point
 

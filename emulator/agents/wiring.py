@@ -23,8 +23,8 @@ from emulator.agents.selection import SenderSelector
 from emulator.agents.ue import UE
 from emulator.caching.store import Store
 from emulator.delivery.setup import Rule
+from emulator.inputs.plugins.parameters import as_number
 from emulator.network import Network
-from emulator.plugins.parameters import as_number
 from emulator.radio.mimo import BlockFading, check_rates
 from emulator.support.errors import InputError
 from emulator.support.randomness import stream

@@ -7,9 +7,9 @@ from emulator.debugger import diff as diffing
 from emulator.debugger import explain as explaining
 from emulator.debugger.session import Debugger
 from emulator.debugger.stored import correction, unchanged_scenario
+from emulator.inputs.scenario import Overrides, load
+from emulator.inputs.scenario.load import Source
 from emulator.results.folder import Result
-from emulator.scenario import Overrides, load
-from emulator.scenario.load import Source
 from emulator.support.bundled import bundled
 from emulator.support.notebook import shows_progress
 from emulator.support.warnings import log_warnings

@@ -7,26 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emulator.scenario import Overrides, Scenario, load
-from emulator.scenario.load import parse_overrides
-from emulator.scenario.schema.mobility import MobilityConfig
+from emulator.inputs.places.point_list import SITE_SPELLINGS, is_bare_cell_export
+from emulator.inputs.places.points import Points
+from emulator.inputs.places.projection import LocalProjection
+from emulator.inputs.places.site_index import SiteIndex
+from emulator.inputs.places.sites import read_sites, site_reading
+from emulator.inputs.places.track_file import is_sumo, read_tracks, track_reading
+from emulator.inputs.places.track_xml import open_xml
+from emulator.inputs.scenario import Overrides, Scenario, load
+from emulator.inputs.scenario.load import parse_overrides
+from emulator.inputs.scenario.schema.mobility import MobilityConfig
+from emulator.inputs.tables import Reading
+from emulator.inputs.tables.columns import Vocabulary, plain
+from emulator.inputs.tables.positions import implied_axes
+from emulator.inputs.traces import open_trace
+from emulator.inputs.traces.formats import open_requests, trace_reading
+from emulator.inputs.traces.titles import SPELLINGS
 from emulator.support.bundled import bundled
 from emulator.support.errors import InputError, suggest
-from emulator.tables import Reading
-from emulator.tables.columns import Vocabulary, plain
-from emulator.tables.positions import implied_axes
 from emulator.topology.build import is_boxed
-from emulator.topology.mobility.reader import is_sumo, read_tracks, track_reading
-from emulator.topology.mobility.xml_files import open_xml
-from emulator.topology.point_list import SITE_SPELLINGS, is_bare_cell_export
-from emulator.topology.points import Points
-from emulator.topology.projection import LocalProjection
-from emulator.topology.site_index import SiteIndex
-from emulator.topology.sites import read_sites, site_reading
 from emulator.topology.users import mean_density, place_users
-from emulator.workload.traces import open_trace
-from emulator.workload.traces.formats import open_requests, trace_reading
-from emulator.workload.traces.titles import SPELLINGS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +43,7 @@ def inspect(file: "str | Path | pd.DataFrame", overrides: Overrides = None) -> d
     "sites" or "mobility", and any `warnings`.
     """
     if not isinstance(file, str | Path):
-        from emulator.tables.frames import write_frame
+        from emulator.inputs.tables.frames import write_frame
 
         with tempfile.TemporaryDirectory(prefix="cellcache-") as scratch:
             write_frame(file, Path(scratch, "DataFrame"))

@@ -4,8 +4,8 @@ import gzip
 from pathlib import Path
 
 from emulator.caching.registry import online_policies
+from emulator.inputs.scenario.layers import read_toml
 from emulator.placement import OFFLINE_POLICIES
-from emulator.scenario.layers import read_toml
 from emulator.support.bundled import bundled
 
 

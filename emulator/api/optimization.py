@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emulator.delivery.setup import Rule
+from emulator.inputs.scenario import Scenario, load
+from emulator.inputs.scenario.load import Source
 from emulator.network import Network, build_network
 from emulator.placement import WHOLE, Placement, warn_of_unread_placement
 from emulator.placement.optimizers import check_cluster, check_rule, compute_placement
@@ -16,8 +18,6 @@ from emulator.placement.problem import Problem
 from emulator.placement.room import packets_of
 from emulator.placement.summary import offline_policies, summarise
 from emulator.runner.stock import check_policies
-from emulator.scenario import Scenario, load
-from emulator.scenario.load import Source
 from emulator.support.errors import InputError
 from emulator.support.warnings import log_warnings
 

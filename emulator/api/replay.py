@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 from emulator import runner
 from emulator.api.running import run
+from emulator.inputs.scenario import Overrides, Scenario, load
+from emulator.inputs.scenario.load import Source, parse_overrides
 from emulator.results.folder import Result
-from emulator.scenario import Overrides, Scenario, load
-from emulator.scenario.load import Source, parse_overrides
 from emulator.support.bundled import bundled
 from emulator.support.checksum import checksum
 from emulator.support.output import check_folder, new_file
@@ -44,7 +44,7 @@ def replay(
 
     if isinstance(trace, str | Path):
         return play(trace)
-    from emulator.tables.frames import write_frame
+    from emulator.inputs.tables.frames import write_frame
 
     scratch = tempfile.TemporaryDirectory(prefix="cellcache-")
     saved = Path(scratch.name, "DataFrame")

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from emulator import runner
 from emulator.api.saving import RunFolder, keep_in_scratch_folder
+from emulator.inputs.scenario import Overrides, Scenario, load
+from emulator.inputs.scenario.load import Source
 from emulator.results.folder import REPORT, Result
-from emulator.scenario import Overrides, Scenario, load
-from emulator.scenario.load import Source
 from emulator.support.notebook import shows_progress
 from emulator.support.warnings import log_warnings
 

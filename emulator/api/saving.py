@@ -6,9 +6,9 @@ import weakref
 from collections.abc import Callable
 from pathlib import Path
 
+from emulator.inputs.scenario import Scenario, files_read, load
 from emulator.results.folder import ALWAYS_WRITTEN, REPORT, SCENARIO, SUMMARY, Result, write_summary
 from emulator.runner import optional_tables
-from emulator.scenario import Scenario, files_read, load
 from emulator.support import output
 from emulator.support.errors import InputError
 

@@ -11,6 +11,10 @@ import numpy as np
 from emulator import runner
 from emulator.caching.rounds import JOINT_ROUND, classify_drawn_round
 from emulator.fast import fast_engine
+from emulator.inputs.places.sites import read_sites
+from emulator.inputs.scenario import Scenario, load
+from emulator.inputs.scenario.load import Source
+from emulator.inputs.scenario.schema.mimo import Mimo
 from emulator.radio.mimo import (
     Channels,
     Rayleigh,
@@ -21,12 +25,8 @@ from emulator.radio.mimo import (
     qos_warnings,
 )
 from emulator.results.statistics import batch_half_width
-from emulator.scenario import Scenario, load
-from emulator.scenario.load import Source
-from emulator.scenario.schema.mimo import Mimo
 from emulator.support.errors import InputError
 from emulator.support.warnings import log_warnings
-from emulator.topology.sites import read_sites
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,8 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from emulator.inputs.scenario import inputs
 from emulator.results.folder import REPORT, RUN_FILES, Result
-from emulator.scenario import inputs
 from emulator.support.errors import InputError, suggest
 from emulator.support.output import check_file, new_file
 from emulator.views import write_report

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 from emulator.caching.cache import Cache
 from emulator.caching.core import CacheRequest
 from emulator.caching.state import Structure
-from emulator.plugins.function import Declared
-from emulator.plugins.parameters import as_number, refuse_unknown
+from emulator.inputs.plugins.declared import Declared
+from emulator.inputs.plugins.parameters import as_number, refuse_unknown
 from emulator.support.errors import InputError
 from emulator.support.jit.compiled import jitable
 from emulator.support.jit.records import Record, record_class

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from emulator.caching.policy import ClassPolicy, DeclaredPolicy, Policy
-from emulator.plugins.loading import load_code
+from emulator.inputs.plugins.loading import load_code
 from emulator.support.errors import InputError
 
 

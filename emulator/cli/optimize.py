@@ -23,7 +23,7 @@ def command(
 ) -> None:
     """Compute an offline placement, its expected delay and a lower bound."""
     from emulator.api.optimization import optimize_quietly
-    from emulator.scenario import load
+    from emulator.inputs.scenario import load
 
     with progress_bar() as progress:
         progress("optimising", 0, 0)

@@ -12,7 +12,7 @@ from emulator.cli.terminal import print_json, print_rows, progress_bar, warn
 from emulator.support.warnings import warnings_in
 
 if TYPE_CHECKING:
-    from emulator.scenario import Scenario
+    from emulator.inputs.scenario import Scenario
 
 STOPPED_BY_OVERLOAD = 3
 
@@ -27,7 +27,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Run a scenario, and write its results and report."""
-    from emulator.scenario import load
+    from emulator.inputs.scenario import load
 
     run_and_show(
         load(scenario, settings), engine, events, out or new_folder(scenario), force, as_json

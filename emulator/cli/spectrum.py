@@ -10,7 +10,7 @@ from emulator.support.readable import decibels, percent
 def command(scenario: ScenarioName, settings: Settings = None, as_json: Json = False) -> None:
     """Compute the spectral efficiency of stations that share a band with a primary link."""
     from emulator.api.spectrum import spectrum_quietly
-    from emulator.scenario import load
+    from emulator.inputs.scenario import load
 
     with progress_bar() as progress:
         summary = spectrum_quietly(load(scenario, settings), progress).summary

@@ -20,9 +20,9 @@ from emulator.debugger.transfers import (
     wire_latencies,
     with_arrivals,
 )
+from emulator.inputs.scenario import Scenario
+from emulator.inputs.scenario.assumptions import shared_links
 from emulator.results.events import Event
-from emulator.scenario import Scenario
-from emulator.scenario.assumptions import shared_links
 
 _NEGLIGIBLE_S = 1e-9
 

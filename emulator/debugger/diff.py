@@ -8,9 +8,9 @@ from typing import Any
 from emulator.debugger.pairing import Pairing, pair
 from emulator.debugger.stored import StoredRun
 from emulator.debugger.text import clock, columns, paragraphs, wrap
+from emulator.inputs.scenario import to_table
 from emulator.results.folder import Result
 from emulator.runner import Progress
-from emulator.scenario import to_table
 from emulator.support.notebook import html_chart
 from emulator.support.readable import counted, percent, seconds, size
 

@@ -20,10 +20,10 @@ from emulator.debugger.offers import offer_lines
 from emulator.debugger.request_events import Row, request_events
 from emulator.debugger.stored import Outdated, StoredRun, batches_of, correction, rows_of
 from emulator.debugger.text import clock, columns, paragraphs, wrap
+from emulator.inputs.scenario import Scenario
 from emulator.results.events import Event
 from emulator.results.folder import Result
 from emulator.runner import Progress
-from emulator.scenario import Scenario
 from emulator.support.errors import InputError
 from emulator.support.notebook import html_chart
 from emulator.support.readable import counted, seconds, size

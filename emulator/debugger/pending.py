@@ -11,7 +11,7 @@ from emulator.agents.media.sharing import Group
 from emulator.agents.messages import NO_REQUEST, Request, request_of
 from emulator.debugger.event_format import request_label
 from emulator.debugger.playback import Playback
-from emulator.scenario.schema.links import Fault
+from emulator.inputs.scenario.schema.links import Fault
 
 
 class PendingEvent(NamedTuple):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from emulator.agents.media.link import Link
 from emulator.debugger.event_format import PACKETS
 from emulator.debugger.playback import Playback
+from emulator.inputs.scenario.assumptions import shared_links
 from emulator.results.loads import LINK_KINDS
-from emulator.scenario.assumptions import shared_links
 from emulator.support.errors import InputError, suggest
 
 

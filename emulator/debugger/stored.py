@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from emulator import runner
+from emulator.inputs.scenario import Scenario, code_names, inputs, load
 from emulator.results.folder import Result, reading
 from emulator.results.protocol import corrected_since
-from emulator.scenario import Scenario, code_names, inputs, load
 from emulator.support.errors import InputError
 from emulator.support.output import writing
 

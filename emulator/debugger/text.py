@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len
 
-from emulator.scenario.units import TIME
+from emulator.inputs.scenario.units import TIME
 from emulator.support.errors import InputError, printable
 from emulator.support.text_table import table_lines
 

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from emulator.inputs.scenario import Scenario
 from emulator.results.events import Event
 from emulator.results.loads import peer_link
-from emulator.scenario import Scenario
 
 _RADIO = "radio:"
 

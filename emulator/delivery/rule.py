@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from emulator.delivery.offers import DeliveryRequest, Offer
-from emulator.plugins.function import Declared
+from emulator.inputs.plugins.declared import Declared
 
 RuleFunction = TypeVar("RuleFunction", bound=Callable[[Sequence[Offer], DeliveryRequest], None])
 

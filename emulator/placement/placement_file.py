@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from emulator.inputs.scenario import Scenario, files_read
+from emulator.inputs.scenario.units import Capacity
+from emulator.inputs.tables import Table, read_table
 from emulator.network import Network
 from emulator.placement.placement import EMPTY, WHOLE, Placement
 from emulator.placement.room import capacity_of, key_of, overfills, packets_of, room_taken
-from emulator.scenario import Scenario, files_read
-from emulator.scenario.units import Capacity
 from emulator.support.errors import InputError, suggest
 from emulator.support.output import check_file, new_file
 from emulator.support.spreadsheet import escape, unescape
-from emulator.tables import Table, read_table
 
 _COLUMNS = {"helper": ("site", "station"), "file": ("file_id",), "packets": ("packet",)}
 _OTHER_FORMATS = {".gz", ".json", ".parquet", ".toml", ".tsv", ".xls", ".xlsx", ".zip", ".zst"}

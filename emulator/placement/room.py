@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from emulator.inputs.scenario.units import Capacity
 from emulator.network import Network
 from emulator.placement.placement import WHOLE
-from emulator.scenario.units import Capacity
 
 
 def capacity_of(network: Network, helper: int) -> Capacity:

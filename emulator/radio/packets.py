@@ -5,7 +5,7 @@ After Stanojev and Simeone (2018), "On the Interplay Between Edge Caching and HA
 
 import math
 
-from emulator.scenario.schema.links import Harq
+from emulator.inputs.scenario.schema.links import Harq
 
 MAX_MEAN_ATTEMPTS = 1000
 

@@ -9,8 +9,8 @@ the SNR itself.
 
 import math
 
+from emulator.inputs.scenario import Scenario
 from emulator.radio.packets import least_snr
-from emulator.scenario import Scenario
 from emulator.support.jit.compiled import jitable
 
 LEAST_SINR = 1e-12  # below which a file would practically never pass

@@ -5,6 +5,7 @@ from collections.abc import MutableSequence
 
 import numpy as np
 
+from emulator.inputs.scenario.schema.radio import Radio
 from emulator.radio.field import normal_at
 from emulator.radio.pathloss import (
     LINE_OF_SIGHT_CORRELATION,
@@ -14,7 +15,6 @@ from emulator.radio.pathloss import (
     path_loss,
     shadowing,
 )
-from emulator.scenario.schema.radio import Radio
 from emulator.support.jit.compiled import jitable
 from emulator.support.jit.records import Record
 

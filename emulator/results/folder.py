@@ -15,7 +15,7 @@ from emulator.support.warnings import label_of, warnings_in
 if TYPE_CHECKING:
     import pandas as pd
 
-    from emulator.scenario import Scenario
+    from emulator.inputs.scenario import Scenario
 
 FORMAT = 1
 SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"
@@ -118,7 +118,7 @@ class Result:
     @cached_property
     def scenario(self) -> "Scenario":
         """The scenario that was run. The files that it names need not exist any more."""
-        from emulator.scenario import load
+        from emulator.inputs.scenario import load
 
         return load(self.folder / SCENARIO, check_files=False)
 

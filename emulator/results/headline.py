@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from emulator.scenario import Scenario
-from emulator.scenario.schema.cache import CacheConfig
+from emulator.inputs.scenario import Scenario
+from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.support.readable import decibels, percent, seconds, size
 
 _COUNTS = ("retransmissions", "handovers", "failed")

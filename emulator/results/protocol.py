@@ -1,6 +1,6 @@
 """The protocol's version, which rises when a correction changes results."""
 
-from emulator.scenario import Scenario
+from emulator.inputs.scenario import Scenario
 
 PROTOCOL = 4  # a stored run that names none has version 1
 

@@ -15,6 +15,8 @@ import pyarrow.parquet as pq
 
 from emulator.agents import Emulation
 from emulator.fast import EarlyHits, fast_engine
+from emulator.inputs.scenario import Scenario, to_toml
+from emulator.inputs.scenario.assumptions import shared_links
 from emulator.results import tables
 from emulator.results.folder import FORMAT, SCENARIO
 from emulator.results.loads import Loads
@@ -23,8 +25,6 @@ from emulator.results.protocol import PROTOCOL
 from emulator.results.recorder import Recorder
 from emulator.runner.warmup import Progress, Warmed, no_progress
 from emulator.runner.warnings import Observed, run_warnings
-from emulator.scenario import Scenario, to_toml
-from emulator.scenario.assumptions import shared_links
 from emulator.support.checksum import checksum
 from emulator.support.overlap import second_core
 from emulator.support.warnings import summarised

@@ -3,12 +3,12 @@
 from emulator.caching.policy import Policy
 from emulator.caching.registry import online_policies, policy_named
 from emulator.caching.store import Store
+from emulator.inputs.plugins.loading import suggest_code
+from emulator.inputs.plugins.parameters import refuse_unknown
+from emulator.inputs.scenario import Scenario
+from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.network import Network
 from emulator.placement import OFFLINE_POLICIES, WHOLE, fixed_placement
-from emulator.plugins.loading import suggest_code
-from emulator.plugins.parameters import refuse_unknown
-from emulator.scenario import Scenario
-from emulator.scenario.schema.cache import CacheConfig
 from emulator.support.blame import blaming
 from emulator.support.errors import InputError
 

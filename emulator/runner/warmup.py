@@ -9,12 +9,12 @@ from emulator.agents.classes import agent_warnings, load_classes
 from emulator.caching.store import Store
 from emulator.delivery.setup import Rule
 from emulator.fast import beyond_fast, fast_engine
+from emulator.inputs.plugins.loading import checksum_of
+from emulator.inputs.scenario import Scenario, code_names, inputs
 from emulator.network import Network, build_network
-from emulator.plugins.loading import checksum_of
 from emulator.radio.mimo import check_cluster
 from emulator.results.recorder import choose_window
 from emulator.runner.stock import check_policies, stock_caches
-from emulator.scenario import Scenario, code_names, inputs
 from emulator.support.checksum import checksum
 from emulator.support.errors import InputError, suggest
 from emulator.support.interpreter import interpreter

@@ -10,8 +10,8 @@ from typing import Any
 
 import xxhash
 
-from emulator.scenario.code import local_imports
-from emulator.scenario.files import code_values, file_values
+from emulator.inputs.scenario.code import local_imports
+from emulator.inputs.scenario.files import code_values, file_values
 from emulator.studies.plan import Run
 from emulator.studies.worker import Outcome, run_job
 from emulator.support.bundled import bundled

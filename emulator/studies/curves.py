@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from emulator.inputs.scenario import units
 from emulator.results.statistics import half_width
-from emulator.scenario import units
 from emulator.studies.labels import KEYS, METRICS
 from emulator.studies.schema import Plot, dotted
 from emulator.studies.study import CASE, is_shown

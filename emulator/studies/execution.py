@@ -3,7 +3,7 @@
 import logging
 from typing import NamedTuple
 
-from emulator.plugins.loading import importing
+from emulator.inputs.plugins.loading import importing
 from emulator.runner import Progress
 from emulator.studies.cluster import on_cluster
 from emulator.studies.local import on_processes

@@ -15,8 +15,8 @@ from typing import Any
 import cloudpickle
 
 from emulator.agents.messages import Message
-from emulator.scenario.code import given_objects
-from emulator.scenario.files import Table, code_values
+from emulator.inputs.scenario.code import given_objects
+from emulator.inputs.scenario.files import Table, code_values
 from emulator.support.errors import InputError
 from emulator.support.references import file_of, is_users, reachable
 

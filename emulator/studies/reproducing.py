@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from emulator.inputs.scenario import load
 from emulator.runner import Progress, no_progress
-from emulator.scenario import load
 from emulator.studies.execution import Finished, execute
 from emulator.studies.store import Store
 from emulator.studies.study import Point, Study, figure_files, load_study

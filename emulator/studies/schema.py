@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator
 
-from emulator.scenario.layers import leaves
-from emulator.scenario.schema.fields import Count, Section
+from emulator.inputs.scenario.layers import leaves
+from emulator.inputs.scenario.schema.fields import Count, Section
 
 MAX_POINTS = 10_000
 MAX_RUNS = 100_000

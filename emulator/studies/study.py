@@ -11,10 +11,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from emulator.scenario import Scenario, inputs, load
-from emulator.scenario.files import Table
-from emulator.scenario.layers import Layers, nested
-from emulator.scenario.load import describe_bad_value, merge_layers
+from emulator.inputs.scenario import Scenario, inputs, load
+from emulator.inputs.scenario.files import Table
+from emulator.inputs.scenario.layers import Layers, nested
+from emulator.inputs.scenario.load import describe_bad_value, merge_layers
 from emulator.studies.labels import METRICS
 from emulator.studies.schema import MAX_POINTS, MAX_RUNS, Case, Plot, Sweep, dotted
 from emulator.support.bundled import ROOT

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emulator.inputs.scenario import units
 from emulator.results.statistics import half_width
-from emulator.scenario import units
 from emulator.studies.execution import Finished
 from emulator.studies.study import CASE, Study
 from emulator.support.readable import seconds

@@ -7,8 +7,8 @@ from typing import Any
 
 from emulator import runner
 from emulator.api.running import run_quietly
+from emulator.inputs.scenario import Scenario, load
 from emulator.results.protocol import PROTOCOL
-from emulator.scenario import Scenario, load
 from emulator.studies.labels import LISTED_FILES
 from emulator.studies.pickling import unpack_code
 from emulator.studies.plan import VERSION, relocate

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from emulator.scenario.schema.links import Backhaul
+from emulator.inputs.scenario.schema.links import Backhaul
 from emulator.support.errors import InputError
 
 CLOUD = "cloud"
@@ -32,7 +32,7 @@ def build_routes(settings: Backhaul, helpers: list[str], warnings: list[str]) ->
 
     import networkx as nx
 
-    from emulator.topology.graph_file import read_graph
+    from emulator.inputs.graphs.graph_file import read_graph
 
     graph = read_graph(Path(settings.graph), settings.link_latency)
     warnings += graph.graph["warnings"]

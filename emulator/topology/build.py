@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulator.scenario import Scenario
+from emulator.inputs.places import plausibility
+from emulator.inputs.places.points import Points
+from emulator.inputs.places.site_index import SiteIndex
+from emulator.inputs.places.sites import read_sites, read_users
+from emulator.inputs.places.track_file import read_tracks
+from emulator.inputs.scenario import Scenario
+from emulator.inputs.tables.positions import DEGREES, METRES
 from emulator.support.errors import InputError
 from emulator.support.randomness import stream
-from emulator.tables.positions import DEGREES, METRES
-from emulator.topology import plausibility
 from emulator.topology.coverage import Coverage
 from emulator.topology.mobility import ANYONE, Mobility, RandomWaypoint, Trajectories
-from emulator.topology.mobility.reader import read_tracks
-from emulator.topology.points import Points
 from emulator.topology.radio_map import RadioMap, check_links, radius_decides
-from emulator.topology.site_index import SiteIndex
 from emulator.topology.site_radios import SiteRadios, site_radios
-from emulator.topology.sites import read_sites, read_users
 from emulator.topology.users import (
     bounding_box,
     place_users,

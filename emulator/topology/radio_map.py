@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from emulator.inputs.scenario import Scenario
 from emulator.radio.field import draw_field
 from emulator.radio.pathloss import FARTHEST, POWER_LAW
 from emulator.radio.sinr import LEAST_SINR, LTE_LEAST_SINR, least_sinr
 from emulator.radio.snr import SIGHT, typical_snr
-from emulator.scenario import Scenario
 from emulator.support.errors import InputError
 from emulator.support.interpreter import interpreter
 from emulator.support.jit.memory import Memory

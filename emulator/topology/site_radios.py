@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import tomli_w
 
+from emulator.inputs.places.points import Points
+from emulator.inputs.scenario import Scenario
+from emulator.inputs.scenario.schema.sites import SNR_KEYS
 from emulator.radio.field import SIDE
 from emulator.radio.pathloss import MODELS, POWER_LAW, fit_path_loss, noise_dbm
 from emulator.radio.snr import Transmitter
-from emulator.scenario import Scenario
-from emulator.scenario.schema.sites import SNR_KEYS
 from emulator.support.errors import InputError, suggest
 from emulator.support.randomness import stream
-from emulator.topology.points import Points
 
 MAX_BANDS = 64
 _KEYS = ("radius", "power", "height", "band", *SNR_KEYS)

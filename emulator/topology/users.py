@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from emulator.inputs.places.site_index import SiteIndex
 from emulator.support.errors import InputError
 from emulator.support.randomness import stream
-from emulator.topology.site_index import SiteIndex
 
 _BATCH = 4096
 

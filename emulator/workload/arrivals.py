@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulator.scenario.schema.workload import WorkloadConfig
+from emulator.inputs.scenario.schema.workload import WorkloadConfig
 from emulator.support.randomness import stream
 
 _DRAWS = 1 << 16  # at a time

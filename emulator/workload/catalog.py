@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emulator.scenario import Scenario
+from emulator.inputs.scenario import Scenario
 from emulator.support.randomness import stream
 
 OUTLIER_FACTOR = 20  # beyond the 1st and the 99th percentile of the files' sizes

@@ -7,16 +7,16 @@ from typing import Protocol
 import numpy as np
 import xxhash
 
-from emulator.scenario import Scenario
-from emulator.scenario.schema.workload import MAX_REQUESTS
+from emulator.inputs.places.plausibility import check_against_sites
+from emulator.inputs.scenario import Scenario
+from emulator.inputs.scenario.schema.workload import MAX_REQUESTS
+from emulator.inputs.traces import Rows, Trace
 from emulator.support.errors import InputError
 from emulator.topology import Topology
 from emulator.topology.mobility import ANYONE, Mobility, Trajectories, skipping
-from emulator.topology.plausibility import check_against_sites
 from emulator.workload.arrivals import Intensity, count_arrivals
 from emulator.workload.catalog import Catalog, draw_sizes
 from emulator.workload.shot_noise import ShotNoise
-from emulator.workload.traces import Rows, Trace
 from emulator.workload.zipf import Zipf
 
 DEFAULT_REQUESTS = 50_000

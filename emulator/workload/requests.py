@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emulator.inputs.places.site_index import SiteIndex
+from emulator.inputs.scenario import Scenario
+from emulator.inputs.traces import open_trace
 from emulator.radio.snr import spread_snr
-from emulator.scenario import Scenario
 from emulator.support.errors import InputError
 from emulator.support.interpreter import interpreter
 from emulator.support.randomness import stream
 from emulator.topology import Coverage, Topology
 from emulator.topology.mobility import ANYONE, RandomWaypoint
-from emulator.topology.site_index import SiteIndex
 from emulator.workload.arrivals import last_arrival
 from emulator.workload.demand import Replayed, Synthetic
-from emulator.workload.traces import open_trace
 from emulator.workload.zipf import zipf_popularity
 
 # Small enough for a block's columns to stay in the processor's cache.

@@ -7,7 +7,7 @@ files in proportion to their weights, so the total rate stays what the scenario 
 
 import numpy as np
 
-from emulator.scenario import Scenario
+from emulator.inputs.scenario import Scenario
 from emulator.support.randomness import stream
 from emulator.workload.zipf import zipf_popularity
 

@@ -13,7 +13,7 @@ import pyarrow.csv
 from harness import Figure, best_times, on_one_core, run_command, show
 
 import emulator
-from emulator.workload.traces.oracle_general import RECORD
+from emulator.inputs.traces.oracle_general import RECORD
 
 REQUESTS, FILES = 10_000_000, 1_000_000
 

@@ -4,9 +4,9 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from emulator.inputs.scenario.schema.mimo import Mimo
 from emulator.radio.mimo import BlockFading, Rayleigh, full_load, plan
 from emulator.radio.mimo.power import water_fill
-from emulator.scenario.schema.mimo import Mimo
 
 BEAMS = ["per-cell", "composite"]
 

@@ -2,7 +2,7 @@ import pytest
 
 import emulator
 from emulator import InputError, load_scenario
-from emulator.scenario import to_toml
+from emulator.inputs.scenario import to_toml
 from emulator.support.bundled import bundled
 from tests.tools import run, write_csv
 

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emulator.scenario import units
-from emulator.scenario.units import DATA_RATE, FREQUENCY, LENGTH, REQUEST_RATE, SIZE, TIME
+from emulator.inputs.scenario import units
+from emulator.inputs.scenario.units import DATA_RATE, FREQUENCY, LENGTH, REQUEST_RATE, SIZE, TIME
 
 
 @pytest.mark.parametrize(

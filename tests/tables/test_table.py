@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from emulator.inputs.tables import compression, read_table, text
 from emulator.support.errors import InputError
-from emulator.tables import compression, read_table, text
 from tests.tables.spellings import COMPRESSIONS, SPELLINGS, workbook, zipped
 
 COLUMNS = {"name": ("label",), "x": ("east",), "size": ()}

@@ -3,8 +3,8 @@ import math
 import networkx as nx
 import pytest
 
+from emulator.inputs.graphs.graph_file import read_graph
 from emulator.support.errors import InputError
-from emulator.topology.graph_file import read_graph
 from tests.tables.spellings import SPELLINGS
 
 ROWS = [

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from emulator.topology.site_index import SiteIndex
+from emulator.inputs.places.site_index import SiteIndex
 
 
 @pytest.mark.parametrize("count", [1, 10, 60])

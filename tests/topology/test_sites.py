@@ -5,10 +5,10 @@ import math
 import pytest
 
 import emulator
-from emulator.scenario import load
+from emulator.inputs.places.sites import read_sites, read_users
+from emulator.inputs.scenario import load
 from emulator.support.errors import InputError
 from emulator.topology import sites as site_lists
-from emulator.topology.sites import read_sites, read_users
 from tests.tables.spellings import SPELLINGS, text, workbook
 from tests.tools import run
 

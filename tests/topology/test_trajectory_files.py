@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 import emulator
-from emulator.topology.mobility import reader
+from emulator.inputs.places import track_file as reader
 from tests.tools import command, run, write_csv
 
 POINTS = [  # time, user, lon, lat

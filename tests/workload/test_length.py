@@ -4,7 +4,7 @@ import pytest
 
 import emulator
 from emulator import InputError
-from emulator.scenario import to_table
+from emulator.inputs.scenario import to_table
 from tests.tools import run
 
 CROWD = {"at": "5 s", "duration": "10 s", "file": 1, "rate": "50 /s"}

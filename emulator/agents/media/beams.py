@@ -14,8 +14,8 @@ from emulator.agents.media.link import Link, Transfer, add_load
 from emulator.agents.media.sharing import Unshared
 from emulator.agents.messages import Grant
 from emulator.agents.meters import RequestMeter
+from emulator.inputs.scenario.schema.radio import Radio
 from emulator.radio.mimo import BlockFading
-from emulator.scenario.schema.radio import Radio
 
 
 @dataclass(slots=True)

@@ -16,9 +16,9 @@ from emulator.agents.media.packets import PacketAir, Slot, Stream
 from emulator.agents.media.sharing import Unshared
 from emulator.agents.messages import Failure, Request
 from emulator.agents.meters import RequestMeter
+from emulator.inputs.scenario.schema.links import Harq
+from emulator.inputs.scenario.schema.radio import Radio
 from emulator.results.served import NO_RATE
-from emulator.scenario.schema.links import Harq
-from emulator.scenario.schema.radio import Radio
 
 
 class OnAir:

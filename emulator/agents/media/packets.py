@@ -18,7 +18,7 @@ from emulator.agents.media.link import Link, Transfer, add_load
 from emulator.agents.media.sharing import Fair, Unshared
 from emulator.agents.messages import NO_NUMBER, Packet, Request
 from emulator.agents.meters import RequestMeter
-from emulator.scenario.schema.links import Harq
+from emulator.inputs.scenario.schema.links import Harq
 from emulator.support.randomness import one_by_one
 
 

@@ -9,8 +9,8 @@ from emulator.agents.bus import Bus, Delivery
 from emulator.agents.media.link import Link, Transfer
 from emulator.agents.media.sharing import Unshared
 from emulator.agents.messages import Address, File, Request, RequestMessage
+from emulator.inputs.scenario.schema.cache import CooperationConfig
 from emulator.results.loads import peer_link
-from emulator.scenario.schema.cache import CooperationConfig
 
 
 class Wire:

@@ -10,8 +10,8 @@ from emulator.caching import calls
 from emulator.caching.core import weight_of
 from emulator.caching.rounds import COUNT_ONLY, NOTHING, PEER_UPDATES
 from emulator.caching.store import Store
-from emulator.plugins.function import is_being_debugged
-from emulator.scenario import Scenario
+from emulator.inputs.plugins.declared import is_being_debugged
+from emulator.inputs.scenario import Scenario
 from emulator.support.jit.records import entry_point
 
 

@@ -43,10 +43,10 @@ from emulator.agents.station.antennas import Antennas
 from emulator.agents.station.cache import StationCache
 from emulator.agents.station.fetcher import Fetcher
 from emulator.caching.store import Store
+from emulator.inputs.scenario.assumptions import shared_links
 from emulator.network import Network
 from emulator.radio.delivery import fetch_time, packets_in
 from emulator.results.served import DOWNLINK_EXHAUSTED, INTERRUPTED
-from emulator.scenario.assumptions import shared_links
 
 _REMEMBERED = 1000  # attempts whose DONE or CANCEL has not come, and may have been lost
 _INTERRUPTED = Failure(INTERRUPTED)

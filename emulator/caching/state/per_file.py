@@ -6,7 +6,7 @@ import numpy as np
 
 from emulator.caching.state.structure import Snapshot, Structure, entries_of, highest_first
 from emulator.caching.table import ABSENT, Table, add, find, remove
-from emulator.plugins.parameters import as_number
+from emulator.inputs.plugins.parameters import as_number
 from emulator.support.errors import InputError
 from emulator.support.jit.records import method
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from emulator.caching.core import CacheCore
 from emulator.caching.table import ABSENT, Table, grow
-from emulator.scenario.schema.cache import CacheConfig
+from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.support.jit.memory import Memory
 from emulator.support.jit.records import Record
 from emulator.workload import Catalog

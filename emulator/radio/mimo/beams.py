@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.scenario.schema.mimo import Mimo
+from emulator.inputs.scenario.schema.mimo import Mimo
 
 
 class Gains(NamedTuple):

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from emulator.inputs.scenario.schema.mimo import Mimo
 from emulator.radio.mimo.channels import Rayleigh, draws_per_batch
 from emulator.radio.mimo.plan import full_load, plan
-from emulator.scenario.schema.mimo import Mimo
 from emulator.support.errors import InputError
 
 MAX_USERS = 256

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from emulator.inputs.places.tracks import Tracks
 from emulator.support.jit.compiled import compiled
-from emulator.topology.mobility.tracks import Tracks
 
 ANYONE = -1  # in place of a user who is yet to be drawn
 

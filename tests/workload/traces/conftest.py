@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from emulator.scenario import load
-from emulator.workload.traces import open_trace
+from emulator.inputs.scenario import load
+from emulator.inputs.traces import open_trace
 
 
 class Read:

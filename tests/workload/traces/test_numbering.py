@@ -2,8 +2,8 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from emulator.workload.traces import numbering
-from emulator.workload.traces.tally import fit_zipf
+from emulator.inputs.traces import numbering
+from emulator.inputs.traces.tally import fit_zipf
 
 
 def number_in_batches(ids, size):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import emulator
+from emulator.inputs.traces import reader, timeline
+from emulator.inputs.traces.oracle_general import RECORD
 from emulator.support.errors import InputError
-from emulator.workload.traces import reader, timeline
-from emulator.workload.traces.oracle_general import RECORD
 from tests.tools import ROOT, write_csv
 
 

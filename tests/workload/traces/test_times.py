@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from emulator.inputs.tables import compression, text
 from emulator.support.errors import InputError
-from emulator.tables import compression, text
 
 
 def timed(*times, title="time"):

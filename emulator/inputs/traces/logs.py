@@ -1,0 +1,125 @@
+"""Formats with one request on each line and no header. Each is a row of `LOGS`."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from emulator.inputs.tables import Batch, Reading, Source
+from emulator.inputs.tables.source import Damage
+from emulator.inputs.tables.text import LINE_PREFIX, text_blocks
+
+QUOTED = r'[^"\\]*+(?:\\.[^"\\]*+)*+'  # what may stand between quotes
+
+_ADDRESS = r"(?:\d+(?:\.\d+){3}|[\da-f]*:[\da-f]*:[\da-f:.]*)"
+# What each $name stands for in a layout. A named group becomes the column of that title.
+_FIELDS = {
+    "vhost": r"(?P<vhost>[\w.-]+(?=:)|(?=[\d.-]*[^\W\d])[\w.-]+)(?::\d+)?",
+    "user": r"(?P<user>[^\s\0,]+(?:, ?[^\s\0,]+)*+)",
+    "login": r"(?:- [^\[]+|\S+ \S+)",
+    "date": r"\[(?P<time>\d[^\]]{18,40})\]",
+    # A line of another form than "GET /a HTTP/1.1" was logged faithfully, and is just not a GET.
+    "request": r'"(?:(?P<method>[^ "\\]++) (?P<file>(?:[^ "\\]++|\\.| (?!HTTP/[^ "]*+"))++)'
+    rf'(?: HTTP/[^ "]*+)?|{QUOTED})"',
+    "status": r"(?P<status>\d{3}|-1?)",
+    "size": r"(?P<size>\d+|-)",
+    "quoted": rf'"{QUOTED}"',
+    "forwarded": rf'"(?P<forwarded>{_ADDRESS})(?:,[^"]*+)?"',
+    "more": rf'(?:\s(?:[^"\0]++|"{QUOTED}")*+)?',  # a cut-off line leaves a quote open
+}
+_ORDER = ("time", "user", "file", "size", "method", "status")  # for columns that go by number
+
+
+class Layout(NamedTuple):
+    name: str
+    complaint: str  # about a line that does not fit
+    line: re.Pattern[str]
+    remark: re.Pattern[str] = re.compile("$|#|```")
+    time_format: str | None = None
+
+
+def line_pattern(pattern: str) -> re.Pattern[str]:
+    return re.compile(f"(?:{LINE_PREFIX})?{pattern}")
+
+
+def _log(name: str, title: str, template: str) -> Layout:
+    pattern = re.sub(r"\$([a-z]+)", lambda field: _FIELDS[field[1]], template)
+    advice = ", or give its layout in trace.log_format" * (name == "apache")
+    return Layout(
+        name, f"it is not a whole line of {title}. Remove it{advice}", line_pattern(pattern)
+    )
+
+
+LOGS = [
+    _log(
+        "apache",
+        "the common or combined log format",
+        r"(?:$vhost (?!- ))?$user $login $date $request $status $size"
+        r"(?: $quoted $quoted $forwarded)?$more",
+    ),
+    _log(
+        "squid",
+        "Squid's native log format",
+        r"(?P<time>\d+\.\d+) +(?P<elapsed>-?\d{1,12}) +$user +[A-Z_]+/$status +$size +"
+        r"(?P<method>\S+) +(?P<file>\S+) +\S+ +[A-Z_-]+/\S*(?: .*)?",
+    ),
+    _log(
+        "s3",
+        "S3's access log",  # the second size is the whole object's
+        r"\S+ (?P<vhost>\S+) $date $user \S+ \S+ (?:[A-Z]+\.(?=\w+\.OBJECT ))?"
+        r"(?P<method>\S+?)(?:\.OBJECT)? (?P<file>\S+) (?:$quoted|-) $status \S+ \S+ $size(?: .*)?",
+    ),
+    _log(
+        "alb",
+        "an AWS load balancer's log",
+        r"(?:\w+ )?(?P<time>\d{4}-\S+Z) \S+ (?P<user>\S+):\d+ \S+(?: -?[\d.]+){3} $status \S+ \d+ "
+        r"$size $request$more",
+    ),
+    _log(
+        "haproxy",
+        "HAProxy's HTTP log",
+        r'(?P<user>\S+):\d+ $date \S+ \S+/\S+ [-+\d/]+ $status \+?$size [^"]*+$request$more',
+    ),
+    _log(
+        "movielens",
+        "MovieLens' ratings",
+        r"(?P<user>\d+)(?:::|\t)(?P<file>\d+)(?:::|\t)[0-5](?:\.\d)?(?:::|\t)(?P<time>\d{9,10})",
+    ),
+]
+LAYOUTS = {log.name: log for log in LOGS} | {
+    "nginx": LOGS[0],
+    # An id may start with #. The LIRS traces mark their checkpoints with *.
+    "ids": Layout(
+        "ids",
+        "it is not text. Remove it",
+        re.compile(r"(?P<file>[^\0]+)"),
+        re.compile(r"[#*]?$|# |```"),
+    ),
+}
+
+
+class LineLog(Source):
+    """A file in a layout. Blank lines and comments are passed over."""
+
+    def __init__(self, path: Path, reading: Reading, layout: Layout) -> None:
+        groups = layout.line.groupindex
+        titles = [*(title for title in _ORDER if title in groups), *groups]
+        super().__init__(path, layout.name, dict.fromkeys(titles))
+        self.is_log, self.time_format = len(groups) > 1, layout.time_format
+        self._reading, self._layout = reading, layout
+
+    def batches(self, wanted: list[int]) -> Iterator[Batch]:
+        _, complaint, pattern, remark, _ = self._layout
+        groups = [pattern.groupindex[self.titles[index]] - 1 for index in wanted]
+        for block in text_blocks(self.path, self._reading, self.warnings, any_bytes=True):
+            rows: list = []
+            lines, damage = [], []
+            for number, line in enumerate(map(str.strip, block.lines()), block.first):
+                if remark.match(line):
+                    continue
+                if match := pattern.fullmatch(line):
+                    rows.append(match.groups("-"))
+                    lines.append(number)
+                else:
+                    damage.append(Damage(number, complaint))
+            yield Batch.of_rows(rows, lines, damage, groups)
