@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from emulator.agents.messages import Request
 from emulator.caching.rounds import NO_ROUND, classify_drawn_round, classify_latest_round
 from emulator.caching.store import Store
-from emulator.network import Network
-from emulator.workload import Block
+from emulator.network.build import Network
+from emulator.network.workload import Block
 
 
 class Arrivals:

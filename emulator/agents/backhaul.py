@@ -11,9 +11,9 @@ from emulator.agents.kernel import Process
 from emulator.agents.media.packets import PacketAir
 from emulator.agents.media.wires import Wire
 from emulator.agents.messages import Address, Error, Failure, Fetch, File, PacketAnswer, Request
-from emulator.radio.delivery import LinkParameters, packets_in
+from emulator.network.radio.idle_delay import LinkParameters, packets_in
+from emulator.network.topology.backhaul import CLOUD
 from emulator.results.served import BACKHAUL_DOWN, CLOUD_DOWN, FRONTHAUL_EXHAUSTED
-from emulator.topology.backhaul import CLOUD
 
 
 class BackhaulLink(Agent):

@@ -15,7 +15,7 @@ from emulator.agents.messages import BUILT_IN, Address, Message, Request, is_imm
 from emulator.agents.recording import EventRecord
 from emulator.agents.samples import Samples
 from emulator.inputs.plugins.parameters import as_number
-from emulator.network import Network
+from emulator.network.build import Network
 from emulator.support.errors import InputError, suggest
 from emulator.support.randomness import one_by_one, stream
 

@@ -4,7 +4,7 @@ from emulator.agents.agent import Agent
 from emulator.agents.bus import Bus
 from emulator.agents.messages import Fetch, File
 from emulator.agents.meters import RequestMeter
-from emulator.topology.backhaul import CLOUD
+from emulator.network.topology.backhaul import CLOUD
 
 
 class Cloud(Agent):

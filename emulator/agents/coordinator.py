@@ -30,7 +30,7 @@ from emulator.agents.messages import (
 )
 from emulator.agents.meters import ClusterMeter
 from emulator.inputs.scenario.schema.mimo import Mimo
-from emulator.radio.mimo import Channels, plan
+from emulator.network.radio.mimo import Channels, plan
 
 
 class Coordinator(Agent):

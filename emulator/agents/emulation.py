@@ -21,10 +21,10 @@ from emulator.agents.wiring import Agents
 from emulator.caching.rounds import NO_ROUND
 from emulator.caching.store import Store
 from emulator.inputs.scenario.assumptions import max_transfers_per_radio
-from emulator.network import Network
+from emulator.network.build import Network
+from emulator.network.workload import Requests
 from emulator.results.served import HELPER_TALLY, OVERLOADED
 from emulator.support.blame import blaming
-from emulator.workload import Requests
 
 
 @contextmanager

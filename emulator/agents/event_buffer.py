@@ -13,8 +13,8 @@ import pyarrow as pa
 
 from emulator.agents.messages import Columns
 from emulator.caching.core import ACTIONS, Decision
+from emulator.network.workload import Catalog
 from emulator.results.events import EVENTS, Event
-from emulator.workload import Catalog
 
 NO_COLUMNS = -1
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emulator.workload import Catalog
+from emulator.network.workload import Catalog
 
 
 class Files:

@@ -25,7 +25,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from emulator.radio.delivery import HolderSummary
+from emulator.network.radio.idle_delay import HolderSummary
 from emulator.results.events import NOTES
 from emulator.results.served import REASONS
 from emulator.support.errors import InputError

@@ -19,7 +19,7 @@ from emulator.agents.messages import (
     request_of,
 )
 from emulator.caching.core import Decision
-from emulator.workload import Catalog
+from emulator.network.workload import Catalog
 
 _ROWS_PER_TABLE = 1 << 15
 _LONGEST_DETAIL = 500

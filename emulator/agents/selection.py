@@ -11,8 +11,8 @@ from emulator.delivery.offers import DeliveryRequest, Offer
 from emulator.delivery.selection import select
 from emulator.delivery.setup import OfferBuffer, Rule
 from emulator.inputs.plugins.declared import is_being_debugged
-from emulator.network import Network
-from emulator.radio.delivery import HolderSummary
+from emulator.network.build import Network
+from emulator.network.radio.idle_delay import HolderSummary
 from emulator.support.jit.records import entry_point
 
 Answers = Mapping[Address, Ack | Nack]

@@ -30,8 +30,8 @@ from emulator.agents.messages import (
 )
 from emulator.agents.meters import RequestMeter
 from emulator.agents.selection import Answers, SenderSelector
-from emulator.network import Network
-from emulator.radio.delivery import packets_in
+from emulator.network.build import Network
+from emulator.network.radio.idle_delay import packets_in
 from emulator.results.served import (
     INTERRUPTED,
     NO_ANSWER,

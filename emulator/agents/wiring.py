@@ -24,12 +24,12 @@ from emulator.agents.ue import UE
 from emulator.caching.store import Store
 from emulator.delivery.setup import Rule
 from emulator.inputs.plugins.parameters import as_number
-from emulator.network import Network
-from emulator.radio.mimo import BlockFading, check_rates
+from emulator.network.build import Network
+from emulator.network.radio.mimo import BlockFading, check_rates
+from emulator.network.topology.backhaul import CLOUD
 from emulator.support.errors import InputError
 from emulator.support.randomness import stream
 from emulator.support.references import file_of, is_users
-from emulator.topology.backhaul import CLOUD
 
 
 class Agents:

@@ -23,10 +23,10 @@ from emulator.inputs.tables.positions import implied_axes
 from emulator.inputs.traces import open_trace
 from emulator.inputs.traces.formats import open_requests, trace_reading
 from emulator.inputs.traces.titles import SPELLINGS
+from emulator.network.topology.build import is_boxed
+from emulator.network.topology.users import mean_density, place_users
 from emulator.support.bundled import bundled
 from emulator.support.errors import InputError, suggest
-from emulator.topology.build import is_boxed
-from emulator.topology.users import mean_density, place_users
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,7 @@ import numpy as np
 from emulator.delivery.setup import Rule
 from emulator.inputs.scenario import Scenario, load
 from emulator.inputs.scenario.load import Source
-from emulator.network import Network, build_network
+from emulator.network.build import Network, build_network
 from emulator.placement import WHOLE, Placement, warn_of_unread_placement
 from emulator.placement.optimizers import check_cluster, check_rule, compute_placement
 from emulator.placement.placement_file import check_target, write_placement

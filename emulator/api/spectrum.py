@@ -15,7 +15,7 @@ from emulator.inputs.places.sites import read_sites
 from emulator.inputs.scenario import Scenario, load
 from emulator.inputs.scenario.load import Source
 from emulator.inputs.scenario.schema.mimo import Mimo
-from emulator.radio.mimo import (
+from emulator.network.radio.mimo import (
     Channels,
     Rayleigh,
     check_cluster,

@@ -9,8 +9,8 @@ from emulator.caching.core import (
     run_policy_as_peer,
 )
 from emulator.caching.table import ABSENT, find
-from emulator.radio.delivery import HolderSummary, saving
-from emulator.radio.sinr import signal_of
+from emulator.network.radio.idle_delay import HolderSummary, saving
+from emulator.network.radio.sinr import signal_of
 from emulator.support.jit.compiled import jitable
 
 

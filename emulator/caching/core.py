@@ -13,7 +13,7 @@ from emulator.caching.table import (
     push,
     rear,
 )
-from emulator.radio.delivery import LinkParameters, packets_in
+from emulator.network.radio.idle_delay import LinkParameters, packets_in
 from emulator.support.jit.callbacks import IN_PYTHON, call, call_python
 from emulator.support.jit.compiled import jitable
 from emulator.support.jit.pointers import record_at

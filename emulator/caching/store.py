@@ -12,7 +12,7 @@ from emulator.caching.core import UNITS, CacheCore, CacheRequest, Decision, evic
 from emulator.caching.policy import Policy
 from emulator.caching.state import Surroundings
 from emulator.caching.table import ABSENT, files_in, grow, push, rear
-from emulator.network import Network
+from emulator.network.build import Network
 from emulator.support.interpreter import interpreter
 from emulator.support.jit.callbacks import IN_PYTHON
 from emulator.support.jit.compiled import jitable

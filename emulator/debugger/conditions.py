@@ -13,7 +13,7 @@ from emulator.debugger.playback import Playback
 from emulator.debugger.queue_limit import QueueLimit, queue_limit
 from emulator.debugger.text import time_in, whole_number
 from emulator.inputs.scenario.units import TIME
-from emulator.network import Network
+from emulator.network.build import Network
 from emulator.results.events import NOTES
 from emulator.results.served import OUTCOMES
 from emulator.support.errors import InputError, suggest

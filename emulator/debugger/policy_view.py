@@ -9,9 +9,9 @@ import numpy as np
 
 from emulator.caching.state import Structure
 from emulator.caching.store import Store
+from emulator.network.workload import Catalog
 from emulator.support.jit.records import fields_of
 from emulator.support.readable import counted
-from emulator.workload import Catalog
 
 _MOST_ITEMS = 20
 

@@ -14,12 +14,12 @@ from emulator.debugger.playback import Playback
 from emulator.debugger.stored import StoredRun, not_reproduced, rows_of
 from emulator.fast import fast_engine
 from emulator.inputs.scenario import Scenario
+from emulator.network.workload import Block
 from emulator.results.events import Event, events_in
 from emulator.results.folder import Result
 from emulator.results.tables import RequestColumns
 from emulator.results.upgrade import upgraded
 from emulator.runner import Warmed
-from emulator.workload import Block
 
 Row = dict[str, Any]  # of requests.parquet
 

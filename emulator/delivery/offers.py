@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emulator.radio.delivery import LinkParameters, air_time
-from emulator.radio.sinr import sinr_of
+from emulator.network.radio.idle_delay import LinkParameters, air_time
+from emulator.network.radio.sinr import sinr_of
 from emulator.support.hashing import uniform_from
 from emulator.support.jit.records import Record, method
 

@@ -11,7 +11,7 @@ from emulator.delivery.rule import DeclaredRule
 from emulator.delivery.rules import RULES
 from emulator.inputs.plugins.loading import load_code, suggest_code
 from emulator.inputs.scenario.schema.links import DeliveryConfig
-from emulator.radio.delivery import LinkParameters
+from emulator.network.radio.idle_delay import LinkParameters
 from emulator.support.blame import CodeError
 from emulator.support.errors import InputError
 from emulator.support.jit.callbacks import IN_PYTHON

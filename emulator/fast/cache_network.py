@@ -12,14 +12,14 @@ from emulator.delivery.setup import OfferBuffer, Rule
 from emulator.fast.batch import Batch, Cooperation, Role
 from emulator.fast.choices import MOST_IN_RANGE, REMEMBERED
 from emulator.fast.loop import serve
-from emulator.network import Network
+from emulator.network.build import Network
+from emulator.network.topology import Coverage
+from emulator.network.workload import Block
 from emulator.results.served import SERVED
 from emulator.support.blame import blaming
 from emulator.support.jit.memory import Memory
 from emulator.support.jit.records import fields_of
 from emulator.support.overlap import IN_HAND
-from emulator.topology import Coverage
-from emulator.workload import Block
 
 _FIELDS = fields_of(Batch).keys()
 

@@ -12,8 +12,8 @@ from emulator.caching.table import ABSENT, find
 from emulator.delivery.offers import DeliveryRequest, Selection
 from emulator.delivery.selection import select
 from emulator.fast.batch import Batch, Choice, Role
-from emulator.radio.delivery import HolderSummary, air_time, fetch_time, saving
-from emulator.radio.sinr import signal_of
+from emulator.network.radio.idle_delay import HolderSummary, air_time, fetch_time, saving
+from emulator.network.radio.sinr import signal_of
 from emulator.results.served import HIT, MISS
 from emulator.support.jit.compiled import lean
 from emulator.support.jit.pointers import records_at

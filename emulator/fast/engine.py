@@ -5,7 +5,7 @@ from emulator.fast.cache_network import CacheNetwork
 from emulator.fast.single_cache import SingleCache, is_single_cache
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.assumptions import non_ideal_link_keys
-from emulator.network import Network
+from emulator.network.build import Network
 
 
 def beyond_fast(scenario: Scenario) -> list[str]:

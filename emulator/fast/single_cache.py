@@ -14,13 +14,13 @@ from emulator.caching.core import AHEAD, open_request, prefetch_for, run_policy
 from emulator.caching.store import Store, core_of
 from emulator.caching.table import ABSENT, find
 from emulator.delivery.rules import RULES
-from emulator.network import Network
-from emulator.radio.delivery import LinkParameters, air_time, fetch_time
+from emulator.network.build import Network
+from emulator.network.radio.idle_delay import LinkParameters, air_time, fetch_time
+from emulator.network.workload import Block
 from emulator.results.served import HELPER_TALLY, HIT, MISS, SERVED, HelperTally, Served
 from emulator.support.blame import blaming
 from emulator.support.jit.compiled import tiered
 from emulator.support.jit.pointers import record_at, records_at
-from emulator.workload import Block
 
 
 def is_single_cache(network: Network, stores: list[Store]) -> bool:

@@ -3,7 +3,7 @@
 The optimisers are imported only when a scenario names one, so that other runs start quickly.
 """
 
-from emulator.network import Network
+from emulator.network.build import Network
 from emulator.placement.placement import EMPTY, WHOLE, Placement
 from emulator.placement.policies import OFFLINE_POLICIES, policies_of
 

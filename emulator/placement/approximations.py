@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from emulator.inputs.scenario.assumptions import non_ideal_link_keys
+from emulator.network.radio.markov_chain import RINGS
 from emulator.placement.groups import MAX_POSITIONS, SPREAD_DRAWS
 from emulator.placement.harq_cells import LONGEST_MISS
 from emulator.placement.placement import WHOLE, Placement
 from emulator.placement.problem import Problem
 from emulator.placement.room import packets_of
-from emulator.radio.markov_chain import RINGS
 
 
 def approximations(problem: Problem, placement: Placement, per_cell: bool) -> list[str]:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from emulator.inputs.scenario.schema.links import Harq
-from emulator.radio.packets import threshold
+from emulator.network.radio.packets import threshold
 from emulator.support.jit.compiled import jitable
 
 _MAX_ATTEMPTS = 1e9  # keeps a hopeless link finite, which harq.max_attempts lets a scenario have

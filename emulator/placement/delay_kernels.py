@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.placement.attempts import joint_attempts
-from emulator.radio.delivery import (
+from emulator.network.radio.idle_delay import (
     NOBODY,
     LinkParameters,
     fetch_time,
@@ -14,6 +13,7 @@ from emulator.radio.delivery import (
     packets_in,
     signal_time,
 )
+from emulator.placement.attempts import joint_attempts
 from emulator.support.jit.compiled import compiled, jitable, lean
 from emulator.support.jit.pointers import records_at
 

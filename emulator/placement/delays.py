@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from emulator.network import Network
+from emulator.network.build import Network
+from emulator.network.radio.idle_delay import LinkParameters
 from emulator.placement.curve import Curve
 from emulator.placement.delay_kernels import (
     ROUNDING,
@@ -19,7 +20,6 @@ from emulator.placement.delay_kernels import (
 from emulator.placement.groups import Groups
 from emulator.placement.harq_cells import link_slots
 from emulator.placement.room import packets_of
-from emulator.radio.delivery import LinkParameters
 
 MAX_TABLED_HELPERS = 12
 _MAX_KNOTS = 64

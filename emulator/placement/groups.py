@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.network import Network
-from emulator.radio.markov_chain import RINGS, rings
-from emulator.radio.snr import spread_snr
+from emulator.network.build import Network
+from emulator.network.radio.markov_chain import RINGS, rings
+from emulator.network.radio.snr import spread_snr
+from emulator.network.topology import Coverage
+from emulator.network.topology.coverage import links_of
+from emulator.network.topology.mobility import ANYONE
+from emulator.network.workload import Requests
 from emulator.support.errors import InputError
 from emulator.support.randomness import stream
-from emulator.topology import Coverage
-from emulator.topology.coverage import links_of
-from emulator.topology.mobility import ANYONE
-from emulator.workload import Requests
 
 MAX_POSITIONS = 20_000  # that are kept apart, where each has SNRs of its own
 SPREAD_DRAWS = 8192

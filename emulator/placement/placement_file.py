@@ -9,7 +9,7 @@ import numpy as np
 from emulator.inputs.scenario import Scenario, files_read
 from emulator.inputs.scenario.units import Capacity
 from emulator.inputs.tables import Table, read_table
-from emulator.network import Network
+from emulator.network.build import Network
 from emulator.placement.placement import EMPTY, WHOLE, Placement
 from emulator.placement.room import capacity_of, key_of, overfills, packets_of, room_taken
 from emulator.support.errors import InputError, suggest

@@ -1,6 +1,6 @@
 """The names of the offline policies, and which helper has which."""
 
-from emulator.network import Network
+from emulator.network.build import Network
 
 # Where helpers differ in policy, they are filled in this order, each knowing the earlier ones.
 OFFLINE_POLICIES = {

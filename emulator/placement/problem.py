@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emulator.network import Network
+from emulator.network.build import Network
 from emulator.placement.delays import Delays
 from emulator.placement.groups import Groups, group_users, is_single_harq_cell
 from emulator.placement.harq_cells import Cell

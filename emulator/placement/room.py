@@ -3,7 +3,7 @@
 import numpy as np
 
 from emulator.inputs.scenario.units import Capacity
-from emulator.network import Network
+from emulator.network.build import Network
 from emulator.placement.placement import WHOLE
 
 

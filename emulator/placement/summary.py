@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from emulator.network import Network
+from emulator.network.build import Network
+from emulator.network.radio.idle_delay import NOBODY
 from emulator.placement.approximations import approximations
 from emulator.placement.bound import lower_bound, why_no_bound
 from emulator.placement.expected import (
@@ -20,7 +21,6 @@ from emulator.placement.placement import EMPTY, WHOLE, Placement
 from emulator.placement.policies import OFFLINE_POLICIES, policies_of
 from emulator.placement.problem import Problem
 from emulator.placement.room import capacity_of
-from emulator.radio.delivery import NOBODY
 
 
 def offline_policies(network: Network) -> list[str]:

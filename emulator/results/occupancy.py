@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 
 from emulator.caching.store import Store
-from emulator.network import Network
-from emulator.radio.delivery import packets_in
+from emulator.network.build import Network
+from emulator.network.radio.idle_delay import packets_in
 
 
 class Occupancy:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from emulator.network import Network
+from emulator.network.build import Network
 from emulator.results.loads import Loads
 from emulator.results.served import FAILED, REASONS
 from emulator.results.statistics import TOTALS, Histogram, batch_half_width, tally

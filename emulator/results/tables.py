@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from emulator.caching.store import Store
-from emulator.network import Network
+from emulator.network.build import Network
 from emulator.results.served import OUTCOMES, REASONS
 from emulator.results.statistics import Histogram
 

@@ -7,7 +7,7 @@ from emulator.inputs.plugins.loading import suggest_code
 from emulator.inputs.plugins.parameters import refuse_unknown
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.cache import CacheConfig
-from emulator.network import Network
+from emulator.network.build import Network
 from emulator.placement import OFFLINE_POLICIES, WHOLE, fixed_placement
 from emulator.support.blame import blaming
 from emulator.support.errors import InputError

@@ -11,15 +11,15 @@ from emulator.delivery.setup import Rule
 from emulator.fast import beyond_fast, fast_engine
 from emulator.inputs.plugins.loading import checksum_of
 from emulator.inputs.scenario import Scenario, code_names, inputs
-from emulator.network import Network, build_network
-from emulator.radio.mimo import check_cluster
+from emulator.network.build import Network, build_network
+from emulator.network.radio.mimo import check_cluster
+from emulator.network.workload import Requests
 from emulator.results.recorder import choose_window
 from emulator.runner.stock import check_policies, stock_caches
 from emulator.support.checksum import checksum
 from emulator.support.errors import InputError, suggest
 from emulator.support.interpreter import interpreter
 from emulator.support.overlap import second_core
-from emulator.workload import Requests
 
 ENGINES = ("agents", "fast")
 

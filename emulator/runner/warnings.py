@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.assumptions import max_transfers_per_radio, shared_links
-from emulator.network import Network
+from emulator.network.build import Network
+from emulator.network.radio.mimo import qos_warnings
 from emulator.placement.room import capacity_of, weights_of
-from emulator.radio.mimo import qos_warnings
 from emulator.results.loads import Loads, busiest_stretch
 from emulator.runner.warmup import Warmed
 from emulator.support.readable import percent, seconds

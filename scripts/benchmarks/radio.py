@@ -15,7 +15,7 @@ import emulator
 from emulator.agents import Emulation
 from emulator.agents.kernel import Kernel
 from emulator.agents.media.channel import Channel
-from emulator.network import build_network
+from emulator.network.build import build_network
 from emulator.runner import warm_up
 from emulator.runner.warmup import Warmed
 

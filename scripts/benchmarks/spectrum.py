@@ -7,9 +7,9 @@ import numpy as np
 from harness import Figure, best_times, show
 
 from emulator.inputs.scenario.schema.mimo import Mimo
-from emulator.radio.mimo import Rayleigh, full_load
-from emulator.radio.mimo.beams import form_beams, power_gains
-from emulator.radio.mimo.power import water_fill
+from emulator.network.radio.mimo import Rayleigh, full_load
+from emulator.network.radio.mimo.beams import form_beams, power_gains
+from emulator.network.radio.mimo.power import water_fill
 
 DRAWS = 300
 CASES = {

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 import emulator
-from emulator.network import build_network
+from emulator.network.build import build_network
 from tests.tools import write_csv
 
 MIXED_SIZES = {  # the setting of Ricardo et al. (2021)

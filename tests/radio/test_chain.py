@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from emulator.radio.markov_chain import mean_slots, rings
+from emulator.network.radio.markov_chain import mean_slots, rings
 
 
 def success(decibels):

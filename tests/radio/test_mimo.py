@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from emulator.inputs.scenario.schema.mimo import Mimo
-from emulator.radio.mimo import BlockFading, Rayleigh, full_load, plan
-from emulator.radio.mimo.power import water_fill
+from emulator.network.radio.mimo import BlockFading, Rayleigh, full_load, plan
+from emulator.network.radio.mimo.power import water_fill
 
 BEAMS = ["per-cell", "composite"]
 

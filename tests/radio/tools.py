@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import emulator
-from emulator.network import build_network
+from emulator.network.build import build_network
 from tests.tools import write_csv
 
 BITS = 1e6  # of the default file

@@ -7,10 +7,10 @@ import pytest
 
 import emulator
 from emulator.delivery.rules import RULES
+from emulator.network.topology import build_topology
 from emulator.policies import POLICIES
 from emulator.support.interpreter import Interpreter, interpreter
 from emulator.support.notices import COMPILING
-from emulator.topology import build_topology
 from tests.tools import command, run, write_csv
 
 SMALL = {

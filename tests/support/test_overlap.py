@@ -4,9 +4,9 @@ import threading
 
 import pytest
 
+from emulator.network.workload.requests import BLOCK
 from emulator.support import overlap
 from emulator.support.overlap import IN_HAND, second_core
-from emulator.workload.requests import BLOCK
 from tests.tools import run, write_csv
 
 

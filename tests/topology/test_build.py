@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import emulator
-from emulator.network import build_network
-from emulator.topology import radio_map
+from emulator.network.build import build_network
+from emulator.network.topology import radio_map
 from tests.tools import write_csv
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import emulator
-from emulator.network import build_network
-from emulator.workload import Requests
+from emulator.network.build import build_network
+from emulator.network.workload import Requests
 from tests.radio.tools import topology
 from tests.tools import run, write_csv
 

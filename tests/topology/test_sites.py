@@ -7,8 +7,8 @@ import pytest
 import emulator
 from emulator.inputs.places.sites import read_sites, read_users
 from emulator.inputs.scenario import load
+from emulator.network.topology import sites as site_lists
 from emulator.support.errors import InputError
-from emulator.topology import sites as site_lists
 from tests.tables.spellings import SPELLINGS, text, workbook
 from tests.tools import run
 

@@ -15,7 +15,7 @@ from emulator.agents.media.sharing import Unshared
 from emulator.agents.messages import Failure, File, LinkFailure, Plan, Request
 from emulator.agents.meters import RequestMeter
 from emulator.inputs.scenario.schema.radio import Radio
-from emulator.radio.sinr import efficiency
+from emulator.network.radio.sinr import efficiency
 
 _ROUNDING = 1e-6  # bytes
 

@@ -15,7 +15,7 @@ from emulator.agents.media.sharing import Unshared
 from emulator.agents.messages import Grant
 from emulator.agents.meters import RequestMeter
 from emulator.inputs.scenario.schema.radio import Radio
-from emulator.radio.mimo import BlockFading
+from emulator.network.radio.mimo import BlockFading
 
 
 @dataclass(slots=True)

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Collection, Iterable
 
 from emulator.agents.kernel import Kernel
-from emulator.network import Network
-from emulator.radio.sinr import least_sinr
+from emulator.network.build import Network
+from emulator.network.radio.sinr import least_sinr
 
 Place = tuple[float, float]
 

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from emulator.agents.bus import Bus
 from emulator.agents.media.channel import Place
 from emulator.agents.messages import Failure, Plan, Request
-from emulator.network import Network
+from emulator.network.build import Network
 from emulator.results.served import OUT_OF_REACH, USER_LEFT
 
 

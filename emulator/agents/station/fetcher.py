@@ -23,8 +23,8 @@ from emulator.agents.messages import (
 )
 from emulator.agents.meters import RequestMeter
 from emulator.agents.station.cache import StationCache
-from emulator.network import Network
-from emulator.radio.delivery import fetch_time, packets_in
+from emulator.network.build import Network
+from emulator.network.radio.idle_delay import fetch_time, packets_in
 from emulator.results.served import BACKHAUL_DOWN
 
 

@@ -44,8 +44,8 @@ from emulator.agents.station.cache import StationCache
 from emulator.agents.station.fetcher import Fetcher
 from emulator.caching.store import Store
 from emulator.inputs.scenario.assumptions import shared_links
-from emulator.network import Network
-from emulator.radio.delivery import fetch_time, packets_in
+from emulator.network.build import Network
+from emulator.network.radio.idle_delay import fetch_time, packets_in
 from emulator.results.served import DOWNLINK_EXHAUSTED, INTERRUPTED
 
 _REMEMBERED = 1000  # attempts whose DONE or CANCEL has not come, and may have been lost

@@ -4,7 +4,7 @@ import numpy as np
 
 from emulator.caching.core import CacheRequest, weight_of
 from emulator.caching.state.structure import Snapshot, Structure, Surroundings
-from emulator.radio.delivery import LinkParameters, largest_saving
+from emulator.network.radio.idle_delay import LinkParameters, largest_saving
 from emulator.support.jit.records import method
 from emulator.support.readable import seconds
 

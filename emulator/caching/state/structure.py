@@ -7,9 +7,9 @@ import numpy as np
 from emulator.caching.core import CacheCore
 from emulator.caching.table import ABSENT, Table, grow
 from emulator.inputs.scenario.schema.cache import CacheConfig
+from emulator.network.workload import Catalog
 from emulator.support.jit.memory import Memory
 from emulator.support.jit.records import Record
-from emulator.workload import Catalog
 
 
 class Surroundings(NamedTuple):

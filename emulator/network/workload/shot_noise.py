@@ -8,8 +8,8 @@ files in proportion to their weights, so the total rate stays what the scenario 
 import numpy as np
 
 from emulator.inputs.scenario import Scenario
+from emulator.network.workload.zipf import zipf_popularity
 from emulator.support.randomness import stream
-from emulator.workload.zipf import zipf_popularity
 
 
 class ShotNoise:

@@ -5,12 +5,12 @@ from collections.abc import MutableSequence
 
 import numpy as np
 
-from emulator.radio.sinr import sinr_of
-from emulator.radio.snr import Surroundings, Transmitter, link_snr
+from emulator.network.radio.sinr import sinr_of
+from emulator.network.radio.snr import Surroundings, Transmitter, link_snr
+from emulator.network.topology.tiles import Tile
 from emulator.support.jit.compiled import jitable, tiered
 from emulator.support.jit.pointers import record_at
 from emulator.support.jit.records import Int32, Record
-from emulator.topology.tiles import Tile
 
 TRACKED = 24  # interferers that the air follows one by one
 

@@ -10,7 +10,7 @@ the SNR itself.
 import math
 
 from emulator.inputs.scenario import Scenario
-from emulator.radio.packets import least_snr
+from emulator.network.radio.packets import least_snr
 from emulator.support.jit.compiled import jitable
 
 LEAST_SINR = 1e-12  # below which a file would practically never pass

@@ -11,9 +11,9 @@ import tomli_w
 from emulator.inputs.places.points import Points
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.sites import SNR_KEYS
-from emulator.radio.field import SIDE
-from emulator.radio.pathloss import MODELS, POWER_LAW, fit_path_loss, noise_dbm
-from emulator.radio.snr import Transmitter
+from emulator.network.radio.field import SIDE
+from emulator.network.radio.pathloss import MODELS, POWER_LAW, fit_path_loss, noise_dbm
+from emulator.network.radio.snr import Transmitter
 from emulator.support.errors import InputError, suggest
 from emulator.support.randomness import stream
 

@@ -6,8 +6,8 @@ from collections.abc import MutableSequence
 import numpy as np
 
 from emulator.inputs.scenario.schema.radio import Radio
-from emulator.radio.field import normal_at
-from emulator.radio.pathloss import (
+from emulator.network.radio.field import normal_at
+from emulator.network.radio.pathloss import (
     LINE_OF_SIGHT_CORRELATION,
     POWER_LAW,
     PathLoss,

@@ -11,18 +11,18 @@ from emulator.inputs.places.sites import read_sites, read_users
 from emulator.inputs.places.track_file import read_tracks
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.tables.positions import DEGREES, METRES
-from emulator.support.errors import InputError
-from emulator.support.randomness import stream
-from emulator.topology.coverage import Coverage
-from emulator.topology.mobility import ANYONE, Mobility, RandomWaypoint, Trajectories
-from emulator.topology.radio_map import RadioMap, check_links, radius_decides
-from emulator.topology.site_radios import SiteRadios, site_radios
-from emulator.topology.users import (
+from emulator.network.topology.coverage import Coverage
+from emulator.network.topology.mobility import ANYONE, Mobility, RandomWaypoint, Trajectories
+from emulator.network.topology.radio_map import RadioMap, check_links, radius_decides
+from emulator.network.topology.site_radios import SiteRadios, site_radios
+from emulator.network.topology.users import (
     bounding_box,
     place_users,
     solve_radius,
     spans_an_area,
 )
+from emulator.support.errors import InputError
+from emulator.support.randomness import stream
 
 _USERS_TO_SOLVE_ON = 20_000
 _SAMPLED_PLACES = 4096

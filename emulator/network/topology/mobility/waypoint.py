@@ -7,11 +7,11 @@ import numpy as np
 
 from emulator.inputs.places.tracks import MAX_POINTS, Tracks
 from emulator.inputs.scenario.schema.mobility import MobilityConfig
+from emulator.network.topology.mobility.trajectories import ANYONE
 from emulator.support.errors import InputError
 from emulator.support.hashing import uniform_from
 from emulator.support.jit.compiled import compiled
 from emulator.support.randomness import stream
-from emulator.topology.mobility.trajectories import ANYONE
 
 MAX_LEGS = 2e9
 

@@ -9,15 +9,15 @@ import numpy as np
 from emulator.inputs.places.site_index import SiteIndex
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.traces import open_trace
-from emulator.radio.snr import spread_snr
+from emulator.network.radio.snr import spread_snr
+from emulator.network.topology import Coverage, Topology
+from emulator.network.topology.mobility import ANYONE, RandomWaypoint
+from emulator.network.workload.arrivals import last_arrival
+from emulator.network.workload.demand import Replayed, Synthetic
+from emulator.network.workload.zipf import zipf_popularity
 from emulator.support.errors import InputError
 from emulator.support.interpreter import interpreter
 from emulator.support.randomness import stream
-from emulator.topology import Coverage, Topology
-from emulator.topology.mobility import ANYONE, RandomWaypoint
-from emulator.workload.arrivals import last_arrival
-from emulator.workload.demand import Replayed, Synthetic
-from emulator.workload.zipf import zipf_popularity
 
 # Small enough for a block's columns to stay in the processor's cache.
 BLOCK = 1 << 14

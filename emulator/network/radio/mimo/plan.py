@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.inputs.scenario.schema.mimo import Mimo
-from emulator.radio.mimo.beams import form_beams, power_gains, printed_gains
-from emulator.radio.mimo.channels import Channels
-from emulator.radio.mimo.power import equal_power, water_fill
+from emulator.network.radio.mimo.beams import form_beams, power_gains, printed_gains
+from emulator.network.radio.mimo.channels import Channels
+from emulator.network.radio.mimo.power import equal_power, water_fill
 
 _MET = 1 - 1e-6  # a minimum that is missed by less is missed by rounding
 

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from emulator.radio.snr import Surroundings, Transmitter, mean_snr
+from emulator.network.radio.snr import Surroundings, Transmitter, mean_snr
 from emulator.support.jit.compiled import compiled
 from emulator.support.jit.pointers import record_at, records_at
 from emulator.support.jit.records import Record

@@ -8,18 +8,13 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from emulator.inputs.scenario import Scenario
-from emulator.radio.field import draw_field
-from emulator.radio.pathloss import FARTHEST, POWER_LAW
-from emulator.radio.sinr import LEAST_SINR, LTE_LEAST_SINR, least_sinr
-from emulator.radio.snr import SIGHT, typical_snr
-from emulator.support.errors import InputError
-from emulator.support.interpreter import interpreter
-from emulator.support.jit.memory import Memory
-from emulator.support.jit.records import entry_point
-from emulator.support.randomness import stream
-from emulator.topology.coverage import Coverage, starts_of
-from emulator.topology.site_radios import SiteRadios
-from emulator.topology.survey import (
+from emulator.network.radio.field import draw_field
+from emulator.network.radio.pathloss import FARTHEST, POWER_LAW
+from emulator.network.radio.sinr import LEAST_SINR, LTE_LEAST_SINR, least_sinr
+from emulator.network.radio.snr import SIGHT, typical_snr
+from emulator.network.topology.coverage import Coverage, starts_of
+from emulator.network.topology.site_radios import SiteRadios
+from emulator.network.topology.survey import (
     TRACKED,
     Survey,
     list_links,
@@ -28,7 +23,12 @@ from emulator.topology.survey import (
     take_sender,
     track_interferers,
 )
-from emulator.topology.tiles import Tiles
+from emulator.network.topology.tiles import Tiles
+from emulator.support.errors import InputError
+from emulator.support.interpreter import interpreter
+from emulator.support.jit.memory import Memory
+from emulator.support.jit.records import entry_point
+from emulator.support.randomness import stream
 
 MAX_LINKS = 50_000_000
 _LINKS_AT_ONCE, _SAMPLED = 1 << 18, 500

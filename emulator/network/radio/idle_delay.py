@@ -12,7 +12,7 @@ in Small Cell Networks with CoMP Joint Transmissions".
 import math
 from typing import NamedTuple
 
-from emulator.radio.sinr import efficiency
+from emulator.network.radio.sinr import efficiency
 from emulator.support.jit.compiled import jitable
 from emulator.support.jit.records import Record
 

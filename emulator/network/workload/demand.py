@@ -11,13 +11,13 @@ from emulator.inputs.places.plausibility import check_against_sites
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.workload import MAX_REQUESTS
 from emulator.inputs.traces import Rows, Trace
+from emulator.network.topology import Topology
+from emulator.network.topology.mobility import ANYONE, Mobility, Trajectories, skipping
+from emulator.network.workload.arrivals import Intensity, count_arrivals
+from emulator.network.workload.catalog import Catalog, draw_sizes
+from emulator.network.workload.shot_noise import ShotNoise
+from emulator.network.workload.zipf import Zipf
 from emulator.support.errors import InputError
-from emulator.topology import Topology
-from emulator.topology.mobility import ANYONE, Mobility, Trajectories, skipping
-from emulator.workload.arrivals import Intensity, count_arrivals
-from emulator.workload.catalog import Catalog, draw_sizes
-from emulator.workload.shot_noise import ShotNoise
-from emulator.workload.zipf import Zipf
 
 DEFAULT_REQUESTS = 50_000
 MAX_REQUESTS_IN_DURATION = 10**10  # they are counted before the run

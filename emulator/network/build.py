@@ -10,15 +10,15 @@ from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.inputs.scenario.schema.links import MAX_PACKETS
 from emulator.inputs.scenario.schema.sites import Site
-from emulator.radio.delivery import LinkParameters, closed_form, packets_in
-from emulator.radio.packets import MAX_MEAN_ATTEMPTS, mean_attempts, threshold
-from emulator.radio.sinr import LEAST_SINR
-from emulator.radio.snr import spread_snr
-from emulator.scenario_warnings import scenario_warnings
+from emulator.network.radio.idle_delay import LinkParameters, closed_form, packets_in
+from emulator.network.radio.packets import MAX_MEAN_ATTEMPTS, mean_attempts, threshold
+from emulator.network.radio.sinr import LEAST_SINR
+from emulator.network.radio.snr import spread_snr
+from emulator.network.topology import Topology, build_topology
+from emulator.network.topology.backhaul import CLOUD, Uplink, build_routes
+from emulator.network.warnings import scenario_warnings
+from emulator.network.workload import Catalog, Workload
 from emulator.support.errors import InputError, suggest
-from emulator.topology import Topology, build_topology
-from emulator.topology.backhaul import CLOUD, Uplink, build_routes
-from emulator.workload import Catalog, Workload
 
 
 @dataclass(frozen=True)

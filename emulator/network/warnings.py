@@ -6,10 +6,10 @@ import numpy as np
 
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.links import Backhaul
-from emulator.radio.sinr import LTE_LEAST_SINR
+from emulator.network.radio.sinr import LTE_LEAST_SINR
+from emulator.network.topology import Topology
+from emulator.network.workload import Workload
 from emulator.support.readable import percent, seconds, size
-from emulator.topology import Topology
-from emulator.workload import Workload
 
 _MODEL_KEYS = (
     "frequency", "power", "height", "user_height", "noise_figure", "line_of_sight", "shadowing",

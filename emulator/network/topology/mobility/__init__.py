@@ -1,7 +1,7 @@
 """Users who move: by the random waypoint model, or along the trajectories of a file."""
 
-from emulator.topology.mobility.trajectories import ANYONE, Trajectories, skipping
-from emulator.topology.mobility.waypoint import RandomWaypoint
+from emulator.network.topology.mobility.trajectories import ANYONE, Trajectories, skipping
+from emulator.network.topology.mobility.waypoint import RandomWaypoint
 
 Mobility = RandomWaypoint | Trajectories
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from emulator.inputs.scenario.schema.mimo import Mimo
-from emulator.radio.mimo.channels import Rayleigh, draws_per_batch
-from emulator.radio.mimo.plan import full_load, plan
+from emulator.network.radio.mimo.channels import Rayleigh, draws_per_batch
+from emulator.network.radio.mimo.plan import full_load, plan
 from emulator.support.errors import InputError
 
 MAX_USERS = 256

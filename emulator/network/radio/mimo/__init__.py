@@ -4,9 +4,9 @@ After Ntougias et al. (2022), "Coordinated Caching and QoS-Aware Resource Alloca
 Sharing", whose equations the docstrings cite. Powers are relative to the noise.
 """
 
-from emulator.radio.mimo.channels import BlockFading, Channels, Rayleigh, draws_per_batch
-from emulator.radio.mimo.limits import check_cluster, check_rates, qos_warnings
-from emulator.radio.mimo.plan import full_load, plan
+from emulator.network.radio.mimo.channels import BlockFading, Channels, Rayleigh, draws_per_batch
+from emulator.network.radio.mimo.limits import check_cluster, check_rates, qos_warnings
+from emulator.network.radio.mimo.plan import full_load, plan
 
 __all__ = [
     "BlockFading",

@@ -1,0 +1,1 @@
+"""A scenario, built: its sites and users, its radio, and its requests."""
