@@ -29,12 +29,12 @@ if TYPE_CHECKING:
     from emulator.caching.cache import Cache as Cache
     from emulator.caching.core import CacheRequest as CacheRequest
     from emulator.caching.policy import policy as policy
+    from emulator.caching.senders.rule import delivery_rule as delivery_rule
     from emulator.caching.state import Heap as Heap
     from emulator.caching.state import IdList as IdList
     from emulator.caching.state import PerFile as PerFile
     from emulator.caching.state import SavingScale as SavingScale
     from emulator.caching.state import WindowCounts as WindowCounts
-    from emulator.delivery.rule import delivery_rule as delivery_rule
     from emulator.inputs.scenario import Scenario as Scenario
     from emulator.results.folder import Result as Result
     from emulator.studies import reproduce as reproduce

@@ -10,8 +10,8 @@ from typing import Any
 
 import emulator
 from emulator.agents.files import Files
+from emulator.caching.senders.offers import DeliveryRequest, Offer
 from emulator.debugger.session import Debugger
-from emulator.delivery.offers import DeliveryRequest, Offer
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "api.md"
 OPENING = """# Python API

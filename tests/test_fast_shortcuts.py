@@ -3,9 +3,9 @@
 import pytest
 
 import emulator
-from emulator.delivery.rules import RULES
-from emulator.delivery.setup import Rule
-from emulator.fast import engine
+from emulator.caching.senders.rules import RULES
+from emulator.caching.senders.setup import Rule
+from emulator.runner.fast import engine
 from tests.tools import run
 
 BUSY = {

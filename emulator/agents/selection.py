@@ -7,9 +7,9 @@ from collections.abc import Container, Iterator, Mapping
 from itertools import compress
 
 from emulator.agents.messages import Ack, Address, Columns, Nack, Plan, Request
-from emulator.delivery.offers import DeliveryRequest, Offer
-from emulator.delivery.selection import select
-from emulator.delivery.setup import OfferBuffer, Rule
+from emulator.caching.senders.offers import DeliveryRequest, Offer
+from emulator.caching.senders.selection import select
+from emulator.caching.senders.setup import OfferBuffer, Rule
 from emulator.inputs.plugins.declared import is_being_debugged
 from emulator.network.build import Network
 from emulator.network.radio.idle_delay import HolderSummary

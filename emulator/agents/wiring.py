@@ -21,8 +21,8 @@ from emulator.agents.messages import COORDINATOR, Address
 from emulator.agents.meters import ClusterMeter, RequestMeter
 from emulator.agents.selection import SenderSelector
 from emulator.agents.ue import UE
+from emulator.caching.senders.setup import Rule
 from emulator.caching.store import Store
-from emulator.delivery.setup import Rule
 from emulator.inputs.plugins.parameters import as_number
 from emulator.network.build import Network
 from emulator.network.radio.mimo import BlockFading, check_rates

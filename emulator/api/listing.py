@@ -3,9 +3,9 @@
 import gzip
 from pathlib import Path
 
+from emulator.caching.placement import OFFLINE_POLICIES
 from emulator.caching.registry import online_policies
 from emulator.inputs.scenario.layers import read_toml
-from emulator.placement import OFFLINE_POLICIES
 from emulator.support.bundled import bundled
 
 

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emulator.delivery.setup import Rule
+from emulator.caching.placement import WHOLE, Placement, warn_of_unread_placement
+from emulator.caching.placement.optimizers import check_cluster, check_rule, compute_placement
+from emulator.caching.placement.placement_file import check_target, write_placement
+from emulator.caching.placement.problem import Problem
+from emulator.caching.placement.room import packets_of
+from emulator.caching.placement.summary import offline_policies, summarise
+from emulator.caching.senders.setup import Rule
+from emulator.caching.stock import check_policies
 from emulator.inputs.scenario import Scenario, load
 from emulator.inputs.scenario.load import Source
 from emulator.network.build import Network, build_network
-from emulator.placement import WHOLE, Placement, warn_of_unread_placement
-from emulator.placement.optimizers import check_cluster, check_rule, compute_placement
-from emulator.placement.placement_file import check_target, write_placement
-from emulator.placement.problem import Problem
-from emulator.placement.room import packets_of
-from emulator.placement.summary import offline_policies, summarise
-from emulator.runner.stock import check_policies
 from emulator.support.errors import InputError
 from emulator.support.warnings import log_warnings
 

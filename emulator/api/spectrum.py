@@ -10,7 +10,6 @@ import numpy as np
 
 from emulator import runner
 from emulator.caching.rounds import JOINT_ROUND, classify_drawn_round
-from emulator.fast import fast_engine
 from emulator.inputs.places.sites import read_sites
 from emulator.inputs.scenario import Scenario, load
 from emulator.inputs.scenario.load import Source
@@ -25,6 +24,7 @@ from emulator.network.radio.mimo import (
     qos_warnings,
 )
 from emulator.results.statistics import batch_half_width
+from emulator.runner.fast import fast_engine
 from emulator.support.errors import InputError
 from emulator.support.warnings import log_warnings
 

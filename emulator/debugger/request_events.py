@@ -12,7 +12,6 @@ from emulator.agents.ending import LINGER_S
 from emulator.debugger.event_format import BUILT_IN_KINDS, is_standalone
 from emulator.debugger.playback import Playback
 from emulator.debugger.stored import StoredRun, not_reproduced, rows_of
-from emulator.fast import fast_engine
 from emulator.inputs.scenario import Scenario
 from emulator.network.workload import Block
 from emulator.results.events import Event, events_in
@@ -20,6 +19,7 @@ from emulator.results.folder import Result
 from emulator.results.tables import RequestColumns
 from emulator.results.upgrade import upgraded
 from emulator.runner import Warmed
+from emulator.runner.fast import fast_engine
 
 Row = dict[str, Any]  # of requests.parquet
 

@@ -14,7 +14,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from emulator.agents import Emulation
-from emulator.fast import EarlyHits, fast_engine
 from emulator.inputs.scenario import Scenario, to_toml
 from emulator.inputs.scenario.assumptions import shared_links
 from emulator.results import tables
@@ -23,6 +22,7 @@ from emulator.results.loads import Loads
 from emulator.results.occupancy import Occupancy
 from emulator.results.protocol import PROTOCOL
 from emulator.results.recorder import Recorder
+from emulator.runner.fast import EarlyHits, fast_engine
 from emulator.runner.warmup import Progress, Warmed, no_progress
 from emulator.runner.warnings import Observed, run_warnings
 from emulator.support.checksum import checksum

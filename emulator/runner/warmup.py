@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from emulator.agents.classes import agent_warnings, load_classes
+from emulator.caching.senders.setup import Rule
+from emulator.caching.stock import check_policies, stock_caches
 from emulator.caching.store import Store
-from emulator.delivery.setup import Rule
-from emulator.fast import beyond_fast, fast_engine
 from emulator.inputs.plugins.loading import checksum_of
 from emulator.inputs.scenario import Scenario, code_names, inputs
 from emulator.network.build import Network, build_network
 from emulator.network.radio.mimo import check_cluster
 from emulator.network.workload import Requests
 from emulator.results.recorder import choose_window
-from emulator.runner.stock import check_policies, stock_caches
+from emulator.runner.fast import beyond_fast, fast_engine
 from emulator.support.checksum import checksum
 from emulator.support.errors import InputError, suggest
 from emulator.support.interpreter import interpreter

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from emulator.caching.placement.room import capacity_of, weights_of
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.assumptions import max_transfers_per_radio, shared_links
 from emulator.network.build import Network
 from emulator.network.radio.mimo import qos_warnings
-from emulator.placement.room import capacity_of, weights_of
 from emulator.results.loads import Loads, busiest_stretch
 from emulator.runner.warmup import Warmed
 from emulator.support.readable import percent, seconds

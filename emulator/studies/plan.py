@@ -11,12 +11,12 @@ from pathlib import Path
 import xxhash
 
 from emulator import runner
+from emulator.caching.placement import check_placement
 from emulator.inputs.scenario import inputs, to_table
 from emulator.inputs.scenario.code import split_name
 from emulator.inputs.scenario.files import Table, code_values, file_values
 from emulator.network.build import Network, build_network
 from emulator.network.radio.mimo import check_cluster
-from emulator.placement import check_placement
 from emulator.results.recorder import choose_window
 from emulator.studies.pickling import pack_code
 from emulator.studies.study import Point, Study, error_at_point

@@ -7,7 +7,7 @@ import pytest
 
 import emulator
 from emulator import InputError
-from emulator.delivery.rules import RULES
+from emulator.caching.senders.rules import RULES
 from tests.agents.cases import AIR, AIR_2, AIR_3, down, holders
 from tests.test_engines_agree import SMALL, assert_same, both
 from tests.tools import run, write_csv

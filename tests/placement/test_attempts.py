@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from emulator.caching.placement.attempts import joint_attempts, link_attempts
 from emulator.inputs.scenario.schema.links import Harq
-from emulator.placement.attempts import joint_attempts, link_attempts
 
 
 def sampled_attempts(kind, snrs):

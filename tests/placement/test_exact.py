@@ -5,7 +5,7 @@ import pytest
 import scipy.optimize
 
 from emulator import InputError
-from emulator.placement import check_placement, exact, fixed_placement
+from emulator.caching.placement import check_placement, exact, fixed_placement
 from tests.placement.reference import Reference, network_of, optimize, random_case
 from tests.tools import write_csv
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from emulator import InputError
-from emulator.placement import WHOLE, check_placement, fixed_placement
-from emulator.placement.knapsack import FileClass, best_split
+from emulator.caching.placement import WHOLE, check_placement, fixed_placement
+from emulator.caching.placement.knapsack import FileClass, best_split
 from tests.placement.reference import network_of, optimize
 from tests.tools import write_csv
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from emulator.placement import EMPTY, policies_of
-from emulator.placement.delays import all_states
-from emulator.placement.expected import expected_delay
-from emulator.placement.optimizers import compute_placement
-from emulator.placement.problem import Problem
+from emulator.caching.placement import EMPTY, policies_of
+from emulator.caching.placement.delays import all_states
+from emulator.caching.placement.expected import expected_delay
+from emulator.caching.placement.optimizers import compute_placement
+from emulator.caching.placement.problem import Problem
 from tests.placement.reference import MIXED_SIZES, Reference, network_of, optimize, random_case
 from tests.tools import write_csv
 

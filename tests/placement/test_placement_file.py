@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from emulator import InputError
-from emulator.placement import WHOLE, check_placement, fixed_placement
+from emulator.caching.placement import WHOLE, check_placement, fixed_placement
 from tests.placement.reference import MIXED_SIZES, network_of, optimize
 from tests.tools import run, write_csv
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import emulator
-from emulator.delivery.rules import RULES
+from emulator.caching.senders.rules import RULES
 from emulator.network.topology import build_topology
 from emulator.policies import POLICIES
 from emulator.support.interpreter import Interpreter, interpreter

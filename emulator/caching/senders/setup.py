@@ -6,9 +6,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from emulator.delivery.offers import DeliveryRequest, Offer
-from emulator.delivery.rule import DeclaredRule
-from emulator.delivery.rules import RULES
+from emulator.caching.senders.offers import DeliveryRequest, Offer
+from emulator.caching.senders.rule import DeclaredRule
+from emulator.caching.senders.rules import RULES
 from emulator.inputs.plugins.loading import load_code, suggest_code
 from emulator.inputs.scenario.schema.links import DeliveryConfig
 from emulator.network.radio.idle_delay import LinkParameters

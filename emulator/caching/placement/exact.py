@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from emulator.placement.delays import all_states
-from emulator.placement.placement import EMPTY, Placement
-from emulator.placement.problem import Problem
-from emulator.placement.room import key_of
+from emulator.caching.placement.delays import all_states
+from emulator.caching.placement.placement import EMPTY, Placement
+from emulator.caching.placement.problem import Problem
+from emulator.caching.placement.room import key_of
 from emulator.support.errors import InputError
 
 MAX_CHOICES = 10_000

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emulator.caching.placement.attempts import joint_attempts
 from emulator.network.radio.idle_delay import (
     NOBODY,
     LinkParameters,
@@ -13,7 +14,6 @@ from emulator.network.radio.idle_delay import (
     packets_in,
     signal_time,
 )
-from emulator.placement.attempts import joint_attempts
 from emulator.support.jit.compiled import compiled, jitable, lean
 from emulator.support.jit.pointers import records_at
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from emulator.placement.delays import Delays
-from emulator.placement.fractional import cell_slots
-from emulator.placement.harq_cells import MAX_CHAIN_PACKETS
-from emulator.placement.placement import WHOLE, Placement
-from emulator.placement.problem import Problem
-from emulator.placement.room import capacity_of, overfills, room_taken
+from emulator.caching.placement.delays import Delays
+from emulator.caching.placement.fractional import cell_slots
+from emulator.caching.placement.harq_cells import MAX_CHAIN_PACKETS
+from emulator.caching.placement.placement import WHOLE, Placement
+from emulator.caching.placement.problem import Problem
+from emulator.caching.placement.room import capacity_of, overfills, room_taken
 from emulator.support.errors import InputError
 
 _MAX_FLAGS = 1 << 22

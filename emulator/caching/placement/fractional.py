@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.placement.harq_cells import MAX_CHAIN_PACKETS, Cell
-from emulator.placement.knapsack import FileClass, best_split
-from emulator.placement.placement import EMPTY, WHOLE, Placement
-from emulator.placement.problem import Problem
-from emulator.placement.room import capacity_of, key_of, packets_of, weights_of
+from emulator.caching.placement.harq_cells import MAX_CHAIN_PACKETS, Cell
+from emulator.caching.placement.knapsack import FileClass, best_split
+from emulator.caching.placement.placement import EMPTY, WHOLE, Placement
+from emulator.caching.placement.problem import Problem
+from emulator.caching.placement.room import capacity_of, key_of, packets_of, weights_of
 from emulator.support.errors import InputError
 
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emulator.caching.placement.placement import Placement
+from emulator.caching.placement.problem import Problem
 from emulator.network.radio.idle_delay import NOBODY
-from emulator.placement.placement import Placement
-from emulator.placement.problem import Problem
 
 _FIRST_BATCH = 256
 _NO_WEIGHT = 1e-30  # stands for 0 as a divisor

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
+from emulator.caching.placement.delays import Delays
+from emulator.caching.placement.groups import Groups, group_users, is_single_harq_cell
+from emulator.caching.placement.harq_cells import Cell
+from emulator.caching.placement.room import capacity_of, weights_of
 from emulator.network.build import Network
-from emulator.placement.delays import Delays
-from emulator.placement.groups import Groups, group_users, is_single_harq_cell
-from emulator.placement.harq_cells import Cell
-from emulator.placement.room import capacity_of, weights_of
 
 
 class Problem:

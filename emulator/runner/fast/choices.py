@@ -7,14 +7,14 @@ each one's choice is remembered, for each size of file if that matters.
 
 import math
 
+from emulator.caching.senders.offers import DeliveryRequest, Selection
+from emulator.caching.senders.selection import select
 from emulator.caching.store import core_of
 from emulator.caching.table import ABSENT, find
-from emulator.delivery.offers import DeliveryRequest, Selection
-from emulator.delivery.selection import select
-from emulator.fast.batch import Batch, Choice, Role
 from emulator.network.radio.idle_delay import HolderSummary, air_time, fetch_time, saving
 from emulator.network.radio.sinr import signal_of
 from emulator.results.served import HIT, MISS
+from emulator.runner.fast.batch import Batch, Choice, Role
 from emulator.support.jit.compiled import lean
 from emulator.support.jit.pointers import records_at
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emulator.caching.placement.placement import Placement
+from emulator.caching.placement.problem import Problem
 from emulator.network.radio.idle_delay import NOBODY, air_time, fetch_time
-from emulator.placement.placement import Placement
-from emulator.placement.problem import Problem
 
 _MAX_PAIRS = 30_000_000  # of file and helper
 _NEGLIGIBLE = 1e-9

@@ -4,23 +4,23 @@ from typing import Any
 
 import numpy as np
 
-from emulator.network.build import Network
-from emulator.network.radio.idle_delay import NOBODY
-from emulator.placement.approximations import approximations
-from emulator.placement.bound import lower_bound, why_no_bound
-from emulator.placement.expected import (
+from emulator.caching.placement.approximations import approximations
+from emulator.caching.placement.bound import lower_bound, why_no_bound
+from emulator.caching.placement.expected import (
     control_delay,
     expected_delay,
     hit_ratio,
     is_feasible,
     is_solved_per_cell,
 )
-from emulator.placement.fractional import plan_cell, room_in_packets
-from emulator.placement.optimality import best_swap, can_search_swaps, thresholds
-from emulator.placement.placement import EMPTY, WHOLE, Placement
-from emulator.placement.policies import OFFLINE_POLICIES, policies_of
-from emulator.placement.problem import Problem
-from emulator.placement.room import capacity_of
+from emulator.caching.placement.fractional import plan_cell, room_in_packets
+from emulator.caching.placement.optimality import best_swap, can_search_swaps, thresholds
+from emulator.caching.placement.placement import EMPTY, WHOLE, Placement
+from emulator.caching.placement.policies import OFFLINE_POLICIES, policies_of
+from emulator.caching.placement.problem import Problem
+from emulator.caching.placement.room import capacity_of
+from emulator.network.build import Network
+from emulator.network.radio.idle_delay import NOBODY
 
 
 def offline_policies(network: Network) -> list[str]:

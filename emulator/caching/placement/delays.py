@@ -7,19 +7,19 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from emulator.network.build import Network
-from emulator.network.radio.idle_delay import LinkParameters
-from emulator.placement.curve import Curve
-from emulator.placement.delay_kernels import (
+from emulator.caching.placement.curve import Curve
+from emulator.caching.placement.delay_kernels import (
     ROUNDING,
     DelayModel,
     delay_table,
     fill_gains,
     mean_delays,
 )
-from emulator.placement.groups import Groups
-from emulator.placement.harq_cells import link_slots
-from emulator.placement.room import packets_of
+from emulator.caching.placement.groups import Groups
+from emulator.caching.placement.harq_cells import link_slots
+from emulator.caching.placement.room import packets_of
+from emulator.network.build import Network
+from emulator.network.radio.idle_delay import LinkParameters
 
 MAX_TABLED_HELPERS = 12
 _MAX_KNOTS = 64

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from emulator.caching.placement.placement import WHOLE
 from emulator.inputs.scenario.units import Capacity
 from emulator.network.build import Network
-from emulator.placement.placement import WHOLE
 
 
 def capacity_of(network: Network, helper: int) -> Capacity:

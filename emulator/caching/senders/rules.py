@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 
-from emulator.delivery.offers import DeliveryRequest, Offer
-from emulator.delivery.rule import delivery_rule
+from emulator.caching.senders.offers import DeliveryRequest, Offer
+from emulator.caching.senders.rule import delivery_rule
 
 _MOST_LOAD = 0.95  # keeps a radio's price finite
 

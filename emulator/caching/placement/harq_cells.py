@@ -6,12 +6,12 @@ kind is replaced by the type I link that needs as many attempts on average.
 
 import numpy as np
 
+from emulator.caching.placement.attempts import link_attempts
+from emulator.caching.placement.curve import locate
+from emulator.caching.placement.groups import Groups
+from emulator.caching.placement.room import packets_of
 from emulator.network.build import Network
 from emulator.network.radio.markov_chain import mean_slots
-from emulator.placement.attempts import link_attempts
-from emulator.placement.curve import locate
-from emulator.placement.groups import Groups
-from emulator.placement.room import packets_of
 
 MAX_CHAIN_PACKETS = 2000
 _MAX_SNRS = 1024

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from emulator.caching.placement.groups import MAX_POSITIONS, SPREAD_DRAWS
+from emulator.caching.placement.harq_cells import LONGEST_MISS
+from emulator.caching.placement.placement import WHOLE, Placement
+from emulator.caching.placement.problem import Problem
+from emulator.caching.placement.room import packets_of
 from emulator.inputs.scenario.assumptions import non_ideal_link_keys
 from emulator.network.radio.markov_chain import RINGS
-from emulator.placement.groups import MAX_POSITIONS, SPREAD_DRAWS
-from emulator.placement.harq_cells import LONGEST_MISS
-from emulator.placement.placement import WHOLE, Placement
-from emulator.placement.problem import Problem
-from emulator.placement.room import packets_of
 
 
 def approximations(problem: Problem, placement: Placement, per_cell: bool) -> list[str]:

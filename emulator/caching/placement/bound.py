@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from emulator.placement.curve import locate
-from emulator.placement.cutting_planes import best_prices
-from emulator.placement.delay_kernels import ROUNDING
-from emulator.placement.delays import MAX_TABLED_HELPERS, all_states
-from emulator.placement.problem import Problem
+from emulator.caching.placement.curve import locate
+from emulator.caching.placement.cutting_planes import best_prices
+from emulator.caching.placement.delay_kernels import ROUNDING
+from emulator.caching.placement.delays import MAX_TABLED_HELPERS, all_states
+from emulator.caching.placement.problem import Problem
 
 _MAX_CLASSES = 1500
 _CHUNK = 128

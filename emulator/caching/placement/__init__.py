@@ -3,9 +3,9 @@
 The optimisers are imported only when a scenario names one, so that other runs start quickly.
 """
 
+from emulator.caching.placement.placement import EMPTY, WHOLE, Placement
+from emulator.caching.placement.policies import OFFLINE_POLICIES, policies_of
 from emulator.network.build import Network
-from emulator.placement.placement import EMPTY, WHOLE, Placement
-from emulator.placement.policies import OFFLINE_POLICIES, policies_of
 
 __all__ = ["OFFLINE_POLICIES", "WHOLE", "Placement", "check_placement", "fixed_placement"]
 
@@ -19,8 +19,8 @@ def fixed_placement(network: Network) -> Placement:
     policies = policies_of(network)
     if OFFLINE_POLICIES.keys().isdisjoint(policies):
         return EMPTY
-    from emulator.placement.optimizers import compute_placement
-    from emulator.placement.problem import Problem
+    from emulator.caching.placement.optimizers import compute_placement
+    from emulator.caching.placement.problem import Problem
 
     return compute_placement(Problem(network, policies))
 
@@ -30,8 +30,8 @@ def check_placement(network: Network) -> None:
     policies = policies_of(network)
     if OFFLINE_POLICIES.keys().isdisjoint(policies):
         return
-    from emulator.placement.optimizers import check
-    from emulator.placement.problem import Problem
+    from emulator.caching.placement.optimizers import check
+    from emulator.caching.placement.problem import Problem
 
     check(Problem(network, policies))
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from emulator.caching.placement.placement import EMPTY, WHOLE, Placement
+from emulator.caching.placement.room import capacity_of, key_of, overfills, packets_of, room_taken
 from emulator.inputs.scenario import Scenario, files_read
 from emulator.inputs.scenario.units import Capacity
 from emulator.inputs.tables import Table, read_table
 from emulator.network.build import Network
-from emulator.placement.placement import EMPTY, WHOLE, Placement
-from emulator.placement.room import capacity_of, key_of, overfills, packets_of, room_taken
 from emulator.support.errors import InputError, suggest
 from emulator.support.output import check_file, new_file
 from emulator.support.spreadsheet import escape, unescape

@@ -1,6 +1,6 @@
 """From the helpers' offers to who sends and who fetches, as both engines do it."""
 
-from emulator.delivery.offers import DeliveryRequest, Offer, Selection
+from emulator.caching.senders.offers import DeliveryRequest, Offer, Selection
 from emulator.network.radio.idle_delay import NOBODY, HolderSummary
 from emulator.network.radio.sinr import signal_of, sinr_of
 from emulator.support.jit.callbacks import IN_PYTHON, call, call_python

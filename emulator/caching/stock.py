@@ -1,5 +1,6 @@
 """Giving each helper its cache, its policy and any fixed contents."""
 
+from emulator.caching.placement import OFFLINE_POLICIES, WHOLE, fixed_placement
 from emulator.caching.policy import Policy
 from emulator.caching.registry import online_policies, policy_named
 from emulator.caching.store import Store
@@ -8,7 +9,6 @@ from emulator.inputs.plugins.parameters import refuse_unknown
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.network.build import Network
-from emulator.placement import OFFLINE_POLICIES, WHOLE, fixed_placement
 from emulator.support.blame import blaming
 from emulator.support.errors import InputError
 

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from emulator.caching.core import AHEAD, open_request, prefetch_for, run_policy
+from emulator.caching.senders.rules import RULES
 from emulator.caching.store import Store, core_of
 from emulator.caching.table import ABSENT, find
-from emulator.delivery.rules import RULES
 from emulator.network.build import Network
 from emulator.network.radio.idle_delay import LinkParameters, air_time, fetch_time
 from emulator.network.workload import Block

@@ -1,13 +1,13 @@
 """From each helper's policy to the algorithm that fills it."""
 
-from emulator.delivery.rules import RULES
-from emulator.placement.exact import check_exact, optimal
-from emulator.placement.fractional import check_split, split_caches
-from emulator.placement.greedy import VARIANTS, greedy
-from emulator.placement.placement import Placement
-from emulator.placement.placement_file import read_placement
-from emulator.placement.policies import OFFLINE_POLICIES
-from emulator.placement.problem import Problem
+from emulator.caching.placement.exact import check_exact, optimal
+from emulator.caching.placement.fractional import check_split, split_caches
+from emulator.caching.placement.greedy import VARIANTS, greedy
+from emulator.caching.placement.placement import Placement
+from emulator.caching.placement.placement_file import read_placement
+from emulator.caching.placement.policies import OFFLINE_POLICIES
+from emulator.caching.placement.problem import Problem
+from emulator.caching.senders.rules import RULES
 from emulator.support.errors import InputError
 
 MAX_PEERS = 50

@@ -1,11 +1,11 @@
 """What the fast engine can run, and which of its two loops does so."""
 
 from emulator.caching.store import Store
-from emulator.fast.cache_network import CacheNetwork
-from emulator.fast.single_cache import SingleCache, is_single_cache
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.assumptions import non_ideal_link_keys
 from emulator.network.build import Network
+from emulator.runner.fast.cache_network import CacheNetwork
+from emulator.runner.fast.single_cache import SingleCache, is_single_cache
 
 
 def beyond_fast(scenario: Scenario) -> list[str]:

@@ -10,15 +10,15 @@ from emulator.caching.rounds import (
     classify_drawn_round,
     classify_latest_round,
 )
+from emulator.caching.senders.offers import DeliveryRequest
 from emulator.caching.store import core_of
 from emulator.caching.table import (
     ABSENT,
     find,
 )
-from emulator.delivery.offers import DeliveryRequest
-from emulator.fast.batch import Batch, Choice
-from emulator.fast.choices import choose, role_of
 from emulator.results.served import FAILED, HIT, NO_COVERAGE, PEER, Served
+from emulator.runner.fast.batch import Batch, Choice
+from emulator.runner.fast.choices import choose, role_of
 from emulator.support.jit.compiled import lean, tiered
 from emulator.support.jit.pointers import record_at
 from emulator.support.jit.prefetch import store_past_cache

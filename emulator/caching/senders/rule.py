@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from emulator.delivery.offers import DeliveryRequest, Offer
+from emulator.caching.senders.offers import DeliveryRequest, Offer
 from emulator.inputs.plugins.declared import Declared
 
 RuleFunction = TypeVar("RuleFunction", bound=Callable[[Sequence[Offer], DeliveryRequest], None])

@@ -7,15 +7,15 @@ from collections.abc import Callable
 import numpy as np
 
 from emulator.caching.rounds import PEER_UPDATES
+from emulator.caching.senders.setup import OfferBuffer, Rule
 from emulator.caching.store import Store
-from emulator.delivery.setup import OfferBuffer, Rule
-from emulator.fast.batch import Batch, Cooperation, Role
-from emulator.fast.choices import MOST_IN_RANGE, REMEMBERED
-from emulator.fast.loop import serve
 from emulator.network.build import Network
 from emulator.network.topology import Coverage
 from emulator.network.workload import Block
 from emulator.results.served import SERVED
+from emulator.runner.fast.batch import Batch, Cooperation, Role
+from emulator.runner.fast.choices import MOST_IN_RANGE, REMEMBERED
+from emulator.runner.fast.loop import serve
 from emulator.support.blame import blaming
 from emulator.support.jit.memory import Memory
 from emulator.support.jit.records import fields_of
