@@ -14,8 +14,8 @@ import emulator
 from emulator.caching.registry import online_policies
 from emulator.cli import COMMANDS, app
 from scripts import make_api_reference, make_reference
+from tests.inputs.places.test_trajectory_files import sumo_xml
 from tests.tools import ROOT, run, write_csv
-from tests.topology.test_trajectory_files import sumo_xml
 
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]

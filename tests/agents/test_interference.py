@@ -5,7 +5,7 @@ import pytest
 
 import emulator
 from tests.agents.cases import down
-from tests.radio.tools import BITS, LAW, law, rate, world
+from tests.network.radio.tools import BITS, LAW, law, rate, world
 from tests.tools import run
 
 ACTIVE, FULL = (LAW | {"radio.interference": mode} for mode in ("active", "full"))

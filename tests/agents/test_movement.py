@@ -5,7 +5,7 @@ import math
 import pytest
 
 import emulator
-from tests.radio.tools import BITS, LAW, law, rate, world
+from tests.network.radio.tools import BITS, LAW, law, rate, world
 from tests.tools import run
 
 ASKS = [(0, "ann", "a")]

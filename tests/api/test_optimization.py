@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import emulator
-from tests.placement.reference import optimize
+from tests.caching.placement.reference import optimize
 from tests.tools import run
 
 SMALL = {"topology.sites": "two-cells", "catalog.files": 50, "cache.capacity": "5 files"}

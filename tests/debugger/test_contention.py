@@ -8,7 +8,7 @@ import emulator
 from emulator.agents.emulation import Emulation
 from emulator.agents.media.sharing import Fair
 from tests.debugger.cases import CASES
-from tests.radio.tools import LAW, world
+from tests.network.radio.tools import LAW, world
 from tests.tools import run
 
 ONE_HOLDER = 0.057813  # seconds for 1 Mbit at 5 MHz and 10 dB

@@ -6,7 +6,7 @@ import pytest
 import emulator
 from emulator.views.places import worst_served
 from emulator.views.run import Run
-from tests.radio.tools import LAW, law, rate, world
+from tests.network.radio.tools import LAW, law, rate, world
 from tests.tools import run
 from tests.views.test_browser import collisions
 

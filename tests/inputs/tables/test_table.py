@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from emulator.inputs.tables import compression, read_table, text
 from emulator.support.errors import InputError
-from tests.tables.spellings import COMPRESSIONS, SPELLINGS, workbook, zipped
+from tests.inputs.tables.spellings import COMPRESSIONS, SPELLINGS, workbook, zipped
 
 COLUMNS = {"name": ("label",), "x": ("east",), "size": ()}
 ROWS = [("name", "x", "size"), ("Süd", -1.5, 10), ("010", 1200.25, 0), ("NA", 3.0, 2500)]

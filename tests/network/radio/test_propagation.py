@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.radio.tools import UMI, scattered, topology, umi_loss, world
+from tests.network.radio.tools import UMI, scattered, topology, umi_loss, world
 from tests.tools import run, write_csv
 
 BUDGET = 30 - (-174 + 10 * np.log10(5e6) + 9)  # dB: the default power over the default noise

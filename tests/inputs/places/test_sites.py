@@ -5,11 +5,11 @@ import math
 import pytest
 
 import emulator
+from emulator.inputs.places import sites as site_lists
 from emulator.inputs.places.sites import read_sites, read_users
 from emulator.inputs.scenario import load
-from emulator.network.topology import sites as site_lists
 from emulator.support.errors import InputError
-from tests.tables.spellings import SPELLINGS, text, workbook
+from tests.inputs.tables.spellings import SPELLINGS, text, workbook
 from tests.tools import run
 
 SITES = [("Süd", 13.35, 52.4972), ("010", 13.3512, 52.498), ("NA", 13.349, 52.4985)]

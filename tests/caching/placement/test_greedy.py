@@ -6,7 +6,13 @@ from emulator.caching.placement.delays import all_states
 from emulator.caching.placement.expected import expected_delay
 from emulator.caching.placement.optimizers import compute_placement
 from emulator.caching.placement.problem import Problem
-from tests.placement.reference import MIXED_SIZES, Reference, network_of, optimize, random_case
+from tests.caching.placement.reference import (
+    MIXED_SIZES,
+    Reference,
+    network_of,
+    optimize,
+    random_case,
+)
 from tests.tools import write_csv
 
 POLICIES = ["greedy-ad", "greedy-hr", "iga", "greedy-size"]

@@ -6,7 +6,7 @@ import pytest
 import emulator
 from emulator.network.build import build_network
 from emulator.network.workload import Requests
-from tests.radio.tools import topology
+from tests.network.radio.tools import topology
 from tests.tools import run, write_csv
 
 USERS = 40_000

@@ -7,7 +7,7 @@ import pytest
 
 import emulator
 from emulator.support.errors import InputError
-from tests.tables.spellings import text, workbook
+from tests.inputs.tables.spellings import text, workbook
 
 IDS = ["010", "10", "8", "NA", str(2**64), str(2**64 + 1), "1e1", "10.0", "null", "#1", "-1"]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import emulator
-from tests.placement.reference import MIXED_SIZES, optimize, random_case
+from tests.caching.placement.reference import MIXED_SIZES, optimize, random_case
 from tests.tools import run, within_interval, write_csv
 
 SMALL = {"catalog.files": 200, "cache.capacity": "10 files", "cache.policy": "greedy-ad"}

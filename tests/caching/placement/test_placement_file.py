@@ -5,7 +5,7 @@ import pytest
 
 from emulator import InputError
 from emulator.caching.placement import WHOLE, check_placement, fixed_placement
-from tests.placement.reference import MIXED_SIZES, network_of, optimize
+from tests.caching.placement.reference import MIXED_SIZES, network_of, optimize
 from tests.tools import run, write_csv
 
 SMALL = {"topology.sites": "two-cells", "catalog.files": 9, "cache.capacity": "2 files"}

@@ -5,7 +5,7 @@ import pytest
 
 from emulator.inputs.graphs.graph_file import read_graph
 from emulator.support.errors import InputError
-from tests.tables.spellings import SPELLINGS
+from tests.inputs.tables.spellings import SPELLINGS
 
 ROWS = [
     ("from", "to", "latency (ms)", "capacity (Mbit/s)"),

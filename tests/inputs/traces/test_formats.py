@@ -10,7 +10,7 @@ import pytest
 
 import emulator
 from emulator.support.errors import InputError
-from tests.tables.spellings import COMPRESSIONS, SPELLINGS, json_lines, text
+from tests.inputs.tables.spellings import COMPRESSIONS, SPELLINGS, json_lines, text
 
 START = 1_431_857_100
 TITLES = ("time", "user", "file", "size")

@@ -6,7 +6,7 @@ import pytest
 from emulator import InputError
 from emulator.caching.placement import WHOLE, check_placement, fixed_placement
 from emulator.caching.placement.knapsack import FileClass, best_split
-from tests.placement.reference import network_of, optimize
+from tests.caching.placement.reference import network_of, optimize
 from tests.tools import write_csv
 
 

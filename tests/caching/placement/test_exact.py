@@ -6,7 +6,7 @@ import scipy.optimize
 
 from emulator import InputError
 from emulator.caching.placement import check_placement, exact, fixed_placement
-from tests.placement.reference import Reference, network_of, optimize, random_case
+from tests.caching.placement.reference import Reference, network_of, optimize, random_case
 from tests.tools import write_csv
 
 KNAPSACKS = {"cache.policy": "optimal", "topology.sites": "two-cells", "topology.radius": "100 m"}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import emulator
-from tests.radio.tools import UMI, scattered, topology, umi_loss
+from tests.network.radio.tools import UMI, scattered, topology, umi_loss
 from tests.tools import run, write_csv
 
 NAMED = {f"topology.columns.{key}": key for key in ("tier", "band")} | {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from tests.placement.reference import Reference, optimize, random_case
+from tests.caching.placement.reference import Reference, optimize, random_case
 
 
 def relaxed_optimum(reference):

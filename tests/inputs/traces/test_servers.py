@@ -9,7 +9,7 @@ import pytest
 
 import emulator
 from emulator.support.errors import InputError
-from tests.workload.traces.conftest import Read
+from tests.inputs.traces.conftest import Read
 
 DATE = "[04/Mar/2024:10:00:00 +0000]"
 GET = '"GET /a?v=1 HTTP/1.1"'

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.placement.reference import Reference, optimize, random_case
+from tests.caching.placement.reference import Reference, optimize, random_case
 from tests.tools import write_csv
 
 
