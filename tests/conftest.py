@@ -1,11 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from emulator.support.interpreter import interpreter
 from tests.tools import write_csv
-
-# Small as most cases are, they are to test compiled code. test_interpreter compares the two.
-interpreter.stop()
 
 settings.register_profile(
     "seeded",

@@ -24,7 +24,7 @@ from emulator.network.radio.mimo import (
     qos_warnings,
 )
 from emulator.results.statistics import batch_half_width
-from emulator.runner.fast import fast_engine
+from emulator.runner.fast import FastEngine
 from emulator.support.errors import InputError
 from emulator.support.warnings import log_warnings
 
@@ -142,7 +142,7 @@ def _joint_rounds(
 
 
 def _classify_rounds(warmed: runner.Warmed, users: int) -> Iterator[bool]:
-    engine = fast_engine(warmed.network, warmed.stores)
+    engine = FastEngine(warmed.network, warmed.stores)
     stores = [store.address for store in warmed.stores]
     for block in warmed.requests.measured():
         files = block.files.tolist()

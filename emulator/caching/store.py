@@ -13,7 +13,6 @@ from emulator.caching.policy import Policy
 from emulator.caching.state import Surroundings
 from emulator.caching.table import ABSENT, files_in, grow, push, rear
 from emulator.network.build import Network
-from emulator.support.interpreter import interpreter
 from emulator.support.jit.callbacks import IN_PYTHON
 from emulator.support.jit.compiled import jitable
 from emulator.support.jit.memory import Memory
@@ -101,7 +100,6 @@ class Store:
 
     def preload(self, files: list[int], sizes: list[int]) -> None:
         """Put files at the front one after another, whatever the capacity."""
-        interpreter.expect(len(files))
         put = entry_point(_put)
         for file, size in zip(files, sizes, strict=True):
             put(self.core, file, size)

@@ -19,7 +19,7 @@ from emulator.results.folder import Result
 from emulator.results.tables import RequestColumns
 from emulator.results.upgrade import upgraded
 from emulator.runner import Warmed
-from emulator.runner.fast import fast_engine
+from emulator.runner.fast import FastEngine
 
 Row = dict[str, Any]  # of requests.parquet
 
@@ -151,7 +151,7 @@ def _replay_alone(stored: StoredRun, row: Row) -> list[Event]:
 
 def _just_before(stored: StoredRun, request: int) -> Warmed:
     warmed = stored.warmed.copy()
-    engine = fast_engine(warmed.network, warmed.stores)
+    engine = FastEngine(warmed.network, warmed.stores)
     for block in warmed.requests.measured():
         place = request - block.first
         if place < len(block.files):

@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import stdtrit
 
 from emulator.caching.rounds import JOINT_ROUND, NO_ROUND
 from emulator.results.served import FAILED, HIT, PARTIAL, PEER, Served
 from emulator.support.hashing import splitmix
-from emulator.support.jit.compiled import jitable, tiered
+from emulator.support.jit.compiled import compiled, jitable
 from emulator.support.jit.pointers import record_at, records_at
 from emulator.support.jit.records import Record
 
@@ -18,15 +19,6 @@ from emulator.support.jit.records import Record
 _SHIFT = 52 - 10
 _FIRST_BIN = (1023 - 30) << 10
 _BINS = 64 << 10
-
-# Student's t from one degree of freedom on, as far as a run needs it. SciPy is slow to import.
-_T_975 = (
-    12.706204736174694, 4.302652729749462, 3.1824463052837078, 2.7764451051977934,
-    2.5705818356363146, 2.4469118511449786, 2.364624251592784, 2.306004135204166,
-    2.262157162798205, 2.228138851986274, 2.200985160091639, 2.1788128296672284,
-    2.1603686564627913, 2.144786687917804, 2.131449545559776, 2.1199052992212546,
-    2.1098155778333156, 2.1009220402410382, 2.0930240544083087,
-)  # fmt: skip
 
 
 class Totals(Record):
@@ -108,7 +100,7 @@ def tally(served: np.ndarray, first: int, totals: np.ndarray, histogram: Histogr
     return int(_tally(rows_at, len(served), first, totals_at, histogram.bins, histogram.extremes))
 
 
-@tiered
+@compiled
 def _tally(
     served_at: int, count: int, first: int, totals_at: int, bins: np.ndarray, extremes: np.ndarray
 ) -> np.uint64:
@@ -150,20 +142,12 @@ def _tally(
     return fingerprint
 
 
-def _t_975(degrees: int) -> float:
-    if degrees <= len(_T_975):
-        return _T_975[degrees - 1]
-    from scipy.special import stdtrit
-
-    return float(stdtrit(degrees, 0.975))
-
-
 def half_width(samples: Sequence[float] | np.ndarray) -> float:
     """Return half the 95% interval of the mean of independent samples, by Student's t."""
     count = len(samples)
     if count < 2:
         return math.nan
-    return float(_t_975(count - 1) * np.std(samples, ddof=1) / math.sqrt(count))
+    return float(stdtrit(count - 1, 0.975) * np.std(samples, ddof=1) / math.sqrt(count))
 
 
 def batch_half_width(sums: np.ndarray, counts: np.ndarray) -> float:

@@ -22,7 +22,7 @@ from emulator.results.loads import Loads
 from emulator.results.occupancy import Occupancy
 from emulator.results.protocol import PROTOCOL
 from emulator.results.recorder import Recorder
-from emulator.runner.fast import EarlyHits, fast_engine
+from emulator.runner.fast import EarlyHits, FastEngine
 from emulator.runner.warmup import Progress, Warmed, no_progress
 from emulator.runner.warnings import Observed, run_warnings
 from emulator.support.checksum import checksum
@@ -128,10 +128,10 @@ def _run_fast(
     recorder: Recorder,
 ) -> _Outcome:
     """Serve one block, while a second core draws the next and records the last."""
-    engine, early_hits = fast_engine(warmed.network, warmed.stores), EarlyHits()
+    engine, early_hits = FastEngine(warmed.network, warmed.stores), EarlyHits()
 
-    def take_in(rows: Callable[[], np.ndarray]) -> None:
-        record(served := rows())
+    def take_in(served: np.ndarray) -> None:
+        record(served)
         if warmed.network.workload.trace:
             early_hits.add(served)
 

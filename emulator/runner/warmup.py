@@ -15,10 +15,9 @@ from emulator.network.build import Network, build_network
 from emulator.network.radio.mimo import check_cluster
 from emulator.network.workload import Requests
 from emulator.results.recorder import choose_window
-from emulator.runner.fast import beyond_fast, fast_engine
+from emulator.runner.fast import FastEngine, beyond_fast
 from emulator.support.checksum import checksum
 from emulator.support.errors import InputError, suggest
-from emulator.support.interpreter import interpreter
 from emulator.support.overlap import second_core
 
 ENGINES = ("agents", "fast")
@@ -75,8 +74,6 @@ def input_checksums(
 def warm_up(scenario: Scenario, progress: Progress = no_progress) -> Warmed:
     started = time.perf_counter()
     progress("setting up", 0, 0)
-    if code_names(scenario):  # whether it compiles must not depend on the length of the run
-        interpreter.stop()
     network = build_network(scenario)
     choose_window(network)  # so that a bad one is refused before the wait
     if scenario.mimo:
@@ -87,10 +84,10 @@ def warm_up(scenario: Scenario, progress: Progress = no_progress) -> Warmed:
         network.warn(warning)
     built = time.perf_counter()
     if network.workload.warmup:
-        engine = fast_engine(network, stores)
+        engine = FastEngine(network, stores)
         # Finding where the warm-up ends takes a pass over its arrivals.
         reads_time = any(store.policy.reads_time for store in stores)
-        reads_time |= Rule(scenario.delivery).declared.may_read("time")
+        reads_time |= not Rule(scenario.delivery).is_built_in
         end = network.workload.end_of_warmup() if reads_time else 0.0
         with second_core() as beside:
             for block in beside.ahead(requests.warmup()):

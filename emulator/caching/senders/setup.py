@@ -42,23 +42,10 @@ class Rule:
         if settings.rule == "load-aware" and self._params.altruism < 0:
             raise InputError("delivery.params.altruism: must be 0 or more")
         self._request_class = _request_class(self._params.__class__)
-        self._is_built_in = settings.rule in RULES
-
-    @property
-    def weighs_load(self) -> bool:
-        """Whether it is worth having the helpers report their load, and recording the offers."""
-        names = ("queue", "pending", "load", "fetch_queue_s", "cost")
-        return any(map(self.declared.may_read, names))
-
-    @property
-    def weighs_size(self) -> bool:
-        return any(map(self.declared.may_read, ("size", "air_time", "fetch_s")))
-
-    @property
-    def is_repeatable(self) -> bool:
-        """Whether it chooses alike whenever the offers and the size are alike, and does no more."""
-        names = ("file", "user", "time", "helper", "random", "print", "objmode")
-        return self._is_built_in or not any(map(self.declared.may_read, names))
+        # We know what ours read, and spare them the rest. A user's rule may read anything.
+        self.is_built_in = settings.rule in RULES
+        self.weighs_load = settings.rule not in ("cached-first", "fastest", "single")
+        self.weighs_size = settings.rule not in ("cached-first", "single")
 
     def new_request(self) -> DeliveryRequest:
         request: DeliveryRequest = self._request_class(params=self._params)

@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 
 from emulator.inputs.plugins.parameters import check_defaults, filled_in, refuse_unknown
 from emulator.support.errors import InputError
-from emulator.support.interpreter import interpreter
 from emulator.support.jit.callbacks import IN_PYTHON
 from emulator.support.jit.records import Record, record_class
 from emulator.support.jit.users_code import compile_plugin
@@ -76,7 +75,7 @@ class Declared:
 
     def address(self, record: type, arguments: Callable[[Any], Any]) -> int:
         """Return where its machine code is, compiling it if need be, or else IN_PYTHON."""
-        if not self.compiled or interpreter.is_running:
+        if not self.compiled:
             return IN_PYTHON
         advice = f"To run it as plain Python, write @emulator.{self.decorator}(compiled=False)"
         return compile_plugin(self.function, record, arguments, advice).address

@@ -6,8 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from emulator.inputs.tables.values import text_buffers
-from emulator.support.interpreter import interpreter
-from emulator.support.jit.compiled import jitable, tiered
+from emulator.support.jit.compiled import compiled, jitable
 from emulator.support.jit.pointers import numbers_at
 from emulator.support.jit.prefetch import prefetch
 
@@ -16,7 +15,6 @@ _WORD = 8  # bytes. Texts are handled a word at a time, so their buffers end wit
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
 _EMPTY = -1
-_STEPS = 20  # of the interpreter, for each id
 
 
 def grown(array: np.ndarray, length: int) -> np.ndarray:
@@ -55,7 +53,6 @@ class Numbering:
     def number(self, ids: pa.Array) -> np.ndarray:
         """Return the int32 number of each id."""
         self._type = ids.type
-        interpreter.expect(_STEPS * len(ids))
         if pa.types.is_integer(ids.type):
             return self._look_up(np.asarray(ids).astype(np.uint64, copy=False))
         bounds, text = text_buffers(ids)
@@ -109,7 +106,7 @@ def _homes(keys: np.ndarray, slots: int) -> np.ndarray:
     return homes
 
 
-@tiered
+@compiled
 def _enter_all(keys: np.ndarray, slots: np.ndarray) -> None:
     homes, mask = _homes(keys, len(slots)), len(slots) - 1
     for number in range(len(keys)):
@@ -120,7 +117,7 @@ def _enter_all(keys: np.ndarray, slots: np.ndarray) -> None:
         slots[slot] = number
 
 
-@tiered
+@compiled
 def _find_or_add(
     keys: np.ndarray, numbers: np.ndarray, slots: np.ndarray, known: np.ndarray, count: int
 ) -> int:
@@ -149,7 +146,7 @@ def _word(address: int, length: int) -> np.uint64:
     return numbers_at(address, np.uint64)[0] << unused_bits
 
 
-@tiered
+@compiled
 def hash_texts(text: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     keys = np.empty(len(bounds) - 1, np.uint64)
     base: Any = np.int64(text.ctypes.data)
@@ -163,7 +160,7 @@ def hash_texts(text: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     return keys
 
 
-@tiered
+@compiled
 def _store_and_compare(
     text: np.ndarray,
     starts: np.ndarray,

@@ -6,7 +6,7 @@ import numpy as np
 
 from emulator.inputs.traces.numbering import AHEAD, grown, read_only
 from emulator.inputs.traces.parser import NO_SIZE
-from emulator.support.jit.compiled import tiered
+from emulator.support.jit.compiled import compiled
 from emulator.support.jit.prefetch import prefetch
 
 # A file's count and size share a cache line, since each request needs both. The size is kept as
@@ -54,7 +54,7 @@ class Tally:
         return None if sizes.max() == NO_SIZE else np.maximum(sizes, 0, out=sizes)
 
 
-@tiered
+@compiled
 def _count(
     files: np.ndarray, sizes: np.ndarray, entries: Any, resized: np.ndarray, largest: bool
 ) -> tuple[int, float, float]:

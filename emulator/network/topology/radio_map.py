@@ -25,7 +25,6 @@ from emulator.network.topology.survey import (
 )
 from emulator.network.topology.tiles import Tiles
 from emulator.support.errors import InputError
-from emulator.support.interpreter import interpreter
 from emulator.support.jit.memory import Memory
 from emulator.support.jit.records import entry_point
 from emulator.support.randomness import stream
@@ -51,8 +50,6 @@ class RadioMap:
         # The papers' radio: a link is a disc's, and a scenario with too weak a one is refused.
         changes = scenario.radio_keys("interference", "efficiency")
         self.is_plain = not (changes or radios.has_model or strongest or scenario.mobility)
-        if not self.is_plain:  # a link is more work, and a request may need many
-            interpreter.stop()
         survey.least_sinr = 0 if self.is_plain else least_sinr(scenario)
         survey.bands, survey.strongest = len(radios.bands), strongest or 0
         survey.interferes = radio.interference != "none"
@@ -92,7 +89,6 @@ class RadioMap:
             if self._radius_decides and len(self.sites) * len(places) > MAX_LINKS:
                 _check_sample(places, self._count_in_radius)
             self._lay_tiles()
-        interpreter.expect(self._most_heard * len(places))
         may_exceed = self._most_heard * len(places) > MAX_LINKS
         if may_exceed and not _check_sample(places, self._count_links):
             self._count_links(places)  # which refuses long before they would be sorted and kept

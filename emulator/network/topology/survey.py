@@ -8,7 +8,7 @@ import numpy as np
 from emulator.network.radio.sinr import sinr_of
 from emulator.network.radio.snr import Surroundings, Transmitter, link_snr
 from emulator.network.topology.tiles import Tile
-from emulator.support.jit.compiled import jitable, tiered
+from emulator.support.jit.compiled import compiled, jitable
 from emulator.support.jit.pointers import record_at
 from emulator.support.jit.records import Int32, Record
 
@@ -135,7 +135,7 @@ def track_interferers(survey: Survey, band: int) -> tuple[int, float]:
     return count, rest
 
 
-@tiered
+@compiled
 def list_links(survey_at: int, places: np.ndarray, counts: np.ndarray, links: np.ndarray) -> int:
     """Write the links in reach of one place after another, while there is room for them.
 

@@ -16,13 +16,11 @@ from emulator.network.workload.arrivals import last_arrival
 from emulator.network.workload.demand import Replayed, Synthetic
 from emulator.network.workload.zipf import zipf_popularity
 from emulator.support.errors import InputError
-from emulator.support.interpreter import interpreter
 from emulator.support.randomness import stream
 
 # Small enough for a block's columns to stay in the processor's cache.
 BLOCK = 1 << 14
 _LINKS_PER_BLOCK = 1 << 20
-_STEPS = 15  # of the interpreter, for each helper that hears of a request
 
 
 class Block(NamedTuple):
@@ -54,7 +52,6 @@ class Workload:
             self.demand = Synthetic(scenario, topology.mobility)
         self.catalog, self.trace = self.demand.catalog, self.demand.trace
         self.warmup, self.requests = self.demand.warmup, self.demand.requests
-        interpreter.expect((self.warmup + self.requests) * (1 + topology.density) * _STEPS)
         self.duration = self.demand.duration  # of the measured phase; expected, if it is drawn
         has_places = self.trace is not None and self.trace.rows.read(0, 1).positions is not None
         if has_places and topology.mobility:

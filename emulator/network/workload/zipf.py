@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulator.support.jit.compiled import tiered
+from emulator.support.jit.compiled import compiled
 
 _GUIDES = 1 << 16
 
@@ -30,7 +30,7 @@ class Zipf:
         return _invert(self._cumulative, self._guide, uniform)
 
 
-@tiered
+@compiled
 def _invert(cumulative: np.ndarray, guide: np.ndarray, uniform: np.ndarray) -> np.ndarray:
     ranks, highs = np.empty(len(uniform), np.int32), np.empty(len(uniform), np.int32)
     unsettled, count = np.empty(len(uniform), np.uint32), 0

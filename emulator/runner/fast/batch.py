@@ -63,7 +63,7 @@ class Batch(Record):
     control_latency: float
     cooperation: Cooperation
     uniform: bool  # every link has the same SNR, and every helper the same backhaul
-    remembers: bool  # choices, which takes uniform links and a repeatable rule
+    remembers: bool  # choices, which takes uniform links and a built-in rule
     weighs_delay: bool  # some policy reads Δd
     weighs_size: bool  # so does Δd, and so may the rule
     choices: MutableSequence[Choice]  # a hash table by situation, and one more for the rest

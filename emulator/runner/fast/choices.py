@@ -1,8 +1,9 @@
 """Applying the delivery rule to a request, unless its answer is already known.
 
-On uniform links, a rule sees only how many helpers are in range, which of them hold the file, and
-which would fetch it. That is the request's *situation*. A few thousand make up most of a run, so
-each one's choice is remembered, for each size of file if that matters.
+On uniform links, a built-in rule sees only how many helpers are in range, which of them hold the
+file, and which would fetch it. That is the request's *situation*. A few thousand make up most of a
+run, so each one's choice is remembered, for each size of file if that matters. A user's rule is
+asked about every request.
 """
 
 import math

@@ -7,7 +7,7 @@ file that is still on its way can be a hit here, and a miss there.
 import numpy as np
 
 from emulator.results.served import HIT, Served
-from emulator.support.jit.compiled import tiered
+from emulator.support.jit.compiled import compiled
 from emulator.support.jit.pointers import records_at
 from emulator.support.jit.records import Record
 
@@ -38,7 +38,7 @@ class EarlyHits:
         return _count(served.ctypes.data, len(served), self._misses.ctypes.data)
 
 
-@tiered
+@compiled
 def _count(served_at: int, rows: int, misses_at: int) -> int:
     served, misses, count = records_at(served_at, Served), records_at(misses_at, _Miss), 0
     for row in range(rows):

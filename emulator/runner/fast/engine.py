@@ -1,11 +1,28 @@
-"""What the fast engine can run, and which of its two loops does so."""
+"""The fast engine: it feeds blocks of requests to the compiled loop."""
 
+import ctypes
+from collections import deque
+
+import numpy as np
+
+from emulator.caching.rounds import PEER_UPDATES
+from emulator.caching.senders.setup import OfferBuffer, Rule
 from emulator.caching.store import Store
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.assumptions import non_ideal_link_keys
 from emulator.network.build import Network
-from emulator.runner.fast.cache_network import CacheNetwork
-from emulator.runner.fast.single_cache import SingleCache, is_single_cache
+from emulator.network.topology import Coverage
+from emulator.network.workload import Block
+from emulator.results.served import SERVED
+from emulator.runner.fast.batch import Batch, Cooperation, Role
+from emulator.runner.fast.choices import MOST_IN_RANGE, REMEMBERED
+from emulator.runner.fast.loop import serve
+from emulator.support.blame import blaming
+from emulator.support.jit.memory import Memory
+from emulator.support.jit.records import fields_of
+from emulator.support.overlap import IN_HAND
+
+_FIELDS = fields_of(Batch).keys()
 
 
 def beyond_fast(scenario: Scenario) -> list[str]:
@@ -19,5 +36,59 @@ def beyond_fast(scenario: Scenario) -> list[str]:
     return non_ideal_link_keys(scenario) + [key for key, value in switched_on.items() if value]
 
 
-def fast_engine(network: Network, stores: list[Store]) -> CacheNetwork | SingleCache:
-    return (SingleCache if is_single_cache(network, stores) else CacheNetwork)(network, stores)
+class FastEngine:
+    """Serves requests one after another on ideal links, and updates the stores in place."""
+
+    def __init__(self, network: Network, stores: list[Store]) -> None:
+        scenario, workload = network.scenario, network.workload
+        rule = Rule(scenario.delivery)
+        self._stores = stores  # which must outlive their addresses
+        self._offers = OfferBuffer(rule, network.links)
+        batch = Batch(store_count=len(stores), control_latency=scenario.control.latency)
+        batch.uniform = not scenario.backhaul.graph and network.has_equal_links
+        batch.remembers = batch.uniform and rule.is_built_in
+        batch.weighs_delay = any(store.core.weighs_delay for store in stores)
+        batch.weighs_size = batch.weighs_delay or rule.weighs_size
+        if peers := scenario.cooperation:
+            update = PEER_UPDATES[peers.variant]
+            batch.cooperation = Cooperation(True, peers.latency, peers.capacity, update)
+        if workload.in_rounds:
+            batch.cooperation.round_cells = len(workload.cells)
+            batch.cooperation.first_cell = workload.cells[0]
+        memory = Memory(batch)
+        self._batch, self._memory = batch, memory
+        self._addresses = np.array([store.address for store in stores])
+        memory.attach(batch, "stores", self._addresses)
+        self.tallies = memory.allocate(batch, "tallies", len(stores))
+        # The choice that is not remembered comes last, with room for every helper.
+        room = min(len(stores), MOST_IN_RANGE)
+        self._roles = np.zeros(REMEMBERED * room + len(stores), np.dtype(Role))
+        choices = memory.allocate(batch, "choices", REMEMBERED + 1)
+        offsets = self._roles.itemsize * room * np.arange(len(choices))
+        choices["roles_at"] = self._roles.ctypes.data + offsets
+        self._coverage: Coverage | None = None
+        self._rows = deque(np.zeros(0, SERVED) for _ in range(IN_HAND + 1))
+
+    def serve(self, block: Block) -> np.ndarray:
+        """Serve a block, and return its `Served` rows. They last for `IN_HAND` more blocks."""
+        self._rows.rotate()
+        if len(self._rows[0]) < len(block.files):
+            self._rows[0] = np.zeros(len(block.files), SERVED)
+        self._memory.attach(self._batch, "rows", self._rows[0])
+        self._run(block, keeps_rows=True)
+        return self._rows[0][: len(block.files)]
+
+    def fast_forward(self, block: Block) -> None:
+        """Serve a block only for what it does to the caches."""
+        self._run(block, keeps_rows=False)
+
+    def _run(self, block: Block, keeps_rows: bool) -> None:
+        batch, columns = self._batch, block._asdict()
+        batch.count, batch.keeps_rows = len(block.files), keeps_rows
+        if (coverage := block.coverage) is not self._coverage:
+            self._coverage = coverage
+            columns |= coverage._asdict() | {"link_stores": self._addresses[coverage.helpers]}
+        for name in columns.keys() & _FIELDS:
+            self._memory.attach(batch, name, columns[name])
+        with blaming():
+            serve(ctypes.addressof(batch), ctypes.addressof(self._offers.request))

@@ -19,12 +19,12 @@ from emulator.caching.table import (
 from emulator.results.served import FAILED, HIT, NO_COVERAGE, PEER, Served
 from emulator.runner.fast.batch import Batch, Choice
 from emulator.runner.fast.choices import choose, role_of
-from emulator.support.jit.compiled import lean, tiered
+from emulator.support.jit.compiled import compiled, lean
 from emulator.support.jit.pointers import record_at
 from emulator.support.jit.prefetch import store_past_cache
 
 
-@tiered
+@compiled
 def serve(batch_at: int, request_at: int) -> None:
     batch, request = record_at(batch_at, Batch), record_at(request_at, DeliveryRequest)
     coming = _links_of(batch, 0) if batch.count else (0, 0)

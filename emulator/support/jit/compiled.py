@@ -12,13 +12,11 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 import xxhash
 from numba.core import event
 from numba.core.typing.templates import infer_global, make_intrinsic_template
 from numba.extending import register_jitable
 
-from emulator.support.interpreter import interpreter
 from emulator.support.notices import announce_compiling
 from emulator.support.references import digest
 
@@ -64,20 +62,6 @@ def compiled(function: F, *also_depends_on: object, nogil: bool = True) -> F:
             raise
     _warn_of_no_cache()
     return cast(F, numba.njit(**options)(function))
-
-
-def tiered(function: F) -> F:
-    """Like `compiled`, for a function that the `interpreter` can run while there is little work."""
-    machine_code = functools.cache(lambda: compiled(function))
-
-    @functools.wraps(function)
-    def run(*arguments: Any) -> Any:
-        if not interpreter.is_running:
-            return machine_code()(*arguments)
-        with np.errstate(all="ignore"):  # as in compiled code, where hashes wrap around
-            return function(*arguments)
-
-    return cast(F, run)
 
 
 class _Compiling(event.Listener):

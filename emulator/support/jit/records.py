@@ -10,7 +10,7 @@ import functools
 import inspect
 import operator
 from collections.abc import Callable, MutableSequence
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar, cast, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, cast, get_type_hints
 
 import numba
 import xxhash
@@ -30,10 +30,7 @@ from numba.extending import (
 )
 
 from emulator.support.errors import suggest
-from emulator.support.interpreter import interpreter
 from emulator.support.jit.compiled import INLINED, F, compiled, jitable
-
-T = TypeVar("T")
 
 Int32 = Annotated[int, ctypes.c_int32]
 
@@ -124,13 +121,8 @@ def record_class(name: str, fields: dict[str, Any], base: type = Record, **membe
     return _RecordType(name, (base,), {"__annotations__": fields, **members})
 
 
-def entry_point(function: Callable[..., T]) -> Callable[..., T]:
-    """Return a function compiled for its annotations, or as it is while the `interpreter` runs."""
-    return function if interpreter.is_running else _compiled_for(function)
-
-
 @functools.cache
-def _compiled_for(function: F, *kinds: Any) -> F:
+def entry_point(function: F, *kinds: Any) -> F:
     """Compile a function for its annotations, or for `kinds`. Calls skip Numba's type check."""
     if not kinds:
         kinds = tuple(kind for name, kind in get_type_hints(function).items() if name != "return")
@@ -156,12 +148,10 @@ def method(body: F) -> F:
             bound = signature.bind(self, *arguments, **keywords)
             bound.apply_defaults()
             arguments = bound.args[1:]
-        if interpreter.is_running:
-            return body(self, *arguments)
         try:
             entry = entries[type(self)]
         except KeyError:
-            entry = entries[type(self)] = _compiled_for(body, _implementer(type(self)), *kinds)
+            entry = entries[type(self)] = entry_point(body, _implementer(type(self)), *kinds)
         return entry(self, *arguments)
 
     @lower_builtin((Reference, body), Reference, types.VarArg(types.Any))

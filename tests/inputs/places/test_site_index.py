@@ -7,7 +7,7 @@ from emulator.inputs.places.site_index import SiteIndex
 
 @pytest.mark.parametrize("count", [1, 10, 60])
 @pytest.mark.parametrize("spread", [0, 30])
-def test_few_sites_and_many_give_what_all_distances_do(count, spread):
+def test_the_index_gives_what_all_distances_do(count, spread):
     random = np.random.default_rng(count)
     sites, points = random.uniform(0, 200, (count, 2)), random.uniform(0, 200, (300, 2))
     radii, distances = 20 + spread * random.random(count), cdist(points, sites)
