@@ -14,6 +14,7 @@ from emulator.inputs.plugins.parameters import refuse_unknown
 from emulator.inputs.scenario.schema.agents import AgentsConfig
 from emulator.support.errors import InputError
 from emulator.support.references import file_of, is_users, mentions
+from emulator.support.warnings import Alert, caution
 
 
 class Classes(NamedTuple):
@@ -44,14 +45,16 @@ def load_classes(settings: AgentsConfig) -> Classes:
     return classes
 
 
-def agent_warnings(settings: AgentsConfig) -> Iterator[str]:
+def agent_warnings(settings: AgentsConfig) -> Iterator[Alert]:
     """Warn of parameters and handlers that seem to be of no use."""
     classes = load_classes(settings)
     for name in _unread_params(settings, classes):
-        yield f"agents.params.{name}: no agent's code names this parameter. Check it."
+        yield caution(f"agents.params.{name}: no agent's code names this parameter. Check it.")
     for kind in classes.own:
         for name in idle_handlers(kind):
-            yield f"agents: {kind.__name__}.{name} handles no kind of message. Check its name."
+            yield caution(
+                f"agents: {kind.__name__}.{name} handles no kind of message. Check its name."
+            )
 
 
 def _unread_params(settings: AgentsConfig, classes: Classes) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from emulator.inputs.scenario.load import Source
 from emulator.results.folder import Result
 from emulator.support.bundled import bundled
 from emulator.support.notebook import shows_progress
-from emulator.support.warnings import log_warnings
+from emulator.support.warnings import Alert, caution, log_warnings
 
 Run = Result | str | Path
 
@@ -35,7 +35,7 @@ def debug(
 
 def warm_up(
     source: Source | Result, overrides: Overrides, progress: runner.Progress
-) -> tuple[runner.Warmed, list[str]]:
+) -> tuple[runner.Warmed, list[Alert]]:
     """Return the warmed caches, and the warnings to give before the first step."""
     if isinstance(source, str | Path) and Path(source).is_dir():
         is_bundled = isinstance(source, str) and source in bundled("scenarios")
@@ -45,7 +45,7 @@ def warm_up(
     warmed = runner.warm_up(scenario, progress)
     warnings = list(warmed.network.warnings)
     if isinstance(source, Result) and (reason := correction(source)):
-        warnings.append(f"What you step through may differ from what is stored: {reason}.")
+        warnings.append(caution(f"What you step through may differ from what is stored: {reason}."))
     return warmed, warnings
 
 

@@ -27,6 +27,7 @@ from emulator.network.topology.build import is_boxed
 from emulator.network.topology.users import mean_density, place_users
 from emulator.support.bundled import bundled
 from emulator.support.errors import InputError, suggest
+from emulator.support.warnings import summarised
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,9 +56,9 @@ def inspect(file: "str | Path | pd.DataFrame", overrides: Overrides = None) -> d
         scenario = load(None, settings | {"topology.sites": name})
         sites = read_sites(scenario.topology)
         facts = sites.facts | _coverage_facts(sites, scenario)
-        return {"kind": "sites", **facts, "warnings": sites.warnings}
+        return {"kind": "sites", **facts, **summarised(sites.warnings)}
     trace = open_trace(load(None, settings | {"workload.path": name}))
-    return {"kind": "trace", **trace.facts, "warnings": trace.warnings}
+    return {"kind": "trace", **trace.facts, **summarised(trace.warnings)}
 
 
 def _are_trajectories(name: str, settings: dict[str, Any]) -> bool:
@@ -101,7 +102,7 @@ def _trajectory_facts(scenario: Scenario) -> dict[str, Any]:
             "mean": round(float(np.average(speeds, weights=lasts)), 2),
             "max": round(float(speeds.max()), 2),
         },
-        "warnings": file.warnings,
+        **summarised(file.warnings),
     }
 
 

@@ -19,7 +19,7 @@ from emulator.inputs.scenario import Scenario, load
 from emulator.inputs.scenario.load import Source
 from emulator.network.build import Network, build_network
 from emulator.support.errors import InputError
-from emulator.support.warnings import log_warnings
+from emulator.support.warnings import log_warnings, warnings_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,7 +70,7 @@ def optimize(
     optimized = optimize_quietly(
         scenario if isinstance(scenario, Scenario) else load(scenario), out, force
     )
-    log_warnings(optimized.summary["warnings"])
+    log_warnings(warnings_in(optimized.summary))
     return optimized
 
 

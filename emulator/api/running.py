@@ -8,7 +8,7 @@ from emulator.inputs.scenario import Overrides, Scenario, load
 from emulator.inputs.scenario.load import Source
 from emulator.results.folder import REPORT, Result
 from emulator.support.notebook import shows_progress
-from emulator.support.warnings import log_warnings
+from emulator.support.warnings import log_warnings, warnings_in
 
 
 def load_scenario(name_or_path: Source = None, overrides: Overrides = None) -> Scenario:
@@ -41,7 +41,7 @@ def run(
     if not isinstance(scenario, Scenario):
         scenario = load(scenario)
     result = run_quietly(scenario, engine, events, out, force, progress)
-    log_warnings(result.summary["warnings"])
+    log_warnings(warnings_in(result.summary))
     return result
 
 

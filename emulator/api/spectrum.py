@@ -26,7 +26,7 @@ from emulator.network.radio.mimo import (
 from emulator.results.statistics import batch_half_width
 from emulator.runner.fast import FastEngine
 from emulator.support.errors import InputError
-from emulator.support.warnings import log_warnings
+from emulator.support.warnings import log_warnings, summarised, warnings_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +61,7 @@ def spectrum(scenario: Source = None) -> Spectrum:
     "cellcache".
     """
     result = spectrum_quietly(scenario if isinstance(scenario, Scenario) else load(scenario))
-    log_warnings(result.summary["warnings"])
+    log_warnings(warnings_in(result.summary))
     return result
 
 
@@ -92,10 +92,12 @@ def spectrum_quietly(
         _serve(mimo, fading.draw(len(rows)), rows)
 
     summary = {"seed": scenario.seed, "stations": len(sites), **_metrics(mimo, draws, len(rounds))}
-    summary["warnings"] = [
-        *sites.warnings,
-        *qos_warnings(mimo, summary["infeasible_ratio"], "draws"),
-    ]
+    summary |= summarised(
+        [
+            *sites.warnings,
+            *qos_warnings(mimo, summary["infeasible_ratio"], "draws"),
+        ]
+    )
     return Spectrum(summary, draws)
 
 

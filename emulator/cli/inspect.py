@@ -7,7 +7,7 @@ from typer import Argument
 
 from emulator.cli.options import Json, Settings
 from emulator.cli.terminal import print_json, print_rows, warn
-from emulator.support.warnings import worst_first
+from emulator.support.warnings import warnings_in
 
 Rows = Iterator[tuple[str, str]]
 
@@ -23,7 +23,7 @@ def command(
     from emulator.api.inspection import inspect
 
     facts = inspect(file, settings)
-    for warning in worst_first(facts["warnings"]):
+    for warning in warnings_in(facts):
         warn(warning)
     if as_json:
         print_json(facts)

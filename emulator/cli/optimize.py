@@ -8,7 +8,7 @@ from typer import Option
 from emulator.cli.options import Force, Json, ScenarioName, Settings
 from emulator.cli.terminal import print_json, print_rows, progress_bar, warn
 from emulator.support.readable import percent, seconds
-from emulator.support.warnings import worst_first
+from emulator.support.warnings import warnings_in
 
 
 def command(
@@ -32,7 +32,7 @@ def command(
         print_json(summary)
     else:
         print_rows(_rows(summary) + ([("placement", str(out))] if out else []), _title(summary))
-    for warning in worst_first(summary["warnings"]):
+    for warning in warnings_in(summary):
         warn(warning)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from emulator.cli.options import Json, ScenarioName, Settings
 from emulator.cli.terminal import print_json, print_rows, progress_bar, warn
 from emulator.support.readable import decibels, percent
+from emulator.support.warnings import warnings_in
 
 
 def command(scenario: ScenarioName, settings: Settings = None, as_json: Json = False) -> None:
@@ -19,7 +20,7 @@ def command(scenario: ScenarioName, settings: Settings = None, as_json: Json = F
     else:
         stations = f"{summary['stations']:,} station{'s' * (summary['stations'] != 1)}"
         print_rows(_rows(summary), f"{summary['draws']:,} channel draws, {stations} at full load")
-    for warning in summary["warnings"]:
+    for warning in warnings_in(summary):
         warn(warning)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from emulator.cli.terminal import print_rows, progress_bar, warn
+from emulator.support.warnings import caution
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,14 +60,14 @@ def resumable() -> Iterator["Progress"]:
         with progress_bar() as progress:
             yield progress
     except KeyboardInterrupt:
-        warn("Stopped. The finished runs are saved: run the same command to go on.")
+        warn(caution("Stopped. The finished runs are saved: run the same command to go on."))
         raise
 
 
 def exit_if_failed(failures: list[str]) -> None:
     """List the failures after the first, which has been logged."""
     for failure in failures[1:_MOST_ROWS]:
-        warn(f"Also failed: {failure}")
+        warn(caution(f"Also failed: {failure}"))
     if failures:
         raise typer.Exit(SOME_RUNS_FAILED)
 

@@ -12,7 +12,7 @@ from typer import Context
 
 from emulator.support.errors import printable
 from emulator.support.text_table import table_lines
-from emulator.support.warnings import Note, label_of
+from emulator.support.warnings import Alert
 
 _json_outputs: list[TextIO] = []  # the real standard output, while a command has --json
 
@@ -31,14 +31,13 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False), file=output)
 
 
-def warn(message: str) -> None:
-    print(f"{label_of(message)}: {printable(message)}", file=sys.stderr)
+def warn(warning: Alert) -> None:
+    print(f"{warning.label}: {printable(warning.text)}", file=sys.stderr)
 
 
 class WarningHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        is_note = isinstance(record.args, tuple) and any(isinstance(a, Note) for a in record.args)
-        warn(Note(record.getMessage()) if is_note else record.getMessage())
+        warn(Alert(record.getMessage(), getattr(record, "alert_level", "caution")))
 
 
 def print_rows(rows: Iterable[tuple[str, str]], title: str = "") -> None:

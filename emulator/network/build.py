@@ -19,6 +19,7 @@ from emulator.network.topology.backhaul import CLOUD, Uplink, build_routes
 from emulator.network.warnings import scenario_warnings
 from emulator.network.workload import Catalog, Workload
 from emulator.support.errors import InputError, suggest
+from emulator.support.warnings import Alert
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Network:
     routes: list[list[Uplink]]
     workload: Workload
     links: "ctypes.Array[LinkParameters]"  # one for each helper
-    warnings: list[str]
+    warnings: list[Alert]
 
     @property
     def helpers(self) -> list[str]:
@@ -58,7 +59,7 @@ class Network:
     def cache_of(self, helper: int) -> CacheConfig:
         return self.scenario.cache_of(self.helpers[helper], self.topology.radios.tiers[helper])
 
-    def warn(self, warning: str) -> None:
+    def warn(self, warning: Alert) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
 

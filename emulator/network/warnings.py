@@ -10,6 +10,7 @@ from emulator.network.radio.sinr import LTE_LEAST_SINR
 from emulator.network.topology import Topology
 from emulator.network.workload import Workload
 from emulator.support.readable import percent, seconds, size
+from emulator.support.warnings import Alert, caution
 
 _MODEL_KEYS = (
     "frequency", "power", "height", "user_height", "noise_figure", "line_of_sight", "shadowing",
@@ -17,11 +18,11 @@ _MODEL_KEYS = (
 _WEAK_SHARE = 0.05
 
 
-def scenario_warnings(scenario: Scenario, workload: Workload) -> Iterator[str]:
+def scenario_warnings(scenario: Scenario, workload: Workload) -> Iterator[Alert]:
     yield from _length_warnings(scenario, workload)
     yield from _radio_warnings(scenario, workload.topology)
     if scenario.backhaul.graph and scenario.backhaul.latency != Backhaul().latency:
-        yield "backhaul.latency is not used: backhaul.graph gives each link's latency."
+        yield caution("backhaul.latency is not used: backhaul.graph gives each link's latency.")
     in_files = [
         table
         for table, cache in scenario.caches.items()
@@ -30,45 +31,45 @@ def scenario_warnings(scenario: Scenario, workload: Workload) -> Iterator[str]:
     if in_files and not workload.catalog.sizes_known:
         smallest, largest = workload.catalog.size_range
         if smallest < largest:
-            yield (
+            yield caution(
                 f"{in_files[0]}.capacity counts files, but the trace's files range from "
                 f"{size(smallest)} to {size(largest)}, and each takes one place. To count bytes, "
                 'set it to a size such as "100 MB".'
             )
 
 
-def _length_warnings(scenario: Scenario, workload: Workload) -> Iterator[str]:
+def _length_warnings(scenario: Scenario, workload: Workload) -> Iterator[Alert]:
     settings, trace = scenario.workload, workload.trace
     used_up = trace and workload.warmup + workload.requests == trace.requests
     source = "trace" if used_up else "trajectories"
     if (settings.requests or 0) > workload.requests:
-        yield (
+        yield caution(
             f"workload.requests is {settings.requests:,}, but only {workload.requests:,} remain "
             f"of the {source}."
         )
     end = workload.topology.mobility.end if workload.topology.mobility else np.inf
     remaining = workload.duration if used_up else end
     if 0.99 * (settings.duration or 0) > remaining:
-        yield (
+        yield caution(
             f"workload.duration is {seconds(settings.duration)}, but only "
             f"{seconds(remaining)} remain of the {source}."
         )
     if trace and not (used_up or settings.requests or settings.duration):
-        yield (
+        yield caution(
             f"The trajectories end after {seconds(end)}, so only the trace's first "
             f"{workload.requests:,} requests after the warm-up are measured."
         )
 
 
-def _radio_warnings(scenario: Scenario, topology: Topology) -> Iterator[str]:
+def _radio_warnings(scenario: Scenario, topology: Topology) -> Iterator[Alert]:
     listed = [f"topology.columns.{key}" for key in _MODEL_KEYS if key in topology.sites.settings]
     if (keys := scenario.radio_keys(*_MODEL_KEYS) + listed) and not topology.radios.has_model:
-        yield f'{keys[0]} is not used without a model. Set radio.model = "umi" or "uma".'
+        yield caution(f'{keys[0]} is not used without a model. Set radio.model = "umi" or "uma".')
     if topology.radio_map.is_plain or scenario.harq or not len(signals := topology.sample.signals):
         return
     least = LTE_LEAST_SINR / (1 + LTE_LEAST_SINR * (scenario.radio.interference == "full"))
     if (weak := float((signals < least).mean())) > _WEAK_SHARE:
-        yield (
+        yield caution(
             f"{percent(weak)} of the users' links are below -10 dB, and Shannon's formula lets a "
             'helper send on them, very slowly. radio.efficiency = "lte" puts them out of reach.'
         )

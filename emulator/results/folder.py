@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from emulator.support.checksum import checksum
 from emulator.support.errors import InputError
 from emulator.support.notebook import html_rows
-from emulator.support.warnings import label_of, warnings_in
+from emulator.support.warnings import warnings_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,7 +75,7 @@ class Result:
     def _repr_html_(self) -> str:
         from emulator.results.headline import rows_of, title
 
-        warnings = [(label_of(warning), warning) for warning in warnings_in(self.summary)]
+        warnings = [(warning.label, warning.text) for warning in warnings_in(self.summary)]
         return html_rows(title(self.summary), [*rows_of(self.scenario, self.summary), *warnings])
 
     def _has(self, table: str) -> bool:

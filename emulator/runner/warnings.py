@@ -15,7 +15,7 @@ from emulator.network.radio.mimo import qos_warnings
 from emulator.results.loads import Loads, busiest_stretch
 from emulator.runner.warmup import Warmed
 from emulator.support.readable import percent, seconds
-from emulator.support.warnings import Severe
+from emulator.support.warnings import Alert, caution, severe
 
 _FULL = 0.9  # files of different sizes never fill a cache to the byte
 _MOSTLY_EMPTY = 0.5
@@ -35,24 +35,24 @@ class Observed(NamedTuple):
     timeline: pa.Table
 
 
-def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterator[str]:
+def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterator[Alert]:
     scenario, control = warmed.network.scenario, warmed.network.scenario.control
     if scenario.agents.station and summary["completed"] and not observed.tallies["heard"].any():
-        yield Severe(
+        yield severe(
             "No policy ran. If your station has an on_done, let it call super().on_done(done)."
         )
     if overload := summary["overload"]:
-        yield Severe(_overload(overload, scenario, summary))
+        yield severe(_overload(overload, scenario, summary))
     yield from _impossible_load(warmed.network, summary, observed)
     if observed.early_hits > _EARLY_HITS * summary["requests"]:
         share = percent(min(observed.early_hits / summary["requests"], 1))
-        yield (
+        yield caution(
             f"The requests overlap: {share} are hits on a file that an earlier request was still "
             "fetching, which the agents may count as misses. Use --engine agents or, if the "
             "timestamps are coarse, set trace.spread."
         )
     if control.timeout is not None and control.timeout < 2 * control.latency:
-        yield Severe(
+        yield severe(
             f"control.timeout is {seconds(control.timeout)}, below the round trip of "
             f"{seconds(2 * control.latency)}, so a UE gives up before an answer can come. Raise it."
         )
@@ -62,13 +62,13 @@ def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterat
     if failed := summary["failed"]:
         reasons = "; ".join(f"{count:,}: {reason}" for reason, count in summary["failures"].items())
         which = "1 request failed and is" if failed == 1 else f"{failed:,} requests failed and are"
-        yield f"{which} not in the delays ({reasons})."
+        yield caution(f"{which} not in the delays ({reasons}).")
     if not (overload and overload["stopped"]):
         yield from _too_late(scenario, summary["duration_s"])
     yield from _unfilled_caches(warmed, observed)
 
 
-def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[str]:
+def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[Alert]:
     """Warn of caches that their policy left mostly empty, or else of those that began too empty."""
     empty, filling, rooms = [], 0, dict[tuple[int, int], int]()
     for helper, store in enumerate(warmed.stores):
@@ -89,7 +89,7 @@ def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[str]:
     if empty:
         or_q = " or cache.q" * any(store.policy.reads_q for store in warmed.stores)
         never_admitted = not any(empty) and ":" in warmed.network.scenario.cache.policy
-        yield (
+        yield caution(
             f"{len(empty)} of {len(warmed.stores)} caches were still mostly empty at the end, with "
             f"{sum(empty):,} files among them, because the policy admits few. Set "
             f'cache.when_room = "admit", or raise workload.warmup{or_q}.'
@@ -97,7 +97,7 @@ def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[str]:
             * never_admitted
         )
     elif filling:
-        yield (
+        yield caution(
             f"{filling} of {len(warmed.stores)} caches were still filling when the measurement "
             "began. For the steady state, raise workload.warmup."
         )
@@ -127,7 +127,7 @@ def _overload(overload: dict[str, Any], scenario: Scenario, summary: Summary) ->
     )
 
 
-def _too_late(scenario: Scenario, end: float) -> Iterator[str]:
+def _too_late(scenario: Scenario, end: float) -> Iterator[Alert]:
     workload = scenario.workload
     timed: dict[str, list[Any]] = {
         "faults": scenario.faults,
@@ -139,13 +139,13 @@ def _too_late(scenario: Scenario, end: float) -> Iterator[str]:
         if late := [number for number, entry in enumerate(entries) if entry.at > end]:
             more = f", and neither do {len(late) - 1} more" * (len(late) > 1)
             longer = "" if workload.kind == "trace" else ", or set a longer workload.duration"
-            yield (
+            yield caution(
                 f"{key}.{late[0]}.at is {seconds(entries[late[0]].at)}, after the run's end at "
                 f"{seconds(end)}, so it has no effect{more}. Make it earlier{longer}."
             )
 
 
-def _impossible_load(network: Network, summary: Summary, observed: Observed) -> Iterator[str]:
+def _impossible_load(network: Network, summary: Summary, observed: Observed) -> Iterator[Alert]:
     """Warn of links that carried more than they could, because their transfers never wait."""
     parts, window = max(summary["requests"] // _STRETCH, 1), summary["window_s"]
     if observed.loads:
@@ -162,7 +162,7 @@ def _impossible_load(network: Network, summary: Summary, observed: Observed) -> 
     for table, kinds in ("radio", {"radio"}), ("backhaul", {"backhaul", "peer"}):
         unshared = [link for link in loads if link.partition(":")[0] in kinds - shared]
         if unshared and loads[link := max(unshared, key=loads.__getitem__)] > 1.005:
-            yield Severe(
+            yield severe(
                 f"{link} was up to {loads[link]:,.0%} busy, but without sharing no transfer waits, "
                 f'so the delays are too low. Set {table}.sharing = "fair"{engine}, or lower the '
                 "load."

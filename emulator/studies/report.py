@@ -12,7 +12,7 @@ from emulator.studies.execution import Finished
 from emulator.studies.labels import METRICS
 from emulator.studies.study import Study
 from emulator.studies.tables import as_text, failures, headline, readable, warnings
-from emulator.support.warnings import Severe
+from emulator.support.warnings import severe
 from emulator.views import page
 from emulator.views.charts.to_plotly import ASSETS, card, library
 from emulator.views.paths import FileNames
@@ -31,7 +31,7 @@ def write_sweep_page(
     )
     tables = [run.table for run, _ in finished if not run.replication]
     file_names = FileNames([tables, [point.labels for point in study.points]])
-    problems = [Severe(f"Failed: {line}") for line in failures(finished)[:_MOST_WARNINGS]]
+    problems = [severe(f"Failed: {line}") for line in failures(finished)[:_MOST_WARNINGS]]
     own = [
         card(plot.title or ", ".join(METRICS[name] for name in plot.y), chart)
         for plot in by_quantity(study.plots)

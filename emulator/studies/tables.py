@@ -16,7 +16,7 @@ from emulator.studies.execution import Finished
 from emulator.studies.study import CASE, Study
 from emulator.support.readable import seconds
 from emulator.support.spreadsheet import escape
-from emulator.support.warnings import prefixed, warnings_in, worst_first
+from emulator.support.warnings import Alert, warnings_in, worst_first
 
 LOW, HIGH = "_ci95_low", "_ci95_high"
 _HEADLINE = ("delay_mean_s", "delay_p99_s", "hit_ratio", "jt_opportunity_ratio", "sum_se")
@@ -142,18 +142,18 @@ def failures(finished: Finished) -> list[str]:
     ]
 
 
-def warnings(finished: Finished) -> list[str]:
+def warnings(finished: Finished) -> list[Alert]:
     """Return one example of each kind of warning, with the number of runs that gave it."""
     counts: Counter[str] = Counter()
-    examples: dict[str, str] = {}
+    examples: dict[str, Alert] = {}
     for run, done in finished:
         for warning in warnings_in(done) if "warnings" in done else ():
-            words = re.sub(r"^.*?[\\/].*?: ", "", warning)  # without the path in front
+            words = re.sub(r"^.*?[\\/].*?: ", "", warning.text)  # without the path in front
             kind = "".join(c for c in words if c.isalpha())[:30]
             counts[kind] += 1
-            examples.setdefault(kind, prefixed(f"at {run.point}: ", warning))
+            examples.setdefault(kind, warning.prefixed(f"at {run.point}: "))
     return worst_first(
-        prefixed(f"{counts[kind]:,} of {len(finished):,} runs, such as ", example)
+        example.prefixed(f"{counts[kind]:,} of {len(finished):,} runs, such as ")
         for kind, example in examples.items()
     )
 

@@ -16,7 +16,7 @@ from markupsafe import Markup, escape
 
 from emulator.support.errors import printable
 from emulator.support.readable import counted
-from emulator.support.warnings import level_of, worst_first
+from emulator.support.warnings import Alert, worst_first
 
 _VOID = {"br", "img", "input", "link", "meta"}
 _ASSETS = Path(__file__).parent / "assets"
@@ -84,9 +84,9 @@ def table(columns: Sequence[object], rows: Iterable[Sequence[object]], words: in
     return tag("div", tag("table", tag("thead", line("th", columns)), body), class_="scroll")
 
 
-def warnings(found: Iterable[str], reword: Callable[[str], str]) -> Markup:
+def warnings(found: Iterable[Alert], reword: Callable[[str], str]) -> Markup:
     """Return what casts doubt on a result, worst first, and under it the routine notes, folded."""
-    shown = [(level_of(warning), reword(warning)) for warning in worst_first(found)]
+    shown = [(warning.level, reword(warning.text)) for warning in worst_first(found)]
     banners = (
         tag("p", text, class_=f"warning {level}") for level, text in shown if level != "note"
     )

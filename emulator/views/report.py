@@ -7,7 +7,7 @@ from pathlib import Path
 from markupsafe import Markup
 
 from emulator.results.folder import Result
-from emulator.support.warnings import prefixed, warnings_in
+from emulator.support.warnings import warnings_in
 from emulator.views import metrics, page, player
 from emulator.views.charts import to_plotly
 from emulator.views.excerpt import Excerpt, excerpt
@@ -71,7 +71,7 @@ def _featured(lists: tuple[Slowest, Slowest], request: int | None) -> list[int]:
 def _top(title: str, runs: Sequence[Run], sections: list[str], file_names: FileNames) -> Markup:
     links = tag("nav", *(tag("a", name, href=f"#{page.anchor(name)}") for name in sections))
     found = (
-        prefixed(f"{run.name}: " * (len(runs) > 1), warning)
+        warning.prefixed(f"{run.name}: " * (len(runs) > 1))
         for run in runs
         for warning in warnings_in(run.summary)
     )

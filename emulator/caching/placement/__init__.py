@@ -6,6 +6,7 @@ The optimisers are imported only when a scenario names one, so that other runs s
 from emulator.caching.placement.placement import EMPTY, WHOLE, Placement
 from emulator.caching.placement.policies import OFFLINE_POLICIES, policies_of
 from emulator.network.build import Network
+from emulator.support.warnings import caution
 
 __all__ = ["OFFLINE_POLICIES", "WHOLE", "Placement", "check_placement", "fixed_placement"]
 
@@ -40,4 +41,6 @@ def warn_of_unread_placement(network: Network) -> None:
     """Add a warning if a placement file is named, but no helper has the policy that reads it."""
     named = [table for table, cache in network.scenario.caches.items() if cache.placement]
     if named and "static" not in policies_of(network):
-        network.warn(f"{named[0]}.placement is not used. To use it, set {named[0]}.policy = static")
+        network.warn(
+            caution(f"{named[0]}.placement is not used. To use it, set {named[0]}.policy = static")
+        )

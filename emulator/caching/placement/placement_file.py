@@ -15,6 +15,7 @@ from emulator.network.build import Network
 from emulator.support.errors import InputError, suggest
 from emulator.support.output import check_file, new_file
 from emulator.support.spreadsheet import escape, unescape
+from emulator.support.warnings import caution
 
 _COLUMNS = {"helper": ("site", "station"), "file": ("file_id",), "packets": ("packet",)}
 _OTHER_FORMATS = {".gz", ".json", ".parquet", ".toml", ".tsv", ".xls", ".xlsx", ".zip", ".zst"}
@@ -101,7 +102,9 @@ def _files(network: Network, table: Table) -> np.ndarray:
             f"Use the trace's own ids, such as {catalog.name(0)!r}"
         )
     # A placement that was made from one day's trace is commonly tried on the next day's.
-    network.warn(f"{problem} in the trace. Such rows are left out ({len(unknown):,} in all).")
+    network.warn(
+        caution(f"{problem} in the trace. Such rows are left out ({len(unknown):,} in all).")
+    )
     return files
 
 
@@ -156,6 +159,8 @@ def _check_load(network: Network, placement: Placement, path: str) -> None:
         overfilled.append(network.helpers[helper])
     if overfilled:
         network.warn(
-            f"{path} overfills {len(overfilled)} cache(s), the first being {overfilled[0]!r}, "
-            "each by less than one file. It is used as it is.",
+            caution(
+                f"{path} overfills {len(overfilled)} cache(s), the first being {overfilled[0]!r}, "
+                "each by less than one file. It is used as it is."
+            )
         )

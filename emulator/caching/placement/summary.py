@@ -21,6 +21,7 @@ from emulator.caching.placement.problem import Problem
 from emulator.caching.placement.room import capacity_of
 from emulator.network.build import Network
 from emulator.network.radio.idle_delay import NOBODY
+from emulator.support.warnings import summarised
 
 
 def offline_policies(network: Network) -> list[str]:
@@ -68,7 +69,7 @@ def summarise(problem: Problem, placement: Placement) -> dict[str, Any]:
         summary["drawn_users_delay_s"] = control_delay(drawn, placement) + expected_delay(
             drawn, placement
         )
-    return summary | {"exact": not inexact, "caveats": inexact, "warnings": network.warnings}
+    return summary | {"exact": not inexact, "caveats": inexact, **summarised(network.warnings)}
 
 
 def _policies(problem: Problem) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from emulator.inputs.tables.compression import first_bytes, is_workbook
 from emulator.inputs.tables.text import marked_encoding
 from emulator.inputs.tables.values import Numbers, is_number
 from emulator.support.errors import InputError
-from emulator.support.warnings import Note
+from emulator.support.warnings import Alert, caution, note
 
 _LIGHT_IN_FIBRE = 2e8  # metres a second
 
@@ -71,7 +71,7 @@ def read_graph(path: Path, link_latency: float | None = None) -> nx.Graph:
     if parallel:
         outcome = "their capacities are added up" if is_graphml else "it counts once"
         warnings.append(
-            Note(
+            note(
                 f"{parallel[0]}: this link runs beside an earlier one ({len(parallel):,} in all), "
                 f"and {outcome}. To choose otherwise, keep one link with the capacity that you mean"
             )
@@ -82,7 +82,7 @@ def read_graph(path: Path, link_latency: float | None = None) -> nx.Graph:
 
 def _latencies(
     path: Path, links: list[_Link], usual: float | None
-) -> tuple[list[float], list[str]]:
+) -> tuple[list[float], list[Alert]]:
     """Return each link's latency: as written, or by its length, or the usual one. Also warnings."""
     unwritten = [link for link in links if not link.quantities.get("latency")]
     unknown = [link for link in unwritten if link.metres is None]
@@ -93,10 +93,12 @@ def _latencies(
                 f"{unknown[0].place}: the latency is missing. Fill it in, if only as '0 ms', or "
                 "set backhaul.link_latency"
             )
-        warnings.append(f"{path}: no link has a latency, so each is 0. Set backhaul.link_latency")
+        warnings.append(
+            caution(f"{path}: no link has a latency, so each is 0. Set backhaul.link_latency")
+        )
     if by_length := len(unwritten) - len(unknown):
         warnings.append(
-            Note(f"{path}: {by_length:,} link(s) have no latency, and take that of straight fibre")
+            note(f"{path}: {by_length:,} link(s) have no latency, and take that of straight fibre")
         )
 
     def latency(link: _Link) -> float:

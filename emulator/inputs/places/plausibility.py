@@ -10,6 +10,7 @@ from emulator.inputs.places.site_index import SiteIndex
 from emulator.inputs.places.tracks import Tracks
 from emulator.inputs.tables import Table
 from emulator.support.errors import InputError
+from emulator.support.warnings import Alert, caution
 
 # Open sea and ice, as (west, south, east, north), where populous places land when longitude and
 # latitude are swapped. Without a map, other swaps cannot be told from the list alone.
@@ -29,7 +30,7 @@ _EMPTY_PLACES = np.array(
 
 def doubts_about_degrees(
     table: Table, degrees: np.ndarray, to_metres: LocalProjection
-) -> list[str]:
+) -> list[Alert]:
     """Return warnings about a list of longitudes and latitudes."""
     path, doubts = table.source.path, []
     centre = np.array([to_metres.lon, to_metres.lat])
@@ -54,7 +55,7 @@ def doubts_about_degrees(
             f"a flat map stretches distances by {stretch(distances.max()):.0%}. Choose one region "
             "with topology.area or topology.near"
         )
-    return doubts
+    return list(map(caution, doubts))
 
 
 def look_like_degrees(xy: np.ndarray) -> bool:

@@ -16,7 +16,7 @@ from emulator.inputs.tables.header import TOTAL
 from emulator.inputs.tables.table import table_parts
 from emulator.inputs.tables.values import is_text, matches
 from emulator.support.errors import InputError
-from emulator.support.warnings import Note
+from emulator.support.warnings import note
 
 NAME_SPELLINGS = {
     "id": (
@@ -109,7 +109,7 @@ class PointList:
                 if all(names) and len(set(names)) == len(names):
                     return names
                 self.source.warnings.append(
-                    Note(
+                    note(
                         f"{self.path}: {table.columns[column].title!r} has blank or repeated "
                         f"names, so the rows are named {prefix}1, {prefix}2 and so on"
                     )
@@ -134,7 +134,7 @@ class PointList:
             marked = [row for row, name in enumerate(names) if name.startswith("#")]
             if 0 < len(marked) < len(names):
                 self.source.warnings.append(
-                    Note(
+                    note(
                         f"{part.place(marked[0])}: {names[marked[0]]!r} was read as a name. To "
                         "make the line a comment, put a space after the #"
                     )

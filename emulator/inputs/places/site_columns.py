@@ -13,7 +13,7 @@ from emulator.inputs.tables import Column, Source, Table
 from emulator.inputs.tables.columns import plain, split_unit
 from emulator.inputs.tables.values import is_number
 from emulator.support.errors import InputError
-from emulator.support.warnings import Note
+from emulator.support.warnings import Alert, note
 
 # Titles by which to tell that a list has such a column. It is read only if the scenario names it.
 _USUAL_TITLES = {
@@ -40,7 +40,7 @@ def site_settings(table: Table) -> dict[str, list[Any]]:
     }
 
 
-def unused_columns(source: Source, used: dict[str, Column], named: set[str]) -> list[str]:
+def unused_columns(source: Source, used: dict[str, Column], named: set[str]) -> list[Alert]:
     """Warn of the columns that look like these, and that the scenario says nothing about."""
     taken = {column.position for column in used.values()}
     found = {
@@ -54,7 +54,7 @@ def unused_columns(source: Source, used: dict[str, Column], named: set[str]) -> 
     titles = ", ".join(map(repr, found.values()))
     keys = ", ".join(f'topology.columns.{key} = "{title}"' for key, title in found.items())
     return [
-        Note(
+        note(
             f"{source.path}: the column(s) {titles} are not used. To use them, set {keys}; to "
             "leave one out without this note, set its key to false"
         )
@@ -77,7 +77,7 @@ def _quantities(table: Table, key: str) -> list[float | None]:
             texts[row] = f"{number!r} {unit or usual_unit}"
     if bare and key == "power" and not unit:
         table.source.warnings.append(
-            Note(
+            note(
                 f"{table.source.path}: {title!r} names no unit, and was read as dBm. To say so, or "
                 f"if it is watts, title it '{title} (dBm)' or '{title} (W)'"
             )

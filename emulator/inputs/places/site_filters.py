@@ -14,6 +14,7 @@ from emulator.inputs.tables import Table
 from emulator.inputs.tables.positions import DEGREES, out_of_range, range_complaint
 from emulator.inputs.tables.values import as_text, flags
 from emulator.support.errors import InputError
+from emulator.support.warnings import caution
 
 _FAR = 50_000.0  # metres
 
@@ -78,14 +79,16 @@ def near_rows(settings: TopologyConfig, points: PointList, positions: np.ndarray
         problem = f"topology.near: the nearest site of {points.path} is {gap / 1e3:,.0f} km away"
         if abs(near[0]) <= 90 and _distances(positions, near[::-1], points.geographic).min() < _FAR:
             raise InputError(f"{problem}, so the coordinates look swapped. Give [lon, lat]")
-        points.source.warnings.append(problem)
+        points.source.warnings.append(caution(problem))
     rows = np.argsort(distances, kind="stable")[: settings.nearest]
     rows = rows[distances[rows] <= (settings.within or np.inf)]
     if not len(rows):
         raise InputError(f"topology.within: the nearest site is {gap:,.0f} m away. Raise it")
     if len(positions) < (settings.nearest or 0):
         points.source.warnings.append(
-            f"topology.nearest: {points.path} has only {len(positions):,} sites to choose from"
+            caution(
+                f"topology.nearest: {points.path} has only {len(positions):,} sites to choose from"
+            )
         )
     return np.sort(rows)
 

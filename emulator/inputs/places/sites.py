@@ -16,7 +16,7 @@ from emulator.inputs.tables.positions import DEGREES, METRES
 from emulator.inputs.tables.table import join
 from emulator.support.bundled import bundled, locate
 from emulator.support.errors import InputError
-from emulator.support.warnings import Note
+from emulator.support.warnings import note
 
 MAX_CELLS = 10_000_000  # rows that pass the filters, before they are merged and chosen from
 _NARROW_DOWN = "Choose fewer with topology.area, topology.operator or topology.near"
@@ -106,7 +106,7 @@ def _merged(settings: TopologyConfig, points: PointList, table: Table) -> tuple[
         if repeats and settings.sites not in bundled("topologies"):
             outcome = "are merged with it" if merge else "are sites of their own"
             points.source.warnings.append(
-                Note(
+                note(
                     f"{points.path}: {repeats:,} row(s) share the position of an earlier one, and "
                     f"{outcome}. To change that, set topology.merge = {str(not merge).lower()}"
                 )

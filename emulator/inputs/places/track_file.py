@@ -21,7 +21,7 @@ from emulator.inputs.tables.values import as_text, flags
 from emulator.inputs.timestamps.parser import MICROSECONDS, TimeParser
 from emulator.support.bundled import locate
 from emulator.support.errors import InputError
-from emulator.support.warnings import Note
+from emulator.support.warnings import Alert, note
 
 SPELLINGS = {
     **positions.SPELLINGS,
@@ -46,7 +46,7 @@ class TrackFile(NamedTuple):
     tracks: Tracks  # in the file's coordinates
     geographic: bool
     facts: dict[str, Any]  # what `inspect` shows
-    warnings: list[str]
+    warnings: list[Alert]
 
 
 def track_reading(settings: MobilityConfig) -> Reading:
@@ -177,5 +177,5 @@ def _in_order(
         )
         if not {"user", "person"} & points.columns.keys():
             raise InputError(f"{problem}. Name the column of users in mobility.columns.user")
-        points.source.warnings.append(Note(f"{problem}. The first of each was kept"))
+        points.source.warnings.append(note(f"{problem}. The first of each was kept"))
     return rows[np.concatenate([[True], ~repeats])]

@@ -10,7 +10,7 @@ from emulator.inputs.tables import Batch, Source
 from emulator.inputs.tables.compression import byte_blocks, first_bytes, is_workbook
 from emulator.inputs.tables.text import marked_encoding
 from emulator.support.errors import InputError
-from emulator.support.warnings import Note
+from emulator.support.warnings import note
 
 MAX_BYTES = 2 * 10**9
 
@@ -125,7 +125,7 @@ class Gpx(_XmlSource):
             )
         if self._untimed:
             self.warnings.append(
-                Note(f"{self.path}: {self._untimed:,} point(s) have no time, and were left out")
+                note(f"{self.path}: {self._untimed:,} point(s) have no time, and were left out")
             )
 
 

@@ -14,7 +14,7 @@ from emulator.inputs.tables.header import Header, find_header, is_remark, trimme
 from emulator.inputs.tables.source import Batch, Damage, Reading, Source
 from emulator.inputs.tables.text import MAX_LINE_BYTES, Block, text_blocks
 from emulator.inputs.tables.values import as_text, flags, matches, text_buffers
-from emulator.support.warnings import Note
+from emulator.support.warnings import note
 
 DELIMITERS = ",\t;| "
 _DECIMAL_MARKS = {";": ","}
@@ -57,7 +57,7 @@ class Delimited(Source):
         self._untitled = header.untitled
         if header.ignored_row:
             self.warnings.append(
-                Note(f"{self.place(header.ignored_row)}: ignored, because it is above the header")
+                note(f"{self.place(header.ignored_row)}: ignored, because it is above the header")
             )
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
 

@@ -11,7 +11,7 @@ from emulator.inputs.tables.compression import read_bytes
 from emulator.inputs.tables.source import Batch, Damage, Reading, Source
 from emulator.inputs.tables.text import LINE_PREFIX, marked_encoding, text_blocks
 from emulator.support.errors import InputError
-from emulator.support.warnings import Note
+from emulator.support.warnings import note
 
 MAX_DOCUMENT_BYTES = 200_000_000
 GEOJSON_TYPES = ("Feature", "FeatureCollection", "Point", "MultiPoint")
@@ -59,7 +59,7 @@ class JsonLines(Source):
                     continue
                 if not seen.issuperset(record):
                     self.warnings += [
-                        Note(
+                        note(
                             f"{self.place(number)}: {key!r} is ignored, since the first lines lack "
                             f"it"
                         )

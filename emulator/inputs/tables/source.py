@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from emulator.inputs.tables.values import as_text
+from emulator.support.warnings import Alert
 
 BATCH_ROWS = 1 << 16
 
@@ -68,7 +69,7 @@ class Source(ABC):
 
     def __init__(self, path: Path, format: str, titles: Iterable[str]) -> None:
         self.path, self.format, self.titles = path, format, list(titles)
-        self.warnings: list[str] = []
+        self.warnings: list[Alert] = []
 
     def place(self, line: int) -> str:
         return f"{self.path}, {self.counted_in} {line}"

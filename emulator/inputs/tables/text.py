@@ -12,7 +12,7 @@ import numpy as np
 from emulator.inputs.tables.compression import byte_blocks
 from emulator.inputs.tables.source import Reading
 from emulator.support.errors import InputError
-from emulator.support.warnings import Note
+from emulator.support.warnings import Alert, note
 
 _FIRST_LINES = 200
 MAX_LINE_BYTES = 1 << 20
@@ -59,7 +59,7 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def text_blocks(
-    path: Path, reading: Reading, warnings: list[str], any_bytes: bool = False
+    path: Path, reading: Reading, warnings: list[Alert], any_bytes: bool = False
 ) -> Iterator[Block]:
     """Yield a file's lines in blocks.
 
@@ -78,8 +78,8 @@ def text_blocks(
             # Files that were joined together have marks in the middle too.
             data = data.replace(codecs.BOM_UTF8, b"")
             if not _is_utf8(data):
-                data, note = _as_western(path, Block(line, data), reading, any_bytes)
-                warnings += [] if warned else [note]
+                data, remark = _as_western(path, Block(line, data), reading, any_bytes)
+                warnings += [] if warned else [note(remark)]
                 warned = True
         yield Block(line, data)
         line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
@@ -143,7 +143,7 @@ def _is_utf8(data: bytes) -> bool:
 
 def _as_western(path: Path, block: Block, reading: Reading, any_bytes: bool) -> tuple[bytes, str]:
     """Return a block as UTF-8, and a warning about the first line that was not."""
-    lines, note = block.data.split(b"\n"), ""
+    lines, remark = block.data.split(b"\n"), ""
     fix = reading.fix("encoding", "save the file as UTF-8")
     for index, line in enumerate(lines):
         if line.isascii() or _is_utf8(line):
@@ -151,6 +151,6 @@ def _as_western(path: Path, block: Block, reading: Reading, any_bytes: bool) -> 
         problem = f"{path}, line {block.first + index}: this is not UTF-8"
         if not any_bytes and (reading.encoding or _NOT_WESTERN.search(line)):
             raise InputError(f"{problem}, and the file does not name its code page. Please {fix}")
-        note = note or Note(f"{problem}, so it was read as Windows-1252. If that is wrong, {fix}")
+        remark = remark or f"{problem}, so it was read as Windows-1252. If that is wrong, {fix}"
         lines[index] = line.decode(errors="surrogateescape").translate(_WESTERN).encode()
-    return b"\n".join(lines), note
+    return b"\n".join(lines), remark

@@ -16,7 +16,7 @@ from emulator.inputs.tables.columns import plain
 from emulator.inputs.tables.values import Numbers, Parsed, is_text
 from emulator.inputs.timestamps.dates import microseconds, parse_date
 from emulator.support.errors import InputError
-from emulator.support.warnings import Note
+from emulator.support.warnings import note
 
 MICROSECONDS = 1_000_000
 # The years 1990 to 2106, in seconds since 1970. Each unit puts them in a range of its own.
@@ -166,7 +166,7 @@ class TimeParser:
             self._warned = self.zone.utcoffset(date) != self.zone.utcoffset(date.replace(fold=1))
             if self._warned:
                 self._source.warnings.append(
-                    Note(
+                    note(
                         f"{self._source.path}: the clocks changed around {date} in {self.zone}. "
                         "Such times were read with the offset from before the change"
                     )

@@ -28,7 +28,7 @@ from emulator.inputs.traces.trace import Trace
 from emulator.inputs.traces.warnings import trace_warnings
 from emulator.support.errors import InputError
 from emulator.support.overlap import second_core
-from emulator.support.warnings import Note, note_if_slight
+from emulator.support.warnings import Alert, note, note_if_slight
 
 MAX_FILES = 100_000_000
 MAX_CLIENTS = 20_000_000
@@ -159,12 +159,12 @@ class _Pass:
             return None
         return (EPOCH + timedelta(microseconds=self._origin)).isoformat()
 
-    def _warnings(self) -> list[str]:
+    def _warnings(self) -> list[Alert]:
         path, parser, tally = self._path, self._parser, self._tally
         found = [*dict.fromkeys(parser.source.warnings), *parser.skips.warnings()]
         if self._sorter:
             found.append(
-                Note(
+                note(
                     f"{path}: sorted by time, since {self._sorter.late:,} request(s) were out of "
                     f"order, by up to {self._sorter.greatest_lag:,g} s"
                 )

@@ -6,7 +6,7 @@ from typing import Any
 from emulator.inputs.tables import Source
 from emulator.inputs.tables.source import Damage
 from emulator.support.errors import InputError
-from emulator.support.warnings import Note, note_if_slight
+from emulator.support.warnings import Alert, note, note_if_slight
 
 LISTED_LINES = 20
 _ENOUGH_TO_JUDGE = 100_000  # rows, after which a file that is mostly damaged is refused at once
@@ -52,10 +52,10 @@ class Skips:
             "damaged_lines": [damage.line for damage in self._damage],
         }
 
-    def warnings(self) -> list[str]:
-        found, source = list[str](), self._source
+    def warnings(self) -> list[Alert]:
+        found, source = list[Alert](), self._source
         if self.by_cause["method"] or self.by_cause["status"]:
-            found.append(Note(f"{source.path}: {self._account()}"))
+            found.append(note(f"{source.path}: {self._account()}"))
         if count := self.by_cause["damaged"]:
             others = ", ".join(str(damage.line) for damage in self._damage[1:6])
             more = f". Others: {others}{', ...' if count > 6 else ''}" if others else ""

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pyarrow as pa
 
+from emulator.support.warnings import Alert
+
 
 class Rows(NamedTuple):
     """Consecutive requests of a trace. A column that the trace lacks is None."""
@@ -33,4 +35,4 @@ class Trace:
     users: list[str] | None  # the distinct clients
     geographic: bool = False  # positions are longitude and latitude
     facts: dict[str, Any] = field(default_factory=dict)  # what `inspect` shows
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Alert] = field(default_factory=list)

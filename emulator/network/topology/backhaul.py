@@ -5,6 +5,7 @@ from pathlib import Path
 
 from emulator.inputs.scenario.schema.links import Backhaul
 from emulator.support.errors import InputError
+from emulator.support.warnings import Alert
 
 CLOUD = "cloud"
 
@@ -23,7 +24,9 @@ class Uplink:
         return f"backhaul:{self.node}"
 
 
-def build_routes(settings: Backhaul, helpers: list[str], warnings: list[str]) -> list[list[Uplink]]:
+def build_routes(
+    settings: Backhaul, helpers: list[str], warnings: list[Alert]
+) -> list[list[Uplink]]:
     """Return each helper's links, in order from the helper to the cloud. Add any warnings."""
     if CLOUD in helpers:
         raise InputError(f"topology.sites: {CLOUD!r} is the cloud's name. Rename that site")

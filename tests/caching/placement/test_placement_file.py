@@ -133,7 +133,7 @@ def test_overfilling_by_part_of_a_file_is_a_warning(tmp_path):
     keys = SMALL | listing(tmp_path, "helper,file", "bs1,1", "bs1,2")
     network = network_of(keys | {"cache.capacity": "1.5 Mbit"})
     assert len(fixed_placement(network).files) == 2
-    assert "overfills 1 cache" in network.warnings[0]
+    assert "overfills 1 cache" in network.warnings[0].text
     with pytest.raises(InputError, match=r"raise cache\.capacity"):
         fixed_placement(network_of(keys | {"cache.capacity": "1 Mbit"}))
     assert not optimize(keys | {"cache.capacity": "1 Mbit"}).summary["feasible"]
@@ -142,6 +142,6 @@ def test_overfilling_by_part_of_a_file_is_a_warning(tmp_path):
 def test_files_that_a_trace_lacks_are_left_out(small):
     network = network_of(small([(0, "a")], holds=[("bs1", "gone"), ("bs1", "a")]))
     assert fixed_placement(network).files.tolist() == [0]
-    assert "'gone'" in network.warnings[0]
+    assert "'gone'" in network.warnings[0].text
     with pytest.raises(InputError, match="such as 'a'"):
         fixed_placement(network_of(small([(0, "a")], holds=[("bs1", "1")])))

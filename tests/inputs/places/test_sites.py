@@ -171,7 +171,7 @@ def test_columns_and_a_sheet_can_be_named(sites):
     ],
 )
 def test_an_unlikely_position_gets_a_warning(sites, content, warning):
-    assert warning in "\n".join(sites(content).warnings)
+    assert warning in "\n".join(each.text for each in sites(content).warnings)
     assert not sites(text(ROWS)).warnings
 
 

@@ -105,7 +105,7 @@ def test_a_bad_table_names_its_fault(table, content, message):
 
 
 def test_a_guessed_code_page_is_reported(table):
-    assert "Windows-1252" in table("name\nSüd\n".encode("cp1252")).source.warnings[0]
+    assert "Windows-1252" in table("name\nSüd\n".encode("cp1252")).source.warnings[0].text
 
 
 @pytest.mark.parametrize("kind", COMPRESSIONS)

@@ -17,7 +17,7 @@ class Read:
         self.users = None if users is None else [trace.users[user] for user in users]
         self.sizes = None if trace.sizes is None else trace.sizes[files].tolist()
         self.positions = None if positions is None else positions.tolist()
-        self.facts, self.warnings = trace.facts, "\n".join(trace.warnings)
+        self.facts, self.warnings = trace.facts, "\n".join(w.text for w in trace.warnings)
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ from emulator.inputs.scenario.schema.mimo import Mimo
 from emulator.network.radio.mimo.channels import Rayleigh, draws_per_batch
 from emulator.network.radio.mimo.plan import full_load, plan
 from emulator.support.errors import InputError
+from emulator.support.warnings import Alert, caution
 
 MAX_USERS = 256
 MAX_ANTENNAS = 4096
@@ -50,11 +51,11 @@ def check_rates(mimo: Mimo, stations: int, work: float) -> None:
         )
 
 
-def qos_warnings(mimo: Mimo, infeasible_ratio: float, of: str) -> Iterator[str]:
+def qos_warnings(mimo: Mimo, infeasible_ratio: float, of: str) -> Iterator[Alert]:
     """Warn if a user got less than its minimum. `of` names what the ratio is a share of."""
     if infeasible_ratio:
         key = "min_rate" if mimo.min_rate else "min_power"
-        yield (
+        yield caution(
             f"mimo.{key} was not met for every user in {100 * infeasible_ratio:.3g}% of the {of}. "
             "The limits on power and interference held throughout."
         )
