@@ -15,7 +15,7 @@ class Arrivals:
 
     def __init__(self, network: Network, stores: list[Store], blocks: Iterator[Block]) -> None:
         self._network, self._blocks = network, blocks
-        self._stores = [store.address for store in stores]
+        self._stores = [stores[cache].address for cache in network.helper_caches]
         self._cells = {name: helper for helper, name in enumerate(network.helpers)}
         self._files: list[int] = []  # of the block in hand, which starts at this request:
         self._first = 0
@@ -48,7 +48,9 @@ class Arrivals:
         workload, helper = self._network.workload, self._cells[request.helpers[0]]
         stores, place = self._stores, request.number - self._first
         if not workload.in_rounds:
-            return classify_latest_round(stores, len(stores), helper, request.file)
+            return classify_latest_round(stores, len(stores), helper, request.file, request.time)
         if helper != workload.cells[0] or place + len(workload.cells) > len(self._files):
             return NO_ROUND
-        return classify_drawn_round(stores, len(stores), self._files, place, len(workload.cells))
+        return classify_drawn_round(
+            stores, len(stores), self._files, place, len(workload.cells), request.time
+        )

@@ -52,8 +52,8 @@ class Agents:
         bus.find, bus.links = self._find_user, self.links
         self.ues: dict[int, UE] = {}
         self.stations = [
-            classes.station(bus, network, helper, store, self.air, self._peer_links, meter)
-            for helper, store in enumerate(stores)
+            classes.station(bus, network, helper, stores[cache], self.air, self._peer_links, meter)
+            for helper, cache in enumerate(network.helper_caches)
         ]
         for station in self.stations:
             station.reports_load = bool(classes.own) or self._selector.weighs_load
@@ -125,7 +125,7 @@ class Agents:
         return ChangingFileAir(*basics, radio, channel, movement)
 
     def _backhaul(self) -> list[BackhaulLink]:
-        routes, above = self._network.routes, {}
+        routes, above = [*map(self._network.route_of, range(len(self.stations)))], {}
         below: dict[str, dict[Address, str]] = defaultdict(dict)
         for station, route in zip(self._network.helpers, routes, strict=True):
             path = [station, *(uplink.name for uplink in route), CLOUD]

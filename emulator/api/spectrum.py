@@ -150,5 +150,10 @@ def _classify_rounds(warmed: runner.Warmed, users: int) -> Iterator[bool]:
         files = block.files.tolist()
         for first in range(0, len(files), users):
             if first + users <= len(files):
-                yield classify_drawn_round(stores, len(stores), files, first, users) == JOINT_ROUND
+                yield (
+                    classify_drawn_round(
+                        stores, len(stores), files, first, users, block.times[first]
+                    )
+                    == JOINT_ROUND
+                )
             engine.fast_forward(block.part(first, first + users))

@@ -4,8 +4,16 @@ from typing import TYPE_CHECKING, Any
 
 from emulator.caching.core import REFRESHED, CacheCore, evict, has_room, insert, log_action
 from emulator.caching.lists import FileList
-from emulator.caching.table import ABSENT, find, move_behind
+from emulator.caching.table import (
+    ABSENT,
+    call_when_full,
+    find,
+    grow,
+    move_behind,
+    slots_after_growth,
+)
 from emulator.support.jit.callbacks import next_double
+from emulator.support.jit.memory import allocate
 from emulator.support.jit.records import method
 
 
@@ -13,6 +21,7 @@ class Cache(FileList):
     """One helper's cache: a list of files that never exceeds its capacity."""
 
     _core: CacheCore
+    _needs_memory_ = True
 
     if TYPE_CHECKING:  # each policy has a subclass that adds them
         params: Any
@@ -73,3 +82,13 @@ class Cache(FileList):
         move_behind(self._core.files, slot, ahead)
         if slot == self._core.slot:
             log_action(self._core.decision, REFRESHED)
+
+    def _link(self) -> None:
+        call_when_full(self._core.files, self._grow)
+
+    def _grow(self) -> None:
+        core = self._core
+        allocate(
+            core, "evicted", slots_after_growth(core.files) * core.records_evictions, keep=True
+        )
+        grow(core.files)

@@ -17,7 +17,7 @@ from emulator.network.radio.idle_delay import LinkParameters, packets_in
 from emulator.support.jit.callbacks import IN_PYTHON, call, call_python
 from emulator.support.jit.compiled import jitable
 from emulator.support.jit.pointers import record_at
-from emulator.support.jit.records import Int32, Record
+from emulator.support.jit.records import Exposed, Int32, Record, Shared
 
 FILES, BYTES, PACKETS = range(3)
 UNITS = {"files": FILES, "bytes": BYTES, "packets": PACKETS}
@@ -28,7 +28,7 @@ AHEAD = 8  # requests; serving this many takes about as long as a load from memo
 _CLOSE_SLOTS = 4096  # a table with no more stays in the processor's cache
 
 
-class CacheRequest(Record):
+class CacheRequest(Exposed):
     """A completed request, as one helper in range has heard of it. A policy only reads it."""
 
     file: int
@@ -86,7 +86,7 @@ class CacheCore(Record):
     weighs_delay: bool  # the policy reads the request's `saving`
     admits_when_room: bool  # whatever the policy says
     q: float
-    decision: Decision
+    decision: Shared[Decision]  # the policy's lists note their actions in it too
     random_at: int
     random_state_at: int
     links: LinkParameters
@@ -96,8 +96,18 @@ class CacheCore(Record):
     records_evictions: bool
     residence: MutableSequence[float]  # seconds that each file has been cached
     evicted: MutableSequence[int]  # by the latest decision
-    counts_offset: int  # from here to the table of a `WindowCounts`, if the policy has one
+    counts_at: int  # the address of the policy's `WindowCounts`, if it has one
     latest_file: int  # that a user of this cell asked for, or -1
+
+
+@jitable
+def look_up(core: CacheCore, file: int, now: float) -> int:
+    """Return the slot in which a cache holds a file at this time, or ABSENT.
+
+    Both engines ask whether a cache holds a file here and nowhere else. It sets the cache's clock.
+    """
+    core.now = now
+    return find(core.files, file)
 
 
 @jitable
@@ -119,14 +129,17 @@ def open_request(core: CacheCore, file: int, size: int, user: int, time: float) 
 
 @jitable
 def prefetch_for(store: int, soon: int, later: int) -> None:
-    """Prefetch for the files that come `AHEAD` and twice that, where no work hides a wait."""
+    """Load the hash slots of the requests that come `AHEAD` and twice that far from now.
+
+    A small loop has nothing else to do while it waits for memory.
+    """
     # A policy's window of counts, if it has one, is a larger table than its cache.
-    offset = record_at(store, CacheCore).counts_offset
-    table = record_at(store + offset, Table)
+    counts = record_at(store, CacheCore).counts_at
+    table = record_at(counts or store, Table)
     if table.slots > _CLOSE_SLOTS:
         prefetch_entry(table, soon)
         prefetch_bucket(table, later)
-        if not offset:
+        if not counts:
             prefetch_victim(table)
 
 
@@ -143,10 +156,12 @@ def run_policy(core: CacheCore) -> None:
 
 
 @jitable
-def open_helpers_request(core: CacheCore, file: int, size: int, time: float) -> CacheRequest:
+def open_helpers_request(
+    core: CacheCore, file: int, size: int, time: float, now: float
+) -> CacheRequest:
     """Like `open_request`, for one that a helper makes. It has crossed no radio."""
     request = open_request(core, file, size, NO_USER, time)
-    core.slot = find(core.files, file)
+    core.slot = look_up(core, file, now)
     request.snr = request.saving = 0.0
     request.held, request.holders, request.nearest = core.slot != ABSENT, core.slot != ABSENT, True
     request.fetched = not request.held
@@ -155,10 +170,10 @@ def open_helpers_request(core: CacheCore, file: int, size: int, time: float) -> 
 
 @jitable
 def run_policy_as_peer(
-    core: CacheCore, file: int, size: int, time: float, count_only: bool
+    core: CacheCore, file: int, size: int, time: float, now: float, count_only: bool
 ) -> None:
     """Tell the policy that this helper has supplied a file to another."""
-    request = open_helpers_request(core, file, size, time)
+    request = open_helpers_request(core, file, size, time, now)
     if request.held:
         request.count_only = count_only
         run_policy(core)

@@ -7,7 +7,7 @@ import numpy as np
 from emulator.caching.table import ABSENT, Table, files_in, find, front, move_behind, rear
 from emulator.support.jit.compiled import jitable
 from emulator.support.jit.pointers import record_at
-from emulator.support.jit.records import Record, method
+from emulator.support.jit.records import Exposed, Record, method
 
 
 @jitable
@@ -21,7 +21,7 @@ def file_at(table: Table, slot: int) -> int | None:
     return None if slot == ABSENT else table.entries[slot].file
 
 
-class FileList(Record):
+class FileList(Exposed):
     """Files in order, from the front to the rear."""
 
     @method
@@ -37,6 +37,9 @@ class FileList(Record):
     def __iter__(self) -> Iterator[int]:
         """The files from the front, as they were when the loop began."""
         return iter(self._items().tolist())
+
+    def __reversed__(self) -> Iterator[int]:
+        return iter(self._items()[::-1].tolist())
 
     @property
     @method

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 from emulator.caching.cache import Cache
 from emulator.caching.core import CacheRequest
-from emulator.caching.state import Structure
+from emulator.caching.state import Host, Structure
 from emulator.inputs.plugins.declared import Declared
 from emulator.inputs.plugins.parameters import as_number, refuse_unknown
 from emulator.support.errors import InputError
 from emulator.support.jit.compiled import jitable
-from emulator.support.jit.records import Record, record_class
+from emulator.support.jit.records import Record, Shared, record_class, set_field
 
 PolicyFunction = TypeVar("PolicyFunction", bound=Callable[[Cache, CacheRequest], None])
 
@@ -75,20 +75,22 @@ class Policy:
         kinds: Any = tuple((name, type(start)) for name, start in self._state.items())
         self._cache_class = _cache_class(type(params), kinds)
 
-    def new_cache(self) -> tuple[Cache, list[str]]:
-        """Return an empty cache, and the names of the structures in its state."""
-        cache = self._cache_class()
-        cache.params = self._params
+    def new_cache(self) -> Cache:
+        """Return a cache with its parameters, which has yet to be given memory and state."""
+        cache: Cache = self._cache_class()
+        set_field(cache, "params", self._params)
+        return cache
+
+    def reset_state(self, cache: Cache, host: Host) -> None:
         for name, start in self._state.items():
-            setattr(cache.state, name, start)
-        return cache, [name for name, start in self._state.items() if isinstance(start, Structure)]
+            own = copy.deepcopy(start)
+            if isinstance(own, Structure):
+                own._join(host)
+            setattr(cache.state, name, own)
 
     def new_function(self) -> Callable[[Cache, CacheRequest], None]:
         """Return what one helper calls where the policy runs as plain Python."""
         return self._declared.function
-
-    def copy_function(self, function: Any) -> Any:
-        return function
 
     @functools.cached_property
     def address(self) -> int:
@@ -114,14 +116,11 @@ class ClassPolicy(Policy):
     def new_function(self) -> Any:
         return copy.deepcopy(self._make)().on_request
 
-    def copy_function(self, function: Any) -> Any:
-        return copy.deepcopy(function)  # a bound method, whose instance is copied with it
-
 
 @functools.cache
 def _cache_class(params: type, state: tuple[tuple[str, type], ...]) -> Any:
-    numbers = [name for name, kind in state if not issubclass(kind, Structure)]
-    state_class = record_class("state", dict(state), _writable_=numbers)
+    fields = {name: Shared[kind] if issubclass(kind, Structure) else kind for name, kind in state}  # type: ignore[misc, valid-type]
+    state_class = record_class("state", fields, _writable_=tuple(fields))
     return record_class("Cache", {"params": params, "state": state_class}, Cache)
 
 

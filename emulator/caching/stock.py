@@ -1,4 +1,4 @@
-"""Giving each helper its cache, its policy and any fixed contents."""
+"""Giving each cache its store, its policy and any fixed contents."""
 
 from emulator.caching.placement import OFFLINE_POLICIES, WHOLE, fixed_placement
 from emulator.caching.policy import Policy
@@ -42,17 +42,21 @@ def _policies_of(scenario: Scenario, caches: dict[str, CacheConfig]) -> dict[str
 
 
 def stock_caches(network: Network) -> list[Store]:
-    tables = [["cache", *network.site_tables(h)][-1] for h in range(len(network.helpers))]
-    examples = {table: helper for helper, table in enumerate(tables)}
-    caches = {table: network.cache_of(helper) for table, helper in examples.items()}
-    policies = _policies_of(network.scenario, caches)
+    """Return a store for each of the network's caches."""
+    policies = _policies_of(
+        network.scenario, {each.table: each.settings for each in network.caches}
+    )
     with blaming():
-        stores = [Store(network, helper, policies[table]) for helper, table in enumerate(tables)]
+        stores = [Store(each, policies[each.table]) for each in network.caches]
     helpers, files, packets = fixed_placement(network)
     for helper in set(helpers.tolist()):
-        own, whole = helpers == helper, packets == WHOLE
+        store, own, whole = (
+            stores[network.helper_caches[helper]],
+            helpers == helper,
+            packets == WHOLE,
+        )
         rear_first = files[own & whole][::-1]
-        stores[helper].preload(rear_first.tolist(), network.catalog.sizes_of(rear_first).tolist())
+        store.preload(rear_first.tolist(), network.catalog.sizes_of(rear_first).tolist())
         part = own & ~whole
-        stores[helper].parts = dict(zip(files[part].tolist(), packets[part].tolist(), strict=True))
+        store.parts = dict(zip(files[part].tolist(), packets[part].tolist(), strict=True))
     return stores

@@ -1,21 +1,21 @@
-"""The owner of one helper's cache: its memory, its policy and its random stream."""
+"""A cache together with its policy, as the engines hold it."""
 
 import copy
 import ctypes
-import functools
-import weakref
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from emulator.caching.cache import Cache
 from emulator.caching.core import UNITS, CacheCore, CacheRequest, Decision, evict, weight_of
 from emulator.caching.policy import Policy
-from emulator.caching.state import Surroundings
-from emulator.caching.table import ABSENT, files_in, grow, push, rear
-from emulator.network.build import Network
+from emulator.caching.state import Host, running_host
+from emulator.caching.table import files_in, push, rear
+from emulator.network.caches import CacheDescription
 from emulator.support.jit.callbacks import IN_PYTHON
 from emulator.support.jit.compiled import jitable
-from emulator.support.jit.memory import Memory
+from emulator.support.jit.memory import allocate, attach, point
 from emulator.support.jit.pointers import record_at
 from emulator.support.jit.records import entry_point
 from emulator.support.randomness import stream
@@ -28,71 +28,43 @@ def core_of(store: int) -> CacheCore:
 
 
 class Store:
-    """One helper's cache. Its tables grow with their contents, never with the catalogue."""
+    """Its tables grow with their contents, never with the catalogue."""
 
-    def __init__(self, network: Network, helper: int, policy: Policy) -> None:
-        self._network, self._helper = network, helper
-        self.policy, self.settings = policy, network.cache_of(helper)
-        self.parts: dict[int, int] = {}  # packets held of the files that are not held whole
-        self._random = stream(network.scenario.seed, "policy", helper)
-        self._residence: np.ndarray | None = None
-        cache, self._structure_names = policy.new_cache()
-        self._memory = Memory(cache)
-        self._reset()
+    def __init__(self, description: CacheDescription, policy: Policy) -> None:
+        self.description, self.policy, self.settings = description, policy, description.settings
+        self.cache = policy.new_cache()  # what the policy sees
+        core = self.core = self.cache._core
+        settings, core.links, core.decision = self.settings, description.links, Decision()
+        core.capacity, core.unit = settings.capacity.amount, UNITS[settings.capacity.unit]
+        core.q, core.policy_at, core.weighs_delay = settings.q, policy.address, policy.reads_saving
+        core.admits_when_room = settings.when_room == "admit" and policy.is_online
+        random = stream(description.seed, "policy", description.number).bit_generator
+        core.random_at = ctypes.cast(random.ctypes.next_double, ctypes.c_void_p).value or 0
+        point(core, "random_state_at", random)
+        self.cache._grow()
+        self.cache._link()
+        self._reset_policy()
 
     @property
     def address(self) -> int:
-        return ctypes.addressof(self._memory.root)
+        return ctypes.addressof(self.cache)
 
-    @property
-    def cache(self) -> Cache:
-        """What its policy sees."""
-        return self._memory.root
+    def _reset_policy(self) -> None:
+        self.parts: dict[int, int] = {}  # packets held of the files that are not held whole
+        self.core.latest_file, host = -1, Host(self.core, self.description)
+        self.policy.reset_state(self.cache, host)
+        self._set_function(_within(host, self.policy.new_function))
+
+    def _set_function(self, function: Callable[[Cache, CacheRequest], None]) -> None:
+        cache, request, host = self.cache, self.core.request, Host(self.core, self.description)
+        copied = CacheRequest.from_buffer_copy  # so that the user's code may keep it
+        self._function = function
+        self._run_in_python = lambda: _within(host, function, cache, copied(request))
+        self.core.python_at = id(self._run_in_python)
 
     def copy_of_instance(self) -> object:
         """Return a copy of a class policy's instance, or None for a function."""
-        return getattr(self.policy.copy_function(self._function), "__self__", None)
-
-    def _reset(self) -> None:
-        """Set up a cache whose memory is that of a new one."""
-        network, self._function = self._network, self.policy.new_function()
-        self._link()
-        core, settings = self.core, self.settings
-        core.links, core.q, core.latest_file = network.links[self._helper], settings.q, -1
-        core.capacity, core.unit = settings.capacity.amount, UNITS[settings.capacity.unit]
-        core.policy_at, core.weighs_delay = self.policy.address, self.policy.reads_saving
-        core.admits_when_room = settings.when_room == "admit" and self.policy.is_online
-        grow(core.files, self._memory)
-        for structure in self._structures:
-            structure._set_up(Surroundings(core, self._memory, settings, network.catalog))
-
-    def _link(self) -> None:
-        """Tell compiled code where this store's Python objects are."""
-        cache = self.cache
-        core = self.core = cache._core
-        function, request, copied = self._function, core.request, CacheRequest.from_buffer_copy
-        # The user's code gets a request that it may keep. A weak reference avoids a cycle.
-        self._run_in_python = lambda: function(cache, copied(request))
-        self._on_full = functools.partial(Store._grow, weakref.proxy(self))
-        core.python_at, core.files.on_full = id(self._run_in_python), id(self._on_full)
-        handles = self._random.bit_generator.ctypes
-        core.random_at = ctypes.cast(handles.next_double, ctypes.c_void_p).value or 0
-        core.random_state_at = handles.state_address
-        self._structures = [getattr(cache.state, name) for name in self._structure_names]
-        for structure in self._structures:
-            structure._link(core)
-            if hasattr(structure, "_table"):
-                structure._table.on_full = id(self._on_full)
-
-    def _grow(self) -> None:
-        """Double whichever table has no free slot left."""
-        if self.core.files.free == ABSENT:
-            grow(self.core.files, self._memory)
-            if self.core.records_evictions:
-                self.record_decisions()
-        for structure in self._structures:
-            if hasattr(structure, "_table") and structure._table.free == ABSENT:
-                structure._grow(self._memory)
+        return getattr(copy.deepcopy(self._function), "__self__", None)
 
     def use_python(self) -> None:
         """Run the policy as plain Python from now on."""
@@ -110,38 +82,39 @@ class Store:
 
     def wipe(self, now: float) -> None:
         """Lose the contents and all that the policy has learnt."""
-        core = self.core
-        core.now = now
-        entry_point(_evict_all)(core)
-        before = CacheCore.from_buffer_copy(core)
-        self._memory.overwrite(self.policy.new_cache()[0])
-        self.parts = {}
-        self._reset()
-        core.evictions, core.policy_at = before.evictions, before.policy_at
-        if self._residence is not None:
-            self.track_residence(self._residence)
-        if before.records_evictions:
-            self.record_decisions()
+        self.core.now = now
+        entry_point(_evict_all)(self.core)
+        self._reset_policy()
 
     def track_residence(self, seconds: np.ndarray) -> None:
         """Subtract each insertion's time from its file's entry, and add each eviction's."""
-        self._residence, self.core.tracks_residence = seconds, True
-        self.core.residence = seconds.ctypes.data_as(ctypes.POINTER(ctypes.c_double))  # type: ignore[assignment]
+        attach(self.core, "residence", seconds)
+        self.core.tracks_residence = True
 
     def record_decisions(self) -> Decision:
         """Note evictions from now on. Return the record that shows each decision in turn."""
-        self._memory.allocate(self.core, "evicted", self.core.files.slots, keep=True)
+        allocate(self.core, "evicted", self.core.files.slots)
         self.core.records_evictions = True
         return self.core.decision
 
     def copy(self) -> "Store":
         """Return an independent store in the same state, its policy's and stream's included."""
         twin = copy.copy(self)
-        twin._memory, twin._random = self._memory.copy(), copy.deepcopy(self._random)
-        twin._function, twin._residence = self.policy.copy_function(self._function), None
-        twin._link()
+        # In one go, so that an instance which keeps its cache keeps the twin's.
+        twin.cache, function = copy.deepcopy((self.cache, self._function))
+        twin.core = twin.cache._core
+        twin._set_function(function)
         twin.core.tracks_residence = twin.core.records_evictions = False
         return twin
+
+
+def _within(host: Host, function: Callable[..., Any], *arguments: object) -> Any:
+    """Call a user's code, and let the structures that it makes know their cache."""
+    token = running_host.set(host)
+    try:
+        return function(*arguments)
+    finally:
+        running_host.reset(token)
 
 
 def _put(core: CacheCore, file: int, size: int) -> None:

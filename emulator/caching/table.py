@@ -4,13 +4,14 @@ Entries sit in numbered slots. Slot 0 holds no entry. It closes the list into a 
 "absent" wherever a slot is expected.
 """
 
-from collections.abc import MutableSequence
+import weakref
+from collections.abc import Callable, MutableSequence
 
 import numpy as np
 
 from emulator.support.jit.callbacks import call_python
 from emulator.support.jit.compiled import jitable
-from emulator.support.jit.memory import Memory
+from emulator.support.jit.memory import allocate, point
 from emulator.support.jit.prefetch import prefetch_element
 from emulator.support.jit.records import Int32, Record, entry_point
 
@@ -31,7 +32,7 @@ class Table(Record):
     entries: MutableSequence[Entry]
     buckets: MutableSequence[Int32]
     shift: int  # turns a hash into a bucket
-    free: int  # the first free slot
+    free: int  # the first free slot, or ABSENT
     count: int
     used: int  # in a list, the sum of the weights
     slots: int
@@ -56,14 +57,14 @@ def find(table: Table, file: int) -> int:
 @jitable
 def add(table: Table, file: int, value: int) -> int:
     """Give an absent file a slot, and return it. The entries may move."""
+    if table.free == ABSENT:
+        call_python(table.on_full)
     slot, bucket, buckets = table.free, bucket_of(table, file), table.buckets
     entry = table.entries[slot]
     table.free = entry.chain
     entry.file, entry.value, entry.chain = file, value, buckets[bucket]
     buckets[bucket] = slot
     table.count += 1
-    if table.free == ABSENT:
-        call_python(table.on_full)
     return slot
 
 
@@ -167,20 +168,32 @@ def prefetch_victim(table: Table) -> None:
     prefetch_element(table.entries, last.ahead)
 
 
-def grow(table: Table, memory: Memory) -> None:
-    """Give a new table its first slots, or a full one twice as many. Files keep their slots."""
-    kept, table.slots = max(table.slots, 1), max(2 * table.slots, _FIRST_SLOTS)
-    entries = memory.allocate(table, "entries", table.slots, keep=True)
-    entries["chain"][kept:-1] = np.arange(kept + 1, table.slots)
+def call_when_full(table: Table, on_full: Callable[[], None]) -> None:
+    """Name the method that has a table grow. It is held weakly, or nothing would free its owner."""
+    method = weakref.WeakMethod(on_full)
+    point(table, "on_full", lambda: method()())  # type: ignore[misc]
+
+
+def slots_after_growth(table: Table) -> int:
+    return max(2 * table.slots, _FIRST_SLOTS)
+
+
+def grow(table: Table) -> None:
+    """Give a new table its first slots, or a full one twice as many. Files keep their slots.
+
+    If memory runs out, the table stays as it was.
+    """
+    kept, slots = max(table.slots, 1), slots_after_growth(table)
+    entries = allocate(table, "entries", slots, keep=True)
+    entries["chain"][kept:-1] = np.arange(kept + 1, slots)
     # Mostly empty buckets settle most misses with one well-predicted branch.
-    bits = (max(4 * table.slots, _LEAST_BUCKETS) - 1).bit_length()
-    memory.allocate(table, "buckets", 1 << bits)
-    table.free, table.shift = kept, 32 - bits
-    if table.count:
-        entry_point(_rehash)(table)
+    bits, rehash = (max(4 * slots, _LEAST_BUCKETS) - 1).bit_length(), entry_point(_rehash)
+    allocate(table, "buckets", 1 << bits)
+    rehash(table, slots, bits)
 
 
-def _rehash(table: Table) -> None:
+def _rehash(table: Table, slots: int, bits: int) -> None:
+    table.free, table.slots, table.shift = table.count + 1, slots, 32 - bits
     for slot in range(1, table.count + 1):
         entry, bucket = table.entries[slot], bucket_of(table, table.entries[slot].file)
         entry.chain, table.buckets[bucket] = table.buckets[bucket], slot

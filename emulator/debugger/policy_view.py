@@ -46,7 +46,7 @@ def file_metadata(store: Store, file: int) -> Iterator[str]:
 
 
 def _fields(record: Any) -> dict[str, Any]:
-    return {name: getattr(record, name) for name in fields_of(type(record))}
+    return {name: getattr(record, name) for name in fields_of(record.__class__)}
 
 
 def _declared_state(store: Store) -> dict[str, Any]:
@@ -70,6 +70,7 @@ def _attributes(store: Store) -> dict[str, Any]:
 
 
 def _structure(part: Structure, catalog: Catalog | None, most: int | None) -> str:
+    part._be_ready()
     caption, files, values = part._snapshot()
     keys = files[:most].tolist()
     items = [catalog.name(k) if catalog and 0 <= k < catalog.files else f"key {k}" for k in keys]
@@ -80,6 +81,8 @@ def _structure(part: Structure, catalog: Catalog | None, most: int | None) -> st
 
 def _attribute(value: Any, most: int | None) -> str:
     """Like `reprlib`, but in a collection's own order, which is often what the policy keeps."""
+    if isinstance(value, Structure):
+        return _structure(value, None, most)
     is_scalar = isinstance(value, str | bytes) or getattr(value, "ndim", None) == 0
     if is_scalar or not isinstance(value, Collection):
         return _value(value)

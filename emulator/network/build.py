@@ -2,14 +2,15 @@
 
 import ctypes
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from emulator.inputs.scenario import Scenario
-from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.inputs.scenario.schema.links import MAX_PACKETS
 from emulator.inputs.scenario.schema.sites import Site
+from emulator.network.caches import CacheDescription
 from emulator.network.radio.idle_delay import LinkParameters, closed_form, packets_in
 from emulator.network.radio.packets import MAX_MEAN_ATTEMPTS, mean_attempts, threshold
 from emulator.network.radio.sinr import LEAST_SINR
@@ -24,18 +25,23 @@ from emulator.support.warnings import Alert
 
 @dataclass(frozen=True)
 class Network:
-    """Everything about a run that does not change while it runs."""
+    """Everything about a run that does not change while it runs.
+
+    It numbers three things. A *site* is a place with a route to the cloud, a *helper* is a radio
+    at a site, and a *cache* may serve any number of helpers.
+    """
 
     scenario: Scenario
     topology: Topology
-    routes: list[list[Uplink]]
     workload: Workload
-    links: "ctypes.Array[LinkParameters]"  # one for each helper
+    routes: list[list[Uplink]]  # one for each site
+    caches: list[CacheDescription]
+    # For each helper:
+    helpers: list[str]  # its name
+    helper_sites: Sequence[int]
+    helper_caches: Sequence[int]
+    links: "ctypes.Array[LinkParameters]"
     warnings: list[Alert]
-
-    @property
-    def helpers(self) -> list[str]:
-        return self.topology.sites.names
 
     @property
     def catalog(self) -> Catalog:
@@ -56,8 +62,11 @@ class Network:
     def site_tables(self, helper: int) -> dict[str, Site]:
         return self.scenario.site_tables(self.helpers[helper], self.topology.radios.tiers[helper])
 
-    def cache_of(self, helper: int) -> CacheConfig:
-        return self.scenario.cache_of(self.helpers[helper], self.topology.radios.tiers[helper])
+    def route_of(self, helper: int) -> list[Uplink]:
+        return self.routes[self.helper_sites[helper]]
+
+    def cache_of(self, helper: int) -> CacheDescription:
+        return self.caches[self.helper_caches[helper]]
 
     def warn(self, warning: Alert) -> None:
         if warning not in self.warnings:
@@ -77,7 +86,21 @@ def build_network(scenario: Scenario) -> Network:
 
     warnings += workload.trace.warnings if workload.trace else []
     warnings += scenario_warnings(scenario, workload)
-    return Network(scenario, topology, routes, workload, links, warnings)
+    # Each site has one helper and one cache, which bear its name.
+    names, own = topology.sites.names, range(len(topology.sites))
+    caches = [_site_cache(scenario, workload, links[site], site) for site in own]
+    return Network(scenario, topology, workload, routes, caches, names, own, own, links, warnings)
+
+
+def _site_cache(
+    scenario: Scenario, workload: Workload, links: LinkParameters, site: int
+) -> CacheDescription:
+    name, tier = workload.topology.sites.names[site], workload.topology.radios.tiers[site]
+    table, settings = (
+        ["cache", *scenario.site_tables(name, tier)][-1],
+        scenario.cache_of(name, tier),
+    )
+    return CacheDescription(name, table, settings, links, workload.catalog, scenario.seed, site)
 
 
 def _idle_links(

@@ -144,7 +144,7 @@ def caches_table(
         packets.append(np.pad(np.array(list(store.parts.values()), np.int64), (len(whole), 0)))
     parts = np.concatenate(packets)
     columns = {
-        "helper": pa.array(network.helpers).take(np.concatenate(helpers)),
+        "helper": pa.array([each.name for each in network.caches]).take(np.concatenate(helpers)),
         "file": network.catalog.names(np.concatenate(files)),
         "position": np.concatenate(positions),
     }
@@ -156,12 +156,13 @@ def caches_table(
 def helpers_table(network: Network, stores: list[Store], tallies: np.ndarray) -> pa.Table:
     with np.errstate(invalid="ignore"):
         hit_ratio = tallies["held"] / tallies["heard"]
-    topology = network.topology
+    topology, stores = network.topology, [stores[cache] for cache in network.helper_caches]
+    places = topology.sites.xy[list(network.helper_sites)]
     radii = topology.radio_map.ranges if topology.radius else topology.radios.transmitters["radius"]
     columns = {
         "helper": network.helpers,
-        "x_m": network.topology.sites.xy[:, 0],
-        "y_m": network.topology.sites.xy[:, 1],
+        "x_m": places[:, 0],
+        "y_m": places[:, 1],
         "policy": [store.settings.policy for store in stores],
         "requests": tallies["heard"],
         "hits": tallies["held"],

@@ -110,7 +110,7 @@ def measure(
         written["tracks"] = tracks
     for name, table in written.items():
         pq.write_table(table, folder / f"{name}.parquet")
-    (folder / SCENARIO).write_text(to_toml(scenario), encoding="utf-8")
+    (folder / SCENARIO).write_text(to_toml(scenario), encoding="utf-8", newline="\n")
 
     summary = _summary(warmed, engine, recorder, outcome)
     timeline = written["timeline"]

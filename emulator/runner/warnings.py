@@ -171,9 +171,9 @@ def _impossible_load(network: Network, summary: Summary, observed: Observed) -> 
 
 def _mean_utilisation(network: Network, tallies: np.ndarray, summary: Summary) -> dict[str, float]:
     busy: Any = Counter()
-    for helper, route, tally in zip(network.helpers, network.routes, tallies, strict=True):
-        busy[f"radio:{helper}"] = tally["radio_time"]
-        for link in route:
+    for helper, (name, tally) in enumerate(zip(network.helpers, tallies, strict=True)):
+        busy[f"radio:{name}"] = tally["radio_time"]
+        for link in network.route_of(helper):
             busy[link.name] += tally["backhaul_bytes"] / link.capacity
     span = summary["duration_s"] + (summary["delay_s"]["max"] or 0)
     return {link: time / span for link, time in busy.items() if time}

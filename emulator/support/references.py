@@ -1,30 +1,25 @@
 """What a function or a class refers to, so that an edit to any of it can be noticed."""
 
-import ctypes
 import dataclasses
 import enum
 import inspect
 import os
 import pickle
-import site
+import re
 import sys
 import sysconfig
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType, GenericAlias, ModuleType
-from typing import Any
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, get_args, get_origin
 
 import numpy as np
 import xxhash
 
 _PACKAGE = f"{Path(__file__).parent.parent}{os.sep}"
-_LIBRARIES = (
-    "<frozen",
-    sysconfig.get_path("stdlib"),
-    *site.getsitepackages(),
-    site.getusersitepackages(),
-)
+_PYTHON = ("<frozen", f"{sysconfig.get_path('stdlib')}{os.sep}")
+_FOUNDATIONS = ("numba", "llvmlite", "numpy", "simpy")  # libraries even if nothing installed them
 _CONSTANTS = (type(None), bool, int, float, complex, str, bytes, enum.Enum, np.generic)
 
 _users_packages: set[str] = set()  # the folders of installed packages that a scenario has named
@@ -43,8 +38,26 @@ def is_ours(file: str) -> bool:
 
 def is_users(file: str) -> bool:
     """Tell whether a source file is neither ours, nor Python's, nor a library's."""
-    is_library = file.startswith(_LIBRARIES) and not file.startswith(tuple(_users_packages))
+    is_library = _is_library(file) and not file.startswith(tuple(_users_packages))
     return not (is_library or is_ours(file))
+
+
+@cache
+def _is_library(file: str) -> bool:
+    """Tell whether a file is part of Python or of an installed package, wherever that lies."""
+    path = Path(file)
+    if file.startswith(_PYTHON) or {"site-packages", "dist-packages"} & set(path.parts):
+        return True
+    importable = {Path(entry) for entry in sys.path}
+    tops = [top for top in (path, *path.parents) if top.parent in importable]
+    return any(top.name in _FOUNDATIONS or top.name in _installed_in(top.parent) for top in tops)
+
+
+@cache
+def _installed_in(folder: Path) -> set[str]:
+    """Return the modules and packages that an installer has recorded putting into a folder."""
+    records = (record.read_text("utf-8", "replace") for record in folder.glob("*.dist-info/RECORD"))
+    return {name for record in records for name in re.findall(r"^[^/,\n]+", record, re.MULTILINE)}
 
 
 def file_of(code: FunctionType | type | ModuleType) -> str:
@@ -112,8 +125,8 @@ def _parts_of(value: Any) -> list[Any]:
         return list(value.items())
     if isinstance(value, set | frozenset):
         return sorted(value, key=repr)
-    if isinstance(value, GenericAlias):
-        return list(value.__args__)
+    if get_origin(value):
+        return list(get_args(value))
     if isinstance(value, property):
         return [value.fget]
     if wrapped := inspect.getattr_static(value, "__wrapped__", None):  # as by numba.njit
@@ -188,8 +201,6 @@ def _essence(value: Any, lines: bool) -> object:
         return value.co_code, value.co_names, value.co_varnames, constants, place
     if isinstance(value, np.ndarray):
         return value.shape, value.dtype, xxhash.xxh3_64_hexdigest(value.tobytes())
-    if isinstance(value, ctypes.Structure):
-        return type(value).__name__, bytes(value)
     if isinstance(value, tuple):
         return getattr(value, "_fields", None), [_essence(item, lines) for item in value]
     if isinstance(value, frozenset):

@@ -38,7 +38,8 @@ def test_a_trace_in_words(trace):
 def test_a_run_records_the_same_facts(trace):
     summary = emulator.replay(trace, engine="fast").summary
     facts, sites = emulator.inspect(trace), emulator.inspect("berlin-like")
-    assert {"kind": "trace", **summary["trace"], "warnings": facts["warnings"]} == facts
+    warnings = {key: facts[key] for key in ("warnings", "warning_levels")}
+    assert {"kind": "trace", **summary["trace"], **warnings} == facts
     assert set(facts["warnings"]) <= set(summary["warnings"])
     assert summary["sites"]["extent_m"] == sites["extent_m"]
 

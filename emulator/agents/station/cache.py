@@ -12,6 +12,7 @@ from emulator.caching.rounds import COUNT_ONLY, NOTHING, PEER_UPDATES
 from emulator.caching.store import Store
 from emulator.inputs.plugins.declared import is_being_debugged
 from emulator.inputs.scenario import Scenario
+from emulator.support.jit.arguments import checked
 from emulator.support.jit.records import entry_point
 
 
@@ -24,7 +25,7 @@ class StationCache:
         self.heard = self.held = 0  # completed requests, and those of them for a file that it held
         self._env, self._record, self._name = station.env, station.record, station.name
         self._queue = radio.transfers
-        self._contains = functools.partial(entry_point(calls.contains), store.core)
+        self._look_up = functools.partial(entry_point(calls.contains), store.core)
         self._on_request = functools.partial(entry_point(calls.on_request), store.core)
         self._decision = store.record_decisions() if station.record else None
         self._fills = store.settings.fill == "fetch"
@@ -36,7 +37,8 @@ class StationCache:
 
     def holds(self, file: int) -> bool:
         """Tell whether it holds a file whole. `file in cache` says the same."""
-        return self._contains(file) and file not in self.pending_fills
+        file = file if file.__class__ is int else checked("file", int, file)
+        return self._look_up(self._env.now, file) and file not in self.pending_fills
 
     __contains__ = holds
 
@@ -47,6 +49,10 @@ class StationCache:
     def __len__(self) -> int:
         """Their number."""
         return self.store.core.files.count - sum(map(self._contains, self.pending_fills))
+
+    def _contains(self, file: int) -> bool:
+        """Tell whether the policy has admitted a file, which may not have arrived yet."""
+        return self._look_up(self._env.now, file)
 
     def packets(self, file: int) -> int:
         """Return how much it has of a file that it does not hold whole."""

@@ -57,7 +57,7 @@ class Fetcher:
     ) -> None:
         self.open: dict[Request, Fetching] = {}
         self.fills: dict[int, Fetching] = {}  # by file
-        self.uplink = network.routes[helper][0].name
+        self.uplink = network.route_of(helper)[0].name
         self._station, self._env, self._cache, self._meter = station, station.env, cache, meter
         self._scenario, self._links = network.scenario, network.links[helper]
         self._timeout = network.scenario.timeout or math.inf

@@ -29,7 +29,7 @@ def read_placement(network: Network, helpers: list[int], any_load: bool = False)
     """
     by_path: dict[str, list[int]] = {}
     for helper in helpers:
-        path = network.cache_of(helper).placement
+        path = network.cache_of(helper).settings.placement
         if path is None:
             raise InputError(
                 f"{key_of(network, helper, 'policy')}: 'static' needs cache.placement. Name a "

@@ -17,4 +17,4 @@ OFFLINE_POLICIES = {
 
 def policies_of(network: Network) -> list[str]:
     """Return the name of each helper's policy."""
-    return [network.cache_of(helper).policy for helper in range(len(network.helpers))]
+    return [network.cache_of(helper).settings.policy for helper in range(len(network.helpers))]

@@ -8,7 +8,7 @@ from emulator.network.build import Network
 
 
 def capacity_of(network: Network, helper: int) -> Capacity:
-    return network.cache_of(helper).capacity
+    return network.cache_of(helper).settings.capacity
 
 
 def key_of(network: Network, helper: int, key: str) -> str:

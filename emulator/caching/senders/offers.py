@@ -8,10 +8,10 @@ import numpy as np
 from emulator.network.radio.idle_delay import LinkParameters, air_time
 from emulator.network.radio.sinr import sinr_of
 from emulator.support.hashing import uniform_from
-from emulator.support.jit.records import Record, method
+from emulator.support.jit.records import Exposed, Record, method
 
 
-class Offer(Record):
+class Offer(Exposed):
     """One helper's answer to an inquiry. A rule sets `sends` and `cost`, and only reads the rest.
 
     `load`, `queue`, `pending` and `fetch_queue_s` are 0 without sharing, and in the warm-up.
@@ -83,7 +83,7 @@ class Selection(Record):
     links: LinkParameters
 
 
-class DeliveryRequest(Record):
+class DeliveryRequest(Exposed):
     """The request whose senders a rule chooses."""
 
     file: int

@@ -16,9 +16,9 @@ from emulator.support.blame import CodeError
 from emulator.support.errors import InputError
 from emulator.support.jit.callbacks import IN_PYTHON
 from emulator.support.jit.compiled import jitable
-from emulator.support.jit.memory import Memory
+from emulator.support.jit.memory import allocate
 from emulator.support.jit.pointers import array_of
-from emulator.support.jit.records import record_class
+from emulator.support.jit.records import record_class, set_field
 
 
 class Rule:
@@ -48,7 +48,8 @@ class Rule:
         self.weighs_size = settings.rule not in ("cached-first", "single")
 
     def new_request(self) -> DeliveryRequest:
-        request: DeliveryRequest = self._request_class(params=self._params)
+        request: DeliveryRequest = self._request_class()
+        set_field(request, "params", self._params)
         return request
 
     def address(self, in_python: bool = False) -> int:
@@ -63,16 +64,22 @@ class OfferBuffer:
     ) -> None:
         request = self.request = rule.new_request()
         selection, function = request._selection, rule.declared.function
-        self._memory = Memory(request)
-        self.offers = self._memory.allocate(selection, "offers", len(links))
-        self._memory.allocate(selection, "able", len(self.offers))
-        addresses = self._memory.allocate(selection, "addresses", len(self.offers))
+        self.offers = allocate(selection, "offers", len(links))
+        allocate(selection, "able", len(self.offers))
+        addresses = allocate(selection, "addresses", len(self.offers))
         addresses[:] = self.offers.ctypes.data + ctypes.sizeof(Offer) * np.arange(len(addresses))
-        offers = list(selection.offers[: len(addresses)])
-        self._run_in_python = lambda: function(offers[: selection.count], request)
+        self._run_in_python = functools.partial(_run_in_python, function, self.offers, request)
         self._refuse = functools.partial(_refuse, function, request)
         selection.links, selection.rule_at = links[0], rule.address(in_python)
         selection.python_at, selection.refuse_at = id(self._run_in_python), id(self._refuse)
+
+
+def _run_in_python(function: Any, rows: np.ndarray, request: DeliveryRequest) -> None:
+    """Hand a rule copies, which it may keep, and take back what it has set."""
+    size, count = rows.itemsize, request._selection.count
+    offers = [Offer.from_buffer_copy(rows.data, place * size) for place in range(count)]
+    function(offers.copy(), type(request).from_buffer_copy(request))
+    ctypes.memmove(request._selection.offers, b"".join(offers), count * size)  # type: ignore[arg-type]
 
 
 def _refuse(function: Any, request: DeliveryRequest) -> NoReturn:

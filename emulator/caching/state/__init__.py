@@ -5,6 +5,15 @@ from emulator.caching.state.heap import Heap
 from emulator.caching.state.id_list import IdList
 from emulator.caching.state.per_file import PerFile
 from emulator.caching.state.saving_scale import SavingScale
-from emulator.caching.state.structure import Structure, Surroundings
+from emulator.caching.state.structure import Host, Structure, running_host
 
-__all__ = ["Heap", "IdList", "PerFile", "SavingScale", "Structure", "Surroundings", "WindowCounts"]
+__all__ = [
+    "Heap",
+    "Host",
+    "IdList",
+    "PerFile",
+    "SavingScale",
+    "Structure",
+    "WindowCounts",
+    "running_host",
+]

@@ -1,16 +1,17 @@
 """Request counts over a sliding window."""
 
-import ctypes
 from collections.abc import MutableSequence
 
 from emulator.caching.state.structure import (
+    Host,
     Snapshot,
     Structure,
-    Surroundings,
     entries_of,
     highest_first,
 )
 from emulator.caching.table import ABSENT, Table, add, find, prefetch_bucket, prefetch_entry, remove
+from emulator.inputs.scenario.schema.cache import CacheConfig
+from emulator.support.jit.memory import allocate, point
 from emulator.support.jit.records import Int32, method
 
 _AHEAD = 2  # how early the count of an expiring request is prefetched
@@ -59,9 +60,11 @@ class WindowCounts(Structure):
         caption = f"counts among the last {seen:,} requests"
         return highest_first(caption, entries["file"], entries["value"])
 
-    def _set_up(self, surroundings: Surroundings) -> None:
-        super()._set_up(surroundings)
-        core, memory, settings, _ = surroundings
-        self._length = settings.window
-        memory.allocate(self, "_recent", settings.window)
-        core.counts_offset = ctypes.addressof(self) - ctypes.addressof(core)
+    def _join(self, host: Host | None) -> None:
+        if not self._length:
+            window = (host.description.settings if host else CacheConfig()).window
+            allocate(self, "_recent", window)
+            self._length = window
+        super()._join(host)
+        if host:
+            point(host.core, "counts_at", self)

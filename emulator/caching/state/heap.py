@@ -5,9 +5,9 @@ from collections.abc import MutableSequence
 import numpy as np
 
 from emulator.caching.state.structure import Snapshot, Structure, entries_of
-from emulator.caching.table import ABSENT, Table, add, find, remove
+from emulator.caching.table import ABSENT, Table, add, find, remove, slots_after_growth
 from emulator.support.jit.compiled import jitable
-from emulator.support.jit.memory import Memory
+from emulator.support.jit.memory import allocate
 from emulator.support.jit.records import Record, method
 
 
@@ -47,6 +47,8 @@ class Heap(Structure):
     @method
     def __setitem__(self, file: int, priority: float) -> None:
         """Add a file, or change its priority."""
+        if priority != priority:
+            raise ValueError("a priority cannot be NaN")
         table, slot = self._table, find(self._table, file)
         if slot == ABSENT:
             slot = add(table, file, 0)
@@ -120,6 +122,6 @@ class Heap(Structure):
         caption = f"a heap of {len(order):,}, from the lowest"
         return Snapshot(caption, entries["file"][order], nodes["priority"][order])
 
-    def _grow(self, memory: Memory) -> None:
-        super()._grow(memory)
-        memory.allocate(self, "_nodes", self._table.slots, keep=True)
+    def _grow(self) -> None:
+        allocate(self, "_nodes", slots_after_growth(self._table), keep=True)
+        super()._grow()

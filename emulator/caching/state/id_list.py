@@ -1,20 +1,17 @@
 """A list of ids beside the cache."""
 
-import ctypes
-
-from emulator.caching.core import REMEMBERED, CacheCore, Decision, log_action
+from emulator.caching.core import REMEMBERED, Decision, log_action
 from emulator.caching.lists import FileList
-from emulator.caching.state.structure import Snapshot, Structure
+from emulator.caching.state.structure import Host, Snapshot, Structure
 from emulator.caching.table import ABSENT, Table, drop, push, rear
-from emulator.support.jit.pointers import record_at
-from emulator.support.jit.records import method
+from emulator.support.jit.records import Shared, method
 
 
 class IdList(FileList, Structure):
     """Files' ids in order, such as a ghost list or a segment of the cache. It has no capacity."""
 
     _table: Table
-    _decision_at: int
+    _decision: Shared[Decision]
 
     @method
     def add(self, file: int, weight: int = 1) -> None:
@@ -22,7 +19,7 @@ class IdList(FileList, Structure):
         slot = self._find(file)
         if slot == ABSENT:
             push(self._table, file, weight)
-            log_action(record_at(self._decision_at, Decision), REMEMBERED)
+            log_action(self._decision, REMEMBERED)
         else:
             self._move_behind(slot, ABSENT)
 
@@ -46,5 +43,6 @@ class IdList(FileList, Structure):
         caption = f"a list of {length:,}{weight}, from the front" if length else "an empty list"
         return Snapshot(caption, self._items())
 
-    def _link(self, core: CacheCore) -> None:
-        self._decision_at = ctypes.addressof(core.decision)
+    def _join(self, host: Host | None) -> None:
+        super()._join(host)
+        self._decision = host.core.decision if host else Decision()

@@ -8,6 +8,7 @@ from emulator.caching.state.structure import Snapshot, Structure, entries_of, hi
 from emulator.caching.table import ABSENT, Table, add, find, remove
 from emulator.inputs.plugins.parameters import as_number
 from emulator.support.errors import InputError
+from emulator.support.jit.arguments import checked
 from emulator.support.jit.records import method
 
 
@@ -28,7 +29,8 @@ class PerFile(Structure):
 
     def __init__(self, default: float = 0.0) -> None:
         is_float = isinstance(self, _Floats)
-        self._default = int(np.float64(default).view(np.int64) if is_float else default)
+        bits = np.float64(default).view(np.int64) if is_float else default
+        self._default = checked("default", int, bits)
 
     def __getitem__(self, file: int) -> Any:
         """The file's number."""
@@ -66,9 +68,6 @@ class PerFile(Structure):
         caption = f"{default} for all" + f" but {len(entries):,}" * bool(len(entries))
         return highest_first(caption, entries["file"], self._decode(entries["value"]))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return PerFile, (self._decode(np.int64(self._default)).item(),)
-
 
 class _Flags(PerFile):
     @method
@@ -86,10 +85,8 @@ class _Integers(PerFile):
         return self._get(file)
 
     @method
-    def __setitem__(self, file: int, value: float) -> None:
-        if value != int(value):
-            raise TypeError("this PerFile holds whole numbers. Declare it as PerFile(0.0)")
-        self._set(file, int(value))
+    def __setitem__(self, file: int, value: int) -> None:
+        self._set(file, value)
 
 
 class _Floats(PerFile):

@@ -3,9 +3,10 @@
 import numpy as np
 
 from emulator.caching.core import CacheRequest, weight_of
-from emulator.caching.state.structure import Snapshot, Structure, Surroundings
+from emulator.caching.state.structure import Host, Snapshot, Structure
 from emulator.network.radio.idle_delay import LinkParameters, largest_saving
-from emulator.support.jit.records import method
+from emulator.support.errors import InputError
+from emulator.support.jit.records import Shared, method
 from emulator.support.readable import seconds
 
 
@@ -16,7 +17,7 @@ class SavingScale(Structure):
     requests that are scaled, but not from a file of outlying size.
     """
 
-    _links: LinkParameters
+    _links: Shared[LinkParameters]
     _least_usual_size: int
     _most_usual_size: int
     _largest_size: int
@@ -43,9 +44,15 @@ class SavingScale(Structure):
     def _snapshot(self) -> Snapshot:
         return Snapshot(f"the largest Δd is {seconds(self._largest)}", np.empty(0, np.int64))
 
-    def _set_up(self, surroundings: Surroundings) -> None:
-        core, _, _, catalog = surroundings
-        self._links, self._largest_size, core.weighs_delay = core.links, -1, True
+    def _link(self) -> None:
+        pass  # it has no table
+
+    def _join(self, host: Host | None) -> None:
+        if host is None:
+            raise InputError("a SavingScale weighs a helper's requests. Use it within a policy")
+        core, catalog = host.core, host.description.catalog
+        self._links = LinkParameters.from_buffer_copy(core.links)
+        self._largest_size, core.weighs_delay = -1, True
         self._least_usual_size, self._most_usual_size = catalog.usual_sizes
         if catalog.sizes_known:
             self._largest_size = catalog.size_range[1]

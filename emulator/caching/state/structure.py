@@ -1,22 +1,26 @@
-"""What a store does with each structure in a policy's state."""
+"""What the structures in a policy's state have in common."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextvars import ContextVar
+from typing import NamedTuple
 
 import numpy as np
 
 from emulator.caching.core import CacheCore
-from emulator.caching.table import ABSENT, Table, grow
-from emulator.inputs.scenario.schema.cache import CacheConfig
-from emulator.network.workload import Catalog
-from emulator.support.jit.memory import Memory
-from emulator.support.jit.records import Record
+from emulator.caching.table import ABSENT, Table, call_when_full, grow
+from emulator.network.caches import CacheDescription
+from emulator.support.jit.records import Exposed
 
 
-class Surroundings(NamedTuple):
+class Host(NamedTuple):
+    """The cache whose policy uses a structure."""
+
     core: CacheCore
-    memory: Memory
-    settings: CacheConfig
-    catalog: Catalog
+    description: CacheDescription
+
+
+# While a policy runs as plain Python, for the structures that it makes by itself.
+running_host: ContextVar[Host | None] = ContextVar("running_host", default=None)
 
 
 class Snapshot(NamedTuple):
@@ -42,23 +46,34 @@ def highest_first(caption: str, files: np.ndarray, values: np.ndarray) -> Snapsh
     return Snapshot(caption, files[order], values[order])
 
 
-class Structure(Record):
-    """The instance in a policy's decorator is a pattern, of which each helper gets a copy.
+class Structure(Exposed):
+    """It owns its memory, which it takes on first use. One that has a `_table` begins with it.
 
-    One that has a `_table` begins with it.
+    The instance in a policy's decorator is a pattern, of which each cache gets a copy.
     """
 
-    def _set_up(self, surroundings: Surroundings) -> None:
-        self._grow(surroundings.memory)
+    _needs_memory_ = True
 
-    def _grow(self, memory: Memory) -> None:
-        grow(self._table, memory)
+    def __init__(self) -> None:
+        pass  # ctypes would take values for the private fields
 
-    def _link(self, core: CacheCore) -> None:
-        """Take note of addresses, which differ in a copy of the store."""
+    def __iter__(self) -> Iterator[int]:  # Python would try every index, for ever
+        raise TypeError("one can loop only over a cache or an IdList")
+
+    def _set_up(self) -> None:
+        self._join(running_host.get())
+
+    def _join(self, host: Host | None) -> None:
+        """Take memory, and whatever depends on the cache. There is no host outside a policy."""
+        if not self._table.slots:
+            self._grow()
+            self._link()
+
+    def _link(self) -> None:
+        call_when_full(self._table, self._grow)
+
+    def _grow(self) -> None:
+        grow(self._table)
 
     def _snapshot(self) -> Snapshot:
         raise NotImplementedError
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), ()

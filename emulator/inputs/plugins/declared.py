@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 from emulator.inputs.plugins.parameters import check_defaults, filled_in, refuse_unknown
 from emulator.support.errors import InputError
 from emulator.support.jit.callbacks import IN_PYTHON
-from emulator.support.jit.records import Record, record_class
+from emulator.support.jit.records import Exposed, Record, record_class, set_field
 from emulator.support.jit.users_code import compile_plugin
 from emulator.support.references import mentions
 
@@ -70,7 +70,9 @@ class Declared:
         refuse_unknown(key, name, self.defaults, given)
         values = filled_in(key, self.defaults, given)
         kinds: Any = tuple((name, type(value)) for name, value in values.items())
-        params: Record = _params_class(kinds)(**values)
+        params: Exposed = _params_class(kinds)()
+        for parameter, value in values.items():
+            set_field(params, parameter, value)
         return params
 
     def address(self, record: type, arguments: Callable[[Any], Any]) -> int:

@@ -25,7 +25,7 @@ from emulator.network.topology.survey import (
 )
 from emulator.network.topology.tiles import Tiles
 from emulator.support.errors import InputError
-from emulator.support.jit.memory import Memory
+from emulator.support.jit.memory import allocate
 from emulator.support.jit.records import entry_point
 from emulator.support.randomness import stream
 
@@ -38,7 +38,7 @@ class RadioMap:
 
     def __init__(self, scenario: Scenario, radios: SiteRadios, radius: float) -> None:
         radio, strongest = scenario.radio, scenario.topology.strongest
-        self._memory = Memory(survey := Survey())
+        survey = Survey()
         self._survey, self._radius = survey, radius
         self.sites = self._allocate("sites", radios.transmitters)
         self._own_radii = radios.transmitters["radius"]
@@ -58,29 +58,29 @@ class RadioMap:
         around.sight, around.shadowing = SIGHT[radio.line_of_sight], radio.shadowing
         if radios.has_model:
             field = draw_field(stream(scenario.seed, "shadowing"))
-            self._memory.allocate(around, "field", len(field))[:] = field
+            allocate(around, "field", len(field))[:] = field
         self._most_heard = 0  # at one place; known once the tiles are laid
         self._radius_decides = radius_decides(scenario)
 
     def _allocate(self, field: str, values: np.ndarray) -> np.ndarray:
-        array = self._memory.allocate(self._survey, field, len(values))
+        array = allocate(self._survey, field, len(values))
         array[: len(values)] = values
         return array
 
     def _lay_tiles(self) -> None:
-        survey, memory = self._survey, self._memory
+        survey = self._survey
         by_snr = survey.interferes or survey.strongest > 0
         tiles = Tiles(survey.around, self.sites, survey.bands, not survey.strongest, by_snr)
         count = len(tiles.tiles)
-        memory.allocate(survey, "tiles", count)[list(tiles.tiles)] = list(tiles.tiles.values())
-        distant = memory.allocate(survey, "distant", count * survey.bands).reshape(count, -1)
+        allocate(survey, "tiles", count)[list(tiles.tiles)] = list(tiles.tiles.values())
+        distant = allocate(survey, "distant", count * survey.bands).reshape(count, -1)
         distant[list(tiles.distant)] = list(tiles.distant.values())
         self._allocate("members", np.concatenate(tiles.members))
         self._most_heard = max(map(len, tiles.members))
-        memory.allocate(survey, "heard", self._most_heard + 1)
-        memory.allocate(survey, "received", survey.bands)
-        self._tracked_sites = memory.allocate(survey, "tracked_sites", TRACKED + 1)
-        self._tracked_snrs = memory.allocate(survey, "tracked_snrs", TRACKED + 1)
+        allocate(survey, "heard", self._most_heard + 1)
+        allocate(survey, "received", survey.bands)
+        self._tracked_sites = allocate(survey, "tracked_sites", TRACKED + 1)
+        self._tracked_snrs = allocate(survey, "tracked_snrs", TRACKED + 1)
 
     def cover(self, places: np.ndarray) -> Coverage:
         """Return the links of the helpers in reach of each of some places."""

@@ -58,7 +58,7 @@ class Batch(Record):
     received: MutableSequence[float]
     link_stores: MutableSequence[int]  # the address of each link's store
 
-    stores: MutableSequence[int]  # their addresses
+    stores: MutableSequence[int]  # the address of each helper's
     store_count: int
     control_latency: float
     cooperation: Cooperation

@@ -8,10 +8,11 @@ asked about every request.
 
 import math
 
+from emulator.caching.core import look_up
 from emulator.caching.senders.offers import DeliveryRequest, Selection
 from emulator.caching.senders.selection import select
 from emulator.caching.store import core_of
-from emulator.caching.table import ABSENT, find
+from emulator.caching.table import ABSENT
 from emulator.network.radio.idle_delay import HolderSummary, air_time, fetch_time, saving
 from emulator.network.radio.sinr import signal_of
 from emulator.results.served import HIT, MISS
@@ -36,7 +37,8 @@ def choose(batch: Batch, request: DeliveryRequest, index: int, first: int, count
     file, size, pattern, holders = batch.files[index], batch.sizes[index], 1, 0
     for link in range(first, first + count):
         core = core_of(batch.link_stores[link])
-        slot = core.slot = find(core.files, file)
+        slot = look_up(core, file, batch.times[index])
+        core.request.file, core.slot = file, slot
         pattern, holders = 2 * pattern + (slot != ABSENT), holders + (slot != ABSENT)
     choice = batch.choices[REMEMBERED]
     if batch.remembers and count <= MOST_IN_RANGE:

@@ -18,7 +18,7 @@ from emulator.runner.fast.batch import Batch, Cooperation, Role
 from emulator.runner.fast.choices import MOST_IN_RANGE, REMEMBERED
 from emulator.runner.fast.loop import serve
 from emulator.support.blame import blaming
-from emulator.support.jit.memory import Memory
+from emulator.support.jit.memory import allocate, attach
 from emulator.support.jit.records import fields_of
 from emulator.support.overlap import IN_HAND
 
@@ -44,7 +44,7 @@ class FastEngine:
         rule = Rule(scenario.delivery)
         self._stores = stores  # which must outlive their addresses
         self._offers = OfferBuffer(rule, network.links)
-        batch = Batch(store_count=len(stores), control_latency=scenario.control.latency)
+        batch = Batch(store_count=len(network.helpers), control_latency=scenario.control.latency)
         batch.uniform = not scenario.backhaul.graph and network.has_equal_links
         batch.remembers = batch.uniform and rule.is_built_in
         batch.weighs_delay = any(store.core.weighs_delay for store in stores)
@@ -55,15 +55,15 @@ class FastEngine:
         if workload.in_rounds:
             batch.cooperation.round_cells = len(workload.cells)
             batch.cooperation.first_cell = workload.cells[0]
-        memory = Memory(batch)
-        self._batch, self._memory = batch, memory
-        self._addresses = np.array([store.address for store in stores])
-        memory.attach(batch, "stores", self._addresses)
-        self.tallies = memory.allocate(batch, "tallies", len(stores))
+        self._batch = batch
+        self._addresses = np.array([stores[cache].address for cache in network.helper_caches])
+        attach(batch, "stores", self._addresses)
+        helpers = len(network.helpers)
+        self.tallies = allocate(batch, "tallies", helpers)
         # The choice that is not remembered comes last, with room for every helper.
-        room = min(len(stores), MOST_IN_RANGE)
-        self._roles = np.zeros(REMEMBERED * room + len(stores), np.dtype(Role))
-        choices = memory.allocate(batch, "choices", REMEMBERED + 1)
+        room = min(helpers, MOST_IN_RANGE)
+        self._roles = np.zeros(REMEMBERED * room + helpers, np.dtype(Role))
+        choices = allocate(batch, "choices", REMEMBERED + 1)
         offsets = self._roles.itemsize * room * np.arange(len(choices))
         choices["roles_at"] = self._roles.ctypes.data + offsets
         self._coverage: Coverage | None = None
@@ -74,7 +74,7 @@ class FastEngine:
         self._rows.rotate()
         if len(self._rows[0]) < len(block.files):
             self._rows[0] = np.zeros(len(block.files), SERVED)
-        self._memory.attach(self._batch, "rows", self._rows[0])
+        attach(self._batch, "rows", self._rows[0])
         self._run(block, keeps_rows=True)
         return self._rows[0][: len(block.files)]
 
@@ -89,6 +89,6 @@ class FastEngine:
             self._coverage = coverage
             columns |= coverage._asdict() | {"link_stores": self._addresses[coverage.helpers]}
         for name in columns.keys() & _FIELDS:
-            self._memory.attach(batch, name, columns[name])
+            attach(batch, name, columns[name])
         with blaming():
             serve(ctypes.addressof(batch), ctypes.addressof(self._offers.request))

@@ -2,7 +2,14 @@
 
 import math
 
-from emulator.caching.core import AHEAD, open_request, prefetch_for, run_policy, run_policy_as_peer
+from emulator.caching.core import (
+    AHEAD,
+    look_up,
+    open_request,
+    prefetch_for,
+    run_policy,
+    run_policy_as_peer,
+)
 from emulator.caching.rounds import (
     COUNT_ONLY,
     NO_ROUND,
@@ -14,7 +21,6 @@ from emulator.caching.senders.offers import DeliveryRequest
 from emulator.caching.store import core_of
 from emulator.caching.table import (
     ABSENT,
-    find,
 )
 from emulator.results.served import FAILED, HIT, NO_COVERAGE, PEER, Served
 from emulator.runner.fast.batch import Batch, Choice
@@ -82,9 +88,11 @@ def _cooperate(batch: Batch, index: int, helper: int) -> None:
     served, settings = batch.served, batch.cooperation
     stores, cells = batch.stores, batch.store_count
     if not settings.round_cells:
-        served.round = classify_latest_round(stores, cells, helper, served.file)
+        served.round = classify_latest_round(stores, cells, helper, served.file, served.time)
     elif helper == settings.first_cell and index + settings.round_cells <= batch.count:
-        served.round = classify_drawn_round(stores, cells, batch.files, index, settings.round_cells)
+        served.round = classify_drawn_round(
+            stores, cells, batch.files, index, settings.round_cells, served.time
+        )
     else:
         served.round = NO_ROUND
     if served.outcome == HIT or cells == 1:
@@ -92,12 +100,14 @@ def _cooperate(batch: Batch, index: int, helper: int) -> None:
     served.fetch += settings.latency
     for step in range(1, cells):
         peer = core_of(stores[(helper + step) % cells])
-        if find(peer.files, served.file) != ABSENT:
+        if look_up(peer, served.file, served.time) != ABSENT:
             served.outcome = PEER
             served.fetch = 2 * settings.latency + served.size / settings.capacity
             if settings.peer_update != NOTHING:
-                peer.now, count_only = served.time, settings.peer_update == COUNT_ONLY
-                run_policy_as_peer(peer, served.file, served.size, served.time, count_only)
+                count_only = settings.peer_update == COUNT_ONLY
+                run_policy_as_peer(
+                    peer, served.file, served.size, served.time, served.time, count_only
+                )
             return
 
 
@@ -116,7 +126,7 @@ def _run_policies(batch: Batch, served: Served, choice: Choice, first: int, coun
         tally.radio_time += sent * radio
         tally.backhaul_bytes += fetched * from_cloud
 
-        core.now, request = time, open_request(core, file, size, user, time)
+        request = open_request(core, file, size, user, time)
         request.snr, request.holders, request.held = batch.snrs[first + place], choice.holders, held
         request.fetched, request.nearest, request.saving = fetched, role.nearest, role.saving
         run_policy(core)

@@ -5,7 +5,6 @@ inlined when compiled code calls it.
 """
 
 import functools
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType
@@ -17,6 +16,7 @@ from numba.core import event
 from numba.core.typing.templates import infer_global, make_intrinsic_template
 from numba.extending import register_jitable
 
+from emulator.support.jit.disk_cache import keep_on_disk
 from emulator.support.notices import announce_compiling
 from emulator.support.references import digest
 
@@ -54,14 +54,9 @@ def compiled(function: F, *also_depends_on: object, nogil: bool = True) -> F:
 
     Other threads run meanwhile, unless `nogil` is off, which makes a short call quicker.
     """
-    options = {"error_model": "numpy", "nogil": nogil}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(_stamped(function, also_depends_on)))
-    except RuntimeError as error:
-        if "cannot cache" not in str(error):
-            raise
-    _warn_of_no_cache()
-    return cast(F, numba.njit(**options)(function))
+    dispatcher = numba.njit(_stamped(function, also_depends_on), error_model="numpy", nogil=nogil)
+    keep_on_disk(dispatcher)
+    return cast(F, dispatcher)
 
 
 class _Compiling(event.Listener):
@@ -78,18 +73,10 @@ event.register("numba:compile", _Compiling())
 
 
 @functools.cache
-def _warn_of_no_cache() -> None:
-    logging.getLogger("cellcache").warning(
-        "Compiled code cannot be kept, because neither the installation nor the home folder can "
-        "be written to, so every run compiles afresh. Set NUMBA_CACHE_DIR to a folder that can."
-    )
-
-
-@functools.cache
 def _bridge() -> bytes:
     """Return a checksum of the files that teach Numba our types, on which anything may depend."""
-    names = ("compiled.py", "records.py", "pointers.py", "callbacks.py", "prefetch.py")
-    return xxhash.xxh3_64_digest(b"".join(Path(__file__).with_name(n).read_bytes() for n in names))
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return xxhash.xxh3_64_digest(b"".join(file.read_bytes() for file in files))
 
 
 def _stamped(function: Any, also_depends_on: tuple[object, ...]) -> Any:

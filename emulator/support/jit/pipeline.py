@@ -1,5 +1,6 @@
 """Numba's pipeline, with what a user's function needs on top: checks, and lines for its errors."""
 
+import math
 import random
 from typing import Any
 
@@ -11,9 +12,11 @@ from numba.core import ir as numba_ir
 from numba.core.compiler_machinery import register_pass
 
 from emulator.support.blame import compiled_place
-from emulator.support.jit.records import Reference, fields_of
+from emulator.support.jit.records import Reference, fields_of, shared_type
 
-_MOST_TURNS = 10**8
+_MOST_TURNS, _MOST_DEPTH = 10**8, 1000
+_ROUNDING = (int, round, math.floor, math.ceil, math.trunc)
+_WORD = ir.IntType(64)
 _PLACE = "cellcache_compiled_place"
 binding.add_symbol(_PLACE, compiled_place.address)
 
@@ -27,25 +30,62 @@ class _Lower(lowering.Lower):
         super().pre_lower()
         loops = analysis.compute_cfg_from_blocks(self.blocks).loops()
         self._loop_heads = {id(self.blocks[label]) for label in loops}
-        self._turns = cgutils.alloca_once_value(self.builder, ir.IntType(64)(0))
+        self._turns = cgutils.alloca_once_value(self.builder, _WORD(0))
+        self._depth = None
+        if any(isinstance(kind, types.RecursiveCall) for kind in self.fndesc.typemap.values()):
+            self._depth = ir.GlobalVariable(self.module, _WORD, f"{self.function.name}.depth")
+            self._depth.initializer, self._depth.linkage = _WORD(0), "internal"
+            depth = self.builder.atomic_rmw("add", self._depth, _WORD(1), "monotonic")
+            is_too_deep = self.builder.icmp_signed(">=", depth, _WORD(_MOST_DEPTH))
+            text = f"this function has called itself {_MOST_DEPTH:,} times without returning"
+            self._raise_if(is_too_deep, RecursionError, text, self.func_ir.loc)
+
+    def post_lower(self) -> None:
+        """A function that calls itself counts how deep it is, or it could overflow the stack."""
+        super().post_lower()
+        for block in self.function.blocks if self._depth else ():
+            if isinstance(block.terminator, ir.Ret):
+                with self.builder.goto_block(block):
+                    self.builder.atomic_rmw("sub", self._depth, _WORD(1), "monotonic")
+
+    def _check_rounding(self, assignment: Any) -> None:
+        """Raise where Python's `int` does, since the machine's result is undefined there."""
+        call, result = assignment.value, self.typeof(assignment.target.name)
+        if getattr(call, "op", None) != "call" or not isinstance(result, types.Integer):
+            return
+        callee, given = self.typeof(call.func.name), [self.typeof(a.name) for a in call.args]
+        rounds = (
+            isinstance(callee, types.NumberClass) or getattr(callee, "typing_key", 0) in _ROUNDING
+        )
+        if rounds and len(given) == 1 and isinstance(given[0], types.Float):
+            builder, number = self.builder, self.loadvar(call.args[0].name)
+            limit = 2.0 ** (result.bitwidth - result.signed)
+            too_high = builder.fcmp_unordered(">=", number, number.type(limit))
+            too_low = builder.fcmp_unordered("<", number, number.type(-limit))
+            text = "cannot make an integer of NaN, infinity or so large a number"
+            self._raise_if(builder.or_(too_high, too_low), ValueError, text, assignment.loc)
+
+    def _raise_if(self, condition: Any, error: type, text: str, place: Any) -> None:
+        with cgutils.if_unlikely(self.builder, condition):
+            self._note_place(place)
+            self.call_conv.return_user_exc(self.builder, error, (text,))
 
     def pre_block(self, block: Any) -> None:
         """Ctrl-C cannot reach compiled code, so a loop that never ends must end itself."""
         super().pre_block(block)
         if id(block) in self._loop_heads:
-            builder, word = self.builder, ir.IntType(64)
-            turns = builder.add(builder.load(self._turns), word(1))
-            builder.store(turns, self._turns)
-            with cgutils.if_unlikely(builder, builder.icmp_signed(">", turns, word(_MOST_TURNS))):
-                self._note_place(block.loc)
-                text = f"this loop has gone round {_MOST_TURNS:,} times on one request"
-                self.call_conv.return_user_exc(builder, RuntimeError, (text,))
+            turns = self.builder.add(self.builder.load(self._turns), _WORD(1))
+            self.builder.store(turns, self._turns)
+            is_endless = self.builder.icmp_signed(">", turns, _WORD(_MOST_TURNS))
+            text = f"this loop has gone round {_MOST_TURNS:,} times on one request"
+            self._raise_if(is_endless, RuntimeError, text, block.loc)
 
     def lower_inst(self, instruction: Any) -> None:
         if isinstance(instruction, numba_ir.SetAttr):
             self._check_assignment(instruction)
         elif isinstance(instruction, numba_ir.Assign):
             self._check_randomness(instruction)
+            self._check_rounding(instruction)
         first, known = self.builder.block, len(self.function.blocks)
         super().lower_inst(instruction)
         if not isinstance(instruction, numba_ir.Return):
@@ -81,6 +121,8 @@ class _Lower(lowering.Lower):
         if name not in getattr(record, "_writable_", ()):
             raise errors.TypingError(f"{record.__name__}.{name} cannot be set", assignment.loc)
         kind, value = fields_of(record)[name], types.unliteral(getattr(value, "type", value))
+        if shared_type(kind):
+            raise errors.TypingError(f"it cannot replace the structure {name}", assignment.loc)
         if kind is int and isinstance(value, types.Float):
             raise errors.TypingError(
                 f"{name} is a whole number, and this is not. Declare it as 0.0", assignment.loc

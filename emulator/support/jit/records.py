@@ -10,7 +10,7 @@ import functools
 import inspect
 import operator
 from collections.abc import Callable, MutableSequence
-from typing import TYPE_CHECKING, Annotated, Any, cast, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, cast, get_type_hints
 
 import numba
 import xxhash
@@ -30,9 +30,14 @@ from numba.extending import (
 )
 
 from emulator.support.errors import suggest
+from emulator.support.jit.arguments import checked, lower_whole
 from emulator.support.jit.compiled import INLINED, F, compiled, jitable
+from emulator.support.jit.memory import Owner, point, target_of
+
+T = TypeVar("T")
 
 Int32 = Annotated[int, ctypes.c_int32]
+Shared = Annotated[T, "shared"]  # a record that lies elsewhere, and that others may refer to too
 
 _NUMBERS: dict[Any, tuple[Any, Any]] = {
     bool: (ctypes.c_bool, types.boolean),
@@ -40,6 +45,7 @@ _NUMBERS: dict[Any, tuple[Any, Any]] = {
     float: (ctypes.c_double, types.float64),
     Int32: (ctypes.c_int32, types.int32),
 }
+_MUST_BE_WHOLE = (int, types.float64)  # a parameter, and what it is given
 _CLASSES: dict[str, Any] = {}  # by name, since Numba saves a type on disk but cannot save its class
 
 
@@ -79,10 +85,11 @@ class _RecordType(type(ctypes.Structure)):  # type: ignore[misc]
     def __init__(cls, name: str, bases: tuple[type, ...], body: dict[str, Any]) -> None:
         super().__init__(name, bases, body)
         if fields := inspect.get_annotations(cls):
-            cls._fields_ = [(field, _c_type(kind)) for field, kind in fields.items()]
+            cls._fields_ = [_c_field(cls, field, kind) for field, kind in fields.items()]
         cls._numba_type_ = Reference(cls)
 
 
+@functools.cache
 def fields_of(record: type) -> dict[str, Any]:
     bases = (base for base in reversed(record.__mro__) if isinstance(base, _RecordType))
     return {name: kind for base in bases for name, kind in inspect.get_annotations(base).items()}
@@ -90,6 +97,19 @@ def fields_of(record: type) -> dict[str, Any]:
 
 def _element_of(kind: Any) -> Any:
     return kind.__args__[0] if getattr(kind, "__origin__", None) is MutableSequence else None
+
+
+def shared_type(kind: Any) -> Any:
+    """Return the record that a `Shared` annotation names, and for any other annotation None."""
+    return kind.__origin__ if getattr(kind, "__metadata__", None) == ("shared",) else None
+
+
+def _c_field(record: type, name: str, kind: Any) -> tuple[str, Any]:
+    if not shared_type(kind):
+        return name, _c_type(kind)
+    at = f"_{name}_at"
+    setattr(record, name, property(lambda r: target_of(r, at), lambda r, to: point(r, at, to)))
+    return at, ctypes.c_void_p
 
 
 def _c_type(kind: Any) -> Any:
@@ -102,21 +122,51 @@ def numba_type(kind: Any) -> Any:
     """Return what compiled code makes of an annotation."""
     if element := _element_of(kind):
         return (types.CPointer if element in _NUMBERS else Pointer)(numba_type(element))
-    return _NUMBERS[kind][1] if kind in _NUMBERS else kind._numba_type_
+    return _NUMBERS[kind][1] if kind in _NUMBERS else (shared_type(kind) or kind)._numba_type_
 
 
 if TYPE_CHECKING:
-    Record = ctypes.Structure
+    Record = Owner
 else:
 
-    class Record(ctypes.Structure, metaclass=_RecordType):
+    class Record(Owner, metaclass=_RecordType):
         """A C struct whose fields are the subclass's annotations.
 
-        A field is a number, another record, or a `MutableSequence` of either, which is a pointer.
+        A field is a number, another record, a `MutableSequence` of either, which is a pointer, or
+        a `Shared` record.
         """
 
 
-def record_class(name: str, fields: dict[str, Any], base: type = Record, **members: Any) -> Any:
+class Exposed(Record):
+    """A record that users' code is handed. That may set only the fields in `_writable_`."""
+
+    _writable_ = ()  # type: tuple[str, ...]
+    _needs_memory_ = False  # if so, `_set_up` is called before a method is, unless it has some
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._writable_:
+            kind = fields_of(type(self))[name]
+            value = checked(name, shared_type(kind) or kind, value)
+            if isinstance(value, Exposed):
+                value._be_ready()
+        elif not name.startswith("_"):
+            raise AttributeError(f"{type(self).__name__}.{name} cannot be set")
+        super().__setattr__(name, value)
+
+    def _be_ready(self) -> None:
+        if self._needs_memory_ and not hasattr(self, "_owned"):
+            self._set_up()
+
+    def _set_up(self) -> None:
+        raise TypeError(f"only a run can make a {type(self).__name__}")
+
+
+def set_field(record: Exposed, name: str, value: Any) -> None:
+    """Set a field that users' code may not."""
+    Record.__setattr__(record, name, value)
+
+
+def record_class(name: str, fields: dict[str, Any], base: type = Exposed, **members: Any) -> Any:
     """Make a record of fields that are known only at run time."""
     return _RecordType(name, (base,), {"__annotations__": fields, **members})
 
@@ -140,14 +190,16 @@ def _argument_type(kind: Any) -> Any:
 def method(body: F) -> F:
     """Make a record's method, or the getter of its property, compiled code whoever calls it."""
     signature, entries = inspect.signature(jitable(body)), dict[type, Any]()
-    kinds = [parameter.annotation for parameter in signature.parameters.values()][1:]
+    _, *names = signature.parameters
+    kinds = tuple(signature.parameters[name].annotation for name in names)
 
     @functools.wraps(body)
-    def call(self: Any, *arguments: Any, **keywords: Any) -> Any:
-        if keywords or len(arguments) != len(kinds):
+    def call(self: Exposed, *arguments: Any, **keywords: Any) -> Any:
+        if keywords or tuple(map(type, arguments)) != kinds:  # the entry point checks nothing
             bound = signature.bind(self, *arguments, **keywords)
             bound.apply_defaults()
-            arguments = bound.args[1:]
+            arguments = tuple(map(checked, names, kinds, bound.args[1:]))
+        self._be_ready()
         try:
             entry = entries[type(self)]
         except KeyError:
@@ -156,7 +208,16 @@ def method(body: F) -> F:
 
     @lower_builtin((Reference, body), Reference, types.VarArg(types.Any))
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _call_body(context, builder, body, signature.args, args)
+        this, *given = signature.args
+        values = [
+            lower_whole(context, builder, name, value)
+            if (kind, actual) == _MUST_BE_WHOLE
+            else value
+            for name, kind, actual, value in zip(names, kinds, given, args[1:], strict=True)
+        ]
+        return _call_body(
+            context, builder, body, (this, *map(numba_type, kinds)), [args[0], *values]
+        )
 
     call.body = body  # type: ignore[attr-defined]
     return cast(F, call)
@@ -234,13 +295,16 @@ def _method_template(body: Callable[..., Any]) -> type:
                 given = signature.bind(self.this, *arguments, **keywords).arguments
             except TypeError as error:
                 raise TypingError(f"{body.__name__}(): {error}") from None
+            taken = []
             for parameter, kind in zip(parameters, kinds, strict=True):
                 actual = given.get(parameter.name, kind)
                 if self.context.can_convert(actual, kind) is None:
                     wanted = f"{parameter.name} as {parameter.annotation.__name__}"
                     raise TypingError(f"{body.__name__}() takes {wanted}, not {actual}")
+                is_float = isinstance(getattr(actual, "type", actual), types.Float)
+                taken.append(types.float64 if is_float and kind == types.int64 else kind)
             result = _typed_body(self.context, body, (self.this, *kinds))[1].return_type
-            return result(self.this, *kinds).replace(pysig=signature).as_method()
+            return result(self.this, *taken).replace(pysig=signature).as_method()
 
     return Method
 
@@ -258,6 +322,9 @@ def _get_attribute(context: Any, builder: Any, this: Reference, value: Any, name
     field = fields_of(this.record).get(name)
     if field is None:
         return _call_body(context, builder, _body_of(getattr(this.record, name)), (this,), [value])
+    if shared_type(field):
+        at = _field_address(context, builder, this, value, f"_{name}_at")
+        return builder.load(builder.bitcast(at, cgutils.voidptr_t.as_pointer()))
     kind, address = numba_type(field), _field_address(context, builder, this, value, name)
     if isinstance(kind, Reference):
         return address

@@ -37,7 +37,9 @@ def compile_plugin(
         failures.clear()
         try:
             with warnings.catch_warnings(action="ignore", category=errors.NumbaWarning):
-                _callbacks[mark, record] = Callback(entry, record, mark, compile_plugin)
+                _callbacks[mark, record] = Callback(entry, record, mark)
+        except MemoryError:
+            raise
         except Exception as error:
             culprit, cause = next(iter(failures.items()), (function, error))
             raise InputError(diagnose(culprit, cause, advice)) from None
