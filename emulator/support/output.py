@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from emulator.support import unfinished
 from emulator.support.errors import InputError
 
 
@@ -93,7 +94,8 @@ def writing(place: Path, shown: Path) -> Iterator[None]:
 @contextmanager
 def _stage(folder: Path, shown: Path) -> Iterator[Path]:
     """Yield a hidden folder within `folder`, from which a file can be moved in one step."""
-    stage = folder / f".unfinished-{os.urandom(6).hex()}"
+    unfinished.clear_up(folder.absolute())
+    stage = folder / unfinished.new_name()
     made = [parent for parent in stage.parents if not os.path.lexists(parent)]
     try:
         try:
