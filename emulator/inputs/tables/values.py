@@ -44,6 +44,10 @@ def text_buffers(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
 
 def as_text(cells: pa.Array) -> pa.Array:
     """Return cells as trimmed text, with each accent in its composed form."""
+    if pa.types.is_timestamp(cells.type) and cells.type.tz:
+        # Written in UTC, because on Windows Arrow may have no database of time zones.
+        in_utc = cells.cast(pa.timestamp(cells.type.unit)).cast(pa.string())
+        cells = pc.binary_join_element_wise(in_utc, "Z", "")
     cells = cells if is_text(cells) else cells.cast(pa.string())
     if cells.null_count:
         cells = cells.fill_null("")

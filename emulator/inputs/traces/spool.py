@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import threading
 import weakref
 from bisect import bisect_left, bisect_right
 
@@ -16,14 +17,18 @@ class SpooledColumn:
 
     def __init__(self, dtype: type, *row_shape: int) -> None:
         self._row: np.ndarray = np.empty((1, *row_shape), dtype)
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the column)
+        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (it lives as long as we do)
         weakref.finalize(self, self._file.close)
+        self._lock = threading.Lock()  # the file has one position for all threads
         self.length = 0
 
     def append(self, values: np.ndarray) -> None:
+        unwritten = np.ascontiguousarray(values, self._row.dtype).reshape(-1).view(np.uint8).data
         try:
-            self._file.write(np.ascontiguousarray(values, self._row.dtype).data)
-            self._file.flush()
+            with self._lock:
+                self._file.seek(0, os.SEEK_END)
+                while unwritten:
+                    unwritten = unwritten[self._file.write(unwritten) :]
         except OSError as error:
             raise InputError(
                 f"{tempfile.gettempdir()}: {error.strerror}. A trace needs up to 36 bytes a "
@@ -35,10 +40,11 @@ class SpooledColumn:
         count = max(min(stop, self.length) - start, 0)
         values = np.empty((count, *self._row.shape[1:]), self._row.dtype)
         # Unlike a memory map, this leaves no pages behind in the process.
-        unread, offset = values.reshape(-1).view(np.uint8), start * self._row.nbytes
-        while len(unread):
-            done = os.preadv(self._file.fileno(), [unread.data], offset)
-            unread, offset = unread[done:], offset + done
+        unread = values.reshape(-1).view(np.uint8).data
+        with self._lock:
+            self._file.seek(start * self._row.nbytes)
+            while unread:
+                unread = unread[self._file.readinto(unread) :]
         return values
 
 
