@@ -7,7 +7,7 @@ from pathlib import Path
 
 import xxhash
 
-_last_read: dict[tuple[int, ...], str] = {}
+_last_read: dict[tuple[int | Path, ...], str] = {}
 
 
 def files_in(path: Path) -> list[Path]:
@@ -30,9 +30,10 @@ def summed_on_the_way(path: Path, blocks: Iterable[bytes]) -> Iterator[bytes]:
     _last_read[identity] = digest.hexdigest()
 
 
-def _identity(path: Path) -> tuple[int, ...]:
+def _identity(path: Path) -> tuple[int | Path, ...]:
     status = path.stat()
-    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    file = status.st_ino or path.resolve()  # some drives on Windows number no files
+    return status.st_dev, file, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 def checksum(path: Path) -> str:

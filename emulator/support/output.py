@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from emulator.support import unfinished
@@ -56,7 +56,7 @@ def new_file(path: Path) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     with _stage(target.parent, path) as stage:
         yield stage / "draft"
-        with (stage / "draft").open("rb") as file:
+        with (stage / "draft").open("r+b") as file:  # Windows syncs no read-only file
             os.fsync(file.fileno())
         (stage / "draft").replace(target)
 
@@ -74,9 +74,15 @@ def new_files(folder: Path, stale: Iterable[str], marker: str) -> Iterator[Path]
     """
     with _stage(folder, folder) as stage:
         yield stage
-        for name in sorted(stale, key=lambda name: name != marker):
-            (folder / name).unlink(missing_ok=True)
-        for path in sorted(stage.iterdir(), key=lambda path: path.name == marker):
+        written = sorted(stage.iterdir(), key=lambda path: path.name == marker)
+        # On Windows, a file that another program has open cannot go. Then all of them stay.
+        (aside := stage / ".stale").mkdir()
+        with ExitStack() as undo:
+            for name in sorted(stale, key=lambda name: name != marker):
+                with suppress(FileNotFoundError):
+                    undo.callback((folder / name).replace(aside / name).replace, folder / name)
+            undo.pop_all()
+        for path in written:
             path.replace(folder / path.name)
 
 
@@ -117,9 +123,9 @@ def _check_parents(path: Path) -> None:
             raise InputError(f"--out {path}: {parent} is a file, not a folder. Name another place")
 
 
-def _identity(path: Path) -> tuple[int, int] | None:
+def _identity(path: Path) -> tuple[int, int | Path] | None:
     try:
         found = path.stat()
     except OSError:
         return None
-    return found.st_dev, found.st_ino
+    return found.st_dev, found.st_ino or path.resolve()  # some drives on Windows number no files
