@@ -105,7 +105,7 @@ def _users_files(run: Run) -> Iterator[tuple[str, str, dict[str, Path]]]:
     for name, section, key, kind in file_values(run.table):
         if not (kind and section[key] in bundled(kind)):
             path = run.files[name]
-            files = {str(file.relative_to(path.parent)): file for file in files_in(path)}
+            files = {file.relative_to(path.parent).as_posix(): file for file in files_in(path)}
             yield name, run.checksums[name], files
     for name, _, _ in code_values(run.table):
         if name in run.files:
@@ -124,7 +124,16 @@ def _run_job_there(job: str, uploads: list[list[Any]]) -> Outcome:
         folder = Path(get_worker().local_directory, "cellcache", digest)
         for member, pieces in files.items():
             if not (folder / member).exists():
-                with new_file(folder / member) as draft, draft.open("wb") as file:
-                    file.writelines(pieces)
+                _receive(folder / member, pieces)
         places[key] = str(folder / name)
     return run_job(job, places)
+
+
+def _receive(path: Path, pieces: list[bytes]) -> None:
+    try:
+        with new_file(path) as draft, draft.open("wb") as file:
+            file.writelines(pieces)
+    except OSError:
+        # Another thread may have been quicker, and Windows replaces no file that is being read.
+        if not path.exists():
+            raise
