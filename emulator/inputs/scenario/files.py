@@ -7,6 +7,7 @@ from typing import Any
 
 from emulator.inputs.scenario.code import name_of, split_name
 from emulator.support.bundled import Kind, bundled
+from emulator.support.errors import InputError
 
 Table = dict[str, Any]
 
@@ -80,6 +81,8 @@ def resolve_code(table: Table, folder: Path) -> None:
         code = section[key]
         if isinstance(code, str | Path):
             source, member = split_name(str(code).strip())
+            if member.endswith(".py") and len(source) == 1:  # the colon is a drive's
+                raise InputError(f"{name}: name what to use in the file, like '{code}:name'")
             if source != "__main__" or not hasattr(sys.modules[source], member):
                 section[key] = f"{_resolve_module(source, folder)}:{member}"
                 continue
