@@ -7,7 +7,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from emulator.caching.registry import online_policies
-from tests.tools import run, write_csv
+from tests.tools import assert_the_timeline_adds_up, run, write_csv
 
 POLICIES = sorted(online_policies())
 SMALL = {
@@ -43,6 +43,8 @@ def overlap(requests):
 
 
 def assert_same(agents, fast):
+    assert_the_timeline_adds_up(agents)
+    assert_the_timeline_adds_up(fast)
     pd.testing.assert_frame_equal(agents.requests, fast.requests, rtol=0, atol=1e-6)
     pd.testing.assert_frame_equal(agents.caches, fast.caches)
     pd.testing.assert_frame_equal(agents.helpers, fast.helpers, rtol=0, atol=1e-4)

@@ -42,3 +42,17 @@ def within_interval(summary, expected):
     """Tell whether a mean delay is within twice the 95% half-width, about four standard errors."""
     delay = summary["delay_s"]
     return abs(delay["mean"] - expected) <= delay["ci95"][1] - delay["ci95"][0]
+
+
+def assert_the_timeline_adds_up(result):
+    summary, timeline = result.summary, result.timeline
+    for key in ("requests", "failed", "backhaul_bytes"):
+        assert timeline[key].sum() == summary[key], key
+    assert (timeline.hit_ratio * timeline.requests).sum() == pytest.approx(summary["hits"])
+    total = (timeline.mean_s * (timeline.requests - timeline.failed)).sum()
+    assert total == pytest.approx((summary["delay_s"]["mean"] or 0) * summary["completed"])
+    if summary["engine"] == "agents":
+        lengths = (summary["duration_s"] - timeline.time_s).clip(upper=summary["window_s"])
+        on_air = timeline.filter(like="utilisation:radio:").sum(axis=1) @ lengths
+        rounding = 1e-9 * summary["duration_s"] * summary["helpers"]
+        assert on_air == pytest.approx(result.helpers.radio_s.sum(), abs=rounding + 1e-6)

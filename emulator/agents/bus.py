@@ -23,7 +23,7 @@ _MOST_AT_ONE_INSTANT = 50_000  # of users' messages, beside two between any two 
 
 
 @dataclass(slots=True, eq=False)
-class Delivery:
+class Envelope:
     """A message on its way."""
 
     message: Message
@@ -32,8 +32,9 @@ class Delivery:
 
 
 class Bus:
-    """`find` and `links` are the wiring's, which sets them."""
+    """Delivers messages between agents, after their latency, and records them."""
 
+    # The wiring sets these two, since they need the agents.
     find: Callable[[object], Address | None]  # a user's address, by its name or its number
     links: Callable[[], Sequence[Any]]
 
@@ -73,7 +74,7 @@ class Bus:
             message, receivers = self._checked(message), self._addresses(receivers)
         message = replace(message, sender=sender, sent_s=env.now, cause=env.cause)
         if delay:
-            self.deliver_after(delay, Delivery(message, receivers, loss))
+            self.deliver_after(delay, Envelope(message, receivers, loss))
         else:
             self.deliver(message, receivers, loss)
 
@@ -125,15 +126,15 @@ class Bus:
     def name_of(self, address: Address) -> str:
         return address if isinstance(address, str) else self._users[address]
 
-    def deliver_after(self, delay: float, delivery: Delivery) -> None:
+    def deliver_after(self, delay: float, envelope: Envelope) -> None:
         if not delay > 0:
-            raise ValueError(f"{delivery.message.kind} cannot have a delay of {delay}")
+            raise ValueError(f"{envelope.message.kind} cannot have a delay of {delay}")
         self.unfinished += 1
-        self.env.call_at(self.env.now + delay, self._arrive, delivery)
+        self.env.call_at(self.env.now + delay, self._arrive, envelope)
 
-    def _arrive(self, delivery: Delivery) -> None:
+    def _arrive(self, envelope: Envelope) -> None:
         self.unfinished -= 1
-        self.deliver(delivery.message, delivery.receivers, delivery.loss)
+        self.deliver(envelope.message, envelope.receivers, envelope.loss)
 
     def deliver(self, message: Message, receivers: Sequence[Address], loss: float = 0.0) -> None:
         """Hand over a message whose header is filled in."""

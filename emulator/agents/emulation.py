@@ -1,6 +1,7 @@
 """The measured phase: hands requests to the UEs as they fall due, and runs SimPy to the end."""
 
 import gc
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -13,22 +14,24 @@ from emulator.agents.bus import Bus
 from emulator.agents.ending import Watchdog, wind_down
 from emulator.agents.faults import schedule_faults
 from emulator.agents.kernel import LAST, Kernel, Process, TracingKernel
+from emulator.agents.media.sharing import queue_length
 from emulator.agents.messages import NO_NUMBER, Request
 from emulator.agents.meters import RequestMeter
 from emulator.agents.monitor import Monitor
 from emulator.agents.recording import EventRecord
+from emulator.agents.wait_meter import WaitMeter
 from emulator.agents.wiring import Agents
 from emulator.caching.rounds import NO_ROUND
 from emulator.caching.store import Store
 from emulator.inputs.scenario.assumptions import max_transfers_per_radio
 from emulator.network.build import Network
 from emulator.network.workload import Requests
-from emulator.results.served import HELPER_TALLY, OVERLOADED
+from emulator.results.served import BROKEN_OFF, HELPER_TALLY, OVERLOADED
 from emulator.support.blame import blaming
 
 
 @contextmanager
-def _seldom_collecting(helpers: int) -> Iterator[None]:
+def seldom_collecting(helpers: int) -> Iterator[None]:
     """Spare the search for cycles, which finds few here, and is dearer the larger the network."""
     young, *older = usual = gc.get_threshold()
     gc.set_threshold(young and max(young, 100_000, 200 * helpers), *older)
@@ -42,7 +45,8 @@ class Emulation:
     """One run of the agents over warmed stores, which it updates in place.
 
     `on_served` gets the requests' `Served` rows, in order and in batches. Events are recorded only
-    if there is an `on_events` to take their tables.
+    if there is an `on_events` to take their tables, and likewise who waited for whom: for all
+    requests, or for `waits_of` alone.
     """
 
     def __init__(
@@ -53,48 +57,60 @@ class Emulation:
         window: float,
         on_served: Callable[[np.ndarray], None],
         on_events: Callable[[pa.Table], None] | None = None,
+        on_waits: Callable[[pa.Table], None] | None = None,
+        waits_of: int | None = None,
     ) -> None:
         self.network = network
         self.env = env = TracingKernel() if on_events else Kernel()
         self.record = EventRecord(env, network.catalog, on_events) if on_events else None
         self.bus = Bus(env, network, self.record)
-        self.meter = RequestMeter(self.bus, on_served)
+        waits = WaitMeter(env, network.catalog, on_waits, waits_of) if on_waits else None
+        self.meter = RequestMeter(self.bus, on_served, waits)
         with blaming():
             self.agents = Agents(self.bus, network, stores, self.meter)
         self._watchdog = Watchdog(self.bus, self.agents, self.meter)
         self.monitor = Monitor(env, self.agents.links, self.meter, window)
         self.stopped_by: str | None = None  # the link with the longest queue, if the limit was hit
         schedule_faults(env, network.scenario.faults, self.agents.by_name)
-        self._issuing = env.process(self._issue(Arrivals(network, stores, requests.measured())))
+        self._has_issued_all = False
+        self._pause: Callable[[], bool] | None = None
+        env.process(self._issue(Arrivals(network, stores, requests.measured())))
 
-    def run(self) -> None:
-        with _seldom_collecting(len(self.network.helpers)):
-            with blaming():
-                self.env.run_through(self._issuing)
-            while not self.finished:
-                self.step()
-        self.meter.flush()
-        if self.record:
-            self.record.flush()
+    def advance(self, until: float = math.inf, pause: Callable[[], bool] | None = None) -> None:
+        """Run to the end, to a time, or until `pause` says so between two agents' turns.
 
-    def step(self) -> None:
-        """Process one SimPy event."""
+        This is the only way in which a run moves.
+        """
+        if until < self.env.now:
+            return
+        self._pause = pause
+        # While requests are still to come, the run cannot be over, so there is nothing to ask.
+        self.env.should_pause = self._should_pause if self._has_issued_all else pause
         try:
-            self.env.step()
+            self.env.proceed(until)
         except EmptySchedule:
             raise self._watchdog.stalled() from None
-        except Exception:
+        except BaseException:
             with blaming():
                 raise
-        if not self._issuing.is_alive:
-            self._watchdog.count_step()
+
+    def _should_pause(self) -> bool:
+        self._watchdog.count_step()
+        return self.finished or bool(self._pause and self._pause())
+
+    def close(self) -> None:
+        """Hand over all that has been measured. Requests that are still open count as failed."""
+        self._fail_open_requests(BROKEN_OFF)
+        for keeper in (self.meter, self.meter.waits, self.record):
+            if keeper:
+                keeper.flush()
 
     @property
     def finished(self) -> bool:
         """Whether every request is closed, and nothing is under way any more."""
         if self.stopped_by is not None:
             return True
-        if self._issuing.is_alive or self.meter.open or self.bus.unfinished:
+        if not self._has_issued_all or self.meter.open or self.bus.unfinished:
             return False
         if self.env.peek() == self.env.now:
             return False
@@ -115,27 +131,24 @@ class Emulation:
             if len(meter.open) + sum(map(len, fills)) >= limit or (
                 len(meter.open) >= at_a_radio and self._longest_queue(request) >= at_a_radio
             ):
-                self._stop()
+                self.stopped_by = max(self.agents.links(), key=queue_length).name
+                self._fail_open_requests(OVERLOADED)
                 break
             ue = self.agents.ue(user)
             meter.opened(request, arrivals.classify_round(request) if cooperating else NO_ROUND)
             ue.spawn_result_of(ue.download, ue.download(request))
-        self.monitor.stop_after(env.now)
+        self._has_issued_all, env.should_pause = True, self._should_pause
+        self.monitor.wind_down()
         if scenario.agents.classes:
             env.process(wind_down(self.bus, self.agents, meter))
 
     def _longest_queue(self, request: Request) -> int:
         return max((len(self.agents.radios[name].transfers) for name in request.helpers), default=0)
 
-    def _stop(self) -> None:
-        """End the run where it is, and fail what is open."""
-        self.stopped_by = max(self.agents.links(), key=lambda link: len(link.transfers)).name
-        for ue in self.agents.ues.values():
-            while ue.downloads:
-                download = ue.downloads.pop(next(iter(ue.downloads)))
-                self.meter.failed(download.request, download.plan, OVERLOADED)
-        for timing in list(self.meter.open.values()):  # that a user's UE has yet to act on
-            self.meter.failed(timing.request, None, OVERLOADED)
+    def _fail_open_requests(self, reason: int) -> None:
+        for number, timing in list(self.meter.open.items()):
+            download = self.agents.ue(int(timing.request.client)).downloads.pop(number, None)
+            self.meter.failed(timing.request, download.plan if download else None, reason)
 
     def tallies(self) -> np.ndarray:
         """Return each helper's `HelperTally`."""

@@ -48,6 +48,7 @@ class Kernel(simpy.Environment):
     def __init__(self) -> None:
         super().__init__()
         self.now, self.cause, self.request = 0.0, NO_NUMBER, NO_REQUEST
+        self.should_pause: Callable[[], bool] | None = None
         self._urgent: deque[Event] = deque()
         self.due_now: deque[Event] = deque()  # of NORMAL priority
 
@@ -81,36 +82,35 @@ class Kernel(simpy.Environment):
     def peek(self) -> float:
         return self.now if self._urgent or self.due_now else super().peek()
 
-    def step(self) -> None:
-        self.run_through(None)
+    def proceed(self, until: float) -> None:
+        """Process the events up to a time, or until `should_pause` says so.
 
-    def run_through(self, last: Event | None) -> None:
-        """Process the events up to and including `last`, or just one."""
-        urgent, normal = self._urgent, self.due_now
+        That is asked only once an agent has done all that the latest event made it do.
+        """
+        urgent, normal, heap = self._urgent, self.due_now, self._queue
         while True:
-            event = urgent.popleft() if urgent else normal.popleft() if normal else self._advance()
+            if urgent:
+                event = urgent.popleft()
+            elif self.should_pause and self.should_pause():
+                return
+            elif normal:
+                event = normal.popleft()
+            elif not heap:
+                raise EmptySchedule
+            elif heap[0][0] > until:
+                return
+            else:
+                self.now, _, _, event = heappop(heap)
+                while heap and heap[0][0] == self.now and heap[0][1] <= NORMAL:
+                    normal.append(heappop(heap)[3])
             callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]
             for callback in callbacks:
                 callback(event)
             if not event._ok and not event.defused:
                 raise event._value
-            if event is last or last is None:
-                return
 
-    def _advance(self) -> Event:
-        """Take the next event off the heap, and queue the ordinary ones that share its time."""
-        heap = self._queue
-        if not heap:
-            raise EmptySchedule
-        now, _, _, event = heappop(heap)
-        self.now = now
-        while heap and heap[0][0] == now and heap[0][1] <= NORMAL:
-            self.due_now.append(heappop(heap)[3])
-        return event
-
-    def is_reacting(self) -> bool:
-        """Tell whether an agent has yet to finish what the latest event made it do."""
-        return bool(self._urgent)
+    def step(self) -> None:
+        raise RuntimeError("an agent cannot run its environment. Wait with `yield`")
 
     def agenda(self) -> Iterator[tuple[float, Any]]:
         """Yield the time and the value of all that is scheduled, in order."""

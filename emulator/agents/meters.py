@@ -4,16 +4,20 @@ import math
 import struct
 from collections import Counter
 from collections.abc import Callable
+from numbers import Integral
 
 import numpy as np
 from simpy import Event
 
 from emulator.agents.bus import Bus
-from emulator.agents.messages import Plan, Request
+from emulator.agents.messages import NO_REQUEST, Plan, Request
+from emulator.agents.wait_meter import WaitMeter
 from emulator.results.served import FAILED, HIT, MISS, OUTCOMES, PARTIAL, PEER, REASONS, SERVED
 from emulator.support.errors import InputError
+from emulator.support.interrupts import deferred_interrupts
 
 _ROWS_PER_FLUSH = 2048
+_BEST_FIRST = (HIT, PEER, PARTIAL, MISS)
 _pack = struct.Struct("".join(kind.char for kind, *_ in (SERVED.fields or {}).values())).pack
 
 
@@ -21,9 +25,9 @@ class Timing:
     """Where an open request's time has gone. What is not counted here went to control."""
 
     __slots__ = (
-        "fetch", "fetch_began", "fetch_ended", "fetch_queued", "from_peer", "handovers", "hidden",
-        "on_air", "queue", "radio", "request", "retransmissions", "round", "sinr", "started",
-        "transmitters",
+        "fetch", "fetch_began", "fetch_ended", "fetch_failed", "fetch_queued", "fetching",
+        "from_peer", "handovers", "hidden", "on_air", "outcome", "queue", "radio", "request",
+        "retransmissions", "round", "sinr", "started", "transmitters",
     )  # fmt: skip
 
     def __init__(self, request: Request, now: float, round: int) -> None:
@@ -31,29 +35,26 @@ class Timing:
         self.queue = self.fetch = self.radio = 0.0
         self.transmitters = self.retransmissions = self.handovers = 0
         self.sinr = math.nan  # when it first went on the air
-        self.on_air = self.from_peer = False  # in this attempt
+        self.on_air = self.from_peer = self.fetch_failed = False  # in this attempt
         self.fetch_began = self.fetch_ended = math.inf
+        self.outcome = HIT  # the worst of its attempts so far
+        self.fetching = NO_REQUEST  # the station's own request, for the fetch that counts
         self.fetch_queued = 0.0  # the part of the fetch that was spent behind other fetches
         self.hidden = 0.0  # the part during which the air was busy with the file anyway
-
-    def end_attempt(self, now: float) -> None:
-        """Count the wait for a fetch, unless nothing came of the attempt."""
-        if self.on_air and self.fetch_began <= now:
-            starved = max(min(self.fetch_ended, now) - self.fetch_began - self.hidden, 0.0)
-            queued = min(self.fetch_queued, starved)
-            self.queue += queued
-            self.fetch += starved - queued
-        self.on_air, self.fetch_began = False, math.inf
 
 
 class RequestMeter:
     """Times each request. `on_served` gets the `Served` rows, in order and in batches."""
 
-    def __init__(self, bus: Bus, on_served: Callable[[np.ndarray], None]) -> None:
+    def __init__(
+        self, bus: Bus, on_served: Callable[[np.ndarray], None], waits: WaitMeter | None
+    ) -> None:
+        self.waits = waits
         self.open: dict[int, Timing] = {}
         self.issued = self.closed = 0
         self.origin_bytes: Counter[object] = Counter()  # sent by the cloud, for each station
         self._env, self._record, self._on_served = bus.env, bus.record, on_served
+        self._files = len(bus.files)
         self._rows: dict[int, bytes] = {}
         self._flushed = 0
         self._all_closed: Event | None = None
@@ -63,24 +64,60 @@ class RequestMeter:
         self.issued += 1
         if self._record:
             self._record.note("REQUEST", request.client, request)
+        if self.waits:
+            self.waits.open(request.number)
 
-    def retried(self, request: Request, handover: bool) -> None:
+    def asked(self, request: Request) -> None:
+        """A UE acts on a request, which its own code may have changed since it was opened."""
+        timing = self._ending(request)
+        if request != timing.request:
+            if request.client != timing.request.client:
+                raise InputError(f"request {request.number} is another user's. Keep its `client`")
+            if not (isinstance(request.file, Integral) and 0 <= request.file < self._files):
+                last = self._files - 1
+                raise InputError(f"there is no file {request.file!r}. They run from 0 to {last}")
+            if not (isinstance(request.size, Integral) and 0 <= request.size < 2**63):
+                raise InputError(f"a size is a whole number of bytes, not {request.size!r}")
+        timing.request = request
+
+    def retried(self, request: Request, plan: Plan | None, handover: bool) -> None:
+        """`plan` is that of the attempt before. If it waited for a fetch, the request is no hit,
+        unless that fetch failed and brought nothing."""
         timing = self.open[request.number]
         timing.handovers += handover
-        timing.end_attempt(self._env.now)
-        timing.request, timing.from_peer = request, False
+        has_waited = timing.fetch_began < math.inf and (timing.on_air or not timing.fetch_failed)
+        self._end_attempt(timing, plan if has_waited else None)
+        timing.request = request
+
+    def _end_attempt(self, timing: Timing, plan: Plan | None) -> None:
+        """Count the wait for a fetch, unless nothing came of the attempt."""
+        now = self._env.now
+        if plan and not plan.hit:
+            outcome = PEER if timing.from_peer else PARTIAL if plan.partial else MISS
+            timing.outcome = max(timing.outcome, outcome, key=_BEST_FIRST.index)
+        if timing.on_air and timing.fetch_began <= now:
+            starved = max(min(timing.fetch_ended, now) - timing.fetch_began - timing.hidden, 0.0)
+            queued = min(timing.fetch_queued, starved)
+            timing.queue += queued
+            timing.fetch += starved - queued
+            if self.waits and queued:
+                self.waits.count(timing.request.number, timing.fetching, queued)
+        timing.on_air = timing.from_peer = timing.fetch_failed = False
+        timing.fetch_began = math.inf
 
     def fetch_began(self, request: Request) -> None:
         if timing := self._timing(request):
             timing.fetch_began, timing.fetch_ended = self._env.now, math.inf
             timing.hidden = timing.fetch_queued = 0.0
 
-    def fetch_ended(self, request: Request, queued: float, from_peer: bool) -> None:
+    def fetch_ended(
+        self, request: Request, fetch: Request, queued: float, from_peer: bool, has_failed: bool
+    ) -> None:
         """Of several fetches, the last to end counts, unless the file is on the air by then."""
         timing = self._timing(request)
         if timing and not (timing.on_air and timing.fetch_ended < math.inf):
             timing.fetch_ended, timing.fetch_queued = self._env.now, queued
-            timing.from_peer = from_peer
+            timing.fetching, timing.from_peer, timing.fetch_failed = fetch, from_peer, has_failed
 
     def carried(
         self, request: Request, transmitters: int, sinr: float, since: float, queued: float
@@ -93,6 +130,8 @@ class RequestMeter:
                 timing.sinr = sinr
             timing.radio += now - since - queued
             timing.queue += queued
+            if self.waits and queued:
+                self.waits.count(request.number, request, queued)
             if transmitters > timing.transmitters:
                 timing.transmitters = transmitters
             if timing.fetch_began < now and since < timing.fetch_ended:
@@ -105,7 +144,7 @@ class RequestMeter:
     def _timing(self, request: Request) -> Timing | None:
         """Return a request's timing, unless its UE has given this attempt up."""
         timing = self.open.get(request.number)
-        return timing if timing and timing.request is request else None
+        return timing if timing and timing.request == request else None
 
     def _ending(self, request: Request) -> Timing:
         if request.number not in self.open:
@@ -113,15 +152,13 @@ class RequestMeter:
         return self.open[request.number]
 
     def completed_locally(self, request: Request) -> None:
+        self.asked(request)
         self._close(self._ending(request), HIT, 0, 0)
 
     def completed(self, request: Request, plan: Plan) -> None:
         timing = self._ending(request)
-        timing.end_attempt(self._env.now)
-        outcome = (
-            HIT if plan.hit else PEER if timing.from_peer else PARTIAL if plan.partial else MISS
-        )
-        self._close(timing, outcome, 0, plan.summary.holders)
+        self._end_attempt(timing, plan)
+        self._close(timing, timing.outcome, 0, plan.summary.holders)
 
     def failed(self, request: Request, plan: Plan | None, reason: int) -> None:
         timing = self._ending(request)
@@ -138,12 +175,15 @@ class RequestMeter:
             word, why = OUTCOMES[outcome], REASONS[reason] or None
             columns = {"outcome": word, "reason": why, "delay_s": delay, "detail": why or word}
             self._record.note("FAIL" if why else "COMPLETE", request.client, request, columns)
-        del self.open[request.number]
+        if self.waits:
+            self.waits.close(request.number, outcome == FAILED)
         self._rows[request.number] = _pack(
             timing.started, delay, control, timing.queue, timing.fetch, radio, timing.sinr,
             request.size, request.client, request.file, outcome, reason,
-            holders, timing.transmitters, timing.retransmissions, timing.round, timing.handovers,
+            holders, timing.transmitters, timing.retransmissions, timing.round,
+            timing.handovers, 0,
         )  # fmt: skip
+        del self.open[request.number]
         self.closed += 1
         if self.closed % _ROWS_PER_FLUSH == 0:
             self.flush()
@@ -157,12 +197,13 @@ class RequestMeter:
 
     def flush(self) -> None:
         """Pass on the rows up to the first request that is still open."""
-        ready = []
-        while self._flushed in self._rows:
-            ready.append(self._rows.pop(self._flushed))
-            self._flushed += 1
-        if ready:
-            self._on_served(np.frombuffer(bytearray().join(ready), SERVED))
+        with deferred_interrupts():
+            ready = []
+            while self._flushed in self._rows:
+                ready.append(self._rows.pop(self._flushed))
+                self._flushed += 1
+            if ready:
+                self._on_served(np.frombuffer(bytearray().join(ready), SERVED))
 
 
 class ClusterMeter:

@@ -1,15 +1,14 @@
 """Reads the links' meters at the end of each window of the timeline."""
 
-import itertools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from emulator.agents.kernel import Kernel, Process
-from emulator.agents.media.link import Link
+from emulator.agents.links import Link
 from emulator.agents.meters import RequestMeter
-from emulator.results.loads import Loads
+from emulator.results.loads import Loads, most_windows
 
 
 class Monitor:
@@ -20,19 +19,22 @@ class Monitor:
     ) -> None:
         self._env, self._links, self._meter, self._window = env, links, meter, window
         self._readings = [self._read()]
-        self._last_window = math.inf
+        self._most_rows = math.inf
         env.process(self._read_each_window())
 
-    def stop_after(self, time: float) -> None:
-        """Read no further than the end of the window that holds the last arrival."""
-        self._last_window = time // self._window
+    def wind_down(self) -> None:
+        """The last request has been made. The links are read for as long as they go on working.
+
+        Past the limit on the timeline's rows, its last row takes in all the rest.
+        """
+        self._most_rows = max(most_windows(len(self._links())), len(self._readings))
 
     def _read_each_window(self) -> Process[None]:
-        for window in itertools.count():
-            if window > self._last_window:
-                return
-            yield self._env.at((window + 1) * self._window)
-            self._readings.append(self._read())
+        # A timer of its own must not keep alive a run in which nothing else can happen.
+        while len(self._readings) < self._most_rows and self._env.peek() < math.inf:
+            yield self._env.at(len(self._readings) * self._window)
+            if len(self._readings) < self._most_rows:
+                self._readings.append(self._read())
 
     def _read(self) -> np.ndarray:
         """Return a pair of the time and the cloud's bytes, and then a pair for each link."""
@@ -42,7 +44,7 @@ class Monitor:
 
     def loads(self) -> Loads:
         """Return each link's mean use and queue in each window; the last ends with the run."""
-        links, taken = self._links(), [*self._readings, self._read()][: int(self._last_window) + 2]
+        links, taken = self._links(), [*self._readings, self._read()]
         readings = np.zeros((len(taken), 1 + len(links), 2))
         for row, reading in zip(readings, taken, strict=True):
             row[: len(reading)] = reading

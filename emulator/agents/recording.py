@@ -20,6 +20,7 @@ from emulator.agents.messages import (
 )
 from emulator.caching.core import Decision
 from emulator.network.workload import Catalog
+from emulator.support.interrupts import deferred_interrupts
 
 _ROWS_PER_TABLE = 1 << 15
 _LONGEST_DETAIL = 500
@@ -127,7 +128,8 @@ class EventRecord:
 
     def flush(self) -> None:
         """Hand the events that are kept to the sink, and forget them."""
-        if self.buffer.rows:
-            self._sink(self.buffer.table())
-        self.buffer.clear()
-        self._message = None
+        with deferred_interrupts():
+            if self.buffer.rows:
+                self._sink(self.buffer.table())
+            self.buffer.clear()
+            self._message = None

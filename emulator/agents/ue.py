@@ -100,8 +100,10 @@ class UE(Agent):
         """The process of one request.
 
         An override must come, once, to `yield from super().download(request)` or to `complete`.
-        The time before that is part of the delay, and counts as control.
+        The time before that is part of the delay, and counts as control. It may pass on a copy
+        with another `file` or `size`, and the results then show those.
         """
+        self._meter.asked(request)
         download = self.downloads[request.number] = self._open(request)
         while request.helpers:
             self.signal(request.helpers, Inquiry(request))
@@ -123,8 +125,8 @@ class UE(Agent):
             if failure.final or download.retries > self._retries:
                 self._meter.failed(request, download.plan, failure.reason)
                 break
-            request = download.start_again(self._air.scan(request))
-            self._meter.retried(request, is_handover and bool(request.helpers))
+            given_up, request = download.plan, download.start_again(self._air.scan(request))
+            self._meter.retried(request, given_up, is_handover and bool(request.helpers))
         else:
             self._meter.failed(
                 request, None, USER_LEFT if math.isnan(request.place[0]) else NO_COVERAGE
@@ -231,7 +233,7 @@ class UE(Agent):
     def _awaiting(self, request: Request) -> Download | None:
         """Return a request's download, unless the UE has given that attempt up."""
         download = self.downloads.get(request.number)
-        return download if download and download.request is request else None
+        return download if download and download.request == request else None
 
     @staticmethod
     def _awaited(download: Download, plan: Plan) -> dict[Address, int]:

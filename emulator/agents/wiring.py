@@ -1,25 +1,28 @@
 """Creates the media and the agents of a network, and connects them."""
 
 from collections import defaultdict
-from functools import cached_property
+from functools import cached_property, partial
 
 from emulator.agents.agent import Agent
 from emulator.agents.backhaul import BackhaulLink, FronthaulLink
 from emulator.agents.bus import Bus
 from emulator.agents.classes import load_classes
 from emulator.agents.coordinator import Coordinator
+from emulator.agents.links import Link
 from emulator.agents.media.air import FileAir
-from emulator.agents.media.beams import BeamformedAir, UserSlots
-from emulator.agents.media.changing import ChangingFileAir, ChangingPacketAir
+from emulator.agents.media.beams import BeamChannel, UserSlots
+from emulator.agents.media.changing import ChangingChannel
 from emulator.agents.media.channel import Channel
-from emulator.agents.media.link import Link
-from emulator.agents.media.movement import Movement
+from emulator.agents.media.fair import Fair
 from emulator.agents.media.packets import PacketAir
-from emulator.agents.media.sharing import DISCIPLINES
+from emulator.agents.media.sharing import Fifo, Unshared
 from emulator.agents.media.wires import PeerLinks, Wire
 from emulator.agents.messages import COORDINATOR, Address
 from emulator.agents.meters import ClusterMeter, RequestMeter
 from emulator.agents.selection import SenderSelector
+from emulator.agents.station import Downlink
+from emulator.agents.station.antennas import Antennas
+from emulator.agents.station.transmitters import FileTransmitter, PacketTransmitter
 from emulator.agents.ue import UE
 from emulator.caching.senders.setup import Rule
 from emulator.caching.store import Store
@@ -31,6 +34,8 @@ from emulator.support.errors import InputError
 from emulator.support.randomness import stream
 from emulator.support.references import file_of, is_users
 
+_SHARING: dict[str, type[Unshared]] = {"none": Unshared, "fifo": Fifo, "fair": Fair}
+
 
 class Agents:
     """All the agents of a run. A UE is made when it is first needed."""
@@ -40,9 +45,10 @@ class Agents:
     ) -> None:
         self._bus, self._network, self._meter = bus, network, meter
         scenario = network.scenario
-        self._wired_sharing = DISCIPLINES[scenario.backhaul.sharing](bus)
+        self._wired_sharing = _SHARING[scenario.backhaul.sharing](bus, meter.waits)
         self.radios = {name: Link(f"radio:{name}", name) for name in network.helpers}
-        self.air = self._air()
+        downlink = self._downlink()
+        self.air = downlink.air
         self._peer_links = None
         if scenario.cooperation:
             self._peer_links = PeerLinks(bus, scenario.cooperation, self._wired_sharing)
@@ -52,7 +58,7 @@ class Agents:
         bus.find, bus.links = self._find_user, self.links
         self.ues: dict[int, UE] = {}
         self.stations = [
-            classes.station(bus, network, helper, stores[cache], self.air, self._peer_links, meter)
+            classes.station(bus, network, helper, stores[cache], downlink, self._peer_links, meter)
             for helper, cache in enumerate(network.helper_caches)
         ]
         for station in self.stations:
@@ -100,7 +106,7 @@ class Agents:
         peers = self._peer_links.links if self._peer_links else []
         return [*self.radios.values(), *(hop.wire.link for hop in self.hops), *peers]
 
-    def _air(self) -> FileAir | PacketAir:
+    def _downlink(self) -> Downlink:
         bus, meter, radios, scenario = self._bus, self._meter, self.radios, self._network.scenario
         radio = scenario.radio
         if mimo := scenario.mimo:
@@ -111,18 +117,18 @@ class Agents:
             check_rates(
                 mimo, len(radios), 8 * self._network.catalog.size_range[1] / radio.bandwidth
             )
-            slots = UserSlots(bus, radios, mimo.users_per_cell)
-            fading = BlockFading(mimo, len(radios), scenario.seed)
-            return BeamformedAir(bus, meter, radios, slots, radio, fading)
-        basics = bus, meter, radios, DISCIPLINES[radio.sharing](bus)
-        harq, random = scenario.harq, stream(scenario.seed, "downlink fading")
-        if radio.interference == "none" and not scenario.mobility:
-            return PacketAir(*basics, harq, random) if harq else FileAir(*basics, radio)
-        channel = Channel(bus.env, self._network)
-        movement = Movement(bus, self._network) if scenario.mobility else None
-        if harq:
-            return ChangingPacketAir(*basics, harq, random, radio.link_timeout, channel, movement)
-        return ChangingFileAir(*basics, radio, channel, movement)
+            slots = UserSlots(bus, meter.waits, radios, mimo.users_per_cell)
+            beams = BeamChannel(radio, slots, BlockFading(mimo, len(radios), scenario.seed))
+            air = FileAir(bus, meter, radios, slots, beams)
+            return Downlink(air, partial(FileTransmitter, air), partial(Antennas, beams))
+        changes = radio.interference != "none" or scenario.mobility
+        channel = ChangingChannel(bus, self._network) if changes else Channel(radio)
+        basics = bus, meter, radios, _SHARING[radio.sharing](bus, meter.waits), channel
+        if scenario.harq:
+            packets = PacketAir(*basics, scenario.harq, stream(scenario.seed, "downlink fading"))
+            return Downlink(packets, partial(PacketTransmitter, packets))
+        air = FileAir(*basics)
+        return Downlink(air, partial(FileTransmitter, air))
 
     def _backhaul(self) -> list[BackhaulLink]:
         routes, above = [*map(self._network.route_of, range(len(self.stations)))], {}
@@ -151,9 +157,9 @@ class Agents:
             self._meter,
             {wire.link.name: wire.link for wire in wires.values()},
             self._wired_sharing,
+            Channel(scenario.radio, scenario.fronthaul.snr),
             scenario.harq,
             stream(scenario.seed, "fronthaul fading"),
-            scenario.fronthaul.snr,
         )
         return [
             FronthaulLink(self._bus, wire, station, air, network.links[0])

@@ -12,7 +12,7 @@ from emulator import runner
 from emulator.api.running import run
 from emulator.inputs.scenario import Overrides, Scenario, load
 from emulator.inputs.scenario.load import Source, parse_overrides
-from emulator.results.folder import Result
+from emulator.results.folder import INCOMPLETE, SCENARIO, Result
 from emulator.support.bundled import bundled
 from emulator.support.checksum import checksum
 from emulator.support.output import check_folder, new_file
@@ -56,8 +56,11 @@ def replay(
     try:
         write_frame(trace, saved)
         result = play(saved)
-    except BaseException:
-        scratch.cleanup()
+    except BaseException as error:
+        if incomplete := getattr(error, "incomplete", None):
+            weakref.finalize(incomplete, scratch.cleanup)
+        else:
+            scratch.cleanup()
         raise
     weakref.finalize(result, scratch.cleanup)
     return result
@@ -65,7 +68,7 @@ def replay(
 
 @contextmanager
 def _kept_in(out: Path, saved: Path) -> Iterator[Path]:
-    """Move a saved trace into a run's folder, and take it out again if the run fails."""
+    """Move a saved trace into a run's folder, and take it out again if no run comes of it."""
     # Named after its content, it replaces no file of the user's or of an earlier run.
     kept = out / f"trace-{checksum(saved)[:12]}.parquet"
     check_folder(out, [], [], [])
@@ -75,7 +78,8 @@ def _kept_in(out: Path, saved: Path) -> Iterator[Path]:
             shutil.move(saved, draft)
         yield kept
     except BaseException:
-        if is_new:
+        scenarios = [*out.glob(SCENARIO), *out.glob(f"{INCOMPLETE}*/{SCENARIO}")]
+        if is_new and not any(kept.name.encode() in path.read_bytes() for path in scenarios):
             kept.unlink(missing_ok=True)
         if new_folder and out.exists() and not any(out.iterdir()):
             out.rmdir()

@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from emulator import runner
-from emulator.api.saving import RunFolder, keep_in_scratch_folder
+from emulator.api.saving import KeepIncomplete, RunFolder, Summary, keep_in_scratch_folder
 from emulator.inputs.scenario import Overrides, Scenario, load
 from emulator.inputs.scenario.load import Source
 from emulator.results.folder import REPORT, Result
 from emulator.support.notebook import shows_progress
-from emulator.support.warnings import log_warnings, warnings_in
+from emulator.support.output import new_file
+from emulator.support.warnings import caution, log_warnings, warnings_in
 
 
 def load_scenario(name_or_path: Source = None, overrides: Overrides = None) -> Scenario:
@@ -36,7 +37,8 @@ def run(
 
     With `out`, the run is kept in that folder, with its report; `force` lets it replace an earlier
     one. `progress` is called with the phase, the requests done and their total. Warnings go to the
-    logger "cellcache", and into the summary.
+    logger "cellcache", and into the summary. If the run breaks off, the exception has what was
+    measured as its attribute `incomplete`, which is a `Result`.
     """
     if not isinstance(scenario, Scenario):
         scenario = load(scenario)
@@ -57,21 +59,24 @@ def run_quietly(
     runner.check(scenario, engine, events)
     show = progress or runner.no_progress
 
-    def fill(folder: Path) -> Result:
-        summary = runner.measure(runner.warm_up(scenario, show), folder, engine, events, show)
-        return Result(folder, summary)
+    def fill(folder: Path, keep_incomplete: KeepIncomplete) -> Summary:
+        warmed = runner.warm_up(scenario, show)
+        return runner.measure(warmed, folder, engine, events, show, keep_incomplete)
 
     if out is None:
         return keep_in_scratch_folder(fill)
     from emulator.views import write_report
 
-    def fill_and_report(folder: Path) -> Result:
-        result = fill(folder)
+    result = RunFolder(Path(out), scenario, engine, events, force).keep(fill)
+    try:
         show("writing the report", 0, 0)
-        write_report([result], folder / REPORT, names=[Path(out).resolve().name])
-        return result
-
-    return RunFolder(Path(out), scenario, engine, events, force).keep(fill_and_report)
+        with new_file(Path(out, REPORT)) as draft:
+            write_report([result], draft, names=[result.folder.name])
+    except BaseException:
+        kept = f"The run is kept in {out}, without its report. `cellcache report` writes that."
+        log_warnings([caution(kept)])
+        raise
+    return result
 
 
 def load_run(path: str | Path) -> Result:

@@ -1,18 +1,34 @@
 """Keeping a run in a folder, where it replaces an earlier run and nothing else."""
 
+import functools
+import itertools
+import os
 import shutil
 import tempfile
 import weakref
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from emulator.inputs.scenario import Scenario, files_read, load
-from emulator.results.folder import ALWAYS_WRITTEN, REPORT, SCENARIO, SUMMARY, Result, write_summary
+from emulator.results.folder import (
+    ALWAYS_WRITTEN,
+    INCOMPLETE,
+    REPORT,
+    SCENARIO,
+    SUMMARY,
+    Result,
+    write_summary,
+)
 from emulator.runner import optional_tables
 from emulator.support import output
 from emulator.support.errors import InputError
+from emulator.support.readable import counted
+from emulator.support.warnings import caution, log_warnings
 
-Fill = Callable[[Path], Result]  # runs, and writes all but the summary into a folder
+Summary = dict[str, Any]
+KeepIncomplete = Callable[[Summary, BaseException], None]
+Fill = Callable[[Path, KeepIncomplete], Summary]  # runs, and writes all but the summary to a folder
 
 
 class RunFolder:
@@ -22,7 +38,8 @@ class RunFolder:
         self, folder: Path, scenario: Scenario, engine: str, events: bool, force: bool
     ) -> None:
         self._folder = folder
-        inputs, earlier = files_read(scenario), _earlier_run(folder)
+        inputs = self._inputs = files_read(scenario)
+        earlier = _earlier_run(folder)
         tables = [f"{name}.parquet" for name in optional_tables(scenario, engine, events)]
         # To repeat a run in its own folder, its scenario is read and can stay as it is.
         self._repeated = (
@@ -40,24 +57,52 @@ class RunFolder:
 
     def keep(self, fill: Fill) -> Result:
         with output.new_files(self._folder, self._stale, SUMMARY) as stage:
-            summary = fill(stage).summary
+            summary = fill(stage, functools.partial(self._keep_incomplete, stage))
             if self._repeated:
                 (stage / SCENARIO).unlink()
             write_summary(stage, summary)
         return Result(self._folder.resolve(), summary)
 
+    def _keep_incomplete(self, stage: Path, summary: Summary, error: BaseException) -> None:
+        """Move it to a folder of its own, where it replaces only an earlier incomplete run."""
+        names = (f"{INCOMPLETE}-{n}" if n > 1 else INCOMPLETE for n in itertools.count(1))
+        folder = next(filter(self._is_free, (self._folder / name for name in names)))
+        with output.new_files(folder, _earlier_run(folder), SUMMARY) as kept:
+            for name in summary["outputs"]:
+                (stage / name).replace(kept / name)
+            write_summary(kept, summary)
+        error.incomplete = Result(folder.resolve(), summary)  # type: ignore[attr-defined]
+        made = counted(summary["requests"], "request")
+        log_warnings([caution(f"The run is incomplete. Its {made} so far are kept in {folder}.")])
+
+    def _is_free(self, folder: Path) -> bool:
+        if not os.path.lexists(folder):
+            return True
+        own = _earlier_run(folder)
+        is_ours = bool(own) and "incomplete" in Result.load(folder).summary
+        return is_ours and all(
+            path.name in own and not output.is_among(path, self._inputs)
+            for path in folder.iterdir()
+        )
+
 
 def keep_in_scratch_folder(fill: Fill) -> Result:
     """Keep a run in a temporary folder for as long as its result is alive."""
-    folder = Path(tempfile.mkdtemp(prefix="cellcache-"))
+    result = Result(folder := Path(tempfile.mkdtemp(prefix="cellcache-")), {})
+    remove = weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
+
+    def keep(summary: Summary, error: BaseException | None = None) -> None:
+        write_summary(folder, summary)
+        result.summary = summary
+        if error:
+            error.incomplete = result  # type: ignore[attr-defined]
+
     try:
         with output.writing(folder, folder):
-            result = fill(folder)
-            write_summary(folder, result.summary)
-    except BaseException:
-        shutil.rmtree(folder, ignore_errors=True)
-        raise
-    weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
+            keep(fill(folder, keep))
+    finally:
+        if not result.summary:
+            remove()
     return result
 
 

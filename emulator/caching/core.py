@@ -92,7 +92,7 @@ class CacheCore(Record):
     links: LinkParameters
     now: float
     evictions: int
-    tracks_residence: bool
+    tracked_files: int  # the length of `residence`
     records_evictions: bool
     residence: MutableSequence[float]  # seconds that each file has been cached
     evicted: MutableSequence[int]  # by the latest decision
@@ -197,7 +197,7 @@ def evict(core: CacheCore, slot: int) -> None:
     core.evictions += 1
     if slot == core.slot:
         core.slot = ABSENT
-    if core.tracks_residence:
+    if 0 <= file < core.tracked_files:
         core.residence[file] += core.now
     if core.records_evictions and decision.evictions < core.files.slots:
         core.evicted[decision.evictions] = file
@@ -212,7 +212,7 @@ def insert(core: CacheCore) -> None:
         return
     while not has_room(core):
         evict(core, rear(core.files))
-    if core.tracks_residence:
+    if 0 <= request.file < core.tracked_files:
         core.residence[request.file] -= core.now
     log_action(core.decision, INSERTED)
     core.slot = push(core.files, request.file, request.weight)

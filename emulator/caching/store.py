@@ -89,7 +89,7 @@ class Store:
     def track_residence(self, seconds: np.ndarray) -> None:
         """Subtract each insertion's time from its file's entry, and add each eviction's."""
         attach(self.core, "residence", seconds)
-        self.core.tracks_residence = True
+        self.core.tracked_files = len(seconds)
 
     def record_decisions(self) -> Decision:
         """Note evictions from now on. Return the record that shows each decision in turn."""
@@ -104,7 +104,7 @@ class Store:
         twin.cache, function = copy.deepcopy((self.cache, self._function))
         twin.core = twin.cache._core
         twin._set_function(function)
-        twin.core.tracks_residence = twin.core.records_evictions = False
+        twin.core.tracked_files, twin.core.records_evictions = 0, False
         return twin
 
 

@@ -7,7 +7,7 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 from emulator.agents.event_buffer import Outline
-from emulator.agents.media.link import Link
+from emulator.agents.links import Link
 from emulator.agents.messages import KINDS
 from emulator.debugger.playback import Playback
 from emulator.debugger.queue_limit import QueueLimit, queue_limit

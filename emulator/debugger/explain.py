@@ -8,7 +8,6 @@ import pyarrow.compute as pc
 
 from emulator.debugger.chart import chart
 from emulator.debugger.conditions import request_number
-from emulator.debugger.contention import Contender, contenders
 from emulator.debugger.event_format import (
     decision_lines,
     is_standalone,
@@ -23,6 +22,8 @@ from emulator.debugger.text import clock, columns, paragraphs, wrap
 from emulator.inputs.scenario import Scenario
 from emulator.results.events import Event
 from emulator.results.folder import Result
+from emulator.results.served import BROKEN_OFF, REASONS
+from emulator.results.waits import Contender
 from emulator.runner import Progress
 from emulator.support.errors import InputError
 from emulator.support.notebook import html_chart
@@ -70,12 +71,15 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
         if not found:
             raise InputError(f"{stored.requests}: request {number} is missing. Run it again")
         row = found[0]
+        if row["reason"] == REASONS[BROKEN_OFF] and not run._has("events"):
+            how = "It was still open when the run ended. Step to it with `cellcache debug`."
+            return Explanation(row, [], [], paragraphs(_headline(row, run), wrap(how)))
         try:
             recorded = request_events(stored, row)
         except Outdated:
             text = paragraphs(_headline(row, run), _breakdown(row), _no_replay(run))
             return Explanation(row, [], [], text)
-    others = contenders(row, recorded, run.scenario)
+    others = recorded.contenders
     own = [event for event in recorded.events if event.request is not None]
     involved = {name for event in own for name in (event.sender, event.receiver)}
     events = [
@@ -148,14 +152,7 @@ def _waiting(row: Row, events: list[Event], others: list[Contender]) -> list[str
         begun = f"{event.sender} had begun for {request_label(event.behind)}"
         lines += wrap(f"It joined the fetch that {begun}.", "  ")
     named, rest = others[:_CONTENDERS_NAMED], others[_CONTENDERS_NAMED:]
-    rows = [
-        (
-            request_label(other.request),
-            seconds(other.cost_s),
-            f"file {other.file}, " + (f"on {other.link}" if other.link else "whose fetch queued"),
-        )
-        for other in named
-    ]
+    rows = list(map(_contender_row, named))
     if rest:
         file, times = Counter(other.file for other in rest).most_common(1)[0]
         alike = f"{times:,} of them for file {file}" if times > 1 else ""
@@ -165,6 +162,13 @@ def _waiting(row: Row, events: list[Event], others: list[Contender]) -> list[str
     if len(rows) > 1:
         rows.append(("in all", seconds(max(row["queue_s"], _total(others))), ""))
     return ["Whom it waited behind", *(lines + columns(rows, "<>") or ["  Nobody."])]
+
+
+def _contender_row(other: Contender) -> tuple[str, str, str]:
+    if other.file is None:
+        return "a crowd", seconds(other.cost_s), f"on {other.link}, too many to record one by one"
+    where = f"on {other.link}" if other.link else "whose fetch queued"
+    return request_label(other.request), seconds(other.cost_s), f"file {other.file}, {where}"
 
 
 def _total(others: list[Contender]) -> float:

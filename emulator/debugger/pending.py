@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from emulator.agents.inbox import Deadline
-from emulator.agents.media.link import Link, Transfer
+from emulator.agents.links import Link, Transfer
+from emulator.agents.media.fair import LinkClock
 from emulator.agents.media.movement import Followed
 from emulator.agents.media.packets import Slot
-from emulator.agents.media.sharing import Group
 from emulator.agents.messages import NO_REQUEST, Request, request_of
 from emulator.debugger.event_format import request_label
 from emulator.debugger.playback import Playback
@@ -59,13 +59,13 @@ def _timers(playback: Playback) -> Iterator[PendingEvent]:
                 yield PendingEvent(
                     time, request_label(subject.request.number), "step", f"of {whom}"
                 )
-            case Group() if subject.heap and subject.alarm == time:
-                first = subject.heap[0][2]
+            case LinkClock() if subject.size and subject.alarm == time:
+                first = subject.first
                 yield end(first.request, first.links, ", or later" * (subject.due > time))
             case Slot() if subject.links and subject.started < time:
                 yield end(subject.stream.request, subject.links)
             case Deadline(is_pending=True, wakeup=wakeup):
-                label = "" if wakeup.request is NO_REQUEST else request_label(wakeup.request.number)
+                label = "" if wakeup.request == NO_REQUEST else request_label(wakeup.request.number)
                 yield PendingEvent(
                     time, label, "timer", f"at {playback.emulation.bus.name_of(wakeup.owner)}"
                 )

@@ -1,22 +1,20 @@
 """The measured phase, played one step at a time with the latest events kept."""
 
 import math
-import signal
-import threading
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
 
 from emulator.agents import Emulation
-from emulator.agents.bus import Delivery
+from emulator.agents.bus import Envelope
 from emulator.agents.inbox import Inbox
 from emulator.agents.messages import Address, Message
 from emulator.results.events import EVENTS, Event, events_in
 from emulator.results.recorder import Recorder
 from emulator.runner import Warmed
+from emulator.support.interrupts import deferred_interrupts
 
 EVENTS_PER_TABLE = 1 << 14
 EVENTS_KEPT = 1 << 18
@@ -25,7 +23,8 @@ EVENTS_KEPT = 1 << 18
 class Playback:
     """One pass over a run. A step wakes one agent or medium, and takes in all that it does at once.
 
-    `keep` may thin out each table of events, and then all that it lets through is kept.
+    `keep` may thin out each table of events, and then all that it lets through is kept. For the
+    request `waits_of`, `waits` gets whom it waited for.
     """
 
     def __init__(
@@ -33,10 +32,12 @@ class Playback:
         warmed: Warmed,
         keep: Callable[[pa.Table], pa.Table] | None = None,
         on_served: Callable[[np.ndarray], None] | None = None,
+        waits_of: int | None = None,
     ) -> None:
         own = warmed.copy()
         self.network = own.network
         self.recorder = Recorder(own.network)
+        self.waits: list[pa.Table] = []
         self.emulation = emulation = Emulation(
             own.network,
             own.stores,
@@ -44,6 +45,8 @@ class Playback:
             self.recorder.window,
             on_served or self.recorder.add,
             self._store,
+            None if waits_of is None else self.waits.append,
+            waits_of,
         )
         assert emulation.record
         self.env, self.meter, self.record = emulation.env, emulation.meter, emulation.record
@@ -55,8 +58,7 @@ class Playback:
         self._keep = keep
         self._tables: deque[pa.Table] = deque()
         self._kept_from = self._stored = 0
-        while self.env.is_reacting():  # the agents boot
-            emulation.step()
+        emulation.advance(pause=lambda: True)  # the agents boot
 
     def step(self, until: float = math.inf) -> bool:
         """Take a step, unless the run is over or the step would come after `until`.
@@ -66,18 +68,17 @@ class Playback:
         """
         if self.failure:
             raise self.failure
-        env, record = self.env, self.record
+        record = self.record
         first = record.events
         if first - self._stored >= EVENTS_PER_TABLE:
             record.flush()
         try:
-            while record.events == first or env.is_reacting():
-                self.over = record.events == first and self.emulation.finished
-                if self.over or env.peek() > until:
-                    return False
-                self.emulation.step()
+            self.emulation.advance(until, lambda: record.events > first)
         except Exception as error:
             self.failure = error
+        if record.events == first and not self.failure:
+            self.over = self.emulation.finished
+            return False
         self.steps += 1
         self.first_event = first
         return True
@@ -113,7 +114,7 @@ class Playback:
         """Return each message that is on its way or unread, with when and where it arrives."""
         found: dict[int, tuple[float, Message, list[Address]]] = {}
         for time, subject in self.env.agenda():
-            if isinstance(subject, Delivery):
+            if isinstance(subject, Envelope):
                 found[id(subject)] = time, subject.message, list(subject.receivers)
             elif isinstance(subject, Inbox):
                 for message in subject.messages:
@@ -127,28 +128,3 @@ class Playback:
             not self._keep and self._stored - self._kept_from - len(self._tables[0]) > EVENTS_KEPT
         ):
             self._kept_from += len(self._tables.popleft())
-
-
-@contextmanager
-def deferred_interrupts() -> Iterator[list[bool]]:
-    """Hold Ctrl-C back until the block ends, and yield a list that is not empty once it came.
-
-    Raised in the middle of a step, it would kill an agent's process. A second one is not held.
-    """
-    came: list[bool] = []
-    if threading.current_thread() is not threading.main_thread():
-        yield came
-        return
-
-    def hold(*_: object) -> None:
-        if came:
-            raise KeyboardInterrupt
-        came.append(True)
-
-    usual = signal.signal(signal.SIGINT, hold)
-    try:
-        yield came
-    finally:
-        signal.signal(signal.SIGINT, usual)
-    if came:
-        raise KeyboardInterrupt

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from emulator.agents.media.link import Link
+from emulator.agents.links import Link
 from emulator.debugger.completion import completions, line_editing
 from emulator.debugger.conditions import kinds
 from emulator.debugger.event_format import chain_lines, event_lines

@@ -4,7 +4,7 @@ import itertools
 import math
 from typing import NamedTuple
 
-from emulator.agents.media.link import Link
+from emulator.agents.links import Link
 from emulator.debugger.event_format import PACKETS
 from emulator.debugger.playback import Playback
 from emulator.inputs.scenario.assumptions import shared_links

@@ -1,56 +1,67 @@
 """The events that bear on one request: from the run's record, or else from a replay."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from emulator.agents.ending import LINGER_S
-from emulator.debugger.event_format import BUILT_IN_KINDS, is_standalone
+from emulator.debugger.event_format import BUILT_IN_KINDS
 from emulator.debugger.playback import Playback
 from emulator.debugger.stored import StoredRun, not_reproduced, rows_of
 from emulator.inputs.scenario import Scenario
 from emulator.network.workload import Block
+from emulator.results import upgrade_waits
 from emulator.results.events import Event, events_in
 from emulator.results.folder import Result
 from emulator.results.tables import RequestColumns
 from emulator.results.upgrade import upgraded
+from emulator.results.waits import WAITS, Contender, contenders_in
 from emulator.runner import Warmed
 from emulator.runner.fast import FastEngine
+from emulator.support.errors import InputError
 
 Row = dict[str, Any]  # of requests.parquet
 
 _SLACK = 1e-6
-_TRAFFIC = ("FILE", "PACKET", "SELECT", "LINK_FAILURE")
 _CHECKED = ("user", "file", "outcome", "holders", "transmitters", "time_s", "delay_s", "queue_s")
 
 
 class RequestEvents(NamedTuple):
     events: list[Event]  # the request's own, and meanwhile the faults and users' other messages
-    traffic: list[Event]  # on shared links, the other requests' transfers of that time
+    contenders: list[Contender]
     replayed: bool
 
 
 def request_events(stored: StoredRun, row: Row) -> RequestEvents:
     run, request = stored.run, row["request"]
     wanted = _event_filter(row, run)
+    waits = WAITS.empty_table()
     if run._has("events"):
-        events = events_in(*upgraded(run, [rows_of(run._path("events"), wanted)]))
+        events = _stored_events(run, wanted)
+        if run._has("waits"):
+            waits = rows_of(run._path("waits"), pc.field("request") == request)
     elif run.summary["engine"] == "fast":
         events = _replay_alone(stored, row)
     else:
-        events = _replay(stored, row, wanted)
-    own = [
-        e for e in events if e.request == request or e.kind in ("DOWN", "UP") or is_standalone(e)
-    ]
-    first = next((place for place, event in enumerate(own) if event.kind == "REQUEST"), None)
+        events, waits = _replay(stored, row, wanted)
+    first = next((place for place, event in enumerate(events) if event.kind == "REQUEST"), None)
     if first is None:
         raise not_reproduced(run, f"it has no events of request {request}")
-    traffic = [e for e in events if e.request != request and e.kind in _TRAFFIC]
-    return RequestEvents(own[first:], traffic, not run._has("events"))
+    events, others = events[first:], contenders_in(waits)
+    may_have_queued = row["queue_s"] > 0 or row["outcome"] == "failed"
+    if may_have_queued and run._has("events") and run.summary.get("protocol", 1) < 5:
+        during = upgrade_waits.traffic_during(row, _end_time(row, run.scenario), run)
+        traffic = [event for event in _stored_events(run, during) if event.request != request]
+        others = upgrade_waits.contenders(row, events, traffic, run.scenario)
+    return RequestEvents(events, others, not run._has("events"))
+
+
+def _stored_events(run: Result, wanted: pc.Expression) -> list[Event]:
+    return events_in(*upgraded(run, [rows_of(run._path("events"), wanted)]))
 
 
 def _end_time(row: Row, scenario: Scenario) -> float:
@@ -69,16 +80,7 @@ def _event_filter(row: Row, run: Result) -> pc.Expression:
     is_users = pc.field("request").is_null() & ~kind.isin(BUILT_IN_KINDS)
     wanted = (kind.isin(["DOWN", "UP"]) | is_users) & (time <= end)
     wanted |= (pc.field("request") == row["request"]) & (time <= end + _linger_time(scenario))
-    may_have_queued = row["queue_s"] > 0 or row["outcome"] == "failed"
-    if may_have_queued:
-        wanted |= kind.isin(["FILE", "PACKET"]) & (pc.field("sent_s") <= end)
-    wanted &= time >= row["time_s"] - _SLACK
-    # Only its SELECT names a joint sender that went down or out of reach.
-    if may_have_queued and (scenario.faults or scenario.mobility):
-        longest = run.summary["delay_s"]["max"] or 0.0
-        is_near = (time >= row["time_s"] - longest) & (time <= end + longest)
-        wanted |= kind.isin(["SELECT", "LINK_FAILURE"]) & is_near
-    return wanted
+    return wanted & (time >= row["time_s"] - _SLACK)
 
 
 class _RowCapture:
@@ -106,21 +108,19 @@ class _RowCapture:
                 raise not_reproduced(run, f"{which} had {name} {was}, and now has {now}")
 
 
-def _replay(stored: StoredRun, row: Row, wanted: pc.Expression) -> list[Event]:
-    request, end = row["request"], _end_time(row, stored.run.scenario)
+def _replay(stored: StoredRun, row: Row, wanted: pc.Expression) -> tuple[list[Event], pa.Table]:
+    request, scenario = row["request"], stored.run.scenario
     capture = _RowCapture(stored, request)
-    playback = Playback(stored.warmed, lambda table: table.filter(wanted), capture)
-    meter = playback.meter
-    playback.play(lambda: False, until=end + _linger_time(stored.run.scenario))
-    # A transfer is recorded when it ends, so whatever is under way now must be seen out.
-    latest = max(meter.issued - 1, request)
-    playback.play(lambda: meter.issued > latest and next(iter(meter.open), math.inf) > latest)
-    fetchers = [station.fetcher for station in playback.emulation.agents.stations]
-    fills = [(fetcher, fill.request) for fetcher in fetchers for fill in fetcher.fills.values()]
-    playback.play(lambda: not any(fill in fetcher.open for fetcher, fill in fills))
-    meter.flush()
+    playback = Playback(stored.warmed, lambda table: table.filter(wanted), capture, request)
+    try:
+        playback.play(lambda: False, until=_end_time(row, scenario) + _linger_time(scenario))
+        playback.play(lambda: request not in playback.meter.open)  # if it comes out slower
+    except InputError:
+        if not stored.run.summary.get("incomplete"):  # else the run itself ended on this error
+            raise
+    playback.emulation.close()
     capture.check(row)
-    return events_in(playback.table())
+    return events_in(playback.table()), pa.concat_tables(playback.waits)
 
 
 class _OneRequest(NamedTuple):
@@ -144,7 +144,7 @@ def _replay_alone(stored: StoredRun, row: Row) -> list[Event]:
     warmed = _just_before(stored, request)
     playback = Playback(warmed, lambda table: table, capture)
     playback.play(lambda: False)
-    playback.meter.flush()
+    playback.emulation.close()
     capture.check(row)
     return [event._replace(request=request) for event in events_in(playback.table())]
 
@@ -155,14 +155,9 @@ def _just_before(stored: StoredRun, request: int) -> Warmed:
     for block in warmed.requests.measured():
         place = request - block.first
         if place < len(block.files):
-            engine.fast_forward(_part(block, 0, place))
-            alone: Any = _OneRequest(_part(block, place, place + 1))
+            engine.fast_forward(block.part(0, place))
+            alone: Any = _OneRequest(block.part(place, place + 1))
             return replace(warmed, requests=alone)
         engine.fast_forward(block)
         stored.progress("replaying", block.first, request)
     raise not_reproduced(stored.run, f"it ends before request {request}")
-
-
-def _part(block: Block, first: int, end: int) -> Block:
-    names = ("times", "users", "files", "sizes", "fetcher_draws", "locations")
-    return block._replace(**{name: getattr(block, name)[first:end] for name in names})

@@ -11,11 +11,12 @@ from emulator.debugger import state_view
 from emulator.debugger.chart import chart
 from emulator.debugger.conditions import Condition, parse_condition, request_number, words_of
 from emulator.debugger.event_format import decision_lines
-from emulator.debugger.playback import Playback, deferred_interrupts
+from emulator.debugger.playback import Playback
 from emulator.debugger.text import clock, paragraphs, plain, time_in, whole_number
 from emulator.results.events import Event, events_in
 from emulator.runner import Warmed
 from emulator.support.errors import InputError
+from emulator.support.interrupts import deferred_interrupts
 from emulator.support.readable import counted
 
 # SimPy's clock is a sum of delays, so it may be a few units in the last place beyond a round time.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emulator.agents.agent import Agent
-from emulator.agents.media.link import Link, Transfer
+from emulator.agents.links import Link, Transfer
 from emulator.agents.messages import Ack, Request
 from emulator.agents.station import BaseStation
 from emulator.agents.ue import Download

@@ -46,6 +46,8 @@ def correction(run: Result) -> str | None:
 
 
 def not_reproduced(run: Result, how: str) -> InputError:
+    if run.summary.get("incomplete"):
+        return InputError(f"{run.folder}: this run is incomplete, and a replay differs: {how}")
     if reason := correction(run):
         return Outdated(
             f"{run.folder}: a replay does not reproduce this run: {reason}. Run it again"

@@ -4,6 +4,7 @@ import ctypes
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,6 @@ class Network:
     topology: Topology
     workload: Workload
     routes: list[list[Uplink]]  # one for each site
-    caches: list[CacheDescription]
     # For each helper:
     helpers: list[str]  # its name
     helper_sites: Sequence[int]
@@ -61,6 +61,20 @@ class Network:
 
     def site_tables(self, helper: int) -> dict[str, Site]:
         return self.scenario.site_tables(self.helpers[helper], self.topology.radios.tiers[helper])
+
+    @cached_property
+    def caches(self) -> list[CacheDescription]:
+        """One at each site, with the settings and the links of the site's first helper."""
+        firsts = dict(
+            reversed([(cache, helper) for helper, cache in enumerate(self.helper_caches)])
+        )
+        return [self._describe(cache, firsts[cache]) for cache in range(len(firsts))]
+
+    def _describe(self, cache: int, helper: int) -> CacheDescription:
+        scenario, name = self.scenario, self.topology.sites.names[self.helper_sites[helper]]
+        table, links = ["cache", *self.site_tables(helper)][-1], self.links[helper]
+        settings = scenario.cache_of(self.helpers[helper], self.topology.radios.tiers[helper])
+        return CacheDescription(name, table, settings, links, self.catalog, scenario.seed, cache)
 
     def route_of(self, helper: int) -> list[Uplink]:
         return self.routes[self.helper_sites[helper]]
@@ -88,19 +102,7 @@ def build_network(scenario: Scenario) -> Network:
     warnings += scenario_warnings(scenario, workload)
     # Each site has one helper and one cache, which bear its name.
     names, own = topology.sites.names, range(len(topology.sites))
-    caches = [_site_cache(scenario, workload, links[site], site) for site in own]
-    return Network(scenario, topology, workload, routes, caches, names, own, own, links, warnings)
-
-
-def _site_cache(
-    scenario: Scenario, workload: Workload, links: LinkParameters, site: int
-) -> CacheDescription:
-    name, tier = workload.topology.sites.names[site], workload.topology.radios.tiers[site]
-    table, settings = (
-        ["cache", *scenario.site_tables(name, tier)][-1],
-        scenario.cache_of(name, tier),
-    )
-    return CacheDescription(name, table, settings, links, workload.catalog, scenario.seed, site)
+    return Network(scenario, topology, workload, routes, names, own, own, links, warnings)
 
 
 def _idle_links(

@@ -19,12 +19,14 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"
+INCOMPLETE = "incomplete"  # the folder within a run's, for what it measured before it broke off
 _USUAL_TABLES = ("timeline", "caches", "helpers", "users", "delays")
 ALWAYS_WRITTEN = [SUMMARY, SCENARIO, *(f"{name}.parquet" for name in _USUAL_TABLES)]
 # The other tables: what makes a run write each, and a column to know it by.
 _OPTIONAL_TABLES = {
     "requests": ("set output.requests = true", "transmitters"),
     "events": ("use --events, or events=True", "cause"),
+    "waits": ("use --events with shared links", "behind"),
     "occupancy": ("set output.occupancy = true", "copies"),
     "samples": ("name an agent of your own that calls self.sample", "agent"),
     "tracks": ("use --events with [mobility], on at most 10⁷ points", "x_m"),
@@ -34,6 +36,7 @@ RUN_FILES = [*ALWAYS_WRITTEN, *(f"{name}.parquet" for name in _OPTIONAL_TABLES)]
 _GAPPED = {
     "events": ["request", "cause", "packet", "behind", "queue", "pending", "size_bytes"],
     "caches": ["packets"],
+    "waits": ["behind"],
 }
 
 
@@ -59,8 +62,10 @@ class Result:
             summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8-sig"))
             version = summary["format"]
         except FileNotFoundError:
+            kept = f", or see what was measured in {folder / INCOMPLETE}"
             raise InputError(
                 f"{folder}: it has no {SUMMARY}, so it is not a finished run. Run it again"
+                + kept * (folder / INCOMPLETE / SUMMARY).exists()
             ) from None
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{folder / SUMMARY}: the file is damaged. Run it again") from None
@@ -136,6 +141,11 @@ class Result:
     def events(self) -> "pd.DataFrame":
         """Every message and decision, if they were recorded."""
         return self._read("events")
+
+    @cached_property
+    def waits(self) -> "pd.DataFrame":
+        """Whom each request waited for on shared links, if events were recorded."""
+        return self._read("waits")
 
     @cached_property
     def caches(self) -> "pd.DataFrame":

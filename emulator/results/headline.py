@@ -13,7 +13,7 @@ _COUNTS = ("retransmissions", "handovers", "failed")
 
 def title(summary: dict[str, Any]) -> str:
     helpers = f"{summary['helpers']:,} helper{'s' * (summary['helpers'] != 1)}"
-    return (
+    return "Incomplete: " * ("incomplete" in summary) + (
         f"{summary['requests']:,} requests over {seconds(summary['duration_s'])}, "
         f"{helpers}, {summary['density']:.3g} in range of a user"
     )

@@ -7,6 +7,12 @@ import numpy as np
 LINK_KINDS = ("radio", "backhaul", "peer")
 LONG_QUEUE = 100  # transfers, on average over a window
 GROWING_QUEUE = 10
+MAX_WINDOWS, _MAX_LINK_READINGS = 100_000, 20_000_000
+
+
+def most_windows(links: int) -> int:
+    """Return how many rows a timeline may have."""
+    return min(MAX_WINDOWS, _MAX_LINK_READINGS // links)
 
 
 def peer_link(sender: str, receiver: object) -> str:
@@ -39,13 +45,17 @@ class Loads(NamedTuple):
         return dict(zip(self.links, peaks.tolist(), strict=True))
 
     def overload(
-        self, shared: set[str], window: float, stopped_by: str | None
+        self, shared: set[str], window: float, arrival_rows: int, stopped_by: str | None
     ) -> dict[str, Any] | None:
-        """Name the link to blame, if one of a `shared` kind had a long or ever-growing queue."""
+        """Name the link to blame, if one of a `shared` kind had a long or ever-growing queue.
+
+        Growth is judged over the `arrival_rows`, since every queue drains once the requests end.
+        """
         peaks = self.queue.max(axis=0)
         suspect = peaks >= LONG_QUEUE
-        if len(self.queue) >= 4:
-            quarters = np.array([part.mean(axis=0) for part in np.array_split(self.queue, 4)])
+        if arrival_rows >= 4:
+            parts = np.array_split(self.queue[:arrival_rows], 4)
+            quarters = np.array([part.mean(axis=0) for part in parts])
             rising = (np.diff(quarters, axis=0) > 0).all(axis=0)
             suspect |= rising & (quarters[3] >= np.maximum(GROWING_QUEUE, 3 * quarters[0]))
         suspect &= [name.partition(":")[0] in shared for name in self.links]

@@ -2,7 +2,7 @@
 
 from emulator.inputs.scenario import Scenario
 
-PROTOCOL = 4  # a stored run that names none has version 1
+PROTOCOL = 5  # a stored run that names none has version 1
 
 
 def corrected_since(version: int | None, scenario: Scenario, engine: str) -> str | None:
@@ -14,6 +14,8 @@ def corrected_since(version: int | None, scenario: Scenario, engine: str) -> str
     )
     by_agents, mimo = engine == "agents", scenario.mimo
     has_demands = mimo and mimo.allocation == "water-filling" and (mimo.min_rate or mimo.min_power)
+    loses_links = scenario.mobility or scenario.radio.interference != "none"
+    may_retry = loses_links or scenario.timeout is not None
     corrections = [  # the version that made each, its subject, and whether the run has that
         (2, "lost messages, faults and timeouts", by_agents and scenario.timeout is not None),
         (2, "HARQ", by_agents and scenario.harq is not None),
@@ -21,6 +23,8 @@ def corrected_since(version: int | None, scenario: Scenario, engine: str) -> str
         (3, "the reading of logs and a trace's sizes", scenario.workload.kind == "trace"),
         (3, "graphs of links", scenario.backhaul.graph is not None),
         (4, "demands for quality of service that do not fit", has_demands),
+        (5, "requests that take several attempts", by_agents and may_retry),
+        (5, "a UE that changes its request", by_agents and scenario.agents.ue is not None),
     ]
     features = [what for since, what, bears in corrections if bears and (version or 1) < since]
     if features:

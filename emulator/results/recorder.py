@@ -8,14 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from emulator.network.build import Network
-from emulator.results.loads import Loads
+from emulator.results.loads import Loads, most_windows
 from emulator.results.served import FAILED, REASONS
 from emulator.results.statistics import TOTALS, Histogram, batch_half_width, tally
 from emulator.support.errors import InputError
 
 BATCHES = 20
-MAX_WINDOWS = 100_000
-_MAX_LINK_READINGS = 20_000_000
 _SHARES = {"p50": 0.5, "p90": 0.9, "p99": 0.99}
 _SINR_DB = np.arange(-2400, 3001) / 20  # the middles of the bins
 _PARTS = ("control", "queue", "fetch", "radio")
@@ -32,7 +30,7 @@ def choose_window(network: Network) -> float:
     if window is None:
         least = workload.duration / min(200, max(workload.requests / 50, 1))
         return float(next(time for time in _ROUND_TIMES if time > least)) if least else 1.0
-    most = min(MAX_WINDOWS, _MAX_LINK_READINGS // (2 * len(network.helpers)))
+    most = most_windows(2 * len(network.helpers))
     if workload.duration / window > most:
         raise InputError(
             f"output.window: {window:g} s cuts a run of {workload.duration:,.0f} s into more than "
@@ -47,7 +45,7 @@ class Recorder:
     def __init__(self, network: Network) -> None:
         self._network = network
         self.window = choose_window(network)
-        self.requests = 0
+        self.requests = self.arrival_rows = 0
         self.end_time = 0.0  # of the last arrival
         self.histogram = Histogram()
         self._fingerprint = 0
@@ -98,8 +96,12 @@ class Recorder:
         self._histogram.move_into(self.histogram)
         self._totals[:] = 0
 
-    def finish(self) -> None:
+    def finish(self, loads: Loads | None) -> None:
+        """The links may have gone on working for some windows after that of the last request."""
         self._close_window()
+        self.arrival_rows = len(self._windows)
+        while loads and len(self._windows) < len(loads.queue):
+            self._close_window()
 
     def metrics(self) -> dict[str, Any]:
         """Return the summary's metrics. One that is not defined, for want of requests, is None."""
@@ -120,7 +122,7 @@ class Recorder:
             "joint_ratio": _ratio(total["joint"], total["requests"]),
             "delay_s": {
                 "mean": mean,
-                "ci95": [mean - half, mean + half],
+                "ci95": [max(mean - half, 0.0), mean + half],
                 **dict(zip([*_SHARES, "max"], percentiles, strict=True)),
             },
             "parts_s": {part: _ratio(total[part], completed) for part in _PARTS},
@@ -158,7 +160,7 @@ class Recorder:
                 columns[f"{name}_s"] = values
             columns |= {f"{part}_s": windows[part] / completed for part in _PARTS}
         if loads:
-            return pa.table(columns | {k: v[: len(windows)] for k, v in loads.columns().items()})
+            return pa.table(columns | loads.columns())
         # The fast engine has no links to meter, so a request's load falls in its own window.
         lengths = np.minimum(self.window, self.end_time - starts + self.histogram.extremes[0])
         helper_time = len(self._network.helpers) * np.maximum(lengths, 1e-12)

@@ -22,6 +22,7 @@ REASONS = [
     "the user has left",
     "the senders went out of reach",
     "interference left the link with no rate",
+    "the run was broken off",
 ]
 (
     NO_ANSWER,
@@ -36,6 +37,7 @@ REASONS = [
     USER_LEFT,
     OUT_OF_REACH,
     NO_RATE,
+    BROKEN_OFF,
 ) = range(1, len(REASONS))
 
 
@@ -58,7 +60,8 @@ class Served(Record):
     transmitters: Int32
     retransmissions: Int32
     round: Int32  # with cooperation, the verdict on the round that this request starts
-    handovers: int
+    handovers: Int32
+    cloud_fetches: Int32  # only from the fast engine, which has no links to meter
 
 
 class HelperTally(Record):

@@ -131,7 +131,7 @@ def _tally(
         total.fetch += row.fetch
         total.radio += row.radio
         total.sender_time += row.radio * row.transmitters
-        total.fetched_bytes += ((row.transmitters > row.holders) & (row.outcome != PEER)) * row.size
+        total.fetched_bytes += row.cloud_fetches * row.size
         place = _bin_of(delay.view(np.int64))  # type: ignore[arg-type]
         bins[place, 0] += 1
         bins[place, 1] += row.delay

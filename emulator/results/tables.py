@@ -94,7 +94,7 @@ class RequestColumns:
             "retransmissions": column("retransmissions"),
             "reason": pa.array([None, *REASONS[1:]]).take(column("reason")),
             "sinr_db": pa.array(10 * np.log10(served["sinr"].clip(1e-30)), from_pandas=True),
-            "handovers": column("handovers").astype(np.int32),
+            "handovers": column("handovers"),
         }
         return pa.table(columns | self._origins(first, column("user"), column("time")))
 

@@ -7,43 +7,25 @@ from contextlib import ExitStack
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from emulator.agents import Emulation
 from emulator.inputs.scenario import Scenario, to_toml
 from emulator.inputs.scenario.assumptions import shared_links
 from emulator.results import tables
 from emulator.results.folder import FORMAT, SCENARIO
-from emulator.results.loads import Loads
 from emulator.results.occupancy import Occupancy
 from emulator.results.protocol import PROTOCOL
 from emulator.results.recorder import Recorder
-from emulator.runner.fast import EarlyHits, FastEngine
+from emulator.runner.engines import AgentsRun, FastRun, Outcome, Sinks
 from emulator.runner.warmup import Progress, Warmed, no_progress
 from emulator.runner.warnings import Observed, run_warnings
 from emulator.support.checksum import checksum
-from emulator.support.overlap import second_core
+from emulator.support.errors import InputError
 from emulator.support.warnings import summarised
-
-_FAST_BLOCK = 1 << 15  # requests. With fewer, the two cores lose time in handing them over
-
-
-class _Outcome(NamedTuple):
-    """What an engine reports beside the requests."""
-
-    tallies: np.ndarray
-    end_time: float
-    messages: int = 0
-    loads: Loads | None = None
-    stopped_by: str | None = None
-    pending_fills: tuple[set[int], ...] = ()
-    mimo: dict[str, float] | None = None
-    early_hits: int = 0
-    samples: pa.Table | None = None
 
 
 def optional_tables(scenario: Scenario, engine: str, events: bool) -> list[str]:
@@ -52,6 +34,7 @@ def optional_tables(scenario: Scenario, engine: str, events: bool) -> list[str]:
     kept = {
         "requests": engine == "agents" if output.requests is None else output.requests,
         "events": events,
+        "waits": events and shared_links(scenario),
         "occupancy": output.occupancy,
         "samples": bool(scenario.agents.classes),
         "tracks": events and scenario.mobility,
@@ -60,41 +43,78 @@ def optional_tables(scenario: Scenario, engine: str, events: bool) -> list[str]:
 
 
 def measure(
-    warmed: Warmed, folder: Path, engine: str, events: bool, progress: Progress = no_progress
+    warmed: Warmed,
+    folder: Path,
+    engine: str,
+    events: bool,
+    progress: Progress = no_progress,
+    keep_incomplete: Callable[[dict[str, Any], BaseException], None] | None = None,
 ) -> dict[str, Any]:
-    """Run the measured phase, write all but the summary and the report, and return the summary."""
+    """Run the measured phase, write all but the summary and the report, and return the summary.
+
+    On Ctrl-C, a deadlock or an error in a user's code, what was measured is written all the same,
+    and `keep_incomplete` gets its summary before the error is raised again.
+    """
     started = time.perf_counter()
     network, stores = warmed.network, warmed.stores
-    scenario = network.scenario
-    recorder = Recorder(network)
-    occupancy = Occupancy(network, stores) if scenario.output.occupancy else None
+    recorder, columns = Recorder(network), tables.RequestColumns(network)
+    occupancy = Occupancy(network, stores) if network.scenario.output.occupancy else None
     used_before = [store.core.files.used for store in stores]
-    keep_requests = "requests" in optional_tables(scenario, engine, events)
+    kept = optional_tables(network.scenario, engine, events)
+    error: BaseException | None = None
 
-    with ExitStack() as files:
-        request_file = files.enter_context(tables.TableWriter(folder / "requests.parquet"))
-        event_file = files.enter_context(tables.TableWriter(folder / "events.parquet"))
-        request_columns = tables.RequestColumns(network)
+    def record(served: np.ndarray) -> None:
+        recorder.add(served)
+        if "requests" in sinks:
+            sinks["requests"](columns(served))
 
-        def record(served: np.ndarray) -> None:
-            recorder.add(served)
-            if keep_requests:
-                request_file.write(request_columns(served))
-
-        def show() -> None:
+    def show() -> None:
+        if error is None:
             progress("measuring", recorder.requests, network.workload.requests)
 
-        def on_served(served: np.ndarray) -> None:
-            record(served)
-            show()
-
+    with ExitStack() as files:
+        sinks: Sinks = {
+            name: files.enter_context(tables.TableWriter(folder / f"{name}.parquet")).write
+            for name in ("requests", "events", "waits")
+            if name in kept
+        }
         show()
-        if engine == "fast":
-            outcome = _run_fast(warmed, record, show, recorder)
-        else:
-            outcome = _run_agents(warmed, on_served, event_file.write if events else None, recorder)
-    recorder.finish()
+        run = (FastRun if engine == "fast" else AgentsRun)(warmed, recorder, record, show, sinks)
+        try:
+            run.advance()
+        except (KeyboardInterrupt, InputError) as caught:
+            if keep_incomplete is None:
+                raise
+            error = caught
+        outcome = run.close()
+    if error and not recorder.requests:
+        raise error
+    recorder.finish(outcome.loads)
+    timeline = _write_tables(warmed, folder, events, recorder, outcome, occupancy)
 
+    summary = _summary(warmed, engine, recorder, outcome)
+    if error:
+        summary["incomplete"] = str(error) or "interrupted"
+    observed = Observed(used_before, outcome.tallies, outcome.loads, outcome.early_hits, timeline)
+    summary["outputs"] = {path.name: checksum(path) for path in sorted(folder.iterdir())}
+    summary |= summarised([*network.warnings, *run_warnings(warmed, summary, observed)])
+    summary["wall_s"] = warmed.wall | {"measure": time.perf_counter() - started}
+    if error and keep_incomplete:
+        keep_incomplete(summary, error)
+        raise error
+    return summary
+
+
+def _write_tables(
+    warmed: Warmed,
+    folder: Path,
+    events: bool,
+    recorder: Recorder,
+    outcome: Outcome,
+    occupancy: Occupancy | None,
+) -> pa.Table:
+    """Write the scenario and the tables that are made at the end, and return the timeline."""
+    network, stores, scenario = warmed.network, warmed.stores, warmed.network.scenario
     written = {
         "timeline": recorder.timeline(outcome.loads),
         "delays": tables.delays_table(recorder.histogram),
@@ -111,62 +131,10 @@ def measure(
     for name, table in written.items():
         pq.write_table(table, folder / f"{name}.parquet")
     (folder / SCENARIO).write_text(to_toml(scenario), encoding="utf-8", newline="\n")
-
-    summary = _summary(warmed, engine, recorder, outcome)
-    timeline = written["timeline"]
-    observed = Observed(used_before, outcome.tallies, outcome.loads, outcome.early_hits, timeline)
-    summary["outputs"] = {path.name: checksum(path) for path in sorted(folder.iterdir())}
-    summary |= summarised([*network.warnings, *run_warnings(warmed, summary, observed)])
-    summary["wall_s"] = warmed.wall | {"measure": time.perf_counter() - started}
-    return summary
+    return written["timeline"]
 
 
-def _run_fast(
-    warmed: Warmed,
-    record: Callable[[np.ndarray], None],
-    show_progress: Callable[[], None],
-    recorder: Recorder,
-) -> _Outcome:
-    """Serve one block, while a second core draws the next and records the last."""
-    engine, early_hits = FastEngine(warmed.network, warmed.stores), EarlyHits()
-
-    def take_in(served: np.ndarray) -> None:
-        record(served)
-        if warmed.network.workload.trace:
-            early_hits.add(served)
-
-    with second_core() as beside:
-        for block in beside.ahead(warmed.requests.measured(_FAST_BLOCK)):
-            beside.behind(take_in, engine.serve(block))
-            show_progress()
-    show_progress()
-    return _Outcome(engine.tallies, recorder.end_time, early_hits=early_hits.count)
-
-
-def _run_agents(
-    warmed: Warmed,
-    on_served: Callable[[np.ndarray], None],
-    on_events: Callable[[pa.Table], None] | None,
-    recorder: Recorder,
-) -> _Outcome:
-    emulation = Emulation(
-        warmed.network, warmed.stores, warmed.requests, recorder.window, on_served, on_events
-    )
-    emulation.run()
-    cluster = emulation.agents.cluster_meter
-    return _Outcome(
-        emulation.tallies(),
-        emulation.env.now,
-        emulation.bus.delivered,
-        emulation.monitor.loads(),
-        emulation.stopped_by,
-        tuple(station.cache.pending_fills for station in emulation.agents.stations),
-        cluster.metrics() if cluster else None,
-        samples=emulation.bus.samples.table(),
-    )
-
-
-def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: _Outcome) -> dict[str, Any]:
+def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) -> dict[str, Any]:
     network = warmed.network
     scenario, topology, trace = network.scenario, network.topology, network.workload.trace
     loads, shared = outcome.loads, shared_links(scenario)
@@ -179,7 +147,8 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: _Outcome)
         "backhaul_bytes": int(outcome.tallies["backhaul_bytes"].sum()),
         "messages": outcome.messages,
         **({"mimo": outcome.mimo} if outcome.mimo else {}),
-        "overload": loads.overload(shared, recorder.window, outcome.stopped_by) if loads else None,
+        "overload": loads
+        and loads.overload(shared, recorder.window, recorder.arrival_rows, outcome.stopped_by),
         "warmup_requests": network.workload.warmup,
         "duration_s": outcome.end_time,
         "window_s": recorder.window,

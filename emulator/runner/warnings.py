@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from emulator.caching.placement.room import capacity_of, weights_of
+from emulator.caching.placement.room import weights_of
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.assumptions import max_transfers_per_radio, shared_links
+from emulator.inputs.scenario.units import Capacity
 from emulator.network.build import Network
 from emulator.network.radio.mimo import qos_warnings
 from emulator.results.loads import Loads, busiest_stretch
@@ -37,6 +38,12 @@ class Observed(NamedTuple):
 
 def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterator[Alert]:
     scenario, control = warmed.network.scenario, warmed.network.scenario.control
+    if why := summary.get("incomplete"):
+        planned = warmed.network.workload.requests
+        yield severe(
+            f"This run is incomplete. It ended after {summary['requests']:,} of {planned:,} "
+            f"requests, and those still open count as failed. The cause: {why}."
+        )
     if scenario.agents.station and summary["completed"] and not observed.tallies["heard"].any():
         yield severe(
             "No policy ran. If your station has an on_done, let it call super().on_done(done)."
@@ -63,30 +70,33 @@ def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterat
         reasons = "; ".join(f"{count:,}: {reason}" for reason, count in summary["failures"].items())
         which = "1 request failed and is" if failed == 1 else f"{failed:,} requests failed and are"
         yield caution(f"{which} not in the delays ({reasons}).")
-    if not (overload and overload["stopped"]):
+    if not (why or (overload and overload["stopped"])):
         yield from _too_late(scenario, summary["duration_s"])
     yield from _unfilled_caches(warmed, observed)
 
 
 def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[Alert]:
-    """Warn of caches that their policy left mostly empty, or else of those that began too empty."""
-    empty, filling, rooms = [], 0, dict[tuple[int, int], int]()
-    for helper, store in enumerate(warmed.stores):
-        before, tally = observed.used_before[helper], observed.tallies[helper]
+    """Warn of caches that their policy left mostly empty, or else of those that began too empty.
+
+    One cache that had misses must show the cause. The count is then of all that are in its state.
+    """
+    network, rooms = warmed.network, dict[tuple[int, int], int]()
+    unheld = observed.tallies["heard"] - observed.tallies["held"]
+    misses = np.bincount(network.helper_caches, unheld, len(warmed.stores))
+    empty, filling, declines, fills_too_late = [], 0, False, False
+    for store, before, missed in zip(warmed.stores, observed.used_before, misses, strict=True):
         core, held = store.core, store.core.files
-        misses = tally["heard"] - tally["held"]
-        if not store.policy.is_online or not misses or before >= _FULL * core.capacity:
-            continue
-        if core.evictions:
-            filling += before < held.used
+        if not store.policy.is_online or before >= _FULL * core.capacity:
             continue
         kind = core.unit, core.capacity
-        room = rooms[kind] = rooms.get(kind) or _room(warmed.network, helper)
-        filling += before < _FULL * room
-        declines = not core.admits_when_room and held.count < misses / 2
-        if declines and held.used < _MOSTLY_EMPTY * room:
+        room = rooms[kind] = rooms.get(kind) or _room(network, store.settings.capacity)
+        was_filling = before < (held.used if core.evictions else _FULL * room)
+        filling += was_filling
+        fills_too_late |= was_filling and missed > 0
+        if not core.evictions and held.used < _MOSTLY_EMPTY * room:
             empty.append(held.count)
-    if empty:
+            declines |= not core.admits_when_room and held.count < missed / 2
+    if declines:
         or_q = " or cache.q" * any(store.policy.reads_q for store in warmed.stores)
         never_admitted = not any(empty) and ":" in warmed.network.scenario.cache.policy
         yield caution(
@@ -96,16 +106,16 @@ def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[Alert]:
             + " Or does your policy not call cache.admit()?"
             * never_admitted
         )
-    elif filling:
+    elif fills_too_late:
         yield caution(
             f"{filling} of {len(warmed.stores)} caches were still filling when the measurement "
             "began. For the steady state, raise workload.warmup."
         )
 
 
-def _room(network: Network, helper: int) -> int:
+def _room(network: Network, size: Capacity) -> int:
     """Return how much of a cache the catalogue could fill."""
-    catalog, (capacity, unit) = network.catalog, capacity_of(network, helper)
+    catalog, (capacity, unit) = network.catalog, size
     weights = weights_of(network, unit, catalog.sizes)
     total = weights.sum(where=weights <= capacity, dtype=float) * catalog.files / len(weights)
     return int(min(capacity, total))

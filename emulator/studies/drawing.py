@@ -155,7 +155,7 @@ def _interval_ends(means: np.ndarray, halves: np.ndarray, log: bool) -> tuple[np
     """A logarithmic axis gets the interval of the mean's logarithm, by the delta method, because a
     mean less its half-width may lie below zero."""
     if not log:
-        return means - halves, means + halves
+        return np.where(means < 0, means - halves, (means - halves).clip(0)), means + halves
     factors = np.exp((halves / np.where(means > 0, means, np.nan)).clip(max=50))
     return means / factors, means * factors
 

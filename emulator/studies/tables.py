@@ -92,7 +92,8 @@ def points_table(runs: pd.DataFrame, keys: list[str], metrics: list[str]) -> pd.
     for name in metrics:
         mean = groups[name].mean()
         half = groups[name].agg(lambda values: half_width(values.dropna().to_numpy()))
-        columns |= {name: mean, name + LOW: mean - half, name + HIGH: mean + half}
+        low = (mean - half).mask((mean < half) & (groups[name].min() >= 0), 0.0)  # none is below 0
+        columns |= {name: mean, name + LOW: low, name + HIGH: mean + half}
     return pd.DataFrame(columns).reset_index(drop=True)
 
 

@@ -13,8 +13,9 @@ from harness import Figure, best_times, run_command, show
 
 import emulator
 from emulator.agents import Emulation
+from emulator.agents.emulation import seldom_collecting
 from emulator.agents.kernel import Kernel
-from emulator.agents.media.channel import Channel
+from emulator.agents.media.interference import Interference
 from emulator.network.build import build_network
 from emulator.runner import warm_up
 from emulator.runner.warmup import Warmed
@@ -58,7 +59,8 @@ def slowdown(what: str, usual: dict[str, Any], other: dict[str, Any], most: floa
             emulation, workload = agents_of(warmed.copy()), warmed.network.workload
             gc.collect()
             start = time.perf_counter()
-            emulation.run()
+            with seldom_collecting(len(emulation.network.helpers)):
+                emulation.advance()
             best[side] = min(best[side], (time.perf_counter() - start) / workload.requests)
             busy[side] = emulation.tallies()["radio_time"].mean() / workload.duration
     what = f"{what}; utilisation {busy[1]:.2f} against {busy[0]:.2f}"
@@ -124,7 +126,7 @@ def errors(folder: Path) -> Iterator[Figure]:
         network = build_network(
             emulator.load_scenario(None, settings | {"radio.interference": mode})
         )
-        channel, names = Channel(Kernel(), network), np.array(network.helpers)
+        channel, names = Interference(Kernel(), network), np.array(network.helpers)
         on_air = np.random.default_rng(0).random(len(names)) < share
         channel.count_transfer(names[on_air], 1)
         gaps = []

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from emulator.results.events import NOTES
 from tests.agents.cases import down
 from tests.extending.test_rules import by_lot
-from tests.tools import run
+from tests.tools import assert_the_timeline_adds_up, run
 
 TARGETS = ["bs1", "bs2", "backhaul:bs1", "backhaul:bs2", "cloud"]
 FAULTS = st.builds(
@@ -109,12 +109,21 @@ def assert_the_books_balance(chosen):
     for link in ("radio", "backhaul"):
         if chosen[f"{link}.sharing"] != "none":
             assert result.timeline.filter(like=f"utilisation:{link}:").max(axis=None) <= 1
+    assert_the_timeline_adds_up(result)
+    assert_every_wait_is_put_down_to_someone(result)
     assert_who_is_down_sends_nothing(result)
     assert_air_time_is_that_of_the_stations_on_the_air(result)
     assert_transmitters_are_those_that_were_heard(result)
     assert events.time_s.is_monotonic_increasing
     assert (events.cause < events.event).all()
     assert run(small | chosen).summary["fingerprint"] == summary["fingerprint"]
+
+
+def assert_every_wait_is_put_down_to_someone(result):
+    queued = result.requests.query("outcome != 'failed' and queue_s > 1e-7")
+    if len(queued):
+        named = result.waits.groupby("request").cost_s.sum().reindex(queued.request, fill_value=0)
+        np.testing.assert_allclose(named, queued.queue_s, rtol=0, atol=1e-7)
 
 
 def was_down(faults, name, start, end):

@@ -50,7 +50,7 @@ def test_a_run_is_replaced_only_by_force_and_other_files_stay(finished, tmp_path
     assert (out / "notes.txt").read_text() == "mine"
 
 
-def test_ctrl_c_leaves_the_earlier_run_whole(finished, tmp_path):
+def test_ctrl_c_leaves_the_earlier_run_whole_and_keeps_what_was_measured(finished, tmp_path):
     out = shutil.copytree(finished[0], tmp_path / "run")
     before = sorted(out.iterdir())
     line = ["run", "berlin", *SETTINGS, "--set=workload.requests=10000000", "--force", "--out", out]
@@ -69,8 +69,11 @@ def test_ctrl_c_leaves_the_earlier_run_whole(finished, tmp_path):
         finally:
             process.kill()
     assert process.returncode == 130
-    assert sorted(out.iterdir()) == before
+    assert sorted(out.iterdir()) == sorted([*before, out / "incomplete"])
     assert emulator.load_run(out).summary == finished[1]
+    kept = emulator.load_run(out / "incomplete")
+    assert kept.summary["incomplete"] == "interrupted"
+    assert len(kept.requests) == kept.summary["requests"] > 30_000
 
 
 def test_a_folder_without_its_summary_is_not_a_run(finished, tmp_path):

@@ -2,11 +2,15 @@
 
 from collections import Counter, defaultdict
 
+import pyarrow.parquet as pq
 import pytest
 
 import emulator
+from emulator.agents import wait_meter
 from emulator.agents.emulation import Emulation
-from emulator.agents.media.sharing import Fair
+from emulator.results import upgrade_waits
+from emulator.results.events import events_in
+from emulator.runner import warm_up
 from tests.debugger.cases import CASES
 from tests.network.radio.tools import LAW, world
 from tests.tools import run
@@ -107,42 +111,42 @@ def test_a_joint_sender_counts_until_it_goes_down(small):
     assert costs(run(settings), 0) == {1: 0.01}
 
 
-def test_time_lost_to_a_transfer_that_left_no_event_is_marked_unknown(small):
+def test_a_transfer_that_was_dropped_later_is_named_too(small):
     # The second file is dropped from the wire with the cloud, after the first has crossed it.
     fault = {"target": "cloud", "at": "1.7 s", "duration": "99 s"}
     settings = small([(0, "a"), (0.5, "b")]) | {"faults": [fault]}
     result = run(settings | {"backhaul.sharing": "fair", "backhaul.capacity": "1 Mbit/s"})
-    assert "unknown  500 ms  transfers that were broken off" in str(emulator.explain(result, 0))
+    assert costs(result, 0) == {1: 0.5}
 
 
 def test_a_failed_request_names_those_that_it_queued_behind(small):
     settings = small([(time, "a") for time in (0, 0.01, 0.02, 0.08, 0.09)], 1, [("bs1", "a")])
     result = run(settings | {"radio.sharing": "fifo", "workload.max_in_flight": 3})
     assert result.requests.outcome[2] == "failed"
-    assert costs(result, 2) == {0: ONE_HOLDER - 0.02}  # the run ended with request 1 on the air
+    assert costs(result, 2) == {0: ONE_HOLDER - 0.02, 1: 0.09 - ONE_HOLDER}  # until the run ended
 
 
-def test_each_cost_is_what_the_fair_links_took_at_the_time(monkeypatch):
-    """The oracle watches the media's own rates as the run goes, and reads no event."""
-    lost, step = defaultdict(Counter), Emulation.step
-
-    def watch_and_step(emulation):
-        length = emulation.env.peek() - emulation.env.now
-        for sharing in (emulation.agents.air.sharing, emulation.agents._wired_sharing):
-            assert isinstance(sharing, Fair)
-            for links, group in sharing._groups.items():
-                slowest = [link for link in links if group.rate == 1 / len(link.transfers)]
-                for mine in (each for each in links[0].transfers if each.links == links):
-                    others = [o for link in slowest for o in link.transfers if o is not mine]
-                    for other in others:
-                        share = length * (1 - group.rate) / len(others)
-                        lost[mine.request.number][other.request.number] += share
-        step(emulation)
-
+@pytest.mark.parametrize("longest_log", [1000, 3])
+def test_each_cost_is_what_the_fair_links_took_at_the_time(monkeypatch, longest_log):
+    """The oracle looks at who is on each link between any two events, and at nothing else."""
+    monkeypatch.setattr(wait_meter, "_LONGEST_LOG", longest_log)
     base, settings = loaded("fair")
     result = run(settings, base, events=True)
-    monkeypatch.setattr(Emulation, "step", watch_and_step)
-    emulator.debug(base, settings).resume()
+    warmed, lost = warm_up(result.scenario), defaultdict(Counter)
+    emulation = Emulation(warmed.network, warmed.stores, warmed.requests, 1, lambda served: None)
+
+    def watch():
+        length = emulation.env.peek() - emulation.env.now
+        for mine in {each for link in emulation.agents.links() for each in link.transfers}:
+            crowd = max(len(link.transfers) for link in mine.links)
+            slowest = [link for link in mine.links if len(link.transfers) == crowd]
+            others = [other for link in slowest for other in link.transfers if other is not mine]
+            for other in others:
+                lost[mine.request.number][other.request.number] += (
+                    length * (1 - 1 / crowd) / len(others)
+                )
+
+    emulation.advance(pause=watch)
     assert len(lost) > 30
     for request, expected in lost.items():
         found = Counter()
@@ -181,6 +185,33 @@ def test_the_costs_add_up_to_the_time_in_queues(case):
     for row in queued[-25:].itertuples():
         found = emulator.explain(result, row.request).waited_behind
         assert sum(other.cost_s for other in found) == pytest.approx(row.queue_s, abs=1e-7)
+
+
+@pytest.mark.parametrize("case", ["fair", "fifo", "crowd", "joined", "mimo"])
+def test_the_links_record_what_older_versions_worked_out_from_the_events(case):
+    base, settings = LOADED[case]
+    result = run(settings, base, events=True)
+    events = events_in(pq.read_table(result.folder / "events.parquet"))
+    rows = result.requests.query("queue_s > 1e-6")[-15:].to_dict("records")
+    assert len(rows) >= 3
+    for row in rows:
+        others = [event for event in events if event.request != row["request"]]
+        expected, found = Counter(), Counter()
+        for other in upgrade_waits.contenders(row, events, others, result.scenario):
+            expected[other.request, other.file] += other.cost_s
+        for other in emulator.explain(result, row["request"]).waited_behind:
+            found[other.request, other.file] += other.cost_s
+        assert found == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("sharing", ["fifo", "fair"])
+def test_a_crowd_is_recorded_as_one_but_a_replay_names_everyone(small, monkeypatch, sharing):
+    monkeypatch.setattr(wait_meter, "MOST_NAMED", 5)
+    settings = small([(0, "a")] * 20, holds=[("bs1", "a")]) | {"radio.sharing": sharing}
+    told = emulator.explain(run(settings, events=True), 7)
+    assert told.waited_behind == [("radio:bs1", None, None, pytest.approx(told.request["queue_s"]))]
+    assert "a crowd" in str(told)
+    assert len(costs(run(settings), 7)) == (7 if sharing == "fifo" else 19)
 
 
 def test_a_transfer_counts_at_a_radio_until_its_user_leaves_its_reach(tmp_path):

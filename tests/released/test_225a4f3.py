@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -16,7 +17,14 @@ RUNS = [*EXPLAINED, "moving", "own-code"]
 
 @pytest.fixture(autouse=True)
 def lab_is_installed(monkeypatch):
+    def forget():  # other tests have a package of this name too
+        for name in ("lab", "lab.mine"):
+            sys.modules.pop(name, None)
+
     monkeypatch.syspath_prepend(HERE)
+    forget()
+    yield
+    forget()
 
 
 @pytest.mark.parametrize("name", RUNS)

@@ -121,6 +121,11 @@ def test_a_class_policy_gives_the_same_run(engine):
         ("flash-crowd", "1360bd0bcaaa8a3f"),
         ("c3re", "b33e465d91eaefc8"),
         ("mixed-sizes", "9e7370a0300cc3be"),
+        ("berlin-harq", "edb8d7fee028ecd9"),
+        ("berlin-hetnet", "2457f31fc32296b4"),
+        ("fog-ran", "1d8cb6bc73f48f69"),
+        ("outage", "b56e5b4f8ff1bde3"),
+        ("spectrum-sharing", "1af3516fe5510c3f"),
     ],
 )
 def test_a_bundled_scenario_keeps_its_fingerprint(name, fingerprint):

@@ -1,11 +1,13 @@
 """The summary and the timeline, against the same figures worked out from the requests."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal, stats
 
 import emulator
 from emulator.results.statistics import batch_half_width, half_width
+from emulator.studies.tables import points_table
 from tests.tools import run
 
 VARIED = {"radio.snr_spread": "5 dB", "catalog.size_spread": "5 Mbit", "output.window": "20 s"}
@@ -63,3 +65,13 @@ def test_the_interval_of_any_number_of_samples_is_students():
         samples = np.arange(count) ** 2
         low, high = stats.t.interval(0.95, count - 1, scale=stats.sem(samples))
         assert half_width(samples) == pytest.approx((high - low) / 2, rel=1e-9)
+
+
+def test_no_interval_of_a_delay_runs_below_zero(small):
+    delay = run(small([(0, "a", 10**9), (1, "b", 1), (2, "c", 1)])).summary["delay_s"]
+    assert delay["ci95"][0] == 0 and delay["ci95"][1] > 2 * delay["mean"]
+    runs = pd.DataFrame(
+        {"point": 0, "engine": "fast", "error": None, "delay": [0.1, 9], "gain": [-1, 9]}
+    )
+    (point,) = points_table(runs, [], ["delay", "gain"]).itertuples()
+    assert point.delay_ci95_low == 0 and point.gain_ci95_low < -1

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import emulator
+from tests.network.radio.tools import world
 from tests.tools import run, write_csv
 
 SHORT = {"workload.requests": 400, "catalog.files": 500, "cache.policy": "lru"}
@@ -107,3 +108,11 @@ def test_the_fast_engine_warns_of_a_burst_in_a_quiet_trace(tmp_path, burst, warn
     settings = {"workload.path": trace, "topology.sites": "one-cell", "output.window": "0.1 s"}
     warnings = run(settings, engine="fast").summary["warnings"]
     assert any("radio:bs1 was up to" in warning for warning in warnings) == warns
+
+
+@pytest.mark.parametrize("policy", ["qlru", "lru"])
+def test_cold_caches_are_all_counted_even_those_that_nobody_asked(tmp_path, policy):
+    asks = [(time, "ann", f"file{time}") for time in range(10)]
+    chosen = world(tmp_path, [0, 500, 1000], asks, users={"ann": 0})
+    result = run(chosen | {"cache.policy": policy, "topology.radius": "100 m"})
+    assert [text[:13] for text in result.summary["warnings"]] == ["3 of 3 caches"]

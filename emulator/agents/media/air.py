@@ -2,34 +2,36 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
 from emulator.agents.bus import Bus
 from emulator.agents.kernel import LATE
-from emulator.agents.media.channel import Place
-from emulator.agents.media.link import Link, Transfer
-from emulator.agents.media.movement import Movement
+from emulator.agents.links import Link, Transfer
+from emulator.agents.media.channel import Channel, FileTuner
 from emulator.agents.media.sharing import Unshared
 from emulator.agents.messages import Failure, File, LinkFailure, Plan, Request
 from emulator.agents.meters import RequestMeter
-from emulator.inputs.scenario.schema.radio import Radio
-from emulator.network.radio.sinr import efficiency
+from emulator.results.served import NO_RATE
 
 _ROUNDING = 1e-6  # bytes
 
 
 class Air(ABC):
-    """What the agents can do with a radio, however files travel."""
-
-    movement: Movement | None = None
+    """What the agents can do with a radio, whether it carries whole files or packets."""
 
     def __init__(
-        self, bus: Bus, meter: RequestMeter, radios: Mapping[str, Link], sharing: Unshared
+        self,
+        bus: Bus,
+        meter: RequestMeter,
+        radios: Mapping[str, Link],
+        sharing: Unshared,
+        channel: Channel,
     ) -> None:
         self.env, self.bus, self.meter = bus.env, bus, meter
-        self.radios, self.sharing = radios, sharing
+        self.radios, self.sharing, self.channel = radios, sharing, channel
+        self.movement = channel.movement
 
     @abstractmethod
     def is_sending(self, sender: str, request: Request) -> bool:
@@ -62,13 +64,13 @@ class Air(ABC):
 
     # For the media alone.
 
-    def place_of(self, request: Request) -> Place:
-        return self.movement.place_of(request) if self.movement else request.place
-
     def moved(self, request: Request) -> None:  # noqa: B027 (an air may look at the place later)
         """A request's user has taken a step."""
 
-    def fail_link(self, request: Request, failure: Failure) -> None:
+    def fail_link(self, request: Request, failure: Failure, senders: Iterable[str] = ()) -> None:
+        """Take any senders that are left off the air, and tell the UE."""
+        for sender in senders:
+            self.withdraw(sender, request)
         self.bus.send(request.client, (request.client,), LinkFailure(request, failure))
 
 
@@ -76,8 +78,8 @@ class Transmission:
     """A file on its way from one or more senders."""
 
     __slots__ = (
-        "bytes_left", "files", "first_sinr", "most_senders", "request", "seconds_per_byte",
-        "served", "transfer",
+        "bytes_left", "files", "first_sinr", "request", "seconds_per_byte", "served", "transfer",
+        "tuner",
     )  # fmt: skip
 
     def __init__(self, request: Request) -> None:
@@ -87,7 +89,7 @@ class Transmission:
         self.seconds_per_byte, self.first_sinr = math.inf, math.nan
         # When its pace last changed, it had this much to go, and had had so much time on the air.
         self.bytes_left, self.served = float(request.size - request.offset), 0.0
-        self.most_senders = 0  # that were on the air at once
+        self.tuner: FileTuner | None = None  # while it is on the air, if its rate can change
 
 
 class FileAir(Air):
@@ -99,10 +101,9 @@ class FileAir(Air):
         meter: RequestMeter,
         radios: Mapping[str, Link],
         sharing: Unshared,
-        radio: Radio,
+        channel: Channel,
     ) -> None:
-        super().__init__(bus, meter, radios, sharing)
-        self.bandwidth, self._lte = radio.bandwidth, radio.efficiency == "lte"
+        super().__init__(bus, meter, radios, sharing, channel)
         self.transmissions: dict[Request, Transmission] = {}
 
     def send(self, sender: str, file: File, senders: int) -> None:
@@ -123,21 +124,11 @@ class FileAir(Air):
             if len(transmission.files) == senders:
                 self._begin(transmission)
 
-    def sinr(self, transmission: Transmission) -> float:
-        request, snr = transmission.request, 0.0
-        for sender in transmission.files:
-            snr += request.snrs[request.helpers.index(sender)]
-        return snr
-
-    def seconds_per_byte(self, sinr: float) -> float:
-        rate = self.bandwidth * efficiency(sinr, self._lte)
-        return 8 / rate if rate else math.inf
-
     def _begin(self, transmission: Transmission) -> None:
         if transmission.transfer or not transmission.files:
             return
-        transmission.first_sinr = self.sinr(transmission)
-        transmission.seconds_per_byte = self.seconds_per_byte(transmission.first_sinr)
+        transmission.first_sinr = self.channel.sinr(transmission.request, transmission.files)
+        transmission.seconds_per_byte = self.channel.seconds_per_byte(transmission.first_sinr)
         work = transmission.bytes_left * transmission.seconds_per_byte
         links = tuple([self.radios[sender] for sender in transmission.files])
         transmission.transfer = Transfer(
@@ -146,13 +137,39 @@ class FileAir(Air):
         self.sharing.submit(transmission.transfer)
 
     def _went_on_air(self, transfer: Transfer) -> None:
-        pass
+        request, transmission = transfer.request, self.transmissions[transfer.request]
+        tuner = self.channel.tune_to_file(request, transmission.files, self._adapt, self._stall)
+        if tuner:
+            transmission.tuner = tuner
+            tuner.listen()
+
+    def moved(self, request: Request) -> None:
+        if (transmission := self.transmissions.get(request)) and transmission.tuner:
+            transmission.tuner.listen()
+
+    def _adapt(self, request: Request) -> None:
+        transmission = self.transmissions[request]
+        transfer, tuner = transmission.transfer, transmission.tuner
+        assert transfer and tuner
+        if transfer.is_over:  # and its successor has started, before the air is told
+            return
+        sinr, seconds_per_byte = tuner.measure()
+        if transfer.started == self.env.now:
+            transmission.first_sinr = sinr
+        self._set_rate(transmission, seconds_per_byte)
+        tuner.charge(transmission.served, seconds_per_byte)
+
+    def _stall(self, request: Request) -> None:
+        self.fail_link(request, Failure(NO_RATE), list(self.transmissions[request].files))
 
     def _lost_sender(self, transmission: Transmission, sender: str) -> None:
-        sinr = self.sinr(transmission)
+        if transmission.tuner:
+            transmission.tuner.listen(sender)
+            return
+        sinr = self.channel.sinr(transmission.request, transmission.files)
         if transmission.transfer and not transmission.transfer.has_started:
             transmission.first_sinr = sinr
-        self._set_rate(transmission, self.seconds_per_byte(sinr))
+        self._set_rate(transmission, self.channel.seconds_per_byte(sinr))
 
     def _catch_up(self, transmission: Transmission, transfer: Transfer) -> None:
         served = self.sharing.served(transfer)
@@ -171,7 +188,9 @@ class FileAir(Air):
     def _end(self, transfer: Transfer) -> None:
         request, sent_s, cause = transfer.request, transfer.started, self.env.cause
         transmission = self.transmissions.pop(request)
-        senders = max(transmission.most_senders, len(transmission.files))
+        if transmission.tuner:
+            transmission.tuner.close(self.env.now - transfer.arrived - transfer.queued)
+        senders = max(transfer.most_senders, len(transmission.files))
         self.meter.carried(
             request, senders, transmission.first_sinr, transfer.arrived, transfer.queued
         )
@@ -193,6 +212,7 @@ class FileAir(Air):
         # Last first, so that none starts in the place of one that has just been dropped.
         for request in reversed(list(self.transmissions)):
             self.withdraw(sender, request)
+        self.sharing.switch_off(self.radios[sender])
 
     def withdraw(self, sender: str, request: Request) -> None:
         transmission = self.transmissions.get(request)
@@ -203,7 +223,7 @@ class FileAir(Air):
             self._break_off(transmission, transfer, sender)
             return
         if transfer and transfer.has_started:
-            transmission.most_senders = max(transmission.most_senders, len(transmission.files))
+            transfer.most_senders = max(transfer.most_senders, len(transmission.files))
             self.radios[sender].files_sent += 1
         del transmission.files[sender]
         if not transmission.files:

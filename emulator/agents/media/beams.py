@@ -1,19 +1,19 @@
-"""The air under [mimo]: each station serves a few users at once, at the rates it is granted."""
+"""The channel under [mimo]: each station serves a few users at once, at the rates it is granted."""
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from emulator.agents.bus import Bus
 from emulator.agents.inbox import Wakeup
-from emulator.agents.media.air import FileAir, Transmission
-from emulator.agents.media.link import Link, Transfer, add_load
-from emulator.agents.media.sharing import Unshared
-from emulator.agents.messages import Grant
-from emulator.agents.meters import RequestMeter
+from emulator.agents.links import Link, Transfer, add_load
+from emulator.agents.media.channel import Channel
+from emulator.agents.media.sharing import Queueing
+from emulator.agents.messages import Grant, Request
+from emulator.agents.wait_meter import WaitMeter
 from emulator.inputs.scenario.schema.radio import Radio
 from emulator.network.radio.mimo import BlockFading
 
@@ -24,17 +24,22 @@ class _Beam:
 
     work_left: float  # as of `since`, in seconds at 1 bit/s/Hz
     partners: list[Link]  # the other radios of a joint transmission
+    lenders: set[Link]  # every partner that has sent any of it
     rate: float = 0.0
     since: float = 0.0
     until: float = 0.0
 
 
-class UserSlots(Unshared):
+class UserSlots(Queueing):
     """Transfers take a station's user slots in order of arrival, but a user, having one antenna,
     has at most one. `changes` tells a station that its slots have changed hands."""
 
-    def __init__(self, bus: Bus, radios: Mapping[str, Link], per_station: int) -> None:
-        super().__init__(bus)
+    def __init__(
+        self, bus: Bus, waits: WaitMeter | None, radios: Mapping[str, Link], per_station: int
+    ) -> None:
+        super().__init__(bus, waits)
+        self.radios = radios
+        self.served_now: dict[Request, Transfer] = {}
         self.slots: dict[str, list[Transfer | None]] = {
             station: [None] * per_station for station in radios
         }
@@ -47,8 +52,7 @@ class UserSlots(Unshared):
         if None in self.slots[radio.owner] and self._may_start(transfer):
             super().submit(transfer)
         else:
-            self._note_queue(radio, transfer, "behind", reversed(radio.transfers))
-            self._admit(transfer)
+            self._queue_up(radio, transfer)
 
     def _may_start(self, transfer: Transfer) -> bool:
         taken = filter(None, self.slots[transfer.links[0].owner])
@@ -57,13 +61,19 @@ class UserSlots(Unshared):
     def _start(self, transfer: Transfer) -> None:
         transfer.started = self.env.now
         transfer.queued = transfer.started - transfer.arrived
-        self._beams[transfer] = _Beam(transfer.work, [])
+        self._beams[transfer] = _Beam(transfer.work, [], set())
+        self.served_now[transfer.request] = transfer
+        if self.waits:
+            self.waits.take_turn(transfer)
         self._hand_over(transfer.links[0], None, transfer)
 
     def _release(self, transfer: Transfer, links: tuple[Link, ...]) -> None:
         (radio,) = links
-        transfer.leave(links, self.env.now)
+        self._leave(transfer, links)
         if beam := self._beams.pop(transfer, None):
+            del self.served_now[transfer.request]
+            for lender in beam.lenders:
+                lender.files_sent += 1
             for partner in beam.partners:
                 self._count_beam(partner, -1)
             self._hand_over(radio, transfer, None)
@@ -89,7 +99,28 @@ class UserSlots(Unshared):
         beam = self._beams[transfer]
         return max(beam.work_left - beam.rate * (min(self.env.now, beam.until) - beam.since), 0.0)
 
-    def set_rate(self, transfer: Transfer, rate: float, until: float) -> None:
+    def steer(self, station: str, grant: Grant) -> None:
+        """Form the beam that a station has been granted, unless its file has left the air.
+
+        A file belongs to its user's own station. Under a joint grant the others lend it a beam.
+        """
+        if (transfer := self.served_now.get(grant.request)) is None:
+            return
+        radio, beam = self.radios[station], self._beams[transfer]
+        if radio in transfer.links:
+            self._set_rate(transfer, grant.rate, grant.until)
+            for partner in beam.partners.copy():
+                if partner.owner not in grant.senders:
+                    self._drop_partner(beam, partner)
+            return
+        if radio not in beam.partners:
+            beam.partners.append(radio)
+            self._count_beam(radio, 1)
+        if grant.rate:
+            beam.lenders.add(radio)
+            transfer.most_senders = max(transfer.most_senders, 1 + len(beam.partners))
+
+    def _set_rate(self, transfer: Transfer, rate: float, until: float) -> None:
         beam, now = self._beams[transfer], self.env.now
         beam.work_left = self._work_left(transfer)
         beam.rate, beam.since, beam.until = rate, now, max(until, now)
@@ -98,44 +129,29 @@ class UserSlots(Unshared):
         if now + time_left <= until:
             self._end_at(now + time_left, transfer)
 
-    def partners(self, transfer: Transfer) -> list[Link]:
-        return self._beams[transfer].partners.copy()
-
-    def add_partner(self, transfer: Transfer, radio: Link) -> None:
-        if radio not in self._beams[transfer].partners:
-            self._beams[transfer].partners.append(radio)
-            self._count_beam(radio, 1)
-
-    def drop_partner(self, transfer: Transfer, radio: Link) -> None:
-        if radio in self._beams[transfer].partners:
-            self._beams[transfer].partners.remove(radio)
+    def _drop_partner(self, beam: _Beam, radio: Link) -> None:
+        if radio in beam.partners:
+            beam.partners.remove(radio)
             self._count_beam(radio, -1)
 
+    def switch_off(self, link: Link) -> None:
+        for beam in self._beams.values():
+            self._drop_partner(beam, link)
 
-class BeamformedAir(FileAir):
-    """A file belongs to its user's own station. Under a joint grant the others lend it a beam."""
 
-    sharing: UserSlots
+class BeamChannel(Channel):
+    """The grants set the rates, so a file's work is its time at 1 bit/s/Hz."""
 
-    def __init__(
-        self,
-        bus: Bus,
-        meter: RequestMeter,
-        radios: Mapping[str, Link],
-        sharing: UserSlots,
-        radio: Radio,
-        fading: BlockFading,
-    ) -> None:
-        super().__init__(bus, meter, radios, sharing, radio)
-        self._fading = fading
-        self._cells = {station: cell for cell, station in enumerate(radios)}
-        self._lenders: dict[Transfer, set[Link]] = {}  # every partner that a transfer has had
+    def __init__(self, radio: Radio, slots: UserSlots, fading: BlockFading) -> None:
+        super().__init__(radio)
+        self.user_slots, self._fading = slots, fading
+        self._cells = {station: cell for cell, station in enumerate(slots.radios)}
 
-    def sinr(self, transmission: Transmission) -> float:
-        return math.nan  # the grants set its rate
+    def sinr(self, request: Request, senders: Iterable[str]) -> float:
+        return math.nan
 
     def seconds_per_byte(self, sinr: float) -> float:
-        return 8 / self.bandwidth  # at 1 bit/s/Hz
+        return 8 / self.bandwidth
 
     def measure_csi(
         self, station: str, slot: int
@@ -143,35 +159,6 @@ class BeamformedAir(FileAir):
         """Return what a station measures: the number of its first user slot, its channels, and
         the noise and the least power at its own user slots."""
         channels, noise, min_power = self._fading.during(slot)
-        cell, count = self._cells[station], len(self.sharing.slots[station])
+        cell, count = self._cells[station], len(self.user_slots.slots[station])
         own = slice(cell * count, (cell + 1) * count)
         return own.start, channels[cell], noise[own], min_power[own]
-
-    def steer(self, station: str, grant: Grant) -> None:
-        """Form the beam that a station has been granted, unless its file has left the air."""
-        transmission = self.transmissions.get(grant.request)
-        if transmission is None or (transfer := transmission.transfer) is None:
-            return
-        radio = self.radios[station]
-        if station in transmission.files:
-            self.sharing.set_rate(transfer, grant.rate, grant.until)
-            for partner in self.sharing.partners(transfer):
-                if partner.owner not in grant.senders:
-                    self.sharing.drop_partner(transfer, partner)
-        else:
-            self.sharing.add_partner(transfer, radio)
-            if grant.rate:
-                self._lenders.setdefault(transfer, set()).add(radio)
-                senders = 1 + len(self.sharing.partners(transfer))
-                transmission.most_senders = max(transmission.most_senders, senders)
-
-    def _end(self, transfer: Transfer) -> None:
-        for radio in self._lenders.pop(transfer, ()):
-            radio.files_sent += 1
-        super()._end(transfer)
-
-    def switch_off(self, sender: str) -> None:
-        super().switch_off(sender)
-        for slots in self.sharing.slots.values():
-            for transfer in filter(None, slots):
-                self.sharing.drop_partner(transfer, self.radios[sender])

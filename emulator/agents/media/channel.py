@@ -1,116 +1,91 @@
-"""What a user hears where it is now: its senders, and the other stations of their band."""
+"""A channel tells the air how good its links are. This one's links never change.
 
+`changing` has the channel for interference and movement, and `beams` the one for [mimo].
+"""
+
+import math
 from collections.abc import Callable, Collection, Iterable
+from typing import Protocol
 
-from emulator.agents.kernel import Kernel
-from emulator.network.build import Network
-from emulator.network.radio.sinr import least_sinr
+from emulator.agents.media.movement import Movement
+from emulator.agents.messages import Request
+from emulator.inputs.scenario.schema.radio import Radio
+from emulator.network.radio.sinr import efficiency
 
-Place = tuple[float, float]
+
+class FileTuner(Protocol):
+    """Follows the SINR of a file that is on the air, on a channel where that can change."""
+
+    def listen(self, lost_sender: str | None = None) -> None:
+        """Take the links anew, for the present senders and place."""
+
+    def measure(self) -> tuple[float, float]:
+        """Return the SINR now, and the seconds that a byte takes at it."""
+
+    def charge(self, served: float, seconds_per_byte: float) -> None:
+        """Put the air time that was lost so far down to the interferers."""
+
+    def close(self, served: float) -> None: ...
 
 
-class Reception:
-    """Some senders at one place. Stations go by their numbers, and SNRs are linear."""
+class SlotTuner:
+    """Gives the SINR of each slot of one stream of packets. `gain` draws a link's fading."""
 
-    __slots__ = (
-        "band", "interferers", "on_air", "on_air_snr", "on_change", "others", "rest", "snr", "snrs",
-    )  # fmt: skip
+    is_stalled = False  # the link has had no rate for too long
 
-    def __init__(self, snrs: list[float], band: int) -> None:
-        self.snrs, self.snr, self.band = snrs, sum(snrs), band
-        self.interferers: dict[int, float] = {}  # the strongest, which are followed one by one
-        self.others, self.rest = 0, 0.0  # how many more there are, and their summed SNR
-        self.on_air, self.on_air_snr = 0, 0.0  # of the interferers, while it is watched
-        self.on_change: Callable[[], None]
+    def __init__(self, channel: "Channel", request: Request, gain: Callable[[], float]) -> None:
+        self._snr, self._request, self._gain = channel.snr, request, gain
+
+    def start(self, senders: list[str]) -> None:
+        """A slot goes on the air."""
+
+    def lose(self, sender: str) -> None:
+        """A sender leaves the slot that is on the air."""
+
+    def end(self, senders: Collection[str], started: float) -> tuple[float, float]:
+        """Return the SINR of the slot that ends, without its fading and with it."""
+        mean = faded = 0.0
+        for sender in senders:
+            snr = self._snr(self._request, sender)
+            mean += snr
+            faded += snr * self._gain()
+        return mean, faded
+
+    def close(self) -> None:
+        """The stream is over."""
 
 
 class Channel:
-    """Knows which stations are on the air, and tells the receptions that a change bears on.
+    """Each link keeps the SNR that it had when the request was made, or else has `snr`."""
 
-    The stations beyond a reception's strongest count as their summed SNR, times the share of them
-    that is on the air in the whole band. So no change has to reach further than its neighbours.
-    """
+    movement: Movement | None = None
 
-    def __init__(self, env: Kernel, network: Network) -> None:
-        topology, mode = network.topology, network.scenario.radio.interference
-        self.names, self.least_sinr = network.helpers, least_sinr(network.scenario)
-        self.numbers = {name: number for number, name in enumerate(self.names)}
-        self.interferes, self._is_active = mode != "none", mode == "active"
-        self._env, self._probe = env, topology.radio_map.probe
-        self._bands: list[int] = topology.radio_map.sites["band"].tolist()
-        self._in_band = [self._bands.count(band) for band in range(len(topology.radios.bands))]
-        # For each station its transfers on the air, and for each band its stations that have any.
-        self._sending = [int(not self._is_active)] * len(self.names)
-        self._on_air = [0 if self._is_active else count for count in self._in_band]
-        # The time on the air up to now is the area, plus now for each station that is on it.
-        self._areas, self._band_areas = [0.0] * len(self.names), [0.0] * len(self._in_band)
-        self._watchers: list[dict[Reception, float]] = [{} for _ in self.names]
+    def __init__(self, radio: Radio, snr: float | None = None) -> None:
+        self.bandwidth, self._lte, self._snr = radio.bandwidth, radio.efficiency == "lte", snr
 
-    def receive(self, place: Place, senders: Collection[str]) -> Reception:
-        probe, numbers = self._probe, [self.numbers[sender] for sender in senders]
-        band = self._bands[numbers[0]]
-        if not self.interferes:
-            return Reception([probe.snr_at(number, *place) for number in numbers], band)
-        probe.look(*place)
-        reception = Reception([probe.take_sender(number)[0] for number in numbers], band)
-        sites, snrs, reception.rest = probe.interferers(band)
-        reception.interferers = dict(zip(sites, snrs, strict=True))
-        reception.others = self._in_band[band] - len(sites) - len(numbers)
-        return reception
+    def snr(self, request: Request, sender: str) -> float:
+        return self._snr or request.snrs[request.helpers.index(sender)]
 
-    def watch(self, reception: Reception, on_change: Callable[[], None]) -> None:
-        """Keep a reception up to date, whose senders are on the air."""
-        reception.on_change, sending, watchers = on_change, self._sending, self._watchers
-        for site, snr in reception.interferers.items():
-            watchers[site][reception] = snr
-            if sending[site]:
-                reception.on_air += 1
-                reception.on_air_snr += snr
-
-    def unwatch(self, reception: Reception) -> None:
-        for site in reception.interferers:
-            del self._watchers[site][reception]
-        del reception.on_change
-
-    def sinr(self, reception: Reception) -> float:
-        """Return the SINR of a watched reception."""
-        return reception.snr / (1 + max(reception.on_air_snr, 0.0) + self._rest(reception))
-
-    def disturbers(self, reception: Reception) -> dict[str | None, float]:
-        """Return the SNRs of those that interfere with it now. None stands for the rest."""
-        on_air = (item for item in reception.interferers.items() if self._sending[item[0]])
-        return {None: self._rest(reception)} | {self.names[site]: snr for site, snr in on_air}
-
-    def _rest(self, reception: Reception) -> float:
-        if not reception.others:
-            return 0.0
-        on_air = self._on_air[reception.band] - reception.on_air - len(reception.snrs)
-        return reception.rest * on_air / reception.others
-
-    def count_transfer(self, senders: Iterable[str], change: int) -> None:
-        """Count a transfer that goes on the air, with 1, or that leaves it, with -1."""
-        if not self._is_active:
-            return
-        now, changed = self._env.now, dict[Reception, None]()
+    def sinr(self, request: Request, senders: Iterable[str]) -> float:
+        """Return the SINR that joint senders can expect, before they are on the air."""
+        total = 0.0
         for sender in senders:
-            site = self.numbers[sender]
-            self._sending[site] += change
-            if self._sending[site] == (change > 0):  # its first, or its last
-                band = self._bands[site]
-                self._on_air[band] += change
-                self._areas[site] -= change * now
-                self._band_areas[band] -= change * now
-                for reception, snr in self._watchers[site].items():
-                    reception.on_air += change
-                    reception.on_air_snr += change * snr
-                    changed[reception] = None
-        for reception in changed:
-            reception.on_change()
+            total += request.snrs[request.helpers.index(sender)]
+        return total
 
-    def times_on_air(self, reception: Reception) -> tuple[list[float], float]:
-        """Return for how long each interferer has been on the air so far, and the whole band."""
-        now, areas, sending, band = self._env.now, self._areas, self._sending, reception.band
-        own = [
-            areas[site] + now if sending[site] else areas[site] for site in reception.interferers
-        ]
-        return own, self._band_areas[band] + now * self._on_air[band]
+    def seconds_per_byte(self, sinr: float) -> float:
+        rate = self.bandwidth * efficiency(sinr, self._lte)
+        return 8 / rate if rate else math.inf
+
+    def tune_to_file(
+        self,
+        request: Request,
+        senders: Collection[str],
+        on_change: Callable[[Request], None],
+        on_stall: Callable[[Request], None],
+    ) -> FileTuner | None:
+        """A file goes on the air. Return what follows its SINR, if that can change."""
+        return None
+
+    def tune_to_slots(self, request: Request, gain: Callable[[], float]) -> SlotTuner:
+        return SlotTuner(self, request, gain)

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from emulator.agents.bus import Bus
-from emulator.agents.media.channel import Place
+from emulator.agents.media.interference import Place
 from emulator.agents.messages import Failure, Plan, Request
 from emulator.network.build import Network
 from emulator.results.served import OUT_OF_REACH, USER_LEFT

@@ -13,12 +13,14 @@ from simpy import Event
 
 from emulator.agents.bus import Bus
 from emulator.agents.kernel import LATE
+from emulator.agents.links import Link, Transfer, add_load
 from emulator.agents.media.air import Air
-from emulator.agents.media.link import Link, Transfer, add_load
-from emulator.agents.media.sharing import Fair, Unshared
-from emulator.agents.messages import NO_NUMBER, Packet, Request
+from emulator.agents.media.channel import Channel, SlotTuner
+from emulator.agents.media.sharing import Unshared
+from emulator.agents.messages import NO_NUMBER, Failure, Packet, Request
 from emulator.agents.meters import RequestMeter
 from emulator.inputs.scenario.schema.links import Harq
+from emulator.results.served import NO_RATE
 from emulator.support.randomness import one_by_one
 
 
@@ -38,11 +40,14 @@ class Slot:
 class Stream:
     """The packets of one request."""
 
-    __slots__ = ("begun", "expected", "queued", "request", "reservation", "slot", "snrs", "unheard")
+    __slots__ = (
+        "begun", "expected", "queued", "radios", "request", "reservation", "slot", "tuner",
+        "unheard",
+    )  # fmt: skip
 
-    def __init__(self, request: Request, expected: int) -> None:
-        self.request, self.expected = request, expected
-        self.snrs: dict[Link, float] = {}  # the mean, for each sender
+    def __init__(self, request: Request, expected: int, tuner: SlotTuner) -> None:
+        self.request, self.expected, self.tuner = request, expected, tuner
+        self.radios: dict[Link, None] = {}  # of its senders
         self.unheard: set[Link] = set()  # the senders that have yet to be on the air
         self.slot: Slot | None = None
         self.reservation: Transfer | None = None
@@ -54,7 +59,7 @@ class PacketAir(Air):
     """Sends a packet from all the senders that hand it in at one instant. Their faded SNRs add.
 
     Under `fifo` a stream reserves its senders' radios from its first slot to its last. Under `fair`
-    each attempt is a transfer of one slot's work. `snr`, if given, is that of every link.
+    each attempt is a transfer of one slot's work.
     """
 
     def __init__(
@@ -63,15 +68,14 @@ class PacketAir(Air):
         meter: RequestMeter,
         radios: Mapping[str, Link],
         sharing: Unshared,
+        channel: Channel,
         harq: Harq,
         random: np.random.Generator,
-        snr: float | None = None,
     ) -> None:
-        super().__init__(bus, meter, radios, sharing)
-        self.harq = harq
-        self._snr, self._slot_s = snr, harq.slot
+        super().__init__(bus, meter, radios, sharing, channel)
+        self.harq, self._slot_s = harq, harq.slot
         self._gain = one_by_one(lambda count: random.exponential(harq.fading_power, count))
-        self._shares_slots = isinstance(sharing, Fair)
+        self._shares_slots = sharing.is_simultaneous
         self._streams: dict[Request, Stream] = {}
 
     def join(self, sender: str, request: Request, senders: int) -> bool:
@@ -80,10 +84,11 @@ class PacketAir(Air):
             return False
         stream = self._streams.get(request)
         if stream is None:
-            stream = self._streams[request] = Stream(request, senders)
+            tuner = self.channel.tune_to_slots(request, self._gain)
+            stream = self._streams[request] = Stream(request, senders, tuner)
         if not stream.begun:
             radio = self.radios[sender]
-            stream.snrs[radio] = self._snr or request.snrs[request.helpers.index(sender)]
+            stream.radios[radio] = None
             stream.unheard.add(radio)
         return not stream.begun
 
@@ -108,9 +113,9 @@ class PacketAir(Air):
         if slot.started < math.inf or slot.over.triggered:
             return
         if not stream.begun:
-            stream.begun, stream.expected = True, len(stream.snrs)
+            stream.begun, stream.expected = True, len(stream.radios)
             if not self._shares_slots:
-                links, request = tuple(stream.snrs), stream.request
+                links, request = tuple(stream.radios), stream.request
                 stream.reservation = Transfer(links, math.inf, request, on_start=self._on_reserved)
                 self.sharing.submit(stream.reservation)
                 return
@@ -124,6 +129,7 @@ class PacketAir(Air):
     def _start(self, slot: Slot, cause: int) -> None:
         stream, now = slot.stream, self.env.now
         slot.started, slot.cause = now, cause
+        stream.tuner.start([link.owner for link in slot.links])
         if stream.unheard:
             for link in stream.unheard.intersection(slot.links):
                 link.files_sent += 1
@@ -148,9 +154,9 @@ class PacketAir(Air):
             queued = slot.started - slot.since
             add_load(links, -1, now)
         stream.queued += queued
-        mean, snr = self._sinrs(slot)
-        self.meter.carried(stream.request, len(links), mean, slot.since, queued)
         senders = tuple([link.owner for link in links])
+        mean, snr = stream.tuner.end(senders, slot.started)
+        self.meter.carried(stream.request, len(links), mean, slot.since, queued)
         packet = replace(
             slot.packet,
             sender=senders[0],
@@ -162,18 +168,12 @@ class PacketAir(Air):
         )
         self.bus.deliver(packet, (stream.request.client,))
         self.env.succeed(slot.over, senders, LATE)
-
-    def _sinrs(self, slot: Slot) -> tuple[float, float]:
-        """Return the SINR of a slot that ends, without its fading and with it."""
-        snrs, mean, faded = slot.stream.snrs, 0.0, 0.0
-        for link in slot.links:
-            mean += snrs[link]
-            faded += snrs[link] * self._gain()
-        return mean, faded
+        if stream.tuner.is_stalled:
+            self.fail_link(stream.request, Failure(NO_RATE), [link.owner for link in stream.radios])
 
     def is_sending(self, sender: str, request: Request) -> bool:
         stream = self._streams.get(request)
-        return stream is not None and self.radios[sender] in stream.snrs
+        return stream is not None and self.radios[sender] in stream.radios
 
     def reaches(self, request: Request) -> bool:
         stream = self._streams.get(request)
@@ -188,21 +188,20 @@ class PacketAir(Air):
         if not self.is_sending(sender, request):
             return
         stream, radio = self._streams[request], self.radios[sender]
-        del stream.snrs[radio]
+        del stream.radios[radio]
         if stream.begun:
             stream.expected -= 1
         if (slot := stream.slot) and radio in slot.links and not slot.over.triggered:
             self._leave_slot(slot, radio)
-        if not stream.snrs:
-            self._close(stream)
+        if not stream.radios:
+            self._streams.pop(request).tuner.close()
         if stream.reservation:
             self._give_up(stream.reservation, radio)
 
-    def _close(self, stream: Stream) -> None:
-        del self._streams[stream.request]
-
     def _leave_slot(self, slot: Slot, radio: Link) -> None:
         slot.links.remove(radio)
+        if slot.started < math.inf:
+            slot.stream.tuner.lose(radio.owner)
         if slot.transfer:
             self._give_up(slot.transfer, radio)
         elif slot.started < math.inf:

@@ -5,8 +5,8 @@ from collections import deque
 
 from msgspec.structs import replace
 
-from emulator.agents.bus import Bus, Delivery
-from emulator.agents.media.link import Link, Transfer
+from emulator.agents.bus import Bus, Envelope
+from emulator.agents.links import Link, Transfer
 from emulator.agents.media.sharing import Unshared
 from emulator.agents.messages import Address, File, Request, RequestMessage
 from emulator.inputs.scenario.schema.cache import CooperationConfig
@@ -22,7 +22,7 @@ class Wire:
         self.link, self.latency, self.capacity = link, latency, capacity
         self._env, self._bus, self._sharing = bus.env, bus, sharing
         self._transfers: dict[Request, Transfer] = {}
-        self._in_flight: deque[tuple[float, Request, Delivery]] = deque()  # with when each arrives
+        self._in_flight: deque[tuple[float, Envelope]] = deque()  # with when each arrives
 
     def send(self, to: Address, message: RequestMessage) -> None:
         self._propagate(to, message, self._env.now)
@@ -48,16 +48,14 @@ class Wire:
             return
         while in_flight and in_flight[0][0] < now:
             in_flight.popleft()
-        delivery = Delivery(message, (to,), 0.0)
-        in_flight.append((now + self.latency, message.request, delivery))
-        self._bus.deliver_after(self.latency, delivery)
+        envelope = Envelope(message, (to,), 0.0)
+        in_flight.append((now + self.latency, envelope))
+        self._bus.deliver_after(self.latency, envelope)
 
-    def carries(self, request: Request) -> bool:
-        """Tell the far end whether its file is on the way."""
-        now = self._env.now
-        return request in self._transfers or any(
-            due > now and carried == request for due, carried, _ in self._in_flight
-        )
+    @property
+    def is_busy(self) -> bool:
+        """Whether bits are on their way, which the far end senses."""
+        return bool(self._transfers or (self._in_flight and self._in_flight[-1][0] > self._env.now))
 
     def drop_transfers(self) -> list[Request]:
         """Drop the files that are waiting or being sent, and return their requests."""
@@ -71,7 +69,7 @@ class Wire:
         """Lose all that is on the wire."""
         self.drop_transfers()
         while self._in_flight:
-            self._in_flight.pop()[2].loss = 1.0
+            self._in_flight.pop()[1].loss = 1.0
 
 
 class PeerLinks:
@@ -91,6 +89,11 @@ class PeerLinks:
             if self.capacity < math.inf:
                 self.links.append(link)
         return wires[receiver]
+
+    def is_receiving(self, receiver: str, peer: str) -> bool:
+        """Tell a helper whether anything is coming in on its wire from a peer."""
+        wire = self._wires.get(peer, {}).get(receiver)
+        return wire is not None and wire.is_busy
 
     def switch_off(self, sender: str) -> None:
         for wire in self._wires.get(sender, {}).values():

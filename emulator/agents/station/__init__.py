@@ -1,5 +1,5 @@
-"""A base station: its handlers, and the cache, fetcher and antennas behind them."""
+"""A base station: its handlers, and the cache, fetcher, transmitter and antennas behind them."""
 
-from emulator.agents.station.station import BaseStation
+from emulator.agents.station.station import BaseStation, Downlink
 
-__all__ = ["BaseStation"]
+__all__ = ["BaseStation", "Downlink"]

@@ -2,26 +2,25 @@
 
 from emulator.agents.agent import Agent
 from emulator.agents.kernel import Process
-from emulator.agents.media.beams import BeamformedAir
-from emulator.agents.messages import CsiPoll, CsiReport, Grant, Report, Request
+from emulator.agents.media.beams import BeamChannel
+from emulator.agents.messages import COORDINATOR, CsiPoll, CsiReport, Grant, Report, Request
 from emulator.agents.station.cache import StationCache
 
 
 class Antennas:
-    def __init__(
-        self, station: Agent, cache: StationCache, air: BeamformedAir, coordinator: str
-    ) -> None:
-        self._station, self._cache, self._air, self._coordinator = station, cache, air, coordinator
+    def __init__(self, channel: BeamChannel, station: Agent, cache: StationCache) -> None:
+        self._station, self._cache = station, cache
+        self._channel, self._slots = channel, channel.user_slots
 
     def report_changes(self) -> Process[None]:
         """Tell the coordinator whenever a user slot changes hands."""
         while True:
-            yield self._air.sharing.changes[self._station.name].wait()
+            yield self._slots.changes[self._station.name].wait()
             files = tuple(request.file for request in self._served() if request)
-            self._station.send(self._coordinator, Report(files))
+            self._station.send(COORDINATOR, Report(files))
 
     def on_csi_poll(self, poll: CsiPoll) -> None:
-        first, channels, noise, min_power = self._air.measure_csi(self._station.name, poll.slot)
+        first, channels, noise, min_power = self._channel.measure_csi(self._station.name, poll.slot)
         report = CsiReport(
             requests=self._served(),
             first=first,
@@ -30,11 +29,11 @@ class Antennas:
             min_power=tuple(min_power.tolist()),
             holds=frozenset(filter(self._cache.holds, poll.files)),
         )
-        self._station.send(self._coordinator, report)
+        self._station.send(COORDINATOR, report)
 
     def on_grant(self, grant: Grant) -> None:
-        self._air.steer(self._station.name, grant)
+        self._slots.steer(self._station.name, grant)
 
     def _served(self) -> tuple[Request | None, ...]:
-        slots = self._air.sharing.slots[self._station.name]
+        slots = self._slots.slots[self._station.name]
         return tuple(transfer.request if transfer else None for transfer in slots)

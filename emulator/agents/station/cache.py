@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator
 
 from emulator.agents.agent import Agent
-from emulator.agents.media.link import Link
+from emulator.agents.links import Link
 from emulator.agents.messages import Plan, Request
 from emulator.caching import calls
 from emulator.caching.core import weight_of
@@ -80,10 +80,11 @@ class StationCache:
         )  # fmt: skip
         if self._decision is not None:
             self._record_decision(request)
-        return self._fills and self._awaits_fill(file, was_absent, fetched)
+        has_all = fetched and not (request.offset or request.first_packet)
+        return self._fills and self._awaits_fill(file, was_absent, has_all)
 
-    def _awaits_fill(self, file: int, was_absent: bool, fetched: bool) -> bool:
-        if fetched:
+    def _awaits_fill(self, file: int, was_absent: bool, has_all: bool) -> bool:
+        if has_all:
             self.pending_fills.discard(file)
         elif (was_absent or file in self.pending_fills) and self._contains(file):
             self.pending_fills.add(file)

@@ -59,7 +59,7 @@ class Fetcher:
         self.fills: dict[int, Fetching] = {}  # by file
         self.uplink = network.route_of(helper)[0].name
         self._station, self._env, self._cache, self._meter = station, station.env, cache, meter
-        self._scenario, self._links = network.scenario, network.links[helper]
+        self._scenario, self.links = network.scenario, network.links[helper]
         self._timeout = network.scenario.timeout or math.inf
         self._joinable: dict[int, Fetching] = {}  # by file, with `coalesce`
         self._serial = itertools.count()
@@ -68,16 +68,25 @@ class Fetcher:
         self._peers = (*names[helper + 1 :], *names[:helper]) if peer_links else ()  # best first
 
     def fetch(self, request: Request) -> Fetching:
-        """Get what the cache lacks of a user's file."""
-        fetching = self._joinable.get(request.file)
-        if fetching:
+        """Get the part of a user's file that neither the cache nor the user has."""
+        packets = max(self._cache.packets(request.file), request.first_packet)
+        offset = max(
+            packets and request.size * packets // packets_in(self.links, request.size),
+            request.offset,
+        )
+        if fetching := self._covering(request, offset):
             behind = fetching.request.number
             self._station.note("QUEUE", request, behind=behind, detail="joins a fetch")
         else:
-            fetching = self._start(request.number, request, self._cache.packets(request.file))
+            fetching = self._start(request.number, request, offset, packets)
         fetching.serves.append(request)
         self._meter.fetch_began(request)
         return fetching
+
+    def _covering(self, wanted: Request, offset: int) -> Fetching | None:
+        """Return a fetch that may be joined, and that brings all of a file from an offset on."""
+        fetching = self._joinable.get(wanted.file)
+        return fetching if fetching and fetching.request.offset <= offset else None
 
     def waiting_requests(self) -> int:
         """Return how many users' requests wait for its fetches."""
@@ -89,13 +98,13 @@ class Fetcher:
             return math.inf
         if self._scenario.backhaul.sharing == "none" or not self.open:
             return 0.0
-        return len(self.open) * (fetch_time(self._links, size) - self._links.fetch_latency)
+        return len(self.open) * (fetch_time(self.links, size) - self.links.fetch_latency)
 
     def fill(self, request: Request) -> None:
         """Get a request's file for the cache alone."""
         file = request.file
         if file not in self.fills:
-            self.fills[file] = self._joinable.get(file) or self._start(NO_NUMBER, request, 0)
+            self.fills[file] = self._covering(request, 0) or self._start(NO_NUMBER, request, 0, 0)
 
     def prefetch(self, file: int | None) -> Process[bool]:
         cache, station = self._cache, self._station
@@ -112,9 +121,9 @@ class Fetcher:
                 cache.admit_prefetched(request)
         return cache.holds(file)
 
-    def _start(self, number: int, wanted: Request, packets: int) -> Fetching:
+    def _start(self, number: int, wanted: Request, offset: int, packets: int) -> Fetching:
         file, size, name = wanted.file, wanted.size, self._station.name
-        total = packets_in(self._links, size)
+        total = packets_in(self.links, size)
         request = Request(
             number,
             file,
@@ -122,7 +131,7 @@ class Fetcher:
             client=name,
             time=wanted.time,
             attempt=next(self._serial),
-            offset=packets and size * packets // total,
+            offset=offset,
             first_packet=packets,
         )
         fetching = self.open[request] = Fetching(request, Wakeup(self._env, name, request), total)
@@ -148,9 +157,11 @@ class Fetcher:
     def _fetch_from_peer(self, fetching: Fetching, links: PeerLinks, peer: str) -> Process[None]:
         request, fetching.source = fetching.request, peer
         self._station.send(peer, Fetch(request), links.latency)
-        patience = 2 * links.latency + request.size / links.capacity + self._timeout
+        patience = (
+            2 * links.latency + (request.size - request.offset) / links.capacity + self._timeout
+        )
         while not (yield fetching.wakeup.wait(self._env.now + patience)):
-            if not links.between(peer, request.client).carries(request):
+            if not links.is_receiving(self._station.name, peer):
                 self._station.note("TIMEOUT", request)
                 return
 
@@ -207,9 +218,13 @@ class Fetcher:
                 del by_file[file]
         if failure is None:
             fetching.packets = fetching.total
-            self._cache.pending_fills.discard(file)
+            if not fetching.request.offset:
+                self._cache.pending_fills.discard(file)
         for request in fetching.serves:
-            self._meter.fetch_ended(request, fetching.queued_s, fetching.source != self.uplink)
+            from_peer = fetching.source != self.uplink
+            self._meter.fetch_ended(
+                request, fetching.request, fetching.queued_s, from_peer, bool(failure)
+            )
         fetching.wakeup.notify()
 
     def forget(self) -> None:

@@ -3,20 +3,18 @@
 import math
 import operator
 from collections import OrderedDict
+from collections.abc import Callable
+from typing import NamedTuple
 
 import simpy
 
 from emulator.agents.agent import Agent
 from emulator.agents.bus import Bus
-from emulator.agents.harq import HarqSender
 from emulator.agents.inbox import Wakeup
 from emulator.agents.kernel import Process
-from emulator.agents.media.air import FileAir
-from emulator.agents.media.beams import BeamformedAir
-from emulator.agents.media.packets import PacketAir
+from emulator.agents.media.air import Air
 from emulator.agents.media.wires import PeerLinks
 from emulator.agents.messages import (
-    COORDINATOR,
     Ack,
     Cancel,
     CsiPoll,
@@ -42,25 +40,23 @@ from emulator.agents.meters import RequestMeter
 from emulator.agents.station.antennas import Antennas
 from emulator.agents.station.cache import StationCache
 from emulator.agents.station.fetcher import Fetcher
+from emulator.agents.station.transmitters import Job, Transmitter
 from emulator.caching.store import Store
 from emulator.inputs.scenario.assumptions import shared_links
 from emulator.network.build import Network
-from emulator.network.radio.idle_delay import fetch_time, packets_in
-from emulator.results.served import DOWNLINK_EXHAUSTED, INTERRUPTED
+from emulator.network.radio.idle_delay import fetch_time
+from emulator.results.served import INTERRUPTED
 
 _REMEMBERED = 1000  # attempts whose DONE or CANCEL has not come, and may have been lost
 _INTERRUPTED = Failure(INTERRUPTED)
 
 
-class Job:
-    """A request that takes a station several steps."""
+class Downlink(NamedTuple):
+    """The air to the users, and how to make the parts with which a station sends on it."""
 
-    process: simpy.Process
-
-    def __init__(self, request: Request, plan: Plan, wakeup: Wakeup) -> None:
-        self.request, self.plan, self.wakeup = request, plan, wakeup
-        self.unready = set(plan.fetchers) - {wakeup.owner}  # whose READY has yet to come
-        self.harq: HarqSender | None = None
+    air: Air
+    transmitter: Callable[[Agent, StationCache, Fetcher], Transmitter]
+    antennas: Callable[[Agent, StationCache], Antennas] | None = None
 
 
 class BaseStation(Agent):
@@ -78,22 +74,22 @@ class BaseStation(Agent):
         network: Network,
         helper: int,
         store: Store,
-        air: FileAir | PacketAir,
+        downlink: Downlink,
         peer_links: PeerLinks | None,
         meter: RequestMeter,
     ) -> None:
         super().__init__(bus, network.helpers[helper])
-        self._radio = air.radios[self.name]
+        self._radio = downlink.air.radios[self.name]
         self.cache = StationCache(self, store, self._radio, network.scenario)
         self.fetcher = Fetcher(self, self.cache, network, helper, peer_links, meter)
         self.jobs: dict[Request, Job] = {}
-        self._air, self._peer_links, self._links = air, peer_links, network.links[helper]
+        self._air, self._peer_links, self._links = downlink.air, peer_links, network.links[helper]
         self._shared = shared_links(network.scenario)
         self._timeout = network.scenario.timeout or math.inf
         # The attempts that it has taken up, each with what to tell a POLL once it is not at it.
         self._excuses: OrderedDict[Request, Failure] = OrderedDict()
-        if isinstance(air, BeamformedAir):
-            self._antennas = Antennas(self, self.cache, air, COORDINATOR)
+        self._transmitter = downlink.transmitter(self, self.cache, self.fetcher)
+        self._antennas = downlink.antennas(self, self.cache) if downlink.antennas else None
 
     @property
     def queue(self) -> int:
@@ -116,7 +112,7 @@ class BaseStation(Agent):
     def boot(self) -> None:
         super().boot()
         self.watch_carrier(self.fetcher.uplink, self.fetcher.on_carrier_lost)
-        if isinstance(self._air, BeamformedAir):
+        if self._antennas:
             self.spawn(self._antennas.report_changes(), daemon=True)
 
     # One request, in the order of its messages.
@@ -132,8 +128,9 @@ class BaseStation(Agent):
             self.signal((inquiry.sender,), Ack(request, queue, load, pending))
         else:
             packets = self.cache.packets(request.file)
-            fetch_s = fetch_time(self._links, request.size)
-            wait = self.fetcher.expected_wait(request.size) if reports and self._shared else 0.0
+            lacking = request.size - request.offset
+            fetch_s = fetch_time(self._links, lacking)
+            wait = self.fetcher.expected_wait(lacking) if reports and self._shared else 0.0
             nack = Nack(request, queue, load, packets, fetch_s, pending, wait)
             self.signal((inquiry.sender,), nack)
 
@@ -143,28 +140,23 @@ class BaseStation(Agent):
 
     def serve(self, request: Request, plan: Plan) -> None:
         """Do this station's part of a plan."""
-        air = self._air
         if self._timeout < math.inf:  # else nobody polls
             if request in self._excuses:
                 return
             self._remember(request, _INTERRUPTED)
         if self.name not in plan.fetchers and not self.cache.can_send(request.file):
             return
-        if isinstance(air, FileAir) and not plan.fetchers:
-            self._transmit(air, request, plan)
+        if self._transmitter.send_at_once(request, plan):
             return
         job = self.jobs[request] = Job(request, plan, Wakeup(self.env, self.name, request))
         job.process = self.spawn(self._work_on(job))
 
     def _work_on(self, job: Job) -> Process[None]:
-        air, request = self._air, job.request
+        request = job.request
         try:
-            if isinstance(air, FileAir):
-                failure = yield from self.send_file(job, air)
-            else:
-                failure = yield from self.send_packets(job, air)
+            failure = yield from self._transmitter.work_on(job)
         except simpy.Interrupt:
-            air.withdraw(self.name, request)
+            self._air.withdraw(self.name, request)
             return
         self.jobs.pop(request, None)
         if failure:
@@ -172,48 +164,6 @@ class BaseStation(Agent):
             self._remember(request, failure)
             if failure.final:
                 self.signal((request.client,), Error(request, failure))
-
-    def send_file(self, job: Job, air: FileAir) -> Process[Failure | None]:
-        """Send a file that some of the senders must fetch first. All start on the last READY."""
-        request, plan = job.request, job.plan
-        deadline = self.env.now + plan.fetch_s + self._timeout
-        if self.name in plan.fetchers:
-            fetching = self.fetcher.fetch(request)
-            while not fetching.is_over:
-                yield fetching.wakeup.wait()
-            if others := [sender for sender in plan.senders if sender != self.name]:
-                self.signal(others, Ready(request))
-                yield self.env.timeout(self.bus.control.latency)
-            if fetching.failure:
-                return fetching.failure
-        if job.unready:
-            yield job.wakeup.wait(max(deadline, self.env.now))
-            if job.unready:
-                self.note("TIMEOUT", request)
-        self._transmit(air, request, plan)
-        return None
-
-    def _transmit(self, air: FileAir, request: Request, plan: Plan) -> None:
-        air.send(self.name, File(request, request.size - request.offset), len(plan.senders))
-
-    def send_packets(self, job: Job, air: PacketAir) -> Process[Failure | None]:
-        """Send the packets that it has and, if it is the fetcher, the others as they come."""
-        request, plan, failure = job.request, job.plan, None
-        if not air.join(self.name, request, len(plan.senders)):
-            return None
-        total = packets_in(self._links, request.size)
-        harq = job.harq = HarqSender(air, self.name, request, total)
-        if self.name in plan.fetchers:
-            fetching = self.fetcher.fetch(request)
-            while not (harq.is_finished or (failure := fetching.failure)):
-                if harq.next < fetching.packets:
-                    yield from harq.send(fetching.packets)
-                else:
-                    yield fetching.wakeup.wait()
-        else:
-            yield from harq.send(self.cache.packets(request.file) or total)
-        air.withdraw(self.name, request)
-        return Failure(DOWNLINK_EXHAUSTED, final=True) if harq.is_exhausted else failure
 
     def on_ready(self, ready: Ready) -> None:
         if job := self.jobs.get(ready.request):
@@ -306,7 +256,9 @@ class BaseStation(Agent):
     # From the coordinator of a multi-antenna cluster.
 
     def on_csi_poll(self, poll: CsiPoll) -> None:
+        assert self._antennas
         self._antennas.on_csi_poll(poll)
 
     def on_grant(self, grant: Grant) -> None:
+        assert self._antennas
         self._antennas.on_grant(grant)

@@ -70,5 +70,6 @@ class Batch(Record):
 
     served: Served  # the request in hand
     keeps_rows: bool
+    served_count: int  # of the rows, which falls short of `count` after an error
     rows: MutableSequence[Served]
     tallies: MutableSequence[HelperTally]

@@ -66,17 +66,23 @@ class FastEngine:
         choices = allocate(batch, "choices", REMEMBERED + 1)
         offsets = self._roles.itemsize * room * np.arange(len(choices))
         choices["roles_at"] = self._roles.ctypes.data + offsets
+        self._first = 0  # the number of the latest block's first request
         self._coverage: Coverage | None = None
         self._rows = deque(np.zeros(0, SERVED) for _ in range(IN_HAND + 1))
 
     def serve(self, block: Block) -> np.ndarray:
         """Serve a block, and return its `Served` rows. They last for `IN_HAND` more blocks."""
+        self._batch.served_count, self._first = 0, block.first
         self._rows.rotate()
         if len(self._rows[0]) < len(block.files):
             self._rows[0] = np.zeros(len(block.files), SERVED)
         attach(self._batch, "rows", self._rows[0])
         self._run(block, keeps_rows=True)
         return self._rows[0][: len(block.files)]
+
+    def served_from(self, request: int) -> np.ndarray:
+        """Return the latest block's rows from a request on, as far as the loop has come."""
+        return self._rows[0][max(request - self._first, 0) : self._batch.served_count]
 
     def fast_forward(self, block: Block) -> None:
         """Serve a block only for what it does to the caches."""

@@ -50,6 +50,7 @@ def serve(batch_at: int, request_at: int) -> None:
             _fail(served)
         if batch.keeps_rows:
             store_past_cache(batch.rows, index, served)
+            batch.served_count = index + 1
 
 
 @lean
@@ -62,7 +63,7 @@ def _links_of(batch: Batch, index: int) -> tuple[int, int]:
 @lean
 def _fail(served: Served) -> None:
     served.delay = served.control = served.fetch = served.radio = 0.0
-    served.holders = served.transmitters = 0
+    served.holders = served.transmitters = served.cloud_fetches = 0
     served.outcome, served.reason, served.sinr = FAILED, NO_COVERAGE, math.nan
     served.round = NO_ROUND
 
@@ -79,6 +80,7 @@ def _serve_one(batch: Batch, request: DeliveryRequest, index: int, first: int, c
     if batch.cooperation.is_on:
         _cooperate(batch, index, batch.helpers[first])
     served.delay = served.control + served.fetch + served.radio
+    served.cloud_fetches = choice.fetchers * (served.outcome != PEER)
     _run_policies(batch, served, choice, first, count)
 
 

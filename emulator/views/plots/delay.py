@@ -113,8 +113,8 @@ def _compared_breakdown(runs: Sequence[Run]) -> Chart:
             marks.append(Bars(places, ends, lengths, 0.6, Style(_PART_COLORS[part]), part))
             ends = ends + lengths
     intervals = np.array([run.summary["delay_s"]["ci95"] for run in runs], float) / size
-    halves = np.nan_to_num(np.diff(intervals)[:, 0] / 2)
-    marks.append(Intervals(places, ends - halves, ends + halves, Style(style.INK), horizontal=True))
-    x = from_zero("Mean delay", unit, [ends + halves])
+    lows, highs = np.where(np.isnan(intervals.T), ends, intervals.T.clip(0))
+    marks.append(Intervals(places, lows, highs, Style(style.INK), horizontal=True))
+    x = from_zero("Mean delay", unit, [highs])
     y = Axis("", limits=(len(runs) - 0.4, -0.6), names=[shortened(run.name, 20) for run in runs])
     return Chart([Panel(x, y, marks, message=message_if_empty(runs))])

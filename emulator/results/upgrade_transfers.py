@@ -1,4 +1,7 @@
-"""Which transfer was on which links, and when, worked out from the events."""
+"""Which transfer was on which links, and when, worked out from an old run's events.
+
+Like `upgrade_waits`, which alone uses it, this is frozen.
+"""
 
 import itertools
 import math
@@ -13,7 +16,7 @@ from emulator.results.loads import peer_link
 _RADIO = "radio:"
 
 
-class Transfer(NamedTuple):
+class PastTransfer(NamedTuple):
     """A file or a packet, on all of its links at once."""
 
     links: tuple[str, ...]
@@ -44,9 +47,9 @@ def _links_of(event: Event) -> tuple[str, ...]:
     return (event.sender,)
 
 
-def transfers_in(events: list[Event], latencies: dict[str, float]) -> list[Transfer]:
+def transfers_in(events: list[Event], latencies: dict[str, float]) -> list[PastTransfer]:
     """Return the transfers on the air and on some wires. Joint senders each have a FILE."""
-    found: dict[object, Transfer] = {}
+    found: dict[object, PastTransfer] = {}
     for event in events:
         if event.kind not in ("FILE", "PACKET"):
             continue
@@ -54,10 +57,10 @@ def transfers_in(events: list[Event], latencies: dict[str, float]) -> list[Trans
         if links[0].startswith(_RADIO):
             key: object = (event.request, start, end)
             links = (*found[key].links, *links) if key in found else links
-            found[key] = Transfer(links, start, start, end, event)
+            found[key] = PastTransfer(links, start, start, end, event)
         elif links[0] in latencies:
             end -= latencies[links[0]] * (event.kind == "FILE")  # a wire is free before it delivers
-            found[event.event] = Transfer(links, start, start, max(start, end), event)
+            found[event.event] = PastTransfer(links, start, start, max(start, end), event)
     return list(found.values())
 
 
@@ -65,13 +68,13 @@ def medium_of(link: str) -> str:
     return _RADIO if link.startswith(_RADIO) else link
 
 
-def by_medium(transfers: list[Transfer]) -> tuple[list[Transfer], list[Transfer]]:
+def by_medium(transfers: list[PastTransfer]) -> tuple[list[PastTransfer], list[PastTransfer]]:
     """Return those on the air, and those on wires."""
     on_air = [each for each in transfers if medium_of(each.links[0]) == _RADIO]
     return on_air, [each for each in transfers if medium_of(each.links[0]) != _RADIO]
 
 
-def with_arrivals(own: list[Transfer], events: list[Event]) -> list[Transfer]:
+def with_arrivals(own: list[PastTransfer], events: list[Event]) -> list[PastTransfer]:
     """Date each transfer that had to wait for its turn back to its QUEUE."""
     queued = {event.event: event.time_s for event in events if event.kind == "QUEUE"}
     arrivals = {
@@ -86,8 +89,8 @@ def with_arrivals(own: list[Transfer], events: list[Event]) -> list[Transfer]:
 
 
 def cut_at_lost_senders(
-    transfers: list[Transfer], events: list[Event], scenario: Scenario
-) -> list[Transfer]:
+    transfers: list[PastTransfer], events: list[Event], scenario: Scenario
+) -> list[PastTransfer]:
     """Give back to joint transmissions the senders that went down or out of reach, until they did.
 
     Only those that last to the end have a FILE. Each stretch with the same senders is one transfer.
@@ -116,7 +119,7 @@ def cut_at_lost_senders(
     return pieces
 
 
-def unfinished(own: list[Transfer], events: list[Event]) -> Iterator[Transfer]:
+def unfinished(own: list[PastTransfer], events: list[Event]) -> Iterator[PastTransfer]:
     """Yield what a failed request queued for and never got, as waits until it gave up."""
     arrivals = {(medium_of(each.links[0]), each.arrived) for each in own}
     senders: tuple[str, ...] = ()
@@ -127,12 +130,12 @@ def unfinished(own: list[Transfer], events: list[Event]) -> Iterator[Transfer]:
             ends = (later.time_s for later in events[place:] if later.kind in ("CANCEL", "FAIL"))
             if (medium_of(event.link), event.time_s) not in arrivals and (end := next(ends, None)):
                 links = senders if event.link in senders else (event.link,)
-                yield Transfer(links, event.time_s, end, end, event)
+                yield PastTransfer(links, event.time_s, end, end, event)
 
 
 def counted_transfers(
-    on_air: list[Transfer], on_wires: list[Transfer], events: list[Event]
-) -> tuple[list[Transfer], list[Transfer]]:
+    on_air: list[PastTransfer], on_wires: list[PastTransfer], events: list[Event]
+) -> tuple[list[PastTransfer], list[PastTransfer]]:
     """Return the transfers that count towards `queue_s`, as `RequestMeter` has it.
 
     Those are the ones that reach the user before it gives their try up, and the last fetch before

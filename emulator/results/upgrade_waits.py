@@ -1,16 +1,22 @@
-"""Whom a request lost its `queue_s` to. Each moment's loss is split among those who caused it."""
+"""Whom a request waited for, worked out from the events of a run from before protocol 5.
+
+Since then the links record it. This is frozen: it knows only what those versions could run.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
-from emulator.debugger.event_format import joins_a_fetch
-from emulator.debugger.request_events import RequestEvents, Row
-from emulator.debugger.transfers import (
-    Transfer,
+from emulator.inputs.scenario import Scenario
+from emulator.inputs.scenario.assumptions import shared_links
+from emulator.results.events import Event
+from emulator.results.folder import Result
+from emulator.results.upgrade_transfers import (
+    PastTransfer,
     by_medium,
     counted_transfers,
     cut_at_lost_senders,
@@ -20,37 +26,35 @@ from emulator.debugger.transfers import (
     wire_latencies,
     with_arrivals,
 )
-from emulator.inputs.scenario import Scenario
-from emulator.inputs.scenario.assumptions import shared_links
-from emulator.results.events import Event
+from emulator.results.waits import NEGLIGIBLE_S, Contender
 
-_NEGLIGIBLE_S = 1e-9
+Row = dict[str, Any]  # of requests.parquet
 
 
-class Contender(NamedTuple):
-    """Another request, and the time that the explained one lost to it."""
-
-    link: str | None  # None if the time was lost by its fetch, which the explained request joined
-    request: int | None  # None for a cache's fill
-    file: str
-    cost_s: float
-
-    @property
-    def overlap_s(self) -> float:
-        """`cost_s`, under the name that it was released with."""
-        return self.cost_s
+def traffic_during(row: Row, end: float, run: Result) -> pc.Expression:
+    """Return which events of other requests `contenders` needs, for one that is over by `end`."""
+    kind, time, start = pc.field("kind"), pc.field("time_s"), row["time_s"] - 1e-6
+    wanted = kind.isin(["FILE", "PACKET"]) & (pc.field("sent_s") <= end) & (time >= start)
+    # Only its SELECT names a joint sender that went down or out of reach.
+    if run.scenario.faults or run.scenario.mobility:
+        longest = run.summary["delay_s"]["max"] or 0.0
+        is_near = (time >= start - longest) & (time <= end + longest)
+        wanted |= kind.isin(["SELECT", "LINK_FAILURE"]) & is_near
+    return wanted
 
 
-def contenders(row: Row, recorded: RequestEvents, scenario: Scenario) -> list[Contender]:
+def contenders(
+    row: Row, events: list[Event], traffic: list[Event], scenario: Scenario
+) -> list[Contender]:
     """Return each other request once for the radio and once for each wire, the dearest first.
 
     The costs add up to `queue_s`, less what was lost to transfers that left no event because they
     were broken off. A failed request has no `queue_s`, and gets the costs of all its waiting.
     """
-    events = [event for event in recorded.events if event.request == row["request"]]
+    events = [event for event in events if event.request == row["request"]]
     latencies, failed = wire_latencies(events), row["outcome"] == "failed"
     own = transfers_in(events, latencies)
-    everyone = own + transfers_in(recorded.traffic, latencies)
+    everyone = own + transfers_in(traffic, latencies)
     own = with_arrivals(own, events)
     on_air, on_wires = by_medium([*own, *unfinished(own, events)] if failed else own)
     if not failed:
@@ -59,7 +63,7 @@ def contenders(row: Row, recorded: RequestEvents, scenario: Scenario) -> list[Co
     shared, radio, wires = shared_links(scenario), [], []
     if "radio" in shared:
         is_fair = scenario.radio.sharing == "fair" and not scenario.mimo
-        known = [*events, *recorded.traffic]
+        known = [*events, *traffic]
         mine, theirs = (cut_at_lost_senders(some, known, scenario) for some in (on_air, everyone))
         radio = _costs(mine, theirs, is_fair)
     if "backhaul" in shared:
@@ -69,15 +73,15 @@ def contenders(row: Row, recorded: RequestEvents, scenario: Scenario) -> list[Co
         lost_on_air = min(max(lost_on_air, 0.0), row["queue_s"])
         radio = _at_most(lost_on_air, radio)
         wires = _fetch_costs(row["queue_s"] - lost_on_air, wires, events)
-    found = [each for each in (*radio, *wires) if each.cost_s > _NEGLIGIBLE_S]
+    found = [each for each in (*radio, *wires) if each.cost_s > NEGLIGIBLE_S]
     return sorted(found, key=lambda each: -round(each.cost_s, 9))
 
 
-_Cost = tuple[str, Transfer, float]  # the link, the other transfer, and the seconds lost to it
+_Cost = tuple[str, PastTransfer, float]  # the link, the other transfer, and the seconds lost to it
 
 
-def _costs(own: list[Transfer], everyone: list[Transfer], is_fair: bool) -> list[Contender]:
-    by_links: dict[tuple[str, ...], list[Transfer]] = defaultdict(list)
+def _costs(own: list[PastTransfer], everyone: list[PastTransfer], is_fair: bool) -> list[Contender]:
+    by_links: dict[tuple[str, ...], list[PastTransfer]] = defaultdict(list)
     for each in own:
         by_links[each.links].append(each)
     costs: dict[tuple[int | None, str, str], dict[str, float]] = defaultdict(dict)
@@ -96,7 +100,7 @@ def _costs(own: list[Transfer], everyone: list[Transfer], is_fair: bool) -> list
 class _Timeline:
     """The stretches of time in which no transfer comes, starts or ends."""
 
-    def __init__(self, transfers: Iterable[Transfer]) -> None:
+    def __init__(self, transfers: Iterable[PastTransfer]) -> None:
         self._times = np.unique([(each.arrived, each.started, each.ended) for each in transfers])
         self.lengths = np.diff(self._times)
 
@@ -114,12 +118,12 @@ class _Timeline:
         return list((end - begin).tolist())
 
 
-def _sending(transfers: list[Transfer]) -> list[tuple[float, float]]:
+def _sending(transfers: list[PastTransfer]) -> list[tuple[float, float]]:
     return [(each.started, each.ended) for each in transfers]
 
 
 def _shared(
-    links: tuple[str, ...], mine: list[Transfer], others: list[Transfer]
+    links: tuple[str, ...], mine: list[PastTransfer], others: list[PastTransfer]
 ) -> Iterator[_Cost]:
     """Under `fair`, a transfer whose busiest link has n in all loses 1/n of the time to each other.
 
@@ -137,7 +141,7 @@ def _shared(
 
 
 def _in_turn(
-    links: tuple[str, ...], mine: list[Transfer], others: list[Transfer]
+    links: tuple[str, ...], mine: list[PastTransfer], others: list[PastTransfer]
 ) -> Iterator[_Cost]:
     """Each moment in a queue is split among the transfers that are being sent on its links.
 
@@ -160,7 +164,7 @@ def _in_turn(
 def _fetch_costs(lost: float, found: list[Contender], events: list[Event]) -> list[Contender]:
     """Share out what a fetch lost. If it was another request's fetch, that request gets it."""
     found = _at_most(lost, found)
-    if joined := [event for event in events if joins_a_fetch(event)]:
+    if joined := [event for event in events if event.kind == "QUEUE" and event.link is None]:
         behind, rest = joined[-1].behind, lost - math.fsum(each.cost_s for each in found)
         request = None if behind is None or behind < 0 else behind
         found.append(Contender(None, request, joined[-1].file or "", rest))

@@ -50,8 +50,8 @@ class Transfer:
     """
 
     __slots__ = (
-        "alarm", "arrived", "cause", "due", "is_over", "links", "loads", "on_end", "on_start",
-        "origin", "queued", "request", "started", "turn", "work",
+        "alarm", "arrived", "cause", "due", "is_over", "links", "loads", "most_senders", "on_end",
+        "on_start", "origin", "queued", "request", "started", "turn", "work",
     )  # fmt: skip
 
     def __init__(
@@ -66,10 +66,8 @@ class Transfer:
         self.on_end, self.on_start = on_end, on_start
         self.arrived = self.started = self.due = self.alarm = math.inf
         self.loads, self.is_over = work < math.inf, False
-        self.origin, self.turn = (
-            0.0,
-            -1,
-        )  # under `fair`: its group's clock at its start, and its entry
+        self.origin, self.turn = 0.0, -1  # under `fair`: its group's clock at its start; its turn
+        self.most_senders = 0  # that were on the air at once, if more than at its end
         self.queued = 0.0  # how much longer it took than on idle links
         self.cause = NO_NUMBER
 

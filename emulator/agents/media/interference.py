@@ -1,0 +1,116 @@
+"""What a user hears where it is now: its senders, and the other stations of their band."""
+
+from collections.abc import Callable, Collection, Iterable
+
+from emulator.agents.kernel import Kernel
+from emulator.network.build import Network
+from emulator.network.radio.sinr import least_sinr
+
+Place = tuple[float, float]
+
+
+class Reception:
+    """Some senders at one place. Stations go by their numbers, and SNRs are linear."""
+
+    __slots__ = (
+        "band", "interferers", "on_air", "on_air_snr", "on_change", "others", "rest", "snr", "snrs",
+    )  # fmt: skip
+
+    def __init__(self, snrs: list[float], band: int) -> None:
+        self.snrs, self.snr, self.band = snrs, sum(snrs), band
+        self.interferers: dict[int, float] = {}  # the strongest, which are followed one by one
+        self.others, self.rest = 0, 0.0  # how many more there are, and their summed SNR
+        self.on_air, self.on_air_snr = 0, 0.0  # of the interferers, while it is watched
+        self.on_change: Callable[[], None]
+
+
+class Interference:
+    """Knows which stations are on the air, and tells the receptions that a change bears on.
+
+    The stations beyond a reception's strongest count as their summed SNR, times the share of them
+    that is on the air in the whole band. So no change has to reach further than its neighbours.
+    """
+
+    def __init__(self, env: Kernel, network: Network) -> None:
+        topology, mode = network.topology, network.scenario.radio.interference
+        self.names, self.least_sinr = network.helpers, least_sinr(network.scenario)
+        self.numbers = {name: number for number, name in enumerate(self.names)}
+        self.is_on, self._is_active = mode != "none", mode == "active"
+        self._env, self._probe = env, topology.radio_map.probe
+        self._bands: list[int] = topology.radio_map.sites["band"].tolist()
+        self._in_band = [self._bands.count(band) for band in range(len(topology.radios.bands))]
+        # For each station its transfers on the air, and for each band its stations that have any.
+        self._sending = [int(not self._is_active)] * len(self.names)
+        self._on_air = [0 if self._is_active else count for count in self._in_band]
+        # The time on the air up to now is the area, plus now for each station that is on it.
+        self._areas, self._band_areas = [0.0] * len(self.names), [0.0] * len(self._in_band)
+        self._watchers: list[dict[Reception, float]] = [{} for _ in self.names]
+
+    def receive(self, place: Place, senders: Collection[str]) -> Reception:
+        probe, numbers = self._probe, [self.numbers[sender] for sender in senders]
+        band = self._bands[numbers[0]]
+        if not self.is_on:
+            return Reception([probe.snr_at(number, *place) for number in numbers], band)
+        probe.look(*place)
+        reception = Reception([probe.take_sender(number)[0] for number in numbers], band)
+        sites, snrs, reception.rest = probe.interferers(band)
+        reception.interferers = dict(zip(sites, snrs, strict=True))
+        reception.others = self._in_band[band] - len(sites) - len(numbers)
+        return reception
+
+    def watch(self, reception: Reception, on_change: Callable[[], None]) -> None:
+        """Keep a reception up to date, whose senders are on the air."""
+        reception.on_change, sending, watchers = on_change, self._sending, self._watchers
+        for site, snr in reception.interferers.items():
+            watchers[site][reception] = snr
+            if sending[site]:
+                reception.on_air += 1
+                reception.on_air_snr += snr
+
+    def unwatch(self, reception: Reception) -> None:
+        for site in reception.interferers:
+            del self._watchers[site][reception]
+        del reception.on_change
+
+    def sinr(self, reception: Reception) -> float:
+        """Return the SINR of a watched reception."""
+        return reception.snr / (1 + max(reception.on_air_snr, 0.0) + self._rest(reception))
+
+    def disturbers(self, reception: Reception) -> dict[str | None, float]:
+        """Return the SNRs of those that interfere with it now. None stands for the rest."""
+        on_air = (item for item in reception.interferers.items() if self._sending[item[0]])
+        return {None: self._rest(reception)} | {self.names[site]: snr for site, snr in on_air}
+
+    def _rest(self, reception: Reception) -> float:
+        if not reception.others:
+            return 0.0
+        on_air = self._on_air[reception.band] - reception.on_air - len(reception.snrs)
+        return reception.rest * on_air / reception.others
+
+    def count_transfer(self, senders: Iterable[str], change: int) -> None:
+        """Count a transfer that goes on the air, with 1, or that leaves it, with -1."""
+        if not self._is_active:
+            return
+        now, changed = self._env.now, dict[Reception, None]()
+        for sender in senders:
+            site = self.numbers[sender]
+            self._sending[site] += change
+            if self._sending[site] == (change > 0):  # its first, or its last
+                band = self._bands[site]
+                self._on_air[band] += change
+                self._areas[site] -= change * now
+                self._band_areas[band] -= change * now
+                for reception, snr in self._watchers[site].items():
+                    reception.on_air += change
+                    reception.on_air_snr += change * snr
+                    changed[reception] = None
+        for reception in changed:
+            reception.on_change()
+
+    def times_on_air(self, reception: Reception) -> tuple[list[float], float]:
+        """Return for how long each interferer has been on the air so far, and the whole band."""
+        now, areas, sending, band = self._env.now, self._areas, self._sending, reception.band
+        own = [
+            areas[site] + now if sending[site] else areas[site] for site in reception.interferers
+        ]
+        return own, self._band_areas[band] + now * self._on_air[band]

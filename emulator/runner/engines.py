@@ -1,0 +1,105 @@
+"""The two engines, as a measurement drives them: each advances to its end, and is then closed."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from emulator.agents.emulation import Emulation, seldom_collecting
+from emulator.results.loads import Loads
+from emulator.results.recorder import Recorder
+from emulator.runner.fast import EarlyHits, FastEngine
+from emulator.runner.warmup import Warmed
+from emulator.support.interrupts import deferred_interrupts
+from emulator.support.overlap import second_core
+
+Sinks = Mapping[str, Callable[[pa.Table], None]]  # for the tables that are written as they come
+_FAST_BLOCK = 1 << 15  # requests. With fewer, the two cores lose time in handing them over
+
+
+class Outcome(NamedTuple):
+    """What an engine reports beside the requests."""
+
+    tallies: np.ndarray
+    end_time: float
+    messages: int = 0
+    loads: Loads | None = None
+    stopped_by: str | None = None
+    pending_fills: tuple[set[int], ...] = ()
+    mimo: dict[str, float] | None = None
+    early_hits: int = 0
+    samples: pa.Table | None = None
+
+
+class FastRun:
+    """Serves one block, while a second core draws the next and records the last."""
+
+    def __init__(
+        self,
+        warmed: Warmed,
+        recorder: Recorder,
+        record: Callable[[np.ndarray], None],
+        show_progress: Callable[[], None],
+        sinks: Sinks,
+    ) -> None:
+        self._warmed, self._recorder = warmed, recorder
+        self._record, self._show_progress = record, show_progress
+        self._engine, self._early_hits = FastEngine(warmed.network, warmed.stores), EarlyHits()
+
+    def advance(self) -> None:
+        with second_core() as beside:
+            try:
+                for block in beside.ahead(self._warmed.requests.measured(_FAST_BLOCK)):
+                    beside.behind(self._take_in, self._engine.serve(block))
+                    self._show_progress()
+            finally:
+                beside.catch_up()
+        self._show_progress()
+
+    def _take_in(self, served: np.ndarray) -> None:
+        with deferred_interrupts():
+            self._record(served)
+        if self._warmed.network.workload.trace:
+            self._early_hits.add(served)
+
+    def close(self) -> Outcome:
+        if len(rest := self._engine.served_from(self._recorder.requests)):
+            self._take_in(rest)
+        tallies, end = self._engine.tallies, self._recorder.end_time
+        return Outcome(tallies, end, early_hits=self._early_hits.count)
+
+
+class AgentsRun:
+    def __init__(
+        self,
+        warmed: Warmed,
+        recorder: Recorder,
+        record: Callable[[np.ndarray], None],
+        show_progress: Callable[[], None],
+        sinks: Sinks,
+    ) -> None:
+        def on_served(served: np.ndarray) -> None:
+            record(served)
+            show_progress()
+
+        start = warmed.network, warmed.stores, warmed.requests, recorder.window
+        self._emulation = Emulation(*start, on_served, sinks.get("events"), sinks.get("waits"))
+
+    def advance(self) -> None:
+        with seldom_collecting(len(self._emulation.network.helpers)):
+            self._emulation.advance()
+
+    def close(self) -> Outcome:
+        emulation, cluster = self._emulation, self._emulation.agents.cluster_meter
+        emulation.close()
+        return Outcome(
+            emulation.tallies(),
+            emulation.env.now,
+            emulation.bus.delivered,
+            emulation.monitor.loads(),
+            emulation.stopped_by,
+            tuple(station.cache.pending_fills for station in emulation.agents.stations),
+            cluster.metrics() if cluster else None,
+            samples=emulation.bus.samples.table(),
+        )

@@ -1,0 +1,31 @@
+"""Keeping Ctrl-C out of work that must not be left half done."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def deferred_interrupts() -> Iterator[list[bool]]:
+    """Hold Ctrl-C back until the block ends, and yield a list that is not empty once it came.
+
+    A second one is not held.
+    """
+    came: list[bool] = []
+    if threading.current_thread() is not threading.main_thread():
+        yield came
+        return
+
+    def hold(*_: object) -> None:
+        if came:
+            raise KeyboardInterrupt
+        came.append(True)
+
+    usual = signal.signal(signal.SIGINT, hold)
+    try:
+        yield came
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if came:
+        raise KeyboardInterrupt
