@@ -22,7 +22,7 @@ from emulator.agents.meters import ClusterMeter, RequestMeter
 from emulator.agents.selection import SenderSelector
 from emulator.agents.station import Downlink
 from emulator.agents.station.antennas import Antennas
-from emulator.agents.station.transmitters import FileTransmitter, PacketTransmitter
+from emulator.agents.station.sending import FileSender, PacketSender
 from emulator.agents.ue import UE
 from emulator.caching.senders.setup import Rule
 from emulator.caching.store import Store
@@ -120,15 +120,15 @@ class Agents:
             slots = UserSlots(bus, meter.waits, radios, mimo.users_per_cell)
             beams = BeamChannel(radio, slots, BlockFading(mimo, len(radios), scenario.seed))
             air = FileAir(bus, meter, radios, slots, beams)
-            return Downlink(air, partial(FileTransmitter, air), partial(Antennas, beams))
+            return Downlink(air, partial(FileSender, air), partial(Antennas, beams))
         changes = radio.interference != "none" or scenario.mobility
         channel = ChangingChannel(bus, self._network) if changes else Channel(radio)
         basics = bus, meter, radios, _SHARING[radio.sharing](bus, meter.waits), channel
         if scenario.harq:
             packets = PacketAir(*basics, scenario.harq, stream(scenario.seed, "downlink fading"))
-            return Downlink(packets, partial(PacketTransmitter, packets))
+            return Downlink(packets, partial(PacketSender, packets))
         air = FileAir(*basics)
-        return Downlink(air, partial(FileTransmitter, air))
+        return Downlink(air, partial(FileSender, air))
 
     def _backhaul(self) -> list[BackhaulLink]:
         routes, above = [*map(self._network.route_of, range(len(self.stations)))], {}

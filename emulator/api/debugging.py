@@ -14,7 +14,7 @@ from emulator.support.bundled import bundled
 from emulator.support.notebook import shows_progress
 from emulator.support.warnings import Alert, caution, log_warnings
 
-Run = Result | str | Path
+RunOrFolder = Result | str | Path
 
 
 @shows_progress
@@ -51,7 +51,7 @@ def warm_up(
 
 @shows_progress
 def explain(
-    run: Run, request: int | None = None, *, progress: runner.Progress | None = None
+    run: RunOrFolder, request: int | None = None, *, progress: runner.Progress | None = None
 ) -> explaining.Explanation:
     """Explain a request of a finished run; by default, the slowest that was completed.
 
@@ -63,11 +63,13 @@ def explain(
 
 
 @shows_progress
-def diff(first: Run, second: Run, *, progress: runner.Progress | None = None) -> diffing.Difference:
+def diff(
+    first: RunOrFolder, second: RunOrFolder, *, progress: runner.Progress | None = None
+) -> diffing.Difference:
     """Compare two finished runs, request by request. Differences are the second less the first."""
     names = [str(run.folder if isinstance(run, Result) else run) for run in (first, second)]
     return diffing.diff(_opened(first), _opened(second), names, progress or runner.no_progress)
 
 
-def _opened(run: Run) -> Result:
+def _opened(run: RunOrFolder) -> Result:
     return run if isinstance(run, Result) else Result.load(Path(run))

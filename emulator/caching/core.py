@@ -4,7 +4,7 @@ from collections.abc import MutableSequence
 
 from emulator.caching.table import (
     ABSENT,
-    Table,
+    HashTable,
     drop,
     find,
     prefetch_bucket,
@@ -76,7 +76,7 @@ class Decision(Record):
 
 
 class CacheCore(Record):
-    files: Table
+    files: HashTable
     capacity: int
     unit: int
     request: CacheRequest  # the one in hand
@@ -135,7 +135,7 @@ def prefetch_for(store: int, soon: int, later: int) -> None:
     """
     # A policy's window of counts, if it has one, is a larger table than its cache.
     counts = record_at(store, CacheCore).counts_at
-    table = record_at(counts or store, Table)
+    table = record_at(counts or store, HashTable)
     if table.slots > _CLOSE_SLOTS:
         prefetch_entry(table, soon)
         prefetch_bucket(table, later)

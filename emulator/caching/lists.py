@@ -4,20 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from emulator.caching.table import ABSENT, Table, files_in, find, front, move_behind, rear
+from emulator.caching.table import ABSENT, HashTable, files_in, find, front, move_behind, rear
 from emulator.support.jit.compiled import jitable
 from emulator.support.jit.pointers import record_at
 from emulator.support.jit.records import Exposed, Record, method
 
 
 @jitable
-def table_of(files: Record) -> Table:
+def table_of(files: Record) -> HashTable:
     """Return the table with which a record begins."""
-    return record_at(files, Table)
+    return record_at(files, HashTable)
 
 
 @jitable
-def file_at(table: Table, slot: int) -> int | None:
+def file_at(table: HashTable, slot: int) -> int | None:
     return None if slot == ABSENT else table.entries[slot].file
 
 

@@ -28,7 +28,7 @@ class Entry(Record):
     place: Int32  # in a heap
 
 
-class Table(Record):
+class HashTable(Record):
     entries: MutableSequence[Entry]
     buckets: MutableSequence[Int32]
     shift: int  # turns a hash into a bucket
@@ -40,13 +40,13 @@ class Table(Record):
 
 
 @jitable
-def bucket_of(table: Table, file: int) -> int:
+def bucket_of(table: HashTable, file: int) -> int:
     """Fibonacci hashing, of 31 bits: an overflow would be undefined in compiled code."""
     return (((file ^ file >> 31) & 0x7FFFFFFF) * 0x9E3779B1 & 0xFFFFFFFF) >> table.shift
 
 
 @jitable
-def find(table: Table, file: int) -> int:
+def find(table: HashTable, file: int) -> int:
     """Return the file's slot, or ABSENT."""
     entries, slot = table.entries, table.buckets[bucket_of(table, file)]
     while slot != ABSENT and entries[slot].file != file:
@@ -55,7 +55,7 @@ def find(table: Table, file: int) -> int:
 
 
 @jitable
-def add(table: Table, file: int, value: int) -> int:
+def add(table: HashTable, file: int, value: int) -> int:
     """Give an absent file a slot, and return it. The entries may move."""
     if table.free == ABSENT:
         call_python(table.on_full)
@@ -69,7 +69,7 @@ def add(table: Table, file: int, value: int) -> int:
 
 
 @jitable
-def remove(table: Table, slot: int) -> None:
+def remove(table: HashTable, slot: int) -> None:
     entries, buckets = table.entries, table.buckets
     entry = entries[slot]
     bucket = bucket_of(table, entry.file)
@@ -88,12 +88,12 @@ def remove(table: Table, slot: int) -> None:
 
 
 @jitable
-def front(table: Table) -> int:
+def front(table: HashTable) -> int:
     return table.entries[ABSENT].behind
 
 
 @jitable
-def rear(table: Table) -> int:
+def rear(table: HashTable) -> int:
     return table.entries[ABSENT].ahead
 
 
@@ -111,7 +111,7 @@ def _link_behind(entries: MutableSequence[Entry], slot: int, ahead: int) -> None
 
 
 @jitable
-def move_behind(table: Table, slot: int, ahead: int) -> None:
+def move_behind(table: HashTable, slot: int, ahead: int) -> None:
     """Put a slot behind another. Behind ABSENT is the front."""
     entries = table.entries
     if slot != ahead:
@@ -120,7 +120,7 @@ def move_behind(table: Table, slot: int, ahead: int) -> None:
 
 
 @jitable
-def push(table: Table, file: int, weight: int) -> int:
+def push(table: HashTable, file: int, weight: int) -> int:
     """Put an absent file at the front, and return its slot."""
     slot = add(table, file, weight)
     _link_behind(table.entries, slot, ABSENT)
@@ -129,7 +129,7 @@ def push(table: Table, file: int, weight: int) -> int:
 
 
 @jitable
-def drop(table: Table, slot: int) -> None:
+def drop(table: HashTable, slot: int) -> None:
     """Take a slot out of the list and the table."""
     table.used -= table.entries[slot].value
     _unlink(table.entries, slot)
@@ -137,7 +137,7 @@ def drop(table: Table, slot: int) -> None:
 
 
 @jitable
-def files_in(table: Table) -> np.ndarray:
+def files_in(table: HashTable) -> np.ndarray:
     """Return the files from the front to the rear."""
     files, slot = np.empty(table.count, np.int64), front(table)
     for position in range(len(files)):
@@ -149,36 +149,36 @@ def files_in(table: Table) -> np.ndarray:
 
 
 @jitable
-def prefetch_bucket(table: Table, file: int) -> None:
+def prefetch_bucket(table: HashTable, file: int) -> None:
     """Start loading a coming file's bucket from memory, in time for `prefetch_entry`."""
     prefetch_element(table.buckets, bucket_of(table, file))
 
 
 @jitable
-def prefetch_entry(table: Table, file: int) -> None:
+def prefetch_entry(table: HashTable, file: int) -> None:
     """Start loading a coming file's entry."""
     prefetch_element(table.entries, table.buckets[bucket_of(table, file)])
 
 
 @jitable
-def prefetch_victim(table: Table) -> None:
+def prefetch_victim(table: HashTable) -> None:
     """Start loading what removing the rear file will touch."""
     last = table.entries[rear(table)]
     prefetch_bucket(table, last.file)
     prefetch_element(table.entries, last.ahead)
 
 
-def call_when_full(table: Table, on_full: Callable[[], None]) -> None:
+def call_when_full(table: HashTable, on_full: Callable[[], None]) -> None:
     """Name the method that has a table grow. It is held weakly, or nothing would free its owner."""
     method = weakref.WeakMethod(on_full)
     point(table, "on_full", lambda: method()())  # type: ignore[misc]
 
 
-def slots_after_growth(table: Table) -> int:
+def slots_after_growth(table: HashTable) -> int:
     return max(2 * table.slots, _FIRST_SLOTS)
 
 
-def grow(table: Table) -> None:
+def grow(table: HashTable) -> None:
     """Give a new table its first slots, or a full one twice as many. Files keep their slots.
 
     If memory runs out, the table stays as it was.
@@ -192,7 +192,7 @@ def grow(table: Table) -> None:
     rehash(table, slots, bits)
 
 
-def _rehash(table: Table, slots: int, bits: int) -> None:
+def _rehash(table: HashTable, slots: int, bits: int) -> None:
     table.free, table.slots, table.shift = table.count + 1, slots, 32 - bits
     for slot in range(1, table.count + 1):
         entry, bucket = table.entries[slot], bucket_of(table, table.entries[slot].file)

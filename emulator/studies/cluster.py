@@ -12,7 +12,7 @@ import xxhash
 
 from emulator.inputs.scenario.code import local_imports
 from emulator.inputs.scenario.files import code_values, file_values
-from emulator.studies.plan import Run
+from emulator.studies.plan import PlannedRun
 from emulator.studies.worker import Outcome, run_job
 from emulator.support.bundled import bundled
 from emulator.support.checksum import checksum, files_in
@@ -27,7 +27,9 @@ _log = logging.getLogger("cellcache")
 
 
 @contextmanager
-def on_cluster(runs: list[Run], scheduler: str) -> Iterator[Iterator[tuple[Run, Outcome]]]:
+def on_cluster(
+    runs: list[PlannedRun], scheduler: str
+) -> Iterator[Iterator[tuple[PlannedRun, Outcome]]]:
     """Yield the runs with their outcomes, as they finish."""
     with _connect(scheduler) as client:
         if not client.nthreads():
@@ -56,7 +58,9 @@ def _connect(scheduler: str) -> Any:
         ) from None
 
 
-def _outcomes(client: Any, runs: list[Run], scheduler: str) -> Iterator[tuple[Run, Outcome]]:
+def _outcomes(
+    client: Any, runs: list[PlannedRun], scheduler: str
+) -> Iterator[tuple[PlannedRun, Outcome]]:
     from distributed import KilledWorker, as_completed
 
     @cache
@@ -67,7 +71,7 @@ def _outcomes(client: Any, runs: list[Run], scheduler: str) -> Iterator[tuple[Ru
             pieces = iter(lambda: file.read(_PIECE), b"")
             return [client.submit(bytes, piece, pure=False) for piece in pieces]
 
-    def submit(run: Run) -> Any:
+    def submit(run: PlannedRun) -> Any:
         uploads = [
             [key, folder, run.files[key].name, {name: upload(file) for name, file in files.items()}]
             for key, folder, files in _users_files(run)
@@ -100,7 +104,7 @@ def _outcomes(client: Any, runs: list[Run], scheduler: str) -> Iterator[tuple[Ru
         yield run, outcome(submit(run))
 
 
-def _users_files(run: Run) -> Iterator[tuple[str, str, dict[str, Path]]]:
+def _users_files(run: PlannedRun) -> Iterator[tuple[str, str, dict[str, Path]]]:
     """Yield each key whose files a worker lacks, a folder for them, and them by their places."""
     for name, section, key, kind in file_values(run.table):
         if not (kind and section[key] in bundled(kind)):

@@ -10,7 +10,7 @@ import pandas as pd
 from emulator.inputs.scenario import units
 from emulator.results.statistics import half_width
 from emulator.studies.labels import KEYS, METRICS
-from emulator.studies.schema import Plot, dotted
+from emulator.studies.schema import PlotConfig, dotted
 from emulator.studies.study import CASE, is_shown
 from emulator.studies.tables import as_text, varied_keys
 from emulator.views.paths import FileNames
@@ -31,7 +31,7 @@ class Curve(NamedTuple):
     overlay: bool  # the agents' points, on top of another engine's curves
 
 
-class Point(NamedTuple):
+class MeasuredPoint(NamedTuple):
     """A point of a study, with what was measured there."""
 
     labels: dict[str, Any]
@@ -51,11 +51,11 @@ class Grid:
             )
         ]
         self._file_names = FileNames([runs[key].dropna().unique().tolist() for key in self.keys])
-        points: dict[int, Point] = {}
+        points: dict[int, MeasuredPoint] = {}
         for row in rows:
             if row["point"] not in points:
                 labels = {key: self.label(row[key]) for key in self.keys if key in row}
-                points[row["point"]] = Point(labels, row["engine"], {})
+                points[row["point"]] = MeasuredPoint(labels, row["engine"], {})
             points[row["point"]].runs[row["replication"]] = row
         self.points = list(points.values())
 
@@ -65,7 +65,7 @@ class Grid:
             return int(value)
         return value if isinstance(value, int | float) else self._file_names(as_text(value))
 
-    def shown_in(self, plot: Plot) -> list[Point]:
+    def shown_in(self, plot: PlotConfig) -> list[MeasuredPoint]:
         where = {}
         for key, wanted in dotted(plot.where):
             values = wanted if isinstance(wanted, list) else [wanted]
@@ -74,9 +74,9 @@ class Grid:
         return [point for point in self.points if is_shown(plot, point.labels)]
 
 
-def curves(plot: Plot, grid: Grid) -> list[Curve]:
+def curves(plot: PlotConfig, grid: Grid) -> list[Curve]:
     points = grid.points
-    cases: dict[str, list[Point]] = {}
+    cases: dict[str, list[MeasuredPoint]] = {}
     for point in grid.shown_in(plot):
         cases.setdefault(point.labels.get(CASE, ""), []).append(point)
     if plot.x == CASE:
@@ -86,7 +86,7 @@ def curves(plot: Plot, grid: Grid) -> list[Curve]:
     mixed = any(point.engine != "agents" for members in cases.values() for point in members)
     overlays = {c for c, members in cases.items() if c and mixed and members[0].engine == "agents"}
 
-    def estimate(point: Point, name: str) -> tuple[float, float]:
+    def estimate(point: MeasuredPoint, name: str) -> tuple[float, float]:
         values = {r: metrics.get(name) for r, metrics in point.runs.items()}
         if plot.relative_to:
             base = _counterpart(point, references)
@@ -94,7 +94,7 @@ def curves(plot: Plot, grid: Grid) -> list[Curve]:
         known = [value for value in values.values() if value is not None]
         return (float(np.mean(known)), half_width(known)) if known else (math.nan, math.nan)
 
-    def is_overloaded(point: Point) -> bool:
+    def is_overloaded(point: MeasuredPoint) -> bool:
         return any(metrics.get("overloaded") for metrics in point.runs.values())
 
     found = []
@@ -115,7 +115,9 @@ def _ratio(value: float | None, base: float | None) -> float | None:
     return value / base if value is not None and base else None
 
 
-def _counterpart(point: Point, references: list[Point]) -> dict[int, dict[str, float]]:
+def _counterpart(
+    point: MeasuredPoint, references: list[MeasuredPoint]
+) -> dict[int, dict[str, float]]:
     """Return the runs of the reference case that have the same values as this point."""
     for other in references:
         if all(point.labels.get(k) == value for k, value in other.labels.items() if k != CASE):
@@ -123,7 +125,7 @@ def _counterpart(point: Point, references: list[Point]) -> dict[int, dict[str, f
     return {}
 
 
-def _lines(points: list[Point], x: str) -> dict[tuple[str, ...], list[Point]]:
+def _lines(points: list[MeasuredPoint], x: str) -> dict[tuple[str, ...], list[MeasuredPoint]]:
     """Split one case's points by the other keys, except those that only move along with x."""
     points = [point for point in points if x in point.labels] or points
     xs = [repr(point.labels.get(x)) for point in points]
@@ -134,7 +136,7 @@ def _lines(points: list[Point], x: str) -> dict[tuple[str, ...], list[Point]]:
         if len({(at, repr(p.labels.get(key))) for at, p in zip(xs, points, strict=True)})
         > len(set(xs))
     ]
-    lines: dict[tuple[str, ...], list[Point]] = {}
+    lines: dict[tuple[str, ...], list[MeasuredPoint]] = {}
     for point in points:
         settings = tuple(_setting(k, point.labels[k]) for k in splitting if k in point.labels)
         lines.setdefault(settings, []).append(point)

@@ -10,10 +10,10 @@ import pandas as pd
 
 from emulator.studies.curves import Curve, Grid, curves, positions
 from emulator.studies.labels import KEYS, METRICS, quantity_of
-from emulator.studies.schema import Plot
+from emulator.studies.schema import PlotConfig
 from emulator.studies.study import CASE, Study
 from emulator.studies.tables import as_text, headline
-from emulator.views.charts.model import Axis, Chart, Intervals, Level, Line, Mark, Panel, Points
+from emulator.views.charts.model import Axis, Chart, Intervals, Level, Line, Mark, Markers, Panel
 from emulator.views.charts.style import CROSS, GREY, INK, Style, series_style, shortened
 
 _PANEL = (4.4, 3.5)  # inches
@@ -34,7 +34,7 @@ class Along(NamedTuple):
     held: str
 
 
-def sweep_charts(runs: pd.DataFrame, plots: list[Plot]) -> dict[str, Chart]:
+def sweep_charts(runs: pd.DataFrame, plots: list[PlotConfig]) -> dict[str, Chart]:
     grid = Grid(runs)
     charts = {"figure": figure_of(plots, grid)} if plots else {}
     for key in grid.keys:
@@ -48,7 +48,7 @@ def caption_of(study: Study) -> str:
     return f"{study.description.rstrip('.')}. {bars}".lstrip(". ").strip()
 
 
-def by_quantity(plots: list[Plot]) -> Iterator[Plot]:
+def by_quantity(plots: list[PlotConfig]) -> Iterator[PlotConfig]:
     """Split each plot, so that only metrics of one kind share an axis."""
     for plot in plots:
         groups: dict[str, list[str]] = {}
@@ -57,7 +57,7 @@ def by_quantity(plots: list[Plot]) -> Iterator[Plot]:
         yield from (plot.model_copy(update={"y": metrics}) for metrics in groups.values())
 
 
-def figure_of(plots: list[Plot], grid: Grid) -> Chart:
+def figure_of(plots: list[PlotConfig], grid: Grid) -> Chart:
     """Return a study's panels side by side."""
     plots = list(by_quantity(plots))
     found = [curves(plot, grid) for plot in plots]
@@ -72,7 +72,7 @@ def figure_of(plots: list[Plot], grid: Grid) -> Chart:
     return Chart(panels, columns, size, legend_in_panels=not shared)
 
 
-def chart_of(plot: Plot, grid: Grid) -> Chart | None:
+def chart_of(plot: PlotConfig, grid: Grid) -> Chart | None:
     """Return one panel without its title, or None if no run has its metric."""
     found = curves(plot, grid)
     if not found:
@@ -98,7 +98,9 @@ def charts_along(key: str, grid: Grid) -> Iterator[Along]:
     log: Any = "x" if 0 < min(numbers) * _LOGARITHMIC <= max(numbers) else ""
     said = ", ".join(f"{other} = {as_text(value)}" for other, value in held.items())
     for metric in headline(grid.metrics):
-        plot = Plot(x=key, y=[metric], log=log, where={k: [value] for k, value in held.items()})
+        plot = PlotConfig(
+            x=key, y=[metric], log=log, where={k: [value] for k, value in held.items()}
+        )
         if chart := chart_of(plot, grid):
             yield Along(metric, chart, said)
 
@@ -107,7 +109,7 @@ def _distinct(values: list[Any]) -> list[Any]:
     return list({repr(value): value for value in values}.values())
 
 
-def _panel(plot: Plot, found: list[Curve], labels: list[str]) -> Panel:
+def _panel(plot: PlotConfig, found: list[Curve], labels: list[str]) -> Panel:
     x, place = _x_axis(plot, found)
     scale, y = _y_axis(plot, found)
     marks: list[Mark] = [Level(1, Style(GREY, width=0.8))] if plot.relative_to else []
@@ -128,7 +130,7 @@ def _panel(plot: Plot, found: list[Curve], labels: list[str]) -> Panel:
         halves = np.where(curve.overloaded, np.nan, curve.halves * scale)
         order, look = np.argsort(xs), _OVERLAY if curve.overlay else look
         details = [_detail(curve.xs[at] if x.names else None, halves[at], y) for at in order]
-        series = Points if curve.overlay or x.names else Line
+        series = Markers if curve.overlay or x.names else Line
         lows, highs = _interval_ends(means, halves, y.log)
         (on_top if curve.overlay else marks).extend(
             [
@@ -140,7 +142,7 @@ def _panel(plot: Plot, found: list[Curve], labels: list[str]) -> Panel:
         overloaded += zip(xs[curve.overloaded], means[curve.overloaded], strict=True)
     if overloaded:
         across, up = np.array(overloaded).T
-        on_top.append(Points(across, up, _OVERLOADED, "Overloaded"))
+        on_top.append(Markers(across, up, _OVERLOADED, "Overloaded"))
     lines = textwrap.wrap(plot.title, int(_PANEL[0] * _TITLE_WIDTH), max_lines=2)
     title = "\n".join(shortened(line, 60) for line in lines)
     return Panel(x, _around(y, np.concatenate(shown)), marks + on_top, title)
@@ -171,7 +173,7 @@ def _around(axis: Axis, values: np.ndarray) -> Axis:
     return axis._replace(limits=(10**low, 10**high) if axis.log else (low, high))
 
 
-def _x_axis(plot: Plot, found: list[Curve]) -> tuple[Axis, dict[str, float]]:
+def _x_axis(plot: PlotConfig, found: list[Curve]) -> tuple[Axis, dict[str, float]]:
     """Return the axis, and where on it each value lies."""
     values = {as_text(x): x for curve in found for x in curve.xs}
     numbers, unit = positions(list(values.values())) or ([], "")
@@ -186,7 +188,7 @@ def _x_axis(plot: Plot, found: list[Curve]) -> tuple[Axis, dict[str, float]]:
     return axis, {name: place for place, name in enumerate(values)}
 
 
-def _y_axis(plot: Plot, found: list[Curve]) -> tuple[float, Axis]:
+def _y_axis(plot: PlotConfig, found: list[Curve]) -> tuple[float, Axis]:
     """Return the factor that brings the metrics into a readable unit, and their axis."""
     quantity = quantity_of(plot.y[0])
     label, _, unit = (METRICS[plot.y[0]] if len(plot.y) == 1 else quantity).partition(" (")

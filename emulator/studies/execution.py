@@ -7,15 +7,15 @@ from emulator.inputs.plugins.loading import importing
 from emulator.runner import Progress
 from emulator.studies.cluster import on_cluster
 from emulator.studies.local import on_processes
-from emulator.studies.plan import Run, check, plan
-from emulator.studies.store import Store
+from emulator.studies.plan import PlannedRun, check, plan
+from emulator.studies.store import RunStore
 from emulator.studies.study import Study
 from emulator.studies.worker import Outcome
 from emulator.support.errors import InputError
 
 MAX_JOBS = 1024
 
-Finished = list[tuple[Run, Outcome]]
+Finished = list[tuple[PlannedRun, Outcome]]
 
 _log = logging.getLogger("cellcache")
 
@@ -26,7 +26,11 @@ class Executed(NamedTuple):
 
 
 def execute(
-    studies: list[Study], store: Store, jobs: int | None, scheduler: str | None, progress: Progress
+    studies: list[Study],
+    store: RunStore,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Progress,
 ) -> Executed:
     """Return every run of each study with its outcome. A run that studies share is done once."""
     if importing:  # each worker would import that file too, and start a sweep of its own
@@ -37,7 +41,7 @@ def execute(
     _check_workers(jobs, scheduler)
     plans = [plan(study) for study in studies]
     outcomes = {run.id: saved for runs in plans for run in runs if (saved := store.saved(run))}
-    missing: dict[str, Run] = {}
+    missing: dict[str, PlannedRun] = {}
     for study, runs in zip(studies, plans, strict=True):
         lacking = [run for run in runs if run.id not in outcomes and run.id not in missing]
         check(study, lacking, progress)

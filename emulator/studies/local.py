@@ -19,7 +19,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import psutil
 from loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
 
-from emulator.studies.plan import Run
+from emulator.studies.plan import PlannedRun
 from emulator.studies.worker import Outcome, run_job
 from emulator.support.overlap import keep_to_one_core
 
@@ -34,19 +34,25 @@ _ENVIRONMENT = {
 
 
 @contextmanager
-def on_processes(runs: list[Run], jobs: int | None) -> Iterator[Iterator[tuple[Run, Outcome]]]:
+def on_processes(
+    runs: list[PlannedRun], jobs: int | None
+) -> Iterator[Iterator[tuple[PlannedRun, Outcome]]]:
     """Yield the runs with their outcomes, as they finish. By default, each core has a job."""
     with ExitStack() as cleanup:
         yield _outcomes(runs, jobs or cpu_count(), cleanup)
 
 
-def _outcomes(runs: list[Run], jobs: int, cleanup: ExitStack) -> Iterator[tuple[Run, Outcome]]:
+def _outcomes(
+    runs: list[PlannedRun], jobs: int, cleanup: ExitStack
+) -> Iterator[tuple[PlannedRun, Outcome]]:
     scratch = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cellcache-"))
     _allow_open_files(_FILES_PER_WORKER * min(jobs, len(runs)) + 256)
     waiting = deque(runs)
-    running: dict[Future[Outcome], tuple[ProcessPoolExecutor, Run, int]] = {}
+    running: dict[Future[Outcome], tuple[ProcessPoolExecutor, PlannedRun, int]] = {}
 
-    def submit(run: Run, worker: ProcessPoolExecutor | None = None, attempt: int = 1) -> None:
+    def submit(
+        run: PlannedRun, worker: ProcessPoolExecutor | None = None, attempt: int = 1
+    ) -> None:
         if worker is None:
             worker = _start_worker(scratch)
             cleanup.callback(worker.shutdown, kill_workers=True)

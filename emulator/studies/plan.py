@@ -44,7 +44,7 @@ _LATER_KEYS = [
 
 
 @dataclass(frozen=True)
-class Run:
+class PlannedRun:
     """One replication of one point."""
 
     point: Point
@@ -86,7 +86,7 @@ def relocate(table: Table, places: dict[str, str]) -> Table:
     return table
 
 
-def plan(study: Study) -> list[Run]:
+def plan(study: Study) -> list[PlannedRun]:
     """Return the runs, point by point."""
     checksum_once = cache(checksum)
     runs = []
@@ -95,11 +95,11 @@ def plan(study: Study) -> list[Run]:
         checksums = runner.input_checksums(point.scenario, checksum_once)
         for replication in range(point.replications):
             seeded = table | {"seed": (point.scenario.seed + replication) % 2**63}
-            runs.append(Run(point, replication, seeded, files, checksums))
+            runs.append(PlannedRun(point, replication, seeded, files, checksums))
     return runs
 
 
-def check(study: Study, runs: Iterable[Run], progress: runner.Progress) -> None:
+def check(study: Study, runs: Iterable[PlannedRun], progress: runner.Progress) -> None:
     """Raise whatever would refuse one of the runs, short of running it."""
     by_point = {id(run.point): run for run in runs}.values()
     built: dict[str, Network] = {}  # the last one only, since a trace can be large
@@ -121,6 +121,6 @@ def check(study: Study, runs: Iterable[Run], progress: runner.Progress) -> None:
             raise error_at_point(study.origin, run.point.labels, error) from None
 
 
-def _network_of(run: Run) -> str:
+def _network_of(run: PlannedRun) -> str:
     """Return a text that is the same for points which differ only in their caches."""
     return json.dumps(run.table | {"cache": None, "seed": run.point.scenario.seed}, sort_keys=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 from emulator.inputs.scenario import load
 from emulator.runner import Progress, no_progress
 from emulator.studies.execution import Finished, execute
-from emulator.studies.store import Store
+from emulator.studies.store import RunStore
 from emulator.studies.study import Point, Study, figure_files, load_study
 from emulator.support.errors import InputError, suggest
 from emulator.support.notebook import shows_progress
@@ -59,7 +59,7 @@ def reproduce(
     outputs = [name + suffix for name in names for suffix in _SUFFIXES]
     studies = [load_study(figure_files()[name]) for name in names]
     inputs = {path for study in studies for path in study.inputs}
-    store = Store(folder, "figures.json", outputs, inputs, quick=quick)
+    store = RunStore(folder, "figures.json", outputs, inputs, quick=quick)
     if quick and store.earlier.get("quick") is False:
         raise InputError(
             f"--out {folder}: it holds full-size figures, which --quick would replace. "

@@ -62,7 +62,7 @@ class Case(Section):
     """Takes the place of `sweep.vary`. An empty table makes the case a single point."""
 
 
-class Plot(Section):
+class PlotConfig(Section):
     """One panel of the study's figure."""
 
     x: str
@@ -90,5 +90,5 @@ class Sweep(Section):
     """A list of values for each key; every combination is a point. `[[sweep.vary]]` adds grids."""
     cases: dict[str, Case] = Field(default_factory=dict)
     """Variants by name, each of which is run over the grid."""
-    plots: list[Plot] = Field(default_factory=list, max_length=12)
+    plots: list[PlotConfig] = Field(default_factory=list, max_length=12)
     """The panels of `figure.png`."""

@@ -8,12 +8,12 @@ from typing import Any
 import tomli_w
 
 from emulator.results.protocol import corrected_since
-from emulator.studies.plan import Run
+from emulator.studies.plan import PlannedRun
 from emulator.studies.worker import Outcome
 from emulator.support.output import check_folder, write_file
 
 
-class Store:
+class RunStore:
     """A command's folder. Its `marker` file lists what the command wrote, and so may replace."""
 
     def __init__(
@@ -26,7 +26,7 @@ class Store:
         check_folder(folder, ["summary.json", *needed], ours, inputs)
         self._facts = {"format": 1, **facts, "files": sorted({*ours, *needed})}
 
-    def open(self, runs: Iterable[Run]) -> None:
+    def open(self, runs: Iterable[PlannedRun]) -> None:
         """Claim the folder for new runs, and take away the outputs, which no longer match."""
         names = [f"runs/{run.id}.toml" for run in runs]
         present = [name for name in names if (self.folder / name).exists()]
@@ -36,10 +36,10 @@ class Store:
         for name in self._outputs:
             (self.folder / name).unlink(missing_ok=True)
 
-    def scenario_file(self, run: Run) -> Path:
+    def scenario_file(self, run: PlannedRun) -> Path:
         return self.folder / "runs" / f"{run.id}.toml"
 
-    def saved(self, run: Run) -> Outcome | None:
+    def saved(self, run: PlannedRun) -> Outcome | None:
         """Return the outcome of a run that has finished. A damaged file counts as none."""
         outcome = _read(self.scenario_file(run).with_suffix(".json"))
         if not {"figures", "fingerprint", "warnings", "wall_s"} <= set(outcome):
@@ -48,7 +48,7 @@ class Store:
             outcome["warnings"].append(f"{reason}. To do it again, sweep into a new folder.")
         return outcome
 
-    def save(self, run: Run, outcome: Outcome) -> None:
+    def save(self, run: PlannedRun, outcome: Outcome) -> None:
         """Keep a run's scenario, and its outcome unless it failed, so that it is tried again."""
         write_file(self.scenario_file(run), tomli_w.dumps(run.table))
         if "error" not in outcome:

@@ -16,7 +16,7 @@ from emulator.inputs.scenario.files import Table
 from emulator.inputs.scenario.layers import Layers, nested
 from emulator.inputs.scenario.load import describe_bad_value, merge_layers
 from emulator.studies.labels import METRICS
-from emulator.studies.schema import MAX_POINTS, MAX_RUNS, Case, Plot, Sweep, dotted
+from emulator.studies.schema import MAX_POINTS, MAX_RUNS, Case, PlotConfig, Sweep, dotted
 from emulator.support.bundled import ROOT
 from emulator.support.errors import InputError, suggest
 
@@ -42,7 +42,7 @@ class Study:
     origin: str  # the file, for messages
     description: str
     points: list[Point]
-    plots: list[Plot]
+    plots: list[PlotConfig]
     files: list[Path]  # the study's own, and those that it extends
 
     @property
@@ -101,7 +101,7 @@ def _read_sweep(table: object, origin: str) -> Sweep:
     # The rest of a location names the member of a union that was tried.
     key = [str(part) for part in problem["loc"] if "[" not in str(part)]
     if problem["type"] == "extra_forbidden":
-        what = "unknown key. " + suggest(key[-1], (Plot if key[:-1] else Sweep).model_fields)
+        what = "unknown key. " + suggest(key[-1], (PlotConfig if key[:-1] else Sweep).model_fields)
         what += " A key to vary goes under [sweep.vary]." * isinstance(
             problem["input"], list | dict
         )
@@ -203,7 +203,7 @@ def _check_plots(study: Study, sweep: Sweep) -> None:
             raise InputError(f"{place}.where: no point has these values. Type them as in vary")
 
 
-def is_shown(plot: Plot, labels: dict[str, Any]) -> bool:
+def is_shown(plot: PlotConfig, labels: dict[str, Any]) -> bool:
     """Tell whether a point passes a panel's `where`."""
     return all(
         labels.get(key) in (wanted if isinstance(wanted, list) else [wanted])

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from emulator.runner import Progress, no_progress
 from emulator.studies.execution import execute
-from emulator.studies.schema import Plot
-from emulator.studies.store import Store
+from emulator.studies.schema import PlotConfig
+from emulator.studies.store import RunStore
 from emulator.studies.study import Source, load_study
 from emulator.support.errors import InputError
 from emulator.support.notebook import html_titled, shows_progress
@@ -87,7 +87,7 @@ def sweep(
     folder = Path("results", loaded.name) if out is None else Path(out).expanduser()
     outputs = [*_OUTPUTS, *["figure.png"] * bool(loaded.plots)]
     plots = json.loads(tables.as_text([plot.model_dump() for plot in loaded.plots]))
-    store = Store(folder, _MARKER, outputs, loaded.inputs, plots=plots)
+    store = RunStore(folder, _MARKER, outputs, loaded.inputs, plots=plots)
     (finished,), new_runs = execute([loaded], store, jobs, scheduler, show)
 
     show("writing the report", 0, 0)
@@ -116,12 +116,12 @@ def sweep_folder(path: Path) -> Path | None:
     return folder if (folder / _MARKER).is_file() else None
 
 
-def read_sweep(folder: Path) -> tuple["pd.DataFrame", list[Plot]]:
+def read_sweep(folder: Path) -> tuple["pd.DataFrame", list[PlotConfig]]:
     """Return a finished sweep's table of runs, and its panels, which the first folders lack."""
     import pandas as pd
 
     try:
         plots = json.loads((folder / _MARKER).read_bytes()).get("plots", [])
-        return pd.read_parquet(folder / "runs.parquet"), list(map(Plot.model_validate, plots))
+        return pd.read_parquet(folder / "runs.parquet"), list(map(PlotConfig.model_validate, plots))
     except (OSError, ValueError, AttributeError, TypeError):
         raise InputError(f"{folder}: this sweep is unfinished or damaged. Run it again") from None

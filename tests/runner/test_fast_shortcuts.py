@@ -19,7 +19,7 @@ BUSY = {
 
 def remembers(settings):
     warmed = warm_up(load(None, settings))
-    return FastEngine(warmed.network, warmed.stores)._batch.remembers
+    return FastEngine(warmed.network, warmed.stores)._work.remembers
 
 
 @pytest.mark.parametrize("policy", ["lru", "qlru-dd"])

@@ -1,4 +1,4 @@
-"""A base station: its handlers, and the cache, fetcher, transmitter and antennas behind them."""
+"""A base station: its handlers, and the cache, fetcher, sender and antennas behind them."""
 
 from emulator.agents.station.station import BaseStation, Downlink
 

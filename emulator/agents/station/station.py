@@ -40,7 +40,7 @@ from emulator.agents.meters import RequestMeter
 from emulator.agents.station.antennas import Antennas
 from emulator.agents.station.cache import StationCache
 from emulator.agents.station.fetcher import Fetcher
-from emulator.agents.station.transmitters import Job, Transmitter
+from emulator.agents.station.sending import Job, Sender
 from emulator.caching.store import Store
 from emulator.inputs.scenario.assumptions import shared_links
 from emulator.network.build import Network
@@ -55,7 +55,7 @@ class Downlink(NamedTuple):
     """The air to the users, and how to make the parts with which a station sends on it."""
 
     air: Air
-    transmitter: Callable[[Agent, StationCache, Fetcher], Transmitter]
+    sender: Callable[[Agent, StationCache, Fetcher], Sender]
     antennas: Callable[[Agent, StationCache], Antennas] | None = None
 
 
@@ -88,7 +88,7 @@ class BaseStation(Agent):
         self._timeout = network.scenario.timeout or math.inf
         # The attempts that it has taken up, each with what to tell a POLL once it is not at it.
         self._excuses: OrderedDict[Request, Failure] = OrderedDict()
-        self._transmitter = downlink.transmitter(self, self.cache, self.fetcher)
+        self._sender = downlink.sender(self, self.cache, self.fetcher)
         self._antennas = downlink.antennas(self, self.cache) if downlink.antennas else None
 
     @property
@@ -146,7 +146,7 @@ class BaseStation(Agent):
             self._remember(request, _INTERRUPTED)
         if self.name not in plan.fetchers and not self.cache.can_send(request.file):
             return
-        if self._transmitter.send_at_once(request, plan):
+        if self._sender.send_at_once(request, plan):
             return
         job = self.jobs[request] = Job(request, plan, Wakeup(self.env, self.name, request))
         job.process = self.spawn(self._work_on(job))
@@ -154,7 +154,7 @@ class BaseStation(Agent):
     def _work_on(self, job: Job) -> Process[None]:
         request = job.request
         try:
-            failure = yield from self._transmitter.work_on(job)
+            failure = yield from self._sender.work_on(job)
         except simpy.Interrupt:
             self._air.withdraw(self.name, request)
             return

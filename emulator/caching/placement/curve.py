@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 
-class Curve:
+class Interpolant:
     """An array that is known at some sizes, its knots, and interpolated between them."""
 
     def __init__(self, knots: np.ndarray, values: np.ndarray) -> None:
@@ -15,7 +15,9 @@ class Curve:
         self._knots = knots.tolist()
 
     @classmethod
-    def fit(cls, function: Callable[[int], np.ndarray], sizes: np.ndarray, limit: int) -> "Curve":
+    def fit(
+        cls, function: Callable[[int], np.ndarray], sizes: np.ndarray, limit: int
+    ) -> "Interpolant":
         """Follow a convex or concave function over sorted sizes, with at most `limit` knots.
 
         Such a function is straight over a span if it meets the chord anywhere inside, so only

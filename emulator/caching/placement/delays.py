@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from emulator.caching.placement.curve import Curve
+from emulator.caching.placement.curve import Interpolant
 from emulator.caching.placement.delay_kernels import (
     ROUNDING,
     DelayModel,
@@ -87,21 +87,21 @@ class Delays:
         return gains
 
     @cached_property
-    def first_gains(self) -> Curve:
+    def first_gains(self) -> Interpolant:
         """What a file's only copy saves at each helper. It is convex in the size."""
         if self.helpers <= MAX_TABLED_HELPERS:
-            return Curve(self.table.knots, self._tabled_gains.values[:, 0])
+            return Interpolant(self.table.knots, self._tabled_gains.values[:, 0])
         work = 2 * (self._groups.counts**2).sum()
-        return Curve.fit(
+        return Interpolant.fit(
             lambda size: self._summed_gains(self.holds(()), size), self.sizes, self._knots(work)
         )
 
     @cached_property
-    def table(self) -> Curve:
+    def table(self) -> Interpolant:
         """The delay in each of `all_states`. Between knots it is never above the true delay."""
         states = all_states(self.helpers)
         work = len(states) * len(self._groups.helpers)
-        return Curve.fit(
+        return Interpolant.fit(
             lambda size: delay_table(self._model, states, float(size)),
             self.sizes,
             self._knots(work),
@@ -120,11 +120,11 @@ class Delays:
         return 1 << np.arange(self.helpers)
 
     @cached_property
-    def _tabled_gains(self) -> Curve:
+    def _tabled_gains(self) -> Interpolant:
         states, delays = np.arange(1 << self.helpers)[:, None], self.table.values
         without = delays[:, states & ~self._bits]
         gains = without - delays[:, states | self._bits]
-        return Curve(self.table.knots, np.where(abs(gains) > ROUNDING * without, gains, 0.0))
+        return Interpolant(self.table.knots, np.where(abs(gains) > ROUNDING * without, gains, 0.0))
 
     @cached_property
     def _incidence(self) -> sparse.csr_array:

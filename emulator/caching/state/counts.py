@@ -9,7 +9,15 @@ from emulator.caching.state.structure import (
     entries_of,
     highest_first,
 )
-from emulator.caching.table import ABSENT, Table, add, find, prefetch_bucket, prefetch_entry, remove
+from emulator.caching.table import (
+    ABSENT,
+    HashTable,
+    add,
+    find,
+    prefetch_bucket,
+    prefetch_entry,
+    remove,
+)
 from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.support.jit.memory import allocate, point
 from emulator.support.jit.records import Int32, method
@@ -20,7 +28,7 @@ _AHEAD = 2  # how early the count of an expiring request is prefetched
 class WindowCounts(Structure):
     """How often each file was among the last `cache.window` that were added."""
 
-    _table: Table
+    _table: HashTable
     _recent: MutableSequence[Int32]  # a ring
     _length: int
     _cursor: int  # the place of the oldest

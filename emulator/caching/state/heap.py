@@ -5,7 +5,7 @@ from collections.abc import MutableSequence
 import numpy as np
 
 from emulator.caching.state.structure import Snapshot, Structure, entries_of
-from emulator.caching.table import ABSENT, Table, add, find, remove, slots_after_growth
+from emulator.caching.table import ABSENT, HashTable, add, find, remove, slots_after_growth
 from emulator.support.jit.compiled import jitable
 from emulator.support.jit.memory import allocate
 from emulator.support.jit.records import Record, method
@@ -25,7 +25,7 @@ def _goes_first(node: _Node, priority: float, stamp: int) -> bool:
 class Heap(Structure):
     """Files with a priority each. Of equal priorities, the one that was set first is the lower."""
 
-    _table: Table
+    _table: HashTable
     _nodes: MutableSequence[_Node]
     _stamps: int
 

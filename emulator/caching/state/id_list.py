@@ -3,14 +3,14 @@
 from emulator.caching.core import REMEMBERED, Decision, log_action
 from emulator.caching.lists import FileList
 from emulator.caching.state.structure import Host, Snapshot, Structure
-from emulator.caching.table import ABSENT, Table, drop, push, rear
+from emulator.caching.table import ABSENT, HashTable, drop, push, rear
 from emulator.support.jit.records import Shared, method
 
 
 class IdList(FileList, Structure):
     """Files' ids in order, such as a ghost list or a segment of the cache. It has no capacity."""
 
-    _table: Table
+    _table: HashTable
     _decision: Shared[Decision]
 
     @method

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from emulator.caching.state.structure import Snapshot, Structure, entries_of, highest_first
-from emulator.caching.table import ABSENT, Table, add, find, remove
+from emulator.caching.table import ABSENT, HashTable, add, find, remove
 from emulator.inputs.plugins.parameters import as_number
 from emulator.support.errors import InputError
 from emulator.support.jit.arguments import checked
@@ -19,7 +19,7 @@ class PerFile(Structure):
     default take memory.
     """
 
-    _table: Table
+    _table: HashTable
     _default: int  # its 64 bits
 
     def __new__(cls, default: float = 0.0) -> Any:

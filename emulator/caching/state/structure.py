@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.caching.core import CacheCore
-from emulator.caching.table import ABSENT, Table, call_when_full, grow
+from emulator.caching.table import ABSENT, HashTable, call_when_full, grow
 from emulator.network.caches import CacheDescription
 from emulator.support.jit.records import Exposed
 
@@ -31,7 +31,7 @@ class Snapshot(NamedTuple):
     values: np.ndarray | None = None  # one for each file; a list has only their order
 
 
-def entries_of(table: Table) -> np.ndarray:
+def entries_of(table: HashTable) -> np.ndarray:
     """Return a copy of the entries that are in use, in no order."""
     entries: np.ndarray = np.ctypeslib.as_array(table.entries, (table.slots,))
     slots, used = np.ctypeslib.as_array(table.buckets, (1 << 32 - table.shift,)), [entries[:0]]

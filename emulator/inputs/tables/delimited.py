@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from emulator.inputs.tables.header import Header, find_header, is_remark, trimmed
 from emulator.inputs.tables.source import Batch, Damage, Reading, Source
-from emulator.inputs.tables.text import MAX_LINE_BYTES, Block, text_blocks
+from emulator.inputs.tables.text import MAX_LINE_BYTES, TextBlock, text_blocks
 from emulator.inputs.tables.values import as_text, flags, matches, text_buffers
 from emulator.support.warnings import note
 
@@ -64,21 +64,21 @@ class Delimited(Source):
     def batches(self, wanted: list[int]) -> Iterator[Batch]:
         return self.parse(self._blocks(), wanted)
 
-    def parse(self, blocks: Iterator[Block], wanted: list[int]) -> Iterator[Batch]:
+    def parse(self, blocks: Iterator[TextBlock], wanted: list[int]) -> Iterator[Batch]:
         """Yield the rows of some lines that lie below this table's header."""
         if self._delimiter == " ":
-            blocks = (Block(first, _single_spaced(data)) for first, data in blocks)
+            blocks = (TextBlock(first, _single_spaced(data)) for first, data in blocks)
         for block in blocks:
             yield self._regular(block, wanted) or self._irregular(block, blocks, wanted)
 
-    def _blocks(self) -> Iterator[Block]:
+    def _blocks(self) -> Iterator[TextBlock]:
         for first, data in text_blocks(self.path, self._reading, self.warnings):
             if (above := self._skip + 1 - first) > 0:
                 first, data = first + above, data.split(b"\n", above)[-1]
             if data:
-                yield Block(first, data)
+                yield TextBlock(first, data)
 
-    def _regular(self, block: Block, wanted: list[int]) -> Batch | None:
+    def _regular(self, block: TextBlock, wanted: list[int]) -> Batch | None:
         """Parse a block in which each line is a row of data, or return None."""
         data, width = block.data, len(self.titles)
         if b"\0" in data or (b'"' in data and not self._plainly_quoted(data)):
@@ -128,7 +128,7 @@ class Delimited(Source):
             matches(suspects, "^(#|```|---|===)").any() or flags(pc.equal(suspects, title)).any()
         )
 
-    def _irregular(self, block: Block, later: Iterator[Block], wanted: list[int]) -> Batch:
+    def _irregular(self, block: TextBlock, later: Iterator[TextBlock], wanted: list[int]) -> Batch:
         """Parse a block row by row, and go on into `later` ones while a quote is open."""
         lines, width = block.lines(), len(self.titles)
         rows: list = []
@@ -153,7 +153,9 @@ class Delimited(Source):
                 numbers.append(line)
         return Batch.of_rows(rows, numbers, damage, wanted)
 
-    def _row(self, lines: list[str], index: int, later: Iterator[Block]) -> tuple[list[str], int]:
+    def _row(
+        self, lines: list[str], index: int, later: Iterator[TextBlock]
+    ) -> tuple[list[str], int]:
         """Return the row that starts on a line, and the number of lines that it takes."""
         line, delimiter = lines[index], self._delimiter
         if "\0" in line:
@@ -164,7 +166,7 @@ class Delimited(Source):
         def onwards() -> Iterator[str]:
             for position in range(index, index + 1000):
                 if position == len(lines):
-                    lines.extend(next(later, Block(0, b"")).lines())
+                    lines.extend(next(later, TextBlock(0, b"")).lines())
                 if position < len(lines):
                     yield re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', lines[position]) + "\n"
 

@@ -37,7 +37,7 @@ _WESTERN = {
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|([\x80-\x9f].){3}")
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     """Whole lines of UTF-8, each ending in a line feed."""
 
     first: int  # the number of the first line, from 1
@@ -60,7 +60,7 @@ def marked_encoding(start: bytes) -> str | None:
 
 def text_blocks(
     path: Path, reading: Reading, warnings: list[Alert], any_bytes: bool = False
-) -> Iterator[Block]:
+) -> Iterator[TextBlock]:
     """Yield a file's lines in blocks.
 
     Where no encoding is marked or named, bytes that are not UTF-8 are taken as Windows-1252, with
@@ -78,10 +78,10 @@ def text_blocks(
             # Files that were joined together have marks in the middle too.
             data = data.replace(codecs.BOM_UTF8, b"")
             if not _is_utf8(data):
-                data, remark = _as_western(path, Block(line, data), reading, any_bytes)
+                data, remark = _as_western(path, TextBlock(line, data), reading, any_bytes)
                 warnings += [] if warned else [note(remark)]
                 warned = True
-        yield Block(line, data)
+        yield TextBlock(line, data)
         line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
 
 
@@ -141,7 +141,9 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def _as_western(path: Path, block: Block, reading: Reading, any_bytes: bool) -> tuple[bytes, str]:
+def _as_western(
+    path: Path, block: TextBlock, reading: Reading, any_bytes: bool
+) -> tuple[bytes, str]:
     """Return a block as UTF-8, and a warning about the first line that was not."""
     lines, remark = block.data.split(b"\n"), ""
     fix = reading.fix("encoding", "save the file as UTF-8")

@@ -9,7 +9,7 @@ import pyarrow as pa
 from emulator.inputs.tables import Batch, Reading, Source
 from emulator.inputs.tables.delimited import Delimited, split
 from emulator.inputs.tables.header import Header, trimmed
-from emulator.inputs.tables.text import Block, text_blocks
+from emulator.inputs.tables.text import TextBlock, text_blocks
 from emulator.support.errors import InputError
 
 FIELDS = re.compile(rb"^#Fields:(.*)\n?", re.MULTILINE)
@@ -39,10 +39,10 @@ class W3cLog(Source):
             pieces = FIELDS.split(data) if b"#Fields:" in data else [data]
             for listed, rows in zip([fields, *pieces[1::2]], pieces[::2], strict=True):
                 fields = listed
-                yield from self._table(fields, Block(first, rows), names)
+                yield from self._table(fields, TextBlock(first, rows), names)
                 first += rows.count(b"\n") + 1
 
-    def _table(self, fields: bytes, block: Block, names: list[str]) -> Iterator[Batch]:
+    def _table(self, fields: bytes, block: TextBlock, names: list[str]) -> Iterator[Batch]:
         rows = _DIRECTIVE.sub(b"", block.data) if b"#" in block.data else block.data
         if not rows.strip():
             return
@@ -51,7 +51,7 @@ class W3cLog(Source):
         table = Delimited(self.path, self._reading, delimiter, Header(titles, True, 0))
         present = [name for name in names if name in titles]
         for batch in table.parse(
-            iter([Block(block.first, rows)]), list(map(titles.index, present))
+            iter([TextBlock(block.first, rows)]), list(map(titles.index, present))
         ):
             found, count = dict(zip(present, batch.columns, strict=True)), len(batch.lines)
             columns = [

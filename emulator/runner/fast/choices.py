@@ -16,7 +16,7 @@ from emulator.caching.table import ABSENT
 from emulator.network.radio.idle_delay import HolderSummary, air_time, fetch_time, saving
 from emulator.network.radio.sinr import signal_of
 from emulator.results.served import HIT, MISS
-from emulator.runner.fast.batch import Batch, Choice, Role
+from emulator.runner.fast.workspace import Choice, Role, Workspace
 from emulator.support.jit.compiled import lean
 from emulator.support.jit.pointers import records_at
 
@@ -32,43 +32,43 @@ def role_of(choice: Choice, place: int) -> Role:
 
 
 @lean
-def choose(batch: Batch, request: DeliveryRequest, index: int, first: int, count: int) -> Choice:
+def choose(work: Workspace, request: DeliveryRequest, index: int, first: int, count: int) -> Choice:
     """Look for a request's file at its `count` links from `first`, and choose who sends it."""
-    file, size, pattern, holders = batch.files[index], batch.sizes[index], 1, 0
+    file, size, pattern, holders = work.files[index], work.sizes[index], 1, 0
     for link in range(first, first + count):
-        core = core_of(batch.link_stores[link])
-        slot = look_up(core, file, batch.times[index])
+        core = core_of(work.link_stores[link])
+        slot = look_up(core, file, work.times[index])
         core.request.file, core.slot = file, slot
         pattern, holders = 2 * pattern + (slot != ABSENT), holders + (slot != ABSENT)
-    choice = batch.choices[REMEMBERED]
-    if batch.remembers and count <= MOST_IN_RANGE:
-        fetcher = int(batch.fetcher_draws[index] * (count - holders)) if count > 1 else 0
+    choice = work.choices[REMEMBERED]
+    if work.remembers and count <= MOST_IN_RANGE:
+        fetcher = int(work.fetcher_draws[index] * (count - holders)) if count > 1 else 0
         situation = pattern * MOST_IN_RANGE + fetcher
-        key = (situation + 8191 * size * batch.weighs_size) & 0x7FFFFFFF
-        choice = batch.choices[(key * 0x9E3779B1 & 0xFFFFFFFF) >> 32 - _BITS]
-        if choice.situation == situation and (choice.size == size or not batch.weighs_size):
+        key = (situation + 8191 * size * work.weighs_size) & 0x7FFFFFFF
+        choice = work.choices[(key * 0x9E3779B1 & 0xFFFFFFFF) >> 32 - _BITS]
+        if choice.situation == situation and (choice.size == size or not work.weighs_size):
             choice.fetch_s = fetch_time(request._selection.links, size) if choice.fetchers else 0.0
             return choice
         choice.situation = situation
-    _apply_rule(batch, request, index, first, count, choice)
+    _apply_rule(work, request, index, first, count, choice)
     return choice
 
 
 @lean
 def _apply_rule(
-    batch: Batch, request: DeliveryRequest, index: int, first: int, count: int, choice: Choice
+    work: Workspace, request: DeliveryRequest, index: int, first: int, count: int, choice: Choice
 ) -> None:
-    size, selection = batch.sizes[index], request._selection
-    request.file, request.size = batch.files[index], size
-    request.time, request.user = batch.times[index], batch.users[index]
+    size, selection = work.sizes[index], request._selection
+    request.file, request.size = work.files[index], size
+    request.time, request.user = work.times[index], work.users[index]
     for place in range(count):
-        offer, core = selection.offers[place], core_of(batch.link_stores[first + place])
-        offer.helper, offer.snr = batch.helpers[first + place], batch.snrs[first + place]
-        offer.band, offer._received = core.links.band, batch.received[first + place]
+        offer, core = selection.offers[place], core_of(work.link_stores[first + place])
+        offer.helper, offer.snr = work.helpers[first + place], work.snrs[first + place]
+        offer.band, offer._received = core.links.band, work.received[first + place]
         offer.holds, offer.may_fetch = core.slot != ABSENT, core.slot == ABSENT
         offer.fetch_s = fetch_time(core.links, size) * (core.slot == ABSENT)
         offer.candidate, offer.sends, offer.cost = False, False, math.nan
-    summary = select(request, count, batch.fetcher_draws[index])
+    summary = select(request, count, work.fetcher_draws[index])
 
     chosen = selection.chosen
     choice.size, choice.holders, choice.fetchers = size, summary.holders, chosen.fetchers
@@ -76,26 +76,26 @@ def _apply_rule(
     choice.sinr, choice.fetch_s = chosen.sinr, chosen.fetch_s
     choice.seconds_per_byte = air_time(selection.links, 1, chosen.sinr)
     with_ready = (chosen.fetchers > 0) & (chosen.senders > 1)
-    choice.control_s = 3 * batch.control_latency + with_ready * batch.control_latency
+    choice.control_s = 3 * work.control_latency + with_ready * work.control_latency
     for place in range(count):
         offer, role = selection.offers[place], role_of(choice, place)
         role.holds, role.sends, role.fetches = offer.holds, offer.sends, offer._fetches
         role.nearest = place == summary.nearest
-    if batch.weighs_delay:
-        _note_savings(batch, selection, summary, choice)
+    if work.weighs_delay:
+        _note_savings(work, selection, summary, choice)
 
 
 @lean
 def _note_savings(
-    batch: Batch, selection: Selection, summary: HolderSummary, choice: Choice
+    work: Workspace, selection: Selection, summary: HolderSummary, choice: Choice
 ) -> None:
     """Work out each helper's Δd. On uniform links, all holders have the same, as do the others."""
     of_holder = of_other = math.nan
     for place in range(selection.count):
         offer = selection.offers[place]
         seconds = of_holder if offer.holds else of_other
-        if math.isnan(seconds) or not batch.uniform:
-            links = core_of(batch.stores[offer.helper]).links
+        if math.isnan(seconds) or not work.uniform:
+            links = core_of(work.stores[offer.helper]).links
             signal = signal_of(offer.snr, offer._received)
             band_signal = offer._band_signal if links.several_bands else summary.holders_signal
             seconds = saving(links, choice.size, summary, place, signal, band_signal, offer.holds)

@@ -23,41 +23,41 @@ from emulator.caching.table import (
     ABSENT,
 )
 from emulator.results.served import FAILED, HIT, NO_COVERAGE, PEER, Served
-from emulator.runner.fast.batch import Batch, Choice
 from emulator.runner.fast.choices import choose, role_of
+from emulator.runner.fast.workspace import Choice, Workspace
 from emulator.support.jit.compiled import compiled, lean
 from emulator.support.jit.pointers import record_at
 from emulator.support.jit.prefetch import store_past_cache
 
 
 @compiled
-def serve(batch_at: int, request_at: int) -> None:
-    batch, request = record_at(batch_at, Batch), record_at(request_at, DeliveryRequest)
-    coming = _links_of(batch, 0) if batch.count else (0, 0)
-    for index in range(batch.count):
+def serve(work_at: int, request_at: int) -> None:
+    work, request = record_at(work_at, Workspace), record_at(request_at, DeliveryRequest)
+    coming = _links_of(work, 0) if work.count else (0, 0)
+    for index in range(work.count):
         # Looked up a request early, they are at hand after a branch that was not foreseen.
-        (first, count), coming = coming, _links_of(batch, min(index + 1, batch.count - 1))
-        served = batch.served
-        served.time, served.user = batch.times[index], batch.users[index]
-        served.file, served.size = batch.files[index], batch.sizes[index]
-        if count == 1 and index + 2 * AHEAD < batch.count:
+        (first, count), coming = coming, _links_of(work, min(index + 1, work.count - 1))
+        served = work.served
+        served.time, served.user = work.times[index], work.users[index]
+        served.file, served.size = work.files[index], work.sizes[index]
+        if count == 1 and index + 2 * AHEAD < work.count:
             # Those requests are this helper's too if it is alone, or takes short turns with others.
-            soon, later = batch.files[index + AHEAD], batch.files[index + 2 * AHEAD]
-            prefetch_for(batch.link_stores[first], soon, later)
+            soon, later = work.files[index + AHEAD], work.files[index + 2 * AHEAD]
+            prefetch_for(work.link_stores[first], soon, later)
         if count:
-            _serve_one(batch, request, index, first, count)
+            _serve_one(work, request, index, first, count)
         else:
             _fail(served)
-        if batch.keeps_rows:
-            store_past_cache(batch.rows, index, served)
-            batch.served_count = index + 1
+        if work.keeps_rows:
+            store_past_cache(work.rows, index, served)
+            work.served_count = index + 1
 
 
 @lean
-def _links_of(batch: Batch, index: int) -> tuple[int, int]:
+def _links_of(work: Workspace, index: int) -> tuple[int, int]:
     """Return where a request's links start, and their number."""
-    location = batch.locations[index]
-    return batch.starts[location], batch.starts[location + 1] - batch.starts[location]
+    location = work.locations[index]
+    return work.starts[location], work.starts[location + 1] - work.starts[location]
 
 
 @lean
@@ -69,31 +69,33 @@ def _fail(served: Served) -> None:
 
 
 @lean
-def _serve_one(batch: Batch, request: DeliveryRequest, index: int, first: int, count: int) -> None:
+def _serve_one(
+    work: Workspace, request: DeliveryRequest, index: int, first: int, count: int
+) -> None:
     """Serve a request whose `count` links start at `first`."""
-    choice, served = choose(batch, request, index, first, count), batch.served
+    choice, served = choose(work, request, index, first, count), work.served
     served.outcome, served.reason, served.sinr = choice.outcome, 0, choice.sinr
     served.holders, served.transmitters = choice.holders, choice.senders
     # The senders start when the last fetch is over.
     served.control, served.fetch = choice.control_s, choice.fetch_s
     served.radio = served.size * choice.seconds_per_byte
-    if batch.cooperation.is_on:
-        _cooperate(batch, index, batch.helpers[first])
+    if work.cooperation.is_on:
+        _cooperate(work, index, work.helpers[first])
     served.delay = served.control + served.fetch + served.radio
     served.cloud_fetches = choice.fetchers * (served.outcome != PEER)
-    _run_policies(batch, served, choice, first, count)
+    _run_policies(work, served, choice, first, count)
 
 
 @lean
-def _cooperate(batch: Batch, index: int, helper: int) -> None:
+def _cooperate(work: Workspace, index: int, helper: int) -> None:
     """Classify the round, and on a miss try the peers."""
-    served, settings = batch.served, batch.cooperation
-    stores, cells = batch.stores, batch.store_count
+    served, settings = work.served, work.cooperation
+    stores, cells = work.stores, work.store_count
     if not settings.round_cells:
         served.round = classify_latest_round(stores, cells, helper, served.file, served.time)
-    elif helper == settings.first_cell and index + settings.round_cells <= batch.count:
+    elif helper == settings.first_cell and index + settings.round_cells <= work.count:
         served.round = classify_drawn_round(
-            stores, cells, batch.files, index, settings.round_cells, served.time
+            stores, cells, work.files, index, settings.round_cells, served.time
         )
     else:
         served.round = NO_ROUND
@@ -114,13 +116,13 @@ def _cooperate(batch: Batch, index: int, helper: int) -> None:
 
 
 @lean
-def _run_policies(batch: Batch, served: Served, choice: Choice, first: int, count: int) -> None:
+def _run_policies(work: Workspace, served: Served, choice: Choice, first: int, count: int) -> None:
     """Let each helper in range run its policy."""
     file, size, user, time = served.file, served.size, served.user, served.time
     radio, from_cloud = served.radio, size * (served.outcome != PEER)
     for place in range(count):
-        role, core = role_of(choice, place), core_of(batch.link_stores[first + place])
-        tally = batch.tallies[batch.helpers[first + place]]
+        role, core = role_of(choice, place), core_of(work.link_stores[first + place])
+        tally = work.tallies[work.helpers[first + place]]
         held, sent, fetched = role.holds, role.sends, role.fetches
         tally.heard += 1
         tally.held += held
@@ -129,6 +131,6 @@ def _run_policies(batch: Batch, served: Served, choice: Choice, first: int, coun
         tally.backhaul_bytes += fetched * from_cloud
 
         request = open_request(core, file, size, user, time)
-        request.snr, request.holders, request.held = batch.snrs[first + place], choice.holders, held
+        request.snr, request.holders, request.held = work.snrs[first + place], choice.holders, held
         request.fetched, request.nearest, request.saving = fetched, role.nearest, role.saving
         run_policy(core)

@@ -50,7 +50,7 @@ class Line(NamedTuple):
         return known[1:-1] & ~known[:-2] & ~known[2:]
 
 
-class Points(NamedTuple):
+class Markers(NamedTuple):
     x: np.ndarray
     y: np.ndarray
     style: Style
@@ -127,7 +127,7 @@ class Name(NamedTuple):
     up: float
 
 
-Mark = Line | Points | Level | Band | Bars | Intervals | Discs | Cells | Name
+Mark = Line | Markers | Level | Band | Bars | Intervals | Discs | Cells | Name
 
 
 class Panel(NamedTuple):

@@ -150,7 +150,7 @@ def _draw(axes: Axes, mark: Mark, colors: dict[str, Any]) -> None:
             if not style.marker and mark.isolated.any():
                 look |= {"marker": "o", "ms": 3.5, "markevery": mark.isolated.tolist()}
             axes.plot(x, y, label=label, **look)
-        case model.Points(x, y, style):
+        case model.Markers(x, y, style):
             look = _look(style) | {"linestyle": "none", "rasterized": len(x) > _MOST_SHAPES}
             axes.plot(x, y, label=label, **look)
         case model.Level(level, style):

@@ -43,7 +43,7 @@ def library() -> Path:
 def card(title: str, chart: Chart, caption: str = "") -> Markup:
     """Return a chart with its title and caption, for a page that has `ASSETS` and `library`."""
     marks = (mark for panel in chart.panels for mark in panel.marks)
-    if any(isinstance(m, model.Points | model.Discs) and len(m.x) > MAX_DOTS for m in marks):
+    if any(isinstance(m, model.Markers | model.Discs) and len(m.x) > MAX_DOTS for m in marks):
         caption += f" Of over {MAX_DOTS:,} dots of a kind, this is an even sample."
     described = to_json(chart)
     height = f"min-height: {described['layout']['height']}px"
@@ -219,7 +219,7 @@ def _traces(mark: Mark, panel: Panel, chart: Chart) -> Iterator[Json]:
             if not style.marker and mark.isolated.any():
                 trace["marker"] |= {"size": (5 * mark.isolated).tolist(), "opacity": 1}
             yield trace | {"mode": "lines+markers" if np.any(trace["marker"]["size"]) else "lines"}
-        case model.Points(x, y, style):
+        case model.Markers(x, y, style):
             kept = _sample(x)
             mark = mark._replace(x=x[kept], y=y[kept], details=mark.details[kept])
             yield _scatter(mark.x, mark.y, style) | _hover(mark, panel, chart) | {"mode": "markers"}
@@ -309,7 +309,7 @@ def _cells(cells: model.Cells, scale: Axis) -> Json:
     return trace | {"diameters": 2.08 * cells.width / math.sqrt(3)}  # with an overlap for the seams
 
 
-def _hover(mark: model.Line | model.Points, panel: Panel, chart: Chart) -> Json:
+def _hover(mark: model.Line | model.Markers, panel: Panel, chart: Chart) -> Json:
     if chart.time_unit:
         name = "" if mark.label else "<extra></extra>"
         return {"hovertemplate": _value(panel.y, "y") + name}

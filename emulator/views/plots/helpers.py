@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emulator.views.charts import style
-from emulator.views.charts.model import SIZE, Axis, Bars, Chart, Discs, Mark, Panel, Points
+from emulator.views.charts.model import SIZE, Axis, Bars, Chart, Discs, Mark, Markers, Panel
 from emulator.views.charts.style import Style, series_style, shortened
 from emulator.views.plots.axes import from_zero, run_label, run_style
 from emulator.views.plots.map_frame import MAX_NAMED, MapFrame
@@ -49,7 +49,7 @@ def _load(run: Run) -> np.ndarray:
 def _scatter(runs: Sequence[Run], load_axis: Axis) -> Chart:
     """Too many helpers to name: each is a dot."""
     dots = [
-        Points(
+        Markers(
             _load(run),
             run.helpers["hit_ratio"] * 100,
             series_style(index, marker=True)._replace(opacity=0.6),
@@ -78,7 +78,7 @@ def site_map(runs: Sequence[Run]) -> Chart | None:
         marks.append(Discs(x, y, radii[:, 0] / frame.unit, look, "coverage"))
     look = Style(style.GREY, marker="circle", size=4 if len(users) < 50 else 1.8)
     x, y = users.T / frame.unit
-    marks.append(Points(x, y, look, "user, at first" if "handovers" in run.summary else "user"))
+    marks.append(Markers(x, y, look, "user, at first" if "handovers" in run.summary else "user"))
     marks += frame.sites(run, style.VERMILION, style.WHITE)
     return Chart([frame.panel(marks)], size=_SIZE)
 

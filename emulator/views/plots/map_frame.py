@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from emulator.views.charts.model import Axis, Mark, Name, Panel, Points
+from emulator.views.charts.model import Axis, Mark, Markers, Name, Panel
 from emulator.views.charts.style import INK, WHITE, Style, shortened
 from emulator.views.run import Run
 
@@ -53,7 +53,7 @@ class MapFrame:
             own = np.array(tiers)[shown] == kind
             x, y = sites[own].T
             details = [shortened(name) for name in names[own]]
-            yield Points(x, y, look._replace(marker=marker), shortened(kind, 16), details)
+            yield Markers(x, y, look._replace(marker=marker), shortened(kind, 16), details)
         if named and count <= MAX_NAMED:
             yield from self._names(names, sites)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emulator.views.charts import style
-from emulator.views.charts.model import SIZE, Axis, Cells, Chart, ColorScale, Line, Panel, Points
+from emulator.views.charts.model import SIZE, Axis, Cells, Chart, ColorScale, Line, Markers, Panel
 from emulator.views.charts.style import Style, shortened
 from emulator.views.places import Places, quantiles
 from emulator.views.plots.axes import delay_unit, run_label, run_style
@@ -79,7 +79,7 @@ def _maps(
 
 def _cells(
     frame: MapFrame, places: Places, values: np.ndarray, columns: int
-) -> tuple[Cells, Points]:
+) -> tuple[Cells, Markers]:
     """Return the mean of some values at each place or in each hexagon, and where most failed."""
     locations, failed = (places.x + 1j * places.y) / frame.unit, np.isnan(places.delays)
     distinct, members = np.unique(locations, return_inverse=True)
@@ -95,7 +95,7 @@ def _cells(
     cross = Style(style.VERMILION, marker=style.CROSS, size=4 / columns)
     return (
         Cells(distinct.real, distinct.imag, means, width, np.sqrt(70 / columns)),
-        Points(bad.real, bad.imag, cross, "most requests failed"),
+        Markers(bad.real, bad.imag, cross, "most requests failed"),
     )
 
 

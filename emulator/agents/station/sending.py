@@ -29,7 +29,7 @@ class Job:
         self.harq: HarqSender | None = None
 
 
-class Transmitter(ABC):
+class Sender(ABC):
     def send_at_once(self, request: Request, plan: Plan) -> bool:
         """Hand the file to the air if that takes no job, and tell whether it did."""
         return False
@@ -38,7 +38,7 @@ class Transmitter(ABC):
     def work_on(self, job: Job) -> Process[Failure | None]: ...
 
 
-class FileTransmitter(Transmitter):
+class FileSender(Sender):
     def __init__(self, air: FileAir, station: Agent, cache: StationCache, fetcher: Fetcher) -> None:
         self._air, self._station, self._fetcher = air, station, fetcher
         self._timeout = station.bus.scenario.timeout or math.inf
@@ -73,7 +73,7 @@ class FileTransmitter(Transmitter):
         self._air.send(self._station.name, file, len(plan.senders))
 
 
-class PacketTransmitter(Transmitter):
+class PacketSender(Sender):
     def __init__(
         self, air: PacketAir, station: Agent, cache: StationCache, fetcher: Fetcher
     ) -> None:

@@ -41,7 +41,7 @@ class Cooperation(Record):
     first_cell: int
 
 
-class Batch(Record):
+class Workspace(Record):
     """A block of requests, with the settings, the room for the work, and the results."""
 
     count: int
