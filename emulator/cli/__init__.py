@@ -14,6 +14,7 @@ from typing import Annotated
 
 import typer
 
+from emulator.cli.memory import OUT_OF_MEMORY, is_out_of_memory, low_limit
 from emulator.cli.terminal import WarningHandler
 from emulator.support.errors import InputError, printable
 from emulator.support.notices import listening
@@ -63,6 +64,8 @@ def _show_warnings(context: typer.Context, version: Version = False) -> None:
     log.addHandler(handler)
     context.call_on_close(lambda: log.removeHandler(handler))
     context.with_resource(listening(lambda notice: print(notice, file=sys.stderr)))
+    if warning := low_limit():
+        log.warning(warning)
 
 
 def main() -> None:
@@ -82,6 +85,9 @@ def main() -> None:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
-    except OSError as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+    except Exception as error:
+        if not (is_out_of_memory(error) or isinstance(error, OSError)):
+            raise
+        cause = OUT_OF_MEMORY if is_out_of_memory(error) else printable(str(error))
+        print(f"error: {cause}", file=sys.stderr)
         sys.exit(1)

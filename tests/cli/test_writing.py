@@ -169,3 +169,20 @@ def test_with_nowhere_to_keep_compiled_code_a_command_runs_and_says_so(tmp_path)
     )
     assert (done.returncode, "10,000" in done.stdout) == (0, True)
     assert done.stderr.count("warning: Compiled code cannot be kept") == 1
+
+
+@pytest.mark.parametrize("limit", [250 * 10**6, 8 * 10**9])
+def test_too_little_memory_is_said_plainly(tmp_path, limit):
+    """The libraries do not load under the first limit. Under the second, the windows do not fit."""
+    windows = ["cache.policy=wlfu", "cache.window=100000000", "topology.sites=berlin-hetnet"]
+    line = ["run", "berlin", *(f"--set={each}" for each in windows), "--out", tmp_path / "run"]
+    done = subprocess.run(
+        [sys.executable, "-m", "emulator", *line],
+        capture_output=True,
+        text=True,
+        timeout=120,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (limit, limit)),
+    )
+    assert done.returncode == 1 and "error: there is not enough memory" in done.stderr
+    assert "Traceback" not in done.stderr and ("ulimit -v`." in done.stderr) == (limit < 10**9)
