@@ -15,6 +15,8 @@ OUT_OF_MEMORY = (
 
 
 def is_out_of_memory(error: BaseException | None) -> bool:
+    if isinstance(error, SystemError | ImportError) and low_limit():
+        return True
     while error:
         if isinstance(error, MemoryError) or _SIGNS.search(str(error)):
             return True

@@ -27,7 +27,6 @@ from emulator.runner.fast.choices import choose, role_of
 from emulator.runner.fast.workspace import Choice, Workspace
 from emulator.support.jit.compiled import compiled, lean
 from emulator.support.jit.pointers import record_at
-from emulator.support.jit.prefetch import store_past_cache
 
 
 @compiled
@@ -37,7 +36,7 @@ def serve(work_at: int, request_at: int) -> None:
     for index in range(work.count):
         # Looked up a request early, they are at hand after a branch that was not foreseen.
         (first, count), coming = coming, _links_of(work, min(index + 1, work.count - 1))
-        served = work.served
+        served = work.rows[index] if work.keeps_rows else work.served
         served.time, served.user = work.times[index], work.users[index]
         served.file, served.size = work.files[index], work.sizes[index]
         if count == 1 and index + 2 * AHEAD < work.count:
@@ -45,11 +44,10 @@ def serve(work_at: int, request_at: int) -> None:
             soon, later = work.files[index + AHEAD], work.files[index + 2 * AHEAD]
             prefetch_for(work.link_stores[first], soon, later)
         if count:
-            _serve_one(work, request, index, first, count)
+            _serve_one(work, served, request, index, first, count)
         else:
             _fail(served)
         if work.keeps_rows:
-            store_past_cache(work.rows, index, served)
             work.served_count = index + 1
 
 
@@ -70,26 +68,26 @@ def _fail(served: Served) -> None:
 
 @lean
 def _serve_one(
-    work: Workspace, request: DeliveryRequest, index: int, first: int, count: int
+    work: Workspace, served: Served, request: DeliveryRequest, index: int, first: int, count: int
 ) -> None:
     """Serve a request whose `count` links start at `first`."""
-    choice, served = choose(work, request, index, first, count), work.served
+    choice = choose(work, request, index, first, count)
     served.outcome, served.reason, served.sinr = choice.outcome, 0, choice.sinr
     served.holders, served.transmitters = choice.holders, choice.senders
     # The senders start when the last fetch is over.
     served.control, served.fetch = choice.control_s, choice.fetch_s
     served.radio = served.size * choice.seconds_per_byte
     if work.cooperation.is_on:
-        _cooperate(work, index, work.helpers[first])
+        _cooperate(work, served, index, work.helpers[first])
     served.delay = served.control + served.fetch + served.radio
     served.cloud_fetches = choice.fetchers * (served.outcome != PEER)
     _run_policies(work, served, choice, first, count)
 
 
 @lean
-def _cooperate(work: Workspace, index: int, helper: int) -> None:
+def _cooperate(work: Workspace, served: Served, index: int, helper: int) -> None:
     """Classify the round, and on a miss try the peers."""
-    served, settings = work.served, work.cooperation
+    settings = work.cooperation
     stores, cells = work.stores, work.store_count
     if not settings.round_cells:
         served.round = classify_latest_round(stores, cells, helper, served.file, served.time)

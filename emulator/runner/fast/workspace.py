@@ -68,7 +68,7 @@ class Workspace(Record):
     weighs_size: bool  # so does Δd, and so may the rule
     choices: MutableSequence[Choice]  # a hash table by situation, and one more for the rest
 
-    served: Served  # the request in hand
+    served: Served  # for the request in hand, unless rows are kept
     keeps_rows: bool
     served_count: int  # of the rows, which falls short of `count` after an error
     rows: MutableSequence[Served]

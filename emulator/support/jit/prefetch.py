@@ -3,7 +3,6 @@
 Prefetching lets it wait for many cache misses at once. Any address is harmless for that.
 """
 
-import ctypes
 from typing import Any
 
 from llvmlite import ir
@@ -46,27 +45,3 @@ def _prefetch_element(_: Any, pointer: Any, index: Any) -> Any:
 @when_compiled(_prefetch_element)
 def prefetch_element(pointer: Any, index: int) -> None:
     """Start loading an element of the array that a record points to."""
-
-
-def _store_past_cache(_: Any, pointer: Any, index: Any, record: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        words, hint = ir.IntType(64).as_pointer(), builder.module.add_metadata([_WORD(1)])
-        target = builder.bitcast(element_address(builder, pointer, *args[:2]), words)
-        for word in range(ctypes.sizeof(record.record) // 8):
-            value = builder.load(builder.gep(builder.bitcast(args[2], words), [_WORD(word)]))
-            store = builder.store(value, builder.gep(target, [_WORD(word)]))
-            store.set_metadata("nontemporal", hint)
-        return context.get_dummy_value()
-
-    assert record == pointer.element and ctypes.sizeof(record.record) % 8 == 0
-    return types.none(pointer, types.int64, record), generate
-
-
-@when_compiled(_store_past_cache)
-def store_past_cache(pointer: Any, index: int, record: Any) -> None:
-    """Copy a record into such an array with non-temporal stores, for another thread to read.
-
-    Plain stores would have to take each line back from the core that read it last, which between
-    two dies of one processor takes longer than serving the request.
-    """
-    pointer[index] = record
