@@ -14,7 +14,7 @@ from emulator.agents.bus import Bus
 from emulator.agents.ending import Watchdog, wind_down
 from emulator.agents.faults import schedule_faults
 from emulator.agents.kernel import LAST, Kernel, Process, TracingKernel
-from emulator.agents.media.sharing import queue_length
+from emulator.agents.links import queue_length
 from emulator.agents.messages import NO_NUMBER, Request
 from emulator.agents.meters import RequestMeter
 from emulator.agents.monitor import Monitor

@@ -90,3 +90,7 @@ def add_load(links: Iterable[Link], change: float, now: float) -> None:
     for link in links:
         link.load += change
         link.load_area -= change * now
+
+
+def queue_length(link: Link) -> int:
+    return len(link.transfers)

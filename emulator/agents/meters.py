@@ -17,7 +17,7 @@ from emulator.support.errors import InputError
 from emulator.support.interrupts import deferred_interrupts
 
 _ROWS_PER_FLUSH = 2048
-_BEST_FIRST = (HIT, PEER, PARTIAL, MISS)
+_RANKS = {HIT: 0, PEER: 1, PARTIAL: 2, MISS: 3}
 _pack = struct.Struct("".join(kind.char for kind, *_ in (SERVED.fields or {}).values())).pack
 
 
@@ -94,7 +94,8 @@ class RequestMeter:
         now = self._env.now
         if plan and not plan.hit:
             outcome = PEER if timing.from_peer else PARTIAL if plan.partial else MISS
-            timing.outcome = max(timing.outcome, outcome, key=_BEST_FIRST.index)
+            if _RANKS[outcome] > _RANKS[timing.outcome]:
+                timing.outcome = outcome
         if timing.on_air and timing.fetch_began <= now:
             starved = max(min(timing.fetch_ended, now) - timing.fetch_began - timing.hidden, 0.0)
             queued = min(timing.fetch_queued, starved)
@@ -157,7 +158,8 @@ class RequestMeter:
 
     def completed(self, request: Request, plan: Plan) -> None:
         timing = self._ending(request)
-        self._end_attempt(timing, plan)
+        if plan.fetchers:
+            self._end_attempt(timing, plan)
         self._close(timing, timing.outcome, 0, plan.summary.holders)
 
     def failed(self, request: Request, plan: Plan | None, reason: int) -> None:

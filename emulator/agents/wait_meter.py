@@ -7,14 +7,13 @@ split among the transfers in that stretch of the logs.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from emulator.agents.kernel import Kernel
-from emulator.agents.links import Link, Transfer
+from emulator.agents.links import Link, Transfer, queue_length
 from emulator.agents.messages import Request
 from emulator.network.workload import Catalog
 from emulator.results.waits import NEGLIGIBLE_S, WAITS
@@ -23,13 +22,7 @@ MOST_NAMED = 500  # transfers on a link. The rows of a longer queue would grow w
 _LONGEST_LOG, _ROWS_PER_TABLE = 1000, 1 << 15
 
 
-class _Change(NamedTuple):
-    time: float
-    link: Link
-    transfer: Transfer
-    began: bool
-
-
+_Change = tuple[float, Link, Transfer, bool]  # when, where, who, and whether it began or ceased
 _Users = dict[Link, dict[Transfer, None]]  # the transfers that take each link's time
 _Costs = Iterator[tuple[Link, Transfer, float]]
 
@@ -40,13 +33,13 @@ class _Wait(NamedTuple):
     marks: dict[Link, int]  # the length of each of its links' logs then
 
 
-@dataclass(slots=True)
 class _Account:
     """What one attempt or one fetch has lost: by the other's request and file, and by link."""
 
-    named: dict[tuple[int, int, str], float] = field(default_factory=lambda: defaultdict(float))
-    crowds: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-    counted: float = 0.0  # how much of it is part of the request's `queue_s`
+    def __init__(self) -> None:
+        self.named: dict[tuple[int, int, str], float] = defaultdict(float)
+        self.crowds: dict[str, float] = defaultdict(float)
+        self.counted = 0.0  # how much of it is part of the request's `queue_s`
 
 
 class WaitMeter:
@@ -93,7 +86,7 @@ class WaitMeter:
                 for waiting in link.transfers:
                     self._settle(waiting, goes_on=True, cleared=link)
                 log.clear()
-            log.append(_Change(self._env.now, link, transfer, began))
+            log.append((self._env.now, link, transfer, began))
             if began:
                 self._users[link][transfer] = None
             else:
@@ -109,18 +102,21 @@ class WaitMeter:
         now, waits = self._env.now, self._waits.get(transfer.request.number)
         if not waits or not (wait := waits.pop(transfer, None)):
             return
-        account = self._accounts[transfer.request.number][transfer.request]
-        longest = max(wait.marks, key=lambda link: len(link.transfers))
+        accounts, longest = (
+            self._accounts[transfer.request.number],
+            max(wait.marks, key=queue_length),
+        )
         if len(longest.transfers) > self._most_named:
-            account.crowds[longest.name] += now - wait.since
+            accounts[transfer.request].crowds[longest.name] += now - wait.since
         else:
-            users = {link: self._users[link].copy() for link in wait.marks}
-            changes = [
-                each for link, mark in wait.marks.items() for each in self._logs[link][mark:]
-            ]
+            users, changes = {}, []
+            for link, mark in wait.marks.items():
+                users[link] = self._users[link].copy()
+                changes += self._logs[link][mark:]
             changes.sort(key=itemgetter(0))
             for link, other, cost in wait.split(transfer, wait.since, now, users, changes):
-                account.named[other.request.number, other.request.file, link.name] += cost
+                named = accounts[transfer.request].named
+                named[other.request.number, other.request.file, link.name] += cost
         if goes_on:
             self._begin(transfer, wait.split)
             if cleared in waits[transfer].marks:
@@ -146,7 +142,8 @@ class WaitMeter:
 
         def add(behind: int | None, file: int | None, link: str | None, cost: float) -> None:
             medium = "radio" if link and link.startswith("radio:") else link
-            costs.setdefault((behind, file, medium), defaultdict(float))[link] += cost
+            links = costs.setdefault((behind, file, medium), {})
+            links[link] = links.get(link, 0.0) + cost
 
         for part, account in self._accounts.pop(number, {}).items():
             if part.number != number:
@@ -176,21 +173,11 @@ class WaitMeter:
         self._sink(pa.table(dict(zip(WAITS.names, columns, strict=True)), WAITS))
 
 
-def _stretches(
-    since: float, now: float, users: _Users, changes: list[_Change]
-) -> Iterator[tuple[float, _Change | None]]:
-    """Go back through a wait. Yield the length of each stretch, and the change that began it.
-
-    Meanwhile `users` are those of that stretch.
-    """
-    for change in reversed(changes):
-        yield now - change.time, change
-        now = change.time
-        if change.began:
-            del users[change.link][change.transfer]
-        else:
-            users[change.link][change.transfer] = None
-    yield now - since, None
+def _undo(users: _Users, link: Link, transfer: Transfer, began: bool) -> None:
+    if began:
+        del users[link][transfer]
+    else:
+        users[link][transfer] = None
 
 
 def _split_fairly(
@@ -198,13 +185,20 @@ def _split_fairly(
 ) -> _Costs:
     """With n on its busiest link, each other one costs it 1/n. Equally busy links split that."""
     each = dict.fromkeys(users, 0.0)  # what one that stayed from then until now would have cost
-    for length, change in _stretches(since, now, users, changes):
-        crowd = max(map(len, users.values()))
-        busiest = [link for link, there in users.items() if len(there) == crowd]
-        for link in busiest:
-            each[link] += length / crowd / len(busiest)
-        if change and each[change.link]:
-            yield change.link, change.transfer, each[change.link] * (1 if change.began else -1)
+
+    def go_back(length: float) -> None:
+        if length and (crowd := max(map(len, users.values()))) > 1:
+            busiest = [link for link, there in users.items() if len(there) == crowd]
+            for link in busiest:
+                each[link] += length / crowd / len(busiest)
+
+    for time, link, other, began in reversed(changes):
+        go_back(now - time)
+        now = time
+        if each[link]:
+            yield link, other, each[link] if began else -each[link]
+        _undo(users, link, other, began)
+    go_back(now - since)
     for link, there in users.items():
         if each[link]:
             yield from ((link, other, each[link]) for other in there if other is not waiter)
@@ -219,8 +213,14 @@ def _split_in_turn(
     """
     heads = ((next(iter(link.transfers)), link) for link in users)
     upcoming = {head: link for head, link in heads if head is not waiter}
-    for length, change in _stretches(since, now, users, changes):
+
+    def go_back(length: float) -> _Costs:
         sending = {other: link for link in reversed(users) for other in users[link]} or upcoming
-        yield from ((link, other, length / len(sending)) for other, link in sending.items())
-        if change and change.began:
-            upcoming = {change.transfer: change.link}
+        return ((link, other, length / len(sending)) for other, link in sending.items())
+
+    for time, link, other, began in reversed(changes):
+        if time < now:
+            yield from go_back(now - time)
+        now, upcoming = time, {other: link} if began else upcoming
+        _undo(users, link, other, began)
+    yield from go_back(now - since)

@@ -1,6 +1,7 @@
 """What the agents cost, in bare SimPy timeouts of the same run, and what memory they take."""
 
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -60,6 +61,15 @@ def requests() -> Iterator[Figure]:
     yield Figure(what, loaded / ideal, "× the time", at_most=2)
 
 
+def overload() -> Iterator[Figure]:
+    """The radios can carry a fraction of this load, so their queues grow with the requests."""
+    busy = {"cache.policy": "lru", "workload.rate": "200 /s", "radio.sharing": "fair"}
+    jobs = (emulation("berlin", busy | {"workload.requests": count}) for count in (2000, 20_000))
+    few, many = best_times(*jobs, clock=time.process_time)
+    what = "20,000 requests of an overload under fair sharing, against 2,000"
+    yield Figure(what, many / few, "× the CPU time", at_most=20)
+
+
 def ns_packets() -> None:
     """Send packets from a source through one port and one wire to a sink, with no answers."""
     env = simpy.Environment()
@@ -99,6 +109,7 @@ def memory() -> Iterator[Figure]:
 
 def measure() -> Iterator[Figure]:
     yield from requests()
+    yield from overload()
     yield from packets()
     yield from memory()
 

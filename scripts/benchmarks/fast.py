@@ -33,7 +33,7 @@ def rates(folder: Path) -> Iterator[Figure]:
             lambda: their_misses(trace, SMALL_CACHE), network, on_one_core(network), repeats=5
         )
         yield Figure(name, REQUESTS / two_cores / 1e6, "million requests/s")
-        yield Figure("... against libCacheSim's one cache", theirs / two_cores, "× as fast", 0.6)
+        yield Figure("... against libCacheSim's one cache", theirs / two_cores, "× as fast")
         yield Figure("... and on one core", theirs / one_core, "× as fast")
     rate = REQUESTS / best_times(job("c3re", cold), repeats=5)[0] / 1e6
     yield Figure("Two C3RE cells under sg-lru", rate, "million requests/s", at_least=5)

@@ -33,14 +33,16 @@ class Figure(NamedTuple):
         return f"| {self.what} | {value} {self.unit} |"
 
 
-def best_times(*jobs: Callable[[], object], repeats: int = 3) -> list[float]:
-    """Return each job's least wall time. The jobs take turns, so that noise hits them alike."""
+def best_times(
+    *jobs: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
+    """Return each job's least time. The jobs take turns, so that noise hits them alike."""
     best = [float("inf")] * len(jobs)
     for _ in range(repeats):
         for index, job in enumerate(jobs):
-            start = time.perf_counter()
+            start = clock()
             job()
-            best[index] = min(best[index], time.perf_counter() - start)
+            best[index] = min(best[index], clock() - start)
     return best
 
 

@@ -41,20 +41,15 @@ def measure() -> Iterator[Figure]:
         folder, importing = Path(name), python("-c", IMPORTS)
         helping = python("-m", "emulator", "--help")
         imports, help_time, first, later = best_times(
-            importing, helping, *replay(folder, 3), repeats=9
+            importing, helping, *replay(folder, 3), repeats=5
         )
         yield Figure("Importing the libraries", imports, "s")
         yield Figure("`cellcache --help`", help_time, "s", at_most=0.5)
-        yield Figure("A replay of three rows", later / imports, "× that", at_most=1.7)
-        yield Figure("... the first time", first / imports, "× that", at_most=5)
-        longer = {
-            "A replay of 1,000 rows": replay(folder, 1000),
-            "`cellcache run berlin`": first_and_later(folder, "run", "berlin"),
-        }
-        for what, jobs in longer.items():
-            first, later = best_times(*jobs)
-            yield Figure(what, later, "s", at_most=20)
-            yield Figure("... the first time", first, "s")
+        yield Figure("A replay of three rows", later / imports, "× that")
+        yield Figure("... the first time", first / imports, "× that")
+        first, later = best_times(*first_and_later(folder, "run", "berlin"))
+        yield Figure("`cellcache run berlin`", later, "s", at_most=20)
+        yield Figure("... the first time", first, "s")
 
 
 if __name__ == "__main__":

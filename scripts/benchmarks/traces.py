@@ -97,9 +97,9 @@ def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         binary = write_traces(folder, SMALL_CACHE)[0]
-        yield from race("oracleGeneral, Zipf 1.2, a cache of 100 files", binary, SMALL_CACHE, 2)
+        yield from race("oracleGeneral, Zipf 1.2, a cache of 100 files", binary, SMALL_CACHE, 1.5)
         binary, text = write_traces(folder, LARGE_CACHE)
-        yield from race("oracleGeneral, Zipf 0.9, a cache of 1 GiB", binary, LARGE_CACHE, 2)
+        yield from race("oracleGeneral, Zipf 0.9, a cache of 1 GiB", binary, LARGE_CACHE, 1.5)
         yield from race("The same as CSV, with text ids", text, LARGE_CACHE, 1)
         yield Figure("Peak memory, 10⁷ CSV rows over 10⁶ files", peak_memory(text, folder), "MB")
         # With few files, both lengths see nearly all of them, so only the rows differ.

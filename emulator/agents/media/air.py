@@ -104,6 +104,7 @@ class FileAir(Air):
         channel: Channel,
     ) -> None:
         super().__init__(bus, meter, radios, sharing, channel)
+        self._on_start = self._went_on_air if channel.changes else None
         self.transmissions: dict[Request, Transmission] = {}
 
     def send(self, sender: str, file: File, senders: int) -> None:
@@ -132,16 +133,15 @@ class FileAir(Air):
         work = transmission.bytes_left * transmission.seconds_per_byte
         links = tuple([self.radios[sender] for sender in transmission.files])
         transmission.transfer = Transfer(
-            links, work, transmission.request, self._end, self._went_on_air
+            links, work, transmission.request, self._end, self._on_start
         )
         self.sharing.submit(transmission.transfer)
 
     def _went_on_air(self, transfer: Transfer) -> None:
         request, transmission = transfer.request, self.transmissions[transfer.request]
         tuner = self.channel.tune_to_file(request, transmission.files, self._adapt, self._stall)
-        if tuner:
-            transmission.tuner = tuner
-            tuner.listen()
+        transmission.tuner = tuner
+        tuner.listen()
 
     def moved(self, request: Request) -> None:
         if (transmission := self.transmissions.get(request)) and transmission.tuner:

@@ -16,6 +16,8 @@ from emulator.network.build import Network
 class ChangingChannel(Channel):
     """A link that has no rate for `radio.link_timeout` is stalled, and the air breaks it off."""
 
+    changes = True
+
     def __init__(self, bus: Bus, network: Network) -> None:
         scenario = network.scenario
         super().__init__(scenario.radio)

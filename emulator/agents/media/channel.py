@@ -4,7 +4,8 @@
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Protocol
 
 from emulator.agents.media.movement import Movement
@@ -34,10 +35,10 @@ class SlotTuner:
     is_stalled = False  # the link has had no rate for too long
 
     def __init__(self, channel: "Channel", request: Request, gain: Callable[[], float]) -> None:
-        self._snr, self._request, self._gain = channel.snr, request, gain
+        self._snrs, self._request, self._gain = channel.snrs(request), request, gain
 
     def start(self, senders: list[str]) -> None:
-        """A slot goes on the air."""
+        """A slot goes on the air of a channel that `changes`."""
 
     def lose(self, sender: str) -> None:
         """A sender leaves the slot that is on the air."""
@@ -46,7 +47,7 @@ class SlotTuner:
         """Return the SINR of the slot that ends, without its fading and with it."""
         mean = faded = 0.0
         for sender in senders:
-            snr = self._snr(self._request, sender)
+            snr = self._snrs[sender]
             mean += snr
             faded += snr * self._gain()
         return mean, faded
@@ -58,13 +59,17 @@ class SlotTuner:
 class Channel:
     """Each link keeps the SNR that it had when the request was made, or else has `snr`."""
 
+    changes = False  # while a file is on the air
     movement: Movement | None = None
 
     def __init__(self, radio: Radio, snr: float | None = None) -> None:
         self.bandwidth, self._lte, self._snr = radio.bandwidth, radio.efficiency == "lte", snr
 
-    def snr(self, request: Request, sender: str) -> float:
-        return self._snr or request.snrs[request.helpers.index(sender)]
+    def snrs(self, request: Request) -> Mapping[str, float]:
+        """Return the SNR of the link from each sender."""
+        if snr := self._snr:
+            return defaultdict(lambda: snr)
+        return dict(zip(request.helpers, request.snrs, strict=True))
 
     def sinr(self, request: Request, senders: Iterable[str]) -> float:
         """Return the SINR that joint senders can expect, before they are on the air."""
@@ -83,9 +88,9 @@ class Channel:
         senders: Collection[str],
         on_change: Callable[[Request], None],
         on_stall: Callable[[Request], None],
-    ) -> FileTuner | None:
-        """A file goes on the air. Return what follows its SINR, if that can change."""
-        return None
+    ) -> FileTuner:
+        """A file goes on the air of a channel that `changes`. Return what follows its SINR."""
+        raise NotImplementedError
 
     def tune_to_slots(self, request: Request, gain: Callable[[], float]) -> SlotTuner:
         return SlotTuner(self, request, gain)

@@ -8,16 +8,14 @@ clock's rate, and touches only the transfers whose bottleneck moves to another l
 import heapq
 import itertools
 import math
-from operator import attrgetter
 from typing import Any
 
 from emulator.agents.bus import Bus
-from emulator.agents.links import Link, Transfer, add_load
-from emulator.agents.media.sharing import Queueing, queue_length
+from emulator.agents.links import Link, Transfer, add_load, queue_length
+from emulator.agents.media.sharing import Queueing
 from emulator.agents.wait_meter import WaitMeter
 
 _turns = itertools.count()
-_crowd = attrgetter("crowd")
 
 
 class _Endings:
@@ -27,20 +25,22 @@ class _Endings:
     """
 
     __slots__ = ("heap", "size")
-
-    def __init__(self) -> None:
-        self.heap: list[tuple[float, int, Any]] = []
-        self.size = 0
+    heap: list[tuple[float, int, Any]]
+    size: int
 
     def put(self, item: Any, end: float) -> None:
         self.size += item.turn < 0
         item.turn = next(_turns)
         heapq.heappush(self.heap, (end, item.turn, item))
-        self._tidy()
+        if len(self.heap) > self.size:
+            self._tidy()
 
     def drop(self, item: Any) -> None:
         self.size, item.turn = self.size - 1, -1
-        self._tidy()
+        if self.size:
+            self._tidy()
+        else:
+            self.heap.clear()
 
     def _tidy(self) -> None:
         heap = self.heap
@@ -57,7 +57,7 @@ class _Group(_Endings):
     bottleneck: "LinkClock"
 
     def __init__(self, links: tuple[Link, ...], clocks: list["LinkClock"]) -> None:
-        super().__init__()
+        self.heap, self.size = [], 0
         self.links, self.clocks, self.turn = links, clocks, -1
         self.lead = 0.0  # its own clock, less its bottleneck's while it has one
 
@@ -78,7 +78,7 @@ class LinkClock(_Endings):
     __slots__ = ("alarm", "crowd", "done", "due", "held_by", "holds", "link", "updated")
 
     def __init__(self, link: Link) -> None:
-        super().__init__()
+        self.heap, self.size = [], 0
         self.link, self.crowd = link, 0
         self.done = self.updated = 0.0
         self.due = self.alarm = math.inf  # when the first ends, and when the alarm is set for
@@ -133,6 +133,7 @@ class Fair(Queueing):
     def set_work(self, transfer: Transfer, work: float) -> None:
         group, transfer.work = self._groups[transfer.links], work
         group.put(transfer, transfer.origin + work)
+        group.bottleneck.read(self.env.now)
         group.bottleneck.put(group, group.heap[0][0] - group.lead)
         self._plan_end(group.bottleneck)
 
@@ -167,34 +168,37 @@ class Fair(Queueing):
 
     def _attach(self, group: _Group) -> None:
         """Let a group advance on the clock of its busiest link."""
-        now, clock = self.env.now, max(group.clocks, key=_crowd)
+        now, clock, size = self.env.now, group.clocks[0], group.size
+        for used in group.clocks:
+            if used.crowd > clock.crowd:
+                clock = used
         group.bottleneck, group.lead = clock, group.lead - clock.read(now)
         for used in group.clocks:
-            if (held := clock.holds.get(used)) is None:
+            held = clock.holds.get(used)
+            if held is None:
                 held = clock.holds[used] = used.held_by[clock] = _Held()
             held.groups[group] = None
-            held.transfers += group.size
-        add_load(group.links, group.size / clock.crowd, now)
+            held.transfers += size
+        add_load(group.links, size / clock.crowd, now)
         clock.put(group, group.heap[0][0] - group.lead)
         self._plan_end(clock)
 
     def _detach(self, group: _Group) -> None:
         """Stop a group's own clock, so that its members or its bottleneck can change."""
-        now, clock = self.env.now, group.bottleneck
+        now, clock, size = self.env.now, group.bottleneck, group.size
         group.lead += clock.read(now)
         for used in group.clocks:
             held = clock.holds[used]
             del held.groups[group]
-            held.transfers -= group.size
-            if not held.groups:
+            held.transfers -= size
+            if not held.transfers:
                 del clock.holds[used], used.held_by[clock]
-        add_load(group.links, -group.size / clock.crowd, now)
+        add_load(group.links, -size / clock.crowd, now)
         clock.drop(group)
-        self._plan_end(clock)
 
     def _share_out(self, clocks: list[LinkClock]) -> None:
         """Take in that the number of transfers on some links has changed."""
-        now = self.env.now
+        now, in_use = self.env.now, []
         for clock in clocks:
             crowd = len(clock.link.transfers)
             if clock.size:
@@ -203,7 +207,14 @@ class Fair(Queueing):
                 for used, held in clock.holds.items():
                     used.link.load += change * held.transfers
                     used.link.load_area -= change * held.transfers * now
+            if clock.held_by:
+                in_use.append(clock)
             clock.crowd = crowd
+        if in_use:
+            self._move_bottlenecks(in_use)
+
+    def _move_bottlenecks(self, clocks: list[LinkClock]) -> None:
+        """Find the groups that now have a busier link than their bottleneck, and move them."""
         overtaken: dict[_Group, None] = {}
         for clock in clocks:
             for used, held in clock.holds.items():
@@ -213,6 +224,8 @@ class Fair(Queueing):
                 if bottleneck.crowd < clock.crowd:
                     overtaken |= held.groups
         for group in overtaken:
+            if group.bottleneck not in clocks:
+                clocks.append(group.bottleneck)
             self._detach(group)
             self._attach(group)
         for clock in clocks:
@@ -221,8 +234,8 @@ class Fair(Queueing):
 
     def _plan_end(self, clock: LinkClock) -> None:
         """An alarm that is now too early is left to ring, and is set again then."""
-        left = clock.heap[0][0] - clock.done if clock.size else math.inf
-        clock.due = max(clock.updated + left * clock.crowd, self.env.now)
+        left = clock.heap[0][0] - clock.done
+        clock.due = clock.updated + left * clock.crowd if left > 0 else clock.updated
         if clock.due < clock.alarm:
             clock.alarm = clock.due
             self.env.call_at(clock.due, self._ring, clock)
@@ -232,9 +245,12 @@ class Fair(Queueing):
         if clock.alarm != now:
             return
         clock.alarm = math.inf
+        if not clock.size:
+            return
         if clock.due <= now:
             transfer = clock.first
             transfer.queued = self.time_lost(transfer, transfer.work)
             self._end(transfer)
-        elif clock.size:
-            self._plan_end(clock)
+        elif clock.due < math.inf:
+            clock.alarm = clock.due
+            self.env.call_at(clock.due, self._ring, clock)

@@ -129,7 +129,8 @@ class PacketAir(Air):
     def _start(self, slot: Slot, cause: int) -> None:
         stream, now = slot.stream, self.env.now
         slot.started, slot.cause = now, cause
-        stream.tuner.start([link.owner for link in slot.links])
+        if self.channel.changes:
+            stream.tuner.start([link.owner for link in slot.links])
         if stream.unheard:
             for link in stream.unheard.intersection(slot.links):
                 link.files_sent += 1

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 
 from emulator.agents.bus import Bus
-from emulator.agents.links import Link, Transfer, add_load
+from emulator.agents.links import Link, Transfer, add_load, queue_length
 from emulator.agents.wait_meter import WaitMeter
 
 _NAMED = 5  # how many other requests an event names
@@ -82,12 +82,10 @@ class Unshared:
             transfer.on_end(transfer)
 
     def _release(self, transfer: Transfer, links: tuple[Link, ...]) -> None:
-        self._leave(transfer, links)
+        now = self.env.now
+        transfer.leave(links, now)
         if transfer.started < math.inf and transfer.loads:
-            add_load(links, -1, self.env.now)
-
-    def _leave(self, transfer: Transfer, links: tuple[Link, ...]) -> None:
-        transfer.leave(links, self.env.now)
+            add_load(links, -1, now)
 
 
 class Queueing(Unshared):
@@ -154,6 +152,8 @@ class Fifo(Queueing):
         self._start_head(transfer.links[0], ahead)
 
     def _release(self, transfer: Transfer, links: tuple[Link, ...]) -> None:
+        if self.waits:
+            self.waits.leave(transfer, links)
         super()._release(transfer, links)
         for link in links:
             if link.transfers:
@@ -169,7 +169,3 @@ class Fifo(Queueing):
 
 def _head(link: Link) -> Transfer:
     return next(iter(link.transfers))
-
-
-def queue_length(link: Link) -> int:
-    return len(link.transfers)

@@ -37,7 +37,8 @@ class StationCache:
 
     def holds(self, file: int) -> bool:
         """Tell whether it holds a file whole. `file in cache` says the same."""
-        file = file if file.__class__ is int else checked("file", int, file)
+        if type(file) is not int:
+            file = checked("file", int, file)
         return self._look_up(self._env.now, file) and file not in self.pending_fills
 
     __contains__ = holds
