@@ -3,7 +3,6 @@
 import copy
 import ctypes
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -53,14 +52,26 @@ class Store:
         self.parts: dict[int, int] = {}  # packets held of the files that are not held whole
         self.core.latest_file, host = -1, Host(self.core, self.description)
         self.policy.reset_state(self.cache, host)
-        self._set_function(_within(host, self.policy.new_function))
+        token = running_host.set(host)
+        try:
+            self._set_function(self.policy.new_function())
+        finally:
+            running_host.reset(token)
 
     def _set_function(self, function: Callable[[Cache, CacheRequest], None]) -> None:
         cache, request, host = self.cache, self.core.request, Host(self.core, self.description)
-        copied = CacheRequest.from_buffer_copy  # so that the user's code may keep it
-        self._function = function
-        self._run_in_python = lambda: _within(host, function, cache, copied(request))
-        self.core.python_at = id(self._run_in_python)
+        copied, enter, leave = CacheRequest.from_buffer_copy, running_host.set, running_host.reset
+
+        def run_in_python() -> None:
+            """The code gets a request that it may keep. Structures that it makes find the host."""
+            token = enter(host)
+            try:
+                function(cache, copied(request))
+            finally:
+                leave(token)
+
+        self._function, self._run_in_python = function, run_in_python
+        self.core.python_at = id(run_in_python)
 
     def copy_of_instance(self) -> object:
         """Return a copy of a class policy's instance, or None for a function."""
@@ -106,15 +117,6 @@ class Store:
         twin._set_function(function)
         twin.core.tracked_files, twin.core.records_evictions = 0, False
         return twin
-
-
-def _within(host: Host, function: Callable[..., Any], *arguments: object) -> Any:
-    """Call a user's code, and let the structures that it makes know their cache."""
-    token = running_host.set(host)
-    try:
-        return function(*arguments)
-    finally:
-        running_host.reset(token)
 
 
 def _put(core: CacheCore, file: int, size: int) -> None:

@@ -192,14 +192,18 @@ def method(body: F) -> F:
     signature, entries = inspect.signature(jitable(body)), dict[type, Any]()
     _, *names = signature.parameters
     kinds = tuple(signature.parameters[name].annotation for name in names)
+    only = kinds[0] if len(kinds) == 1 else None
 
     @functools.wraps(body)
     def call(self: Exposed, *arguments: Any, **keywords: Any) -> Any:
-        if keywords or tuple(map(type, arguments)) != kinds:  # the entry point checks nothing
+        # The entry point checks nothing. One integer, or no argument, is what most calls have.
+        is_usual = type(arguments[0]) is only if len(arguments) == 1 else not (arguments or kinds)
+        if keywords or not (is_usual or tuple(map(type, arguments)) == kinds):
             bound = signature.bind(self, *arguments, **keywords)
             bound.apply_defaults()
             arguments = tuple(map(checked, names, kinds, bound.args[1:]))
-        self._be_ready()
+        if not hasattr(self, "_owned"):
+            self._be_ready()
         try:
             entry = entries[type(self)]
         except KeyError:
