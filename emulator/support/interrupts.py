@@ -22,10 +22,15 @@ def deferred_interrupts() -> Iterator[list[bool]]:
             raise KeyboardInterrupt
         came.append(True)
 
-    usual = signal.signal(signal.SIGINT, hold)
+    # The command line has SIGTERM act as Ctrl-C does.
+    acts_alike = signal.getsignal(signal.SIGTERM) is signal.default_int_handler
+    usual = {
+        each: signal.signal(each, hold) for each in [signal.SIGINT, *[signal.SIGTERM] * acts_alike]
+    }
     try:
         yield came
     finally:
-        signal.signal(signal.SIGINT, usual)
+        for each, handler in usual.items():
+            signal.signal(each, handler)
     if came:
         raise KeyboardInterrupt

@@ -170,6 +170,27 @@ def claims_a_hit(offers, request):
     offers[0].holds = True  # here
 
 
+def claims_a_hit_for_the_best(offers, request):
+    best = None
+    for offer in offers:
+        if best is None or offer.snr > best.snr:
+            best = offer
+    best.holds = True  # here
+
+
+def expects_a_holder(offers, request):
+    for offer in offers:
+        if offer.holds:
+            best = offer
+    best.sends = True  # here
+
+
+def expects_a_victim(cache, request):
+    if len(cache):
+        victim = cache.rear + 0
+    cache.state.n[victim] = 1  # here
+
+
 def shrinks_the_file(offers, request):
     request.size = 1  # here
 
@@ -215,6 +236,9 @@ def scales_a_number(cache, request):
     ("function", "message"),
     [
         (claims_a_hit, "Offer.holds cannot be set"),
+        (claims_a_hit_for_the_best, "Offer.holds cannot be set"),
+        (expects_a_holder, "UnboundLocalError.*best"),
+        (expects_a_victim, "UnboundLocalError.*victim"),
         (shrinks_the_file, "DeliveryRequest.size cannot be set"),
         (changes_a_parameter, "params.p cannot be set"),
         (changes_the_request, "CacheRequest.weight cannot be set"),
@@ -228,13 +252,28 @@ def scales_a_number(cache, request):
     ],
 )
 def test_compiled_code_and_plain_python_refuse_the_same(small, function, message, compiled):
-    if function in (claims_a_hit, shrinks_the_file):
+    if "offers" in function.__code__.co_varnames:
         chosen = {"delivery.rule": emulator.delivery_rule(compiled=compiled)(function)}
     else:
         state = {"n": PerFile(0), "heap": Heap(), "scale": SavingScale()}
         chosen = {"cache.policy": emulator.policy(p=0.5, state=state, compiled=compiled)(function)}
     with pytest.raises(InputError, match=f"{marked_line(function)}.*{message}"):
         run(small([(0, "a")]) | chosen, engine="fast")
+
+
+def all_but_the_last(offers, request):
+    first, last = offers[0], None
+    for offer in offers:
+        last = offer
+    for offer in offers:
+        offer.sends = offer is not last or offer is first
+
+
+@BOTH_WAYS
+def test_an_offer_is_itself_and_no_other(small, compiled):
+    rule = {"delivery.rule": emulator.delivery_rule(compiled=compiled)(all_but_the_last)}
+    senders = [run(small([(0, "a")], n) | rule).requests.transmitters[0] for n in (1, 3)]
+    assert senders == [1, 2]
 
 
 def test_a_station_asks_its_cache_with_the_same_check(small):

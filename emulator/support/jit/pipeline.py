@@ -31,6 +31,10 @@ class _Lower(lowering.Lower):
         loops = analysis.compute_cfg_from_blocks(self.blocks).loops()
         self._loop_heads = {id(self.blocks[label]) for label in loops}
         self._turns = cgutils.alloca_once_value(self.builder, _WORD(0))
+        self._is_bound = {
+            name: cgutils.alloca_once_value(self.builder, cgutils.false_bit)
+            for name in _maybe_unbound(self.blocks)
+        }
         self._depth = None
         if any(isinstance(kind, types.RecursiveCall) for kind in self.fndesc.typemap.values()):
             self._depth = ir.GlobalVariable(self.module, _WORD, f"{self.function.name}.depth")
@@ -81,6 +85,8 @@ class _Lower(lowering.Lower):
             self._raise_if(is_endless, RuntimeError, text, block.loc)
 
     def lower_inst(self, instruction: Any) -> None:
+        if self._is_bound and not isinstance(instruction, numba_ir.Del):
+            self._check_bound(instruction)
         if isinstance(instruction, numba_ir.SetAttr):
             self._check_assignment(instruction)
         elif isinstance(instruction, numba_ir.Assign):
@@ -101,6 +107,22 @@ class _Lower(lowering.Lower):
         deeper = builder.load(noted)
         builder.store(builder.select(cgutils.is_null(builder, deeper), here, deeper), noted)
 
+    def _check_bound(self, instruction: Any) -> None:
+        """Numba reads a variable that has no value as zero, and a record as a null pointer."""
+        builder, flags = self.builder, self._is_bound
+        is_assignment = isinstance(instruction, numba_ir.Assign)
+        value = instruction.value if is_assignment else instruction
+        is_bound = cgutils.false_bit if _is_unset(value) else cgutils.true_bit
+        if isinstance(value, numba_ir.Var):  # a copy, as where two branches meet
+            is_bound = builder.load(flags[value.name]) if value.name in flags else is_bound
+        elif isinstance(value, numba_ir.Inst):
+            for used in (each for each in value.list_vars() if each.name in flags):
+                is_unbound = builder.not_(builder.load(flags[used.name]))
+                text = f"{used.unversioned_name} has not been given a value"
+                self._raise_if(is_unbound, UnboundLocalError, text, instruction.loc)
+        if is_assignment and instruction.target.name in flags:
+            builder.store(is_bound, flags[instruction.target.name])
+
     def _check_randomness(self, assignment: Any) -> None:
         """Numba has generators of its own behind these, which the scenario's seed cannot reach."""
         source = getattr(
@@ -115,6 +137,7 @@ class _Lower(lowering.Lower):
 
     def _check_assignment(self, assignment: Any) -> None:
         target, value = (self.typeof(each.name) for each in (assignment.target, assignment.value))
+        target = target.type if isinstance(target, types.Optional) else target
         if not isinstance(target, Reference):
             return
         record, name = target.record, assignment.attr
@@ -127,6 +150,22 @@ class _Lower(lowering.Lower):
             raise errors.TypingError(
                 f"{name} is a whole number, and this is not. Declare it as 0.0", assignment.loc
             )
+
+
+def _is_unset(value: Any) -> bool:
+    return isinstance(value, numba_ir.Expr) and value.op in ("null", "undef")
+
+
+def _maybe_unbound(blocks: dict[int, Any]) -> list[str]:
+    """Return the variables that Numba leaves without a value on some path, and their copies."""
+    assignments = [each for block in blocks.values() for each in block.find_insts(numba_ir.Assign)]
+    names = [each.target.name for each in assignments if _is_unset(each.value)]
+    copies = [
+        (a.value.name, a.target.name) for a in assignments if isinstance(a.value, numba_ir.Var)
+    ]
+    for name in names:
+        names += {copy for source, copy in copies if source == name} - set(names)
+    return names
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.imputils import lower_builtin
+from numba.cpython.builtins import generic_is
 from numba.extending import intrinsic, overload
 
 from emulator.support.jit.compiled import INLINED, when_compiled
@@ -99,3 +101,22 @@ def _numbers_at(_: Any, address: Any, kind: Any) -> Any:
 def numbers_at(address: int, kind: Any) -> Any:
     """Return the unchecked array of a NumPy scalar type that starts at an address."""
     return ctypes.cast(int(address), ctypes.POINTER(np.ctypeslib.as_ctypes_type(kind)))
+
+
+@lower_builtin(operator.is_, Reference, Reference)
+@lower_builtin(operator.is_, Reference, types.Optional)
+@lower_builtin(operator.is_, types.Optional, Reference)
+@lower_builtin(operator.is_, types.Optional, types.Optional)
+def _is_same(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Two records are the same if they lie at one address. Numba's own `is` would say no."""
+    records = [getattr(kind, "type", kind) for kind in signature.args]
+    if records[0] != records[1] or not isinstance(records[0], Reference):
+        return generic_is(context, builder, signature, args)
+
+    def address(kind: Any, value: Any) -> Any:
+        if isinstance(kind, Reference):
+            return value
+        optional = context.make_helper(builder, kind, value)
+        return builder.select(optional.valid, optional.data, optional.data.type(None))
+
+    return builder.icmp_unsigned("==", *map(address, signature.args, args))
