@@ -63,6 +63,8 @@ def _level(decibels: float | None) -> str:
 
 def _interval(delay: dict[str, Any], after: str = "", absent: str = "n/a") -> str:
     low, high = delay["ci95"]
+    if low is not None and low <= 0 < high:  # it is cut off at zero, and so lopsided
+        return f"0 to {seconds(high)}{after}"
     return absent if low is None else f"± {seconds((high - low) / 2)}{after}"
 
 

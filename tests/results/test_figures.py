@@ -67,8 +67,10 @@ def test_the_interval_of_any_number_of_samples_is_students():
         assert half_width(samples) == pytest.approx((high - low) / 2, rel=1e-9)
 
 
-def test_no_interval_of_a_delay_runs_below_zero(small):
-    delay = run(small([(0, "a", 10**9), (1, "b", 1), (2, "c", 1)])).summary["delay_s"]
+def test_no_interval_of_a_delay_runs_below_zero(small, tmp_path):
+    result = run(small([(0, "a", 10**9), (1, "b", 1), (2, "c", 1)]), out=tmp_path / "run")
+    delay = result.summary["delay_s"]
+    assert f"0 to {delay['ci95'][1]:.4g} s at 95%" in (result.folder / "report.html").read_text()
     assert delay["ci95"][0] == 0 and delay["ci95"][1] > 2 * delay["mean"]
     runs = pd.DataFrame(
         {"point": 0, "engine": "fast", "error": None, "delay": [0.1, 9], "gain": [-1, 9]}
