@@ -12,6 +12,7 @@ import pytest
 import emulator
 from emulator import Heap, IdList, InputError, PerFile, SavingScale, WindowCounts
 from emulator.runner import warm_up
+from emulator.support.jit import users_code
 from tests.extending.tools import SHORT, marked_line
 from tests.tools import run
 
@@ -306,4 +307,6 @@ def test_runaway_recursion_is_an_error_and_other_recursion_works(small, compiled
     chosen["cache.policy"] = emulator.policy(levels=-1, compiled=compiled)(descends)
     with pytest.raises(InputError, match=r"test_memory\.py, line \d+: RecursionError"):
         run(chosen)
+    assert run(chosen | {"cache.params.levels": 200}).summary["hits"] == 29
+    users_code._callbacks.clear()  # as in a later process, which looks for the code on disk
     assert run(chosen | {"cache.params.levels": 200}).summary["hits"] == 29

@@ -24,6 +24,10 @@ class _Cache(caching.FunctionCache):
         self._cache_file = _Files(self._cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        # Numba links a recursive call only in the process that compiles it. Loaded, it would crash.
+        symbols = result.library._final_module.global_variables
+        if any(symbol.name.startswith(".numba.unresolved$") for symbol in symbols):
+            return
         try:
             super().save_overload(signature, result)
         except OSError as error:
