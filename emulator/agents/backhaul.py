@@ -9,8 +9,23 @@ from emulator.agents.bus import Bus
 from emulator.agents.harq import HarqSender
 from emulator.agents.kernel import Process
 from emulator.agents.media.packets import PacketAir
+from emulator.agents.media.streaming_wires import StreamingWire
 from emulator.agents.media.wires import Wire
-from emulator.agents.messages import Address, Error, Failure, Fetch, File, PacketAnswer, Request
+from emulator.agents.messages import (
+    Address,
+    Cancel,
+    Error,
+    Failure,
+    Fetch,
+    File,
+    FirstByte,
+    PacketAnswer,
+    Request,
+    TcpAck,
+    TcpHandshake,
+    TcpHandshakeReply,
+)
+from emulator.agents.tcp import first_round
 from emulator.network.radio.idle_delay import LinkParameters, packets_in
 from emulator.network.topology.backhaul import CLOUD
 from emulator.results.served import BACKHAUL_DOWN, CLOUD_DOWN, FRONTHAUL_EXHAUSTED
@@ -29,7 +44,7 @@ class BackhaulLink(Agent):
         self.wire = wire
         self._above, self._below = above, below
         self._outage = Failure(CLOUD_DOWN if above == CLOUD else BACKHAUL_DOWN)
-        self._awaited: dict[Request, None] = {}  # from above
+        self._awaited: dict[Request, Fetch] = {}  # from above
 
     def boot(self) -> None:
         super().boot()
@@ -37,7 +52,7 @@ class BackhaulLink(Agent):
 
     def on_fetch(self, fetch: Fetch) -> None:
         if self.bus.has_carrier(self._above):
-            self._awaited[fetch.request] = None
+            self._awaited[fetch.request] = fetch
             self.wire.send(self._above, fetch)
         else:
             self.report(fetch.request, self._outage)
@@ -74,6 +89,42 @@ class BackhaulLink(Agent):
         self.break_off()
         self.wire.cut()
         self._awaited.clear()
+
+
+class StreamingLink(BackhaulLink):
+    """A hop that sends a file on from its first byte. It also carries TCP to the cloud."""
+
+    wire: StreamingWire
+
+    def on_first_byte(self, head: FirstByte) -> None:
+        if head.request in self._awaited or head.request in self.wire.flows:
+            self.wire.send_head(self._below[head.request.client], head)
+
+    on_tcp_round = on_first_byte
+
+    def on_file(self, file: File) -> None:
+        """The cloud hands over a whole file at once, even if it is to go in rounds."""
+        fetch = self._awaited.get(file.request)
+        if fetch and fetch.window and file.request not in self.wire.flows:
+            self.on_first_byte(first_round(file.request, fetch.window))
+        super().on_file(file)
+
+    def report(self, request: Request, failure: Failure) -> None:
+        self.wire.drop(request)
+        super().report(request, failure)
+
+    def on_cancel(self, cancel: Cancel) -> None:
+        self.wire.drop(cancel.request)
+        if self._awaited.pop(cancel.request, None) and self._above != CLOUD:
+            self.wire.send(self._above, cancel)
+
+    def on_tcp_handshake(self, message: TcpHandshake | TcpAck) -> None:
+        self.wire.send(self._above, message)
+
+    on_tcp_ack = on_tcp_handshake
+
+    def on_tcp_handshake_reply(self, reply: TcpHandshakeReply) -> None:
+        self.wire.send(self._below[reply.helper], reply)
 
 
 class FronthaulLink(BackhaulLink):

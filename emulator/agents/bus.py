@@ -11,7 +11,14 @@ from simpy import Event
 from emulator.agents.files import Files
 from emulator.agents.inbox import Inbox
 from emulator.agents.kernel import Kernel
-from emulator.agents.messages import BUILT_IN, Address, Message, Request, is_immutable
+from emulator.agents.messages import (
+    BUILT_IN,
+    STREAMING_KINDS,
+    Address,
+    Message,
+    Request,
+    is_immutable,
+)
 from emulator.agents.recording import EventRecord
 from emulator.agents.samples import Samples
 from emulator.inputs.plugins.parameters import as_number
@@ -84,6 +91,10 @@ class Bus:
             raise InputError(f"{message!r} is no message. Send an instance of an emulator.Message")
         if not message.__struct_config__.frozen:
             raise InputError(f"{type(message).__name__} could be changed. Remove frozen=False")
+        if message.kind in STREAMING_KINDS and self.scenario.streams:
+            raise InputError(
+                f"with streaming, {message.kind} is built in. Rename {type(message).__name__}"
+            )
         fields = asdict(message)
         for name, value in fields.items():
             if not is_immutable(value):

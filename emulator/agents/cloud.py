@@ -2,8 +2,9 @@
 
 from emulator.agents.agent import Agent
 from emulator.agents.bus import Bus
-from emulator.agents.messages import Fetch, File
+from emulator.agents.messages import Fetch, File, TcpAck, TcpHandshake
 from emulator.agents.meters import RequestMeter
+from emulator.agents.tcp import next_round, reply_to
 from emulator.network.topology.backhaul import CLOUD
 
 
@@ -21,3 +22,9 @@ class Cloud(Agent):
         size = request.size - request.offset
         self._meter.origin_bytes[request.client] += size
         self.send(fetch.sender, File(request, size))
+
+    def on_tcp_handshake(self, handshake: TcpHandshake) -> None:
+        self.send(handshake.sender, reply_to(handshake))
+
+    def on_tcp_ack(self, ack: TcpAck) -> None:
+        self.send(ack.sender, next_round(ack))

@@ -71,7 +71,7 @@ class Emulation:
         self._watchdog = Watchdog(self.bus, self.agents, self.meter)
         self.monitor = Monitor(env, self.agents.links, self.meter, window)
         self.stopped_by: str | None = None  # the link with the longest queue, if the limit was hit
-        schedule_faults(env, network.scenario.faults, self.agents.by_name)
+        schedule_faults(env, network, self.agents.by_name)
         self._has_issued_all = False
         self._pause: Callable[[], bool] | None = None
         env.process(self._issue(Arrivals(network, stores, requests.measured())))

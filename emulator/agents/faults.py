@@ -8,17 +8,20 @@ from emulator.agents.kernel import Kernel, Process
 from emulator.agents.messages import NO_REQUEST
 from emulator.agents.station import BaseStation
 from emulator.inputs.scenario.schema.links import Fault
+from emulator.network.build import Network
 
 
-def schedule_faults(env: Kernel, faults: list[Fault], agents: Mapping[str, Agent]) -> None:
+def schedule_faults(env: Kernel, network: Network, agents: Mapping[str, Agent]) -> None:
     """An agent is down for as long as any of its faults lasts."""
     active: Counter[str] = Counter()
 
     def strike(fault: Fault, agent: Agent) -> Process[None]:
         yield env.at(fault.at, fault)
         detail = "loses its cache" if fault.lose_cache else None
+        if agent.name != fault.target:
+            detail = f"with {fault.target}"
         agent.note("DOWN", NO_REQUEST, lose_cache=fault.lose_cache, detail=detail)
-        active[fault.target] += 1
+        active[agent.name] += 1
         if agent.up:
             agent.go_down()
         if fault.lose_cache and isinstance(agent, BaseStation):
@@ -26,10 +29,11 @@ def schedule_faults(env: Kernel, faults: list[Fault], agents: Mapping[str, Agent
         if fault.duration is None:
             return
         yield env.at(fault.at + fault.duration, fault)
-        active[fault.target] -= 1
-        if not active[fault.target]:
+        active[agent.name] -= 1
+        if not active[agent.name]:
             agent.note("UP", NO_REQUEST)
             agent.come_back()
 
-    for fault in faults:
-        env.process(strike(fault, agents[fault.target]))
+    for fault in network.scenario.faults:
+        for name in network.struck_by(fault):
+            env.process(strike(fault, agents[name]))

@@ -46,12 +46,12 @@ class Transfer:
     """It needs all of its links at once, and `work` is the time that it takes on idle ones.
 
     One that is made with infinite work is a reservation: it holds the links, without loading them,
-    until it is removed.
+    until it is removed. When its work is done, `goes_on` may give it more, and it keeps its place.
     """
 
     __slots__ = (
-        "alarm", "arrived", "cause", "due", "is_over", "links", "loads", "most_senders", "on_end",
-        "on_start", "origin", "queued", "request", "started", "turn", "work",
+        "alarm", "arrived", "cause", "due", "goes_on", "is_over", "links", "loads", "most_senders",
+        "on_end", "on_start", "origin", "queued", "request", "started", "turn", "work",
     )  # fmt: skip
 
     def __init__(
@@ -64,6 +64,7 @@ class Transfer:
     ) -> None:
         self.links, self.work, self.request = links, work, request
         self.on_end, self.on_start = on_end, on_start
+        self.goes_on: Callable[[Transfer], bool] | None = None
         self.arrived = self.started = self.due = self.alarm = math.inf
         self.loads, self.is_over = work < math.inf, False
         self.origin, self.turn = 0.0, -1  # under `fair`: its group's clock at its start; its turn

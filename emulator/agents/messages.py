@@ -13,13 +13,17 @@
 With HARQ, FILE becomes PACKETs, each answered by PACKET_ACK or PACKET_NACK. A UE that is kept
 waiting sends POLL, its senders answer WAIT or ERROR, and it sends CANCEL when it gives them up.
 When it has moved out of their reach, it does so too, and starts again: that is a handover.
+
+With streaming, FIRST_BYTE goes ahead of FILE on each link, and FILE is then the last byte. The
+messages of [transport] have their own diagram, in `tcp`.
 """
 
 import inspect
 import re
+from collections.abc import Callable
 from enum import Enum
 from numbers import Number
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from msgspec import Struct
@@ -36,6 +40,8 @@ Columns = dict[str, Any]  # of the event record
 KINDS: dict[str, None] = {}  # of all the messages that have been declared, in that order
 HANDLERS: set[str] = set()  # the names of their handlers
 BUILT_IN: set[type["Message"]] = set()
+# Users' kinds may bear these names, as long as their scenario does not stream.
+STREAMING_KINDS = {"FIRST_BYTE", "TCP_HANDSHAKE", "TCP_HANDSHAKE_REPLY", "TCP_ROUND", "TCP_ACK"}
 NO_NUMBER = -1
 COORDINATOR = "coordinator"
 
@@ -86,6 +92,8 @@ class Plan(Struct, frozen=True):
     snrs: tuple[float, ...]
     received_powers: tuple[float, ...]
     band_signals: tuple[float, ...]  # of the holders in each one's band, if there are several
+    server: str = ""  # under TCP, where the connection ends
+    window: int = 0  # and the bytes of its first round
 
     @property
     def whole_senders(self) -> list[str]:
@@ -124,7 +132,9 @@ class Message(Struct, frozen=True, kw_only=True):
             BUILT_IN.add(cls)
         elif taken := _RESERVED.intersection(inspect.get_annotations(cls)):
             raise InputError(f"every message has a {min(taken)!r} already. Rename that field")
-        elif kind in NOTES or any(words.upper() == own.handler[3:].upper() for own in BUILT_IN):
+        elif kind in NOTES or any(
+            cls.handler == own.handler and own.kind not in STREAMING_KINDS for own in BUILT_IN
+        ):
             raise InputError(f"{kind} is a built-in kind of event. Rename {cls.__name__}")
         cls.kind = kind
         if kind:
@@ -178,6 +188,7 @@ class Ack(RequestMessage, frozen=True):
     packets: ClassVar[int] = 0
     fetch_s: ClassVar[float] = 0.0
     fetch_queue_s: ClassVar[float] = 0.0
+    overlap_s: ClassVar[float] = 0.0
 
 
 class Nack(RequestMessage, frozen=True):
@@ -189,6 +200,7 @@ class Nack(RequestMessage, frozen=True):
     fetch_s: float = 0.0
     pending: int = 0
     fetch_queue_s: float = 0.0
+    overlap_s: float = 0.0
 
 
 class Select(RequestMessage, frozen=True):
@@ -203,11 +215,51 @@ class Select(RequestMessage, frozen=True):
 
 
 class Fetch(RequestMessage, frozen=True):
-    """Send me this file, from its `offset` on."""
+    """Send me this file, from its `offset` on. With a `window`, send it in TCP's rounds."""
+
+    window: int = 0
 
 
 class Ready(RequestMessage, frozen=True):
-    """My fetch is over: start sending when you hear this."""
+    """My fetch is over, or has begun to stream in: start sending when you hear this."""
+
+
+class Inflow(Protocol):
+    """A file that streams in on a wire, as its receiver senses it. Places count from byte 0."""
+
+    request: Request
+
+    def bytes_come(self) -> int:
+        """Return the place up to which it has arrived."""
+
+    def has_come(self, place: int, otherwise: Callable[[], None]) -> bool:
+        """Tell whether it has arrived up to a place. If not, call `otherwise` once it has."""
+
+    # For the meters.
+
+    def idle_arrival(self, place: int) -> float:
+        """Return when it would reach a place on idle links, and without TCP's rounds."""
+
+    def lost_s(self) -> float:
+        """Return the sum of what other transfers have cost it on each of its wires."""
+
+
+class FirstByte(RequestMessage, frozen=True):
+    """`size` bytes from `offset` on begin to arrive. All before them have come."""
+
+    offset: int
+    size: int
+    queued_s: float = 0.0  # how much sooner it would have come on idle links
+    inflow: Inflow | None = None  # the wire fills this in, and the air the next
+    senders: tuple[str, ...] = ()
+
+    @property
+    def is_last(self) -> bool:
+        """Whether no other piece of the file follows."""
+        return True
+
+    def columns(self) -> Columns:
+        return {"senders": self.senders or None}
 
 
 class File(RequestMessage, frozen=True):
@@ -289,6 +341,57 @@ class PacketAck(PacketAnswer, frozen=True):
 
 class PacketNack(PacketAnswer, frozen=True):
     """I could not decode it."""
+
+
+# TCP. See `tcp`.
+
+
+class TcpHandshake(RequestMessage, frozen=True):
+    """Open a connection from me, by way of `helper`, to `server`."""
+
+    helper: str
+    server: str
+    flight: tuple[str, str]  # the names of this step, and of its answer
+
+    def columns(self) -> Columns:
+        return {"detail": self.flight[0]}
+
+
+class TcpHandshakeReply(RequestMessage, frozen=True):
+    """The server's answer, on its way back."""
+
+    helper: str
+    flight: tuple[str, str]
+
+    def columns(self) -> Columns:
+        return {"detail": self.flight[1]}
+
+
+class TcpRound(FirstByte, frozen=True):
+    """A round begins to arrive: a window's bytes, or all that is left."""
+
+    window: int = 0
+    number: int = 1
+
+    @property
+    def is_last(self) -> bool:
+        return self.offset + self.size == self.request.size
+
+    def columns(self) -> Columns:
+        detail = f"round {self.number}, {self.size:,} bytes"
+        return {"senders": self.senders or None, "size_bytes": self.size, "detail": detail}
+
+
+class TcpAck(RequestMessage, frozen=True):
+    """Round `number` has begun to reach me. The next may send `window` bytes from `offset` on."""
+
+    number: int
+    offset: int
+    window: int
+    queued_s: float
+
+    def columns(self) -> Columns:
+        return {"detail": f"of round {self.number}"}
 
 
 # Between the stations of a multi-antenna cluster and its coordinator.

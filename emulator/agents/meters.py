@@ -3,7 +3,7 @@
 import math
 import struct
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Integral
 
 import numpy as np
@@ -26,17 +26,18 @@ class Timing:
 
     __slots__ = (
         "fetch", "fetch_began", "fetch_ended", "fetch_failed", "fetch_queued", "fetching",
-        "from_peer", "handovers", "hidden", "on_air", "outcome", "queue", "radio", "request",
-        "retransmissions", "round", "sinr", "started", "transmitters",
+        "first_byte", "from_peer", "handovers", "hidden", "is_streamed", "on_air", "outcome",
+        "queue", "radio", "request", "retransmissions", "round", "sinr", "started", "transmitters",
+        "transport",
     )  # fmt: skip
 
     def __init__(self, request: Request, now: float, round: int) -> None:
         self.request, self.started, self.round = request, now, round  # its present attempt
-        self.queue = self.fetch = self.radio = 0.0
+        self.queue = self.fetch = self.radio = self.transport = 0.0
         self.transmitters = self.retransmissions = self.handovers = 0
         self.sinr = math.nan  # when it first went on the air
-        self.on_air = self.from_peer = self.fetch_failed = False  # in this attempt
-        self.fetch_began = self.fetch_ended = math.inf
+        self.on_air = self.is_streamed = self.from_peer = self.fetch_failed = False  # this attempt
+        self.fetch_began = self.fetch_ended = self.first_byte = math.inf
         self.outcome = HIT  # the worst of its attempts so far
         self.fetching = NO_REQUEST  # the station's own request, for the fetch that counts
         self.fetch_queued = 0.0  # the part of the fetch that was spent behind other fetches
@@ -96,20 +97,24 @@ class RequestMeter:
             outcome = PEER if timing.from_peer else PARTIAL if plan.partial else MISS
             if _RANKS[outcome] > _RANKS[timing.outcome]:
                 timing.outcome = outcome
-        if timing.on_air and timing.fetch_began <= now:
+        if timing.on_air and timing.fetch_began <= now and not timing.is_streamed:
             starved = max(min(timing.fetch_ended, now) - timing.fetch_began - timing.hidden, 0.0)
             queued = min(timing.fetch_queued, starved)
             timing.queue += queued
             timing.fetch += starved - queued
             if self.waits and queued:
                 self.waits.count(timing.request.number, timing.fetching, queued)
-        timing.on_air = timing.from_peer = timing.fetch_failed = False
+        timing.on_air = timing.is_streamed = timing.from_peer = timing.fetch_failed = False
         timing.fetch_began = math.inf
 
     def fetch_began(self, request: Request) -> None:
         if timing := self._timing(request):
             timing.fetch_began, timing.fetch_ended = self._env.now, math.inf
             timing.hidden = timing.fetch_queued = 0.0
+
+    def fetch_streams(self, request: Request, from_peer: bool) -> None:
+        if timing := self._timing(request):
+            timing.from_peer = from_peer
 
     def fetch_ended(
         self, request: Request, fetch: Request, queued: float, from_peer: bool, has_failed: bool
@@ -121,14 +126,20 @@ class RequestMeter:
             timing.fetching, timing.from_peer, timing.fetch_failed = fetch, from_peer, has_failed
 
     def carried(
-        self, request: Request, transmitters: int, sinr: float, since: float, queued: float
+        self,
+        request: Request,
+        transmitters: int,
+        sinr: float,
+        since: float,
+        queued: float,
+        first_byte: float,
     ) -> None:
         """The air has had a file or a packet from `since` until now, and lost `queued` of that."""
         if timing := self._timing(request):
             now = self._env.now
             timing.on_air = True
             if not timing.transmitters:
-                timing.sinr = sinr
+                timing.sinr, timing.first_byte = sinr, first_byte
             timing.radio += now - since - queued
             timing.queue += queued
             if self.waits and queued:
@@ -137,6 +148,38 @@ class RequestMeter:
                 timing.transmitters = transmitters
             if timing.fetch_began < now and since < timing.fetch_ended:
                 timing.hidden += min(now, timing.fetch_ended) - max(since, timing.fetch_began)
+
+    def streamed(
+        self,
+        request: Request,
+        transmitters: int,
+        sinr: float,
+        radio: float,
+        fetch: float,
+        transport: float,
+        queued: Mapping[Request, float],
+    ) -> None:
+        """A stream is over. `queued` is what the attempt itself lost, and each of its fetches."""
+        if timing := self._timing(request):
+            timing.on_air = timing.is_streamed = True
+            if not timing.transmitters:
+                timing.sinr = sinr
+            timing.transmitters = max(timing.transmitters, transmitters)
+            timing.radio += radio
+            timing.fetch += fetch
+            timing.transport += transport
+            for part, seconds in queued.items():
+                timing.queue += seconds
+                if self.waits:
+                    self.waits.count(request.number, part, seconds)
+
+    def first_byte(self, request: Request, time: float) -> None:
+        if timing := self._timing(request):
+            timing.first_byte = min(timing.first_byte, time)
+
+    def transported(self, request: Request, seconds: float) -> None:
+        if timing := self._timing(request):
+            timing.transport += seconds
 
     def retransmitted(self, request: Request) -> None:
         if timing := self.open.get(request.number):
@@ -164,13 +207,14 @@ class RequestMeter:
 
     def failed(self, request: Request, plan: Plan | None, reason: int) -> None:
         timing = self._ending(request)
-        timing.queue = timing.fetch = timing.radio = timing.transmitters = 0
+        timing.queue = timing.fetch = timing.radio = timing.transport = timing.transmitters = 0
+        timing.first_byte = math.nan
         self._close(timing, FAILED, reason, plan.summary.holders if plan else 0)
 
     def _close(self, timing: Timing, outcome: int, reason: int, holders: int) -> None:
         now, request = self._env.now, timing.request
         delay, radio = now - timing.started, max(timing.radio, 0.0)
-        control = delay - timing.queue - timing.fetch - radio
+        control = delay - timing.queue - timing.fetch - radio - timing.transport
         if control < 16 * math.ulp(now):
             control = 0.0
         if self._record:
@@ -180,7 +224,8 @@ class RequestMeter:
         if self.waits:
             self.waits.close(request.number, outcome == FAILED)
         self._rows[request.number] = _pack(
-            timing.started, delay, control, timing.queue, timing.fetch, radio, timing.sinr,
+            timing.started, delay, control, timing.queue, timing.fetch, radio, timing.transport,
+            min(timing.first_byte, now) - timing.started, timing.sinr,
             request.size, request.client, request.file, outcome, reason,
             holders, timing.transmitters, timing.retransmissions, timing.round,
             timing.handovers, 0,

@@ -19,7 +19,7 @@ Answers = Mapping[Address, Ack | Nack]
 
 _RECORDED = ("holds", "snr", "queue", "pending", "load", "fetch_s", "fetch_queue_s", "sends")
 _SIZE = ctypes.sizeof(Offer)
-_write_offer = struct.Struct("7d5q5?").pack_into  # the fields of an `Offer`, in one call
+_write_offer = struct.Struct("8d5q5?").pack_into  # the fields of an `Offer`, in one call
 
 
 def _select(
@@ -70,8 +70,9 @@ class SenderSelector:
             answer, (number, band) = answers[name], self._sites[name]
             holds = isinstance(answer, Ack)
             _write_offer(
-                offers, start, snr, total, 0.0, answer.fetch_s, answer.fetch_queue_s, answer.load,
-                math.nan, answer.queue, answer.pending, answer.packets, number, band,
+                offers, start, snr, total, 0.0, answer.fetch_s, answer.overlap_s,
+                answer.fetch_queue_s, answer.load, math.nan, answer.queue, answer.pending,
+                answer.packets, number, band,
                 holds, not holds and name in able, False, False, False,
             )  # fmt: skip
         fields = self._select(

@@ -18,6 +18,7 @@ from emulator.agents.messages import (
     Error,
     Failure,
     File,
+    FirstByte,
     Inquiry,
     LinkFailure,
     Nack,
@@ -26,16 +27,20 @@ from emulator.agents.messages import (
     Poll,
     Request,
     Select,
+    TcpHandshakeReply,
+    TcpRound,
     Wait,
 )
 from emulator.agents.meters import RequestMeter
 from emulator.agents.selection import Answers, SenderSelector
+from emulator.agents.tcp import Servers, TcpClient
 from emulator.network.build import Network
 from emulator.network.radio.idle_delay import packets_in
 from emulator.results.served import (
     INTERRUPTED,
     NO_ANSWER,
     NO_COVERAGE,
+    NO_HANDSHAKE,
     OUT_OF_REACH,
     SENDER_SILENT,
     USER_LEFT,
@@ -88,6 +93,7 @@ class UE(Agent):
         air: Air,
         selector: SenderSelector,
         meter: RequestMeter,
+        servers: Servers | None = None,
     ) -> None:
         super().__init__(bus, user, network.topology.users.names[user])
         self.downloads: dict[int, Download] = {}  # by the request's number
@@ -95,6 +101,8 @@ class UE(Agent):
         self._links, self._harq = network.links[0], network.scenario.harq
         self._timeout = network.scenario.timeout or math.inf
         self._retries = network.scenario.control.retries
+        self._tcp = TcpClient(self, servers, meter) if servers else None
+        self._signal_senders = self._tcp.signal if self._tcp else self.signal
 
     def download(self, request: Request) -> Process[None]:
         """The process of one request.
@@ -110,13 +118,16 @@ class UE(Agent):
             answers = yield from self.collect_answers(download)
             if answers:
                 plan = download.plan = self.choose_senders(download, answers)
-                self.signal(request.helpers, Select(request, plan))
-                failure = yield from self.receive_file(download, plan)
+                if self._tcp:
+                    failure = yield from self._get_over_tcp(download, plan, self._tcp)
+                else:
+                    self.signal(request.helpers, Select(request, plan))
+                    failure = yield from self.receive_file(download, plan)
                 if failure is None:
                     self._meter.completed(request, plan)
                     self.signal(request.helpers, Done(request, plan))
                     break
-                self.signal(plan.senders, Cancel(request))
+                self._signal_senders(plan.senders, Cancel(request))
             else:
                 failure = Failure(NO_ANSWER)
             # A handover that has brought the file further uses up no retry.
@@ -150,18 +161,32 @@ class UE(Agent):
             self.record.asides("OFFER", request, selector.latest_offers(plan))
         return plan
 
+    def _get_over_tcp(
+        self, download: Download, plan: Plan, tcp: TcpClient
+    ) -> Process[Failure | None]:
+        failure: Failure | None = Failure(NO_HANDSHAKE)
+        if connected := (yield from tcp.connect(download.request, plan)):
+            download.plan = connected
+            tcp.signal(download.request.helpers, Select(download.request, connected))
+            failure = yield from self.receive_file(download, connected)
+        else:
+            download.unable += plan.senders[:1]
+        tcp.release(download.request, download.has_advanced, keep=failure is None)
+        return failure
+
     def receive_file(self, download: Download, plan: Plan) -> Process[Failure | None]:
         """Wait for the file, and poll its senders whenever the air has stayed quiet."""
-        selected, patience = self.env.now, self._timeout
+        selected = self.env.now
+        patience = timeout = self._timeout + 2 * self._air.latency
         self._air.listen(download.request, plan)
         while not (download.is_complete or download.failure):
             if (yield download.wakeup.wait(self.env.now + patience)):
                 continue
             # While all is well, polls thin out, so that a long queue does not drown in them.
-            patience = max(self._timeout, (self.env.now - selected) / 4)
+            patience = max(timeout, (self.env.now - selected) / 4)
             if not self._air.reaches(download.request):
                 if any(download.silence.values()):
-                    patience = self._timeout
+                    patience = timeout
                 self.poll(download, plan)
         self._air.stop_listening(download.request)
         return None if download.is_complete else download.failure
@@ -172,7 +197,7 @@ class UE(Agent):
         polls = self._awaited(download, plan).items()
         download.silence = {sender: n + 1 for sender, n in polls if n <= self._retries}
         if download.silence:
-            self.signal(tuple(download.silence), Poll(download.request, plan))
+            self._signal_senders(tuple(download.silence), Poll(download.request, plan))
         else:
             download.failure = Failure(SENDER_SILENT)
 
@@ -186,6 +211,17 @@ class UE(Agent):
 
     on_nack = on_ack
 
+    def on_tcp_handshake_reply(self, reply: TcpHandshakeReply) -> None:
+        assert self._tcp
+        self._tcp.on_reply(reply)
+
+    def on_tcp_round(self, round: TcpRound) -> None:
+        assert self._tcp
+        self._tcp.on_round(round)
+
+    def on_first_byte(self, head: FirstByte) -> None:
+        """A streamed file begins to arrive. The UE needs all of it, and waits for FILE."""
+
     def on_file(self, file: File) -> None:
         if download := self._awaiting(file.request):
             download.received = file.request.offset + file.size
@@ -198,6 +234,8 @@ class UE(Agent):
         download = self._awaiting(packet.request)
         if download and download.plan and (harq := download.harq):
             self.broadcast(download.plan.senders, harq.receive(packet))
+            if harq.wanted and not packet.number:
+                self._meter.first_byte(packet.request, self.env.now)
             if harq.wanted == harq.total:
                 download.is_complete = True
                 download.wakeup.notify()

@@ -75,6 +75,10 @@ class WaitMeter:
         self._settle(transfer, goes_on=not transfer.is_over)
         if transfer.has_started:
             self._log(transfer, links, began=False)
+        else:  # at the head of a queue, it has held the others up without ever being sent
+            headed = tuple(link for link in links if next(iter(link.transfers)) is transfer)
+            self._log(transfer, headed, began=True)
+            self._log(transfer, headed, began=False)
         for link in links:
             if len(link.transfers) == 1:
                 self._logs[link].clear()

@@ -4,7 +4,7 @@ from collections import defaultdict
 from functools import cached_property, partial
 
 from emulator.agents.agent import Agent
-from emulator.agents.backhaul import BackhaulLink, FronthaulLink
+from emulator.agents.backhaul import BackhaulLink, FronthaulLink, StreamingLink
 from emulator.agents.bus import Bus
 from emulator.agents.classes import load_classes
 from emulator.agents.coordinator import Coordinator
@@ -16,13 +16,16 @@ from emulator.agents.media.channel import Channel
 from emulator.agents.media.fair import Fair
 from emulator.agents.media.packets import PacketAir
 from emulator.agents.media.sharing import Fifo, Unshared
+from emulator.agents.media.streaming_air import StreamingAir
+from emulator.agents.media.streaming_wires import StreamingWire
 from emulator.agents.media.wires import PeerLinks, Wire
 from emulator.agents.messages import COORDINATOR, Address
 from emulator.agents.meters import ClusterMeter, RequestMeter
 from emulator.agents.selection import SenderSelector
 from emulator.agents.station import Downlink
 from emulator.agents.station.antennas import Antennas
-from emulator.agents.station.sending import FileSender, PacketSender
+from emulator.agents.station.sending import FileSender, PacketSender, StreamSender
+from emulator.agents.tcp import PAYLOAD_SHARE, Servers
 from emulator.agents.ue import UE
 from emulator.caching.senders.setup import Rule
 from emulator.caching.store import Store
@@ -47,11 +50,13 @@ class Agents:
         scenario = network.scenario
         self._wired_sharing = _SHARING[scenario.backhaul.sharing](bus, meter.waits)
         self.radios = {name: Link(f"radio:{name}", name) for name in network.helpers}
+        self._servers = Servers(network) if scenario.transport else None
+        self._payload_share = PAYLOAD_SHARE if scenario.transport else 1.0
         downlink = self._downlink()
         self.air = downlink.air
         self._peer_links = None
-        if scenario.cooperation:
-            self._peer_links = PeerLinks(bus, scenario.cooperation, self._wired_sharing)
+        if peers := scenario.cooperation:
+            self._peer_links = PeerLinks(self._wire, peers.latency / 2, peers.capacity)
 
         self._classes = classes = load_classes(scenario.agents)
         self._selector = SenderSelector(network, Rule(scenario.delivery))
@@ -82,7 +87,7 @@ class Agents:
     def ue(self, user: int) -> UE:
         if user not in self.ues:
             ue = self.ues[user] = self._classes.ue(
-                self._bus, self._network, user, self.air, self._selector, self._meter
+                self._bus, self._network, user, self.air, self._selector, self._meter, self._servers
             )
             _set_up(ue)
             ue.boot()
@@ -119,16 +124,25 @@ class Agents:
             )
             slots = UserSlots(bus, meter.waits, radios, mimo.users_per_cell)
             beams = BeamChannel(radio, slots, BlockFading(mimo, len(radios), scenario.seed))
-            air = FileAir(bus, meter, radios, slots, beams)
-            return Downlink(air, partial(FileSender, air), partial(Antennas, beams))
+            return self._for_files(slots, beams)._replace(antennas=partial(Antennas, beams))
         changes = radio.interference != "none" or scenario.mobility
         channel = ChangingChannel(bus, self._network) if changes else Channel(radio)
-        basics = bus, meter, radios, _SHARING[radio.sharing](bus, meter.waits), channel
+        channel.carry_headers(self._payload_share)
+        sharing = _SHARING[radio.sharing](bus, meter.waits)
         if scenario.harq:
-            packets = PacketAir(*basics, scenario.harq, stream(scenario.seed, "downlink fading"))
+            fading = stream(scenario.seed, "downlink fading")
+            packets = PacketAir(bus, meter, radios, sharing, channel, scenario.harq, fading)
             return Downlink(packets, partial(PacketSender, packets))
-        air = FileAir(*basics)
-        return Downlink(air, partial(FileSender, air))
+        return self._for_files(sharing, channel)
+
+    def _for_files(self, sharing: Unshared, channel: Channel) -> Downlink:
+        scenario = self._network.scenario
+        basics = self._bus, self._meter, self.radios, sharing, channel
+        if not scenario.streams:
+            air = FileAir(*basics)
+            return Downlink(air, partial(FileSender, air))
+        air = StreamingAir(*basics, scenario.transport.access_rtt / 2 if scenario.transport else 0)
+        return Downlink(air, partial(StreamSender, air))
 
     def _backhaul(self) -> list[BackhaulLink]:
         routes, above = [*map(self._network.route_of, range(len(self.stations)))], {}
@@ -138,9 +152,13 @@ class Agents:
             for lower, hop, upper in zip(path, path[1:], path[2:], strict=False):
                 below[hop][station], above[hop] = lower, upper
         uplinks = {uplink.name: uplink for route in routes for uplink in route}
+        hop_type = StreamingLink if self._network.scenario.streams else BackhaulLink
         return [
-            BackhaulLink(
-                self._bus, self._wire(name, up.latency, up.capacity), above[name], below[name]
+            hop_type(
+                self._bus,
+                self._wire(Link(name, name), up.latency, up.capacity),
+                above[name],
+                below[name],
             )
             for name, up in uplinks.items()
         ]
@@ -149,8 +167,8 @@ class Agents:
         network, scenario = self._network, self._network.scenario
         assert scenario.harq and scenario.fronthaul
         wires = {
-            uplink.node: self._wire(uplink.name, 2 * uplink.latency, uplink.capacity)
-            for (uplink,) in network.routes
+            up.node: self._wire(Link(up.name, up.name), 2 * up.latency, up.capacity)
+            for (up,) in network.routes
         }
         air = PacketAir(
             self._bus,
@@ -166,8 +184,9 @@ class Agents:
             for station, wire in wires.items()
         ]
 
-    def _wire(self, name: str, latency: float, capacity: float) -> Wire:
-        return Wire(self._bus, Link(name, name), self._wired_sharing, latency, capacity)
+    def _wire(self, link: Link, latency: float, capacity: float) -> Wire:
+        kind = StreamingWire if self._network.scenario.streams else Wire
+        return kind(self._bus, link, self._wired_sharing, latency, capacity * self._payload_share)
 
 
 def _set_up(agent: Agent) -> None:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from emulator.inputs.scenario import Scenario
-from emulator.inputs.scenario.schema.links import MAX_PACKETS
+from emulator.inputs.scenario.schema.links import MAX_PACKETS, Fault
 from emulator.inputs.scenario.schema.sites import Site
 from emulator.network.caches import CacheDescription
 from emulator.network.radio.idle_delay import LinkParameters, closed_form, packets_in
@@ -17,7 +17,7 @@ from emulator.network.radio.packets import MAX_MEAN_ATTEMPTS, mean_attempts, thr
 from emulator.network.radio.sinr import LEAST_SINR
 from emulator.network.radio.snr import spread_snr
 from emulator.network.topology import Topology, build_topology
-from emulator.network.topology.backhaul import CLOUD, Uplink, build_routes
+from emulator.network.topology.backhaul import CLOUD, Uplink, build_routes, links_of_router
 from emulator.network.warnings import scenario_warnings
 from emulator.network.workload import Catalog, Workload
 from emulator.support.errors import InputError, suggest
@@ -82,6 +82,12 @@ class Network:
     def cache_of(self, helper: int) -> CacheDescription:
         return self.caches[self.helper_caches[helper]]
 
+    def struck_by(self, fault: Fault) -> list[str]:
+        """Return the agents that a fault takes down: its target, or the links of a router."""
+        if fault.target in self.helpers or fault.target in self.scenario.agents.extra:
+            return [fault.target]
+        return links_of_router(self.routes, fault.target) or [fault.target]
+
     def warn(self, warning: Alert) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
@@ -90,7 +96,7 @@ class Network:
 def build_network(scenario: Scenario) -> Network:
     topology = build_topology(scenario)
     warnings = [*topology.sites.warnings, *topology.users.warnings]
-    routes = build_routes(scenario.backhaul, topology.sites.names, warnings)
+    routes = build_routes(scenario.backhaul, topology.sites.names, topology.sites.xy, warnings)
     _check_agents_and_faults(scenario, topology.sites.names, routes)
     workload = Workload(scenario, topology)
     links = _idle_links(scenario, topology, routes, workload.roaming)
@@ -119,6 +125,7 @@ def _idle_links(
         lte=radio.efficiency == "lte",
         interfered=radio.interference == "full",
         several_bands=len(topology.radios.bands) > 1,
+        streams=scenario.streams,
         lowest_signal=lowest,
         highest_signal=highest,
         most_helpers=most if anywhere else topology.sample.counts.max(),
@@ -133,7 +140,8 @@ def _idle_links(
     for own, route, band in zip(links, routes, topology.radio_map.sites["band"], strict=True):
         own.band = band
         own.fetch_latency = 2 * sum(link.latency for link in route)
-        own.fetch_seconds_per_byte = sum(1 / link.capacity for link in route)
+        per_byte = [1 / link.capacity for link in route]
+        own.fetch_seconds_per_byte = max(per_byte) if scenario.streams else sum(per_byte)
     return links
 
 
@@ -165,6 +173,7 @@ def _check_agents_and_faults(
         if name in targets or (scenario.mimo and name == "coordinator"):
             raise InputError(f"agents.extra.{name}: another agent has that name. Rename it")
     targets |= dict.fromkeys(scenario.agents.extra)
+    targets |= dict.fromkeys(link.node for route in routes for link in route)
     for number, fault in enumerate(scenario.faults):
         if fault.target not in targets:
             raise InputError(

@@ -23,10 +23,16 @@ def scenario_warnings(scenario: Scenario, workload: Workload) -> Iterator[Alert]
     yield from _radio_warnings(scenario, workload.topology)
     if scenario.backhaul.graph and scenario.backhaul.latency != Backhaul().latency:
         yield caution("backhaul.latency is not used: backhaul.graph gives each link's latency.")
+    for key in ("hub_latency", "core_capacity"):
+        if not scenario.backhaul.hubs and getattr(scenario.backhaul, key) != getattr(
+            Backhaul(), key
+        ):
+            yield caution(f"backhaul.{key} is not used without backhaul.hubs.")
+    yield from _transport_warnings(scenario)
     in_files = [
         table
         for table, cache in scenario.caches.items()
-        if cache.capacity.unit == "files" and cache.capacity.amount and cache.policy != "none"
+        if cache.capacity.unit == "files" and cache.can_hold
     ]
     if in_files and not workload.catalog.sizes_known:
         smallest, largest = workload.catalog.size_range
@@ -36,6 +42,20 @@ def scenario_warnings(scenario: Scenario, workload: Workload) -> Iterator[Alert]
                 f"{size(smallest)} to {size(largest)}, and each takes one place. To count bytes, "
                 'set it to a size such as "100 MB".'
             )
+
+
+def _transport_warnings(scenario: Scenario) -> Iterator[Alert]:
+    if not scenario.transport or all(cache.can_hold for cache in scenario.caches.values()):
+        return
+    needing_a_cache = {
+        "backhaul.coalesce": scenario.backhaul.coalesce,
+        "[cooperation]": scenario.cooperation,
+    }
+    for key in filter(needing_a_cache.get, needing_a_cache):
+        yield caution(
+            f"{key} has no effect at a helper without a cache: under [transport], each of its "
+            "users has a connection of its own to the cloud."
+        )
 
 
 def _length_warnings(scenario: Scenario, workload: Workload) -> Iterator[Alert]:

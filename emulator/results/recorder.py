@@ -9,14 +9,13 @@ import pyarrow as pa
 
 from emulator.network.build import Network
 from emulator.results.loads import Loads, most_windows
-from emulator.results.served import FAILED, REASONS
+from emulator.results.served import FAILED, PARTS, REASONS
 from emulator.results.statistics import TOTALS, Histogram, batch_half_width, tally
 from emulator.support.errors import InputError
 
 BATCHES = 20
 _SHARES = {"p50": 0.5, "p90": 0.9, "p99": 0.99}
 _SINR_DB = np.arange(-2400, 3001) / 20  # the middles of the bins
-_PARTS = ("control", "queue", "fetch", "radio")
 _ROUND_TIMES = [
     *(step * 10.0**power for power in range(-6, 1) for step in (1, 2, 5)),
     *(10, 20, 30, 60, 120, 300, 600, 1200, 1800, 3600, 7200, 21600, 43200),
@@ -125,7 +124,8 @@ class Recorder:
                 "ci95": [max(mean - half, 0.0), mean + half],
                 **dict(zip([*_SHARES, "max"], percentiles, strict=True)),
             },
-            "parts_s": {part: _ratio(total[part], completed) for part in _PARTS},
+            "parts_s": {part: _ratio(total[part], completed) for part in PARTS},
+            "first_byte_s": _ratio(total["first_byte"], completed),
             "retransmissions": total["retransmissions"],
         }
         if self._sinrs is not None and self._sinrs.any():
@@ -158,7 +158,7 @@ class Recorder:
             }
             for name, values in zip([*_SHARES, "max"], np.array(self._percentiles).T, strict=True):
                 columns[f"{name}_s"] = values
-            columns |= {f"{part}_s": windows[part] / completed for part in _PARTS}
+            columns |= {f"{part}_s": windows[part] / completed for part in (*PARTS, "first_byte")}
         if loads:
             return pa.table(columns | loads.columns())
         # The fast engine has no links to meter, so a request's load falls in its own window.

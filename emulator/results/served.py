@@ -6,6 +6,7 @@ from emulator.support.jit.records import Int32, Record
 
 HIT, MISS, PARTIAL, PEER, FAILED = range(5)
 OUTCOMES = ["hit", "miss", "partial", "peer", "failed"]
+PARTS = ("control", "queue", "fetch", "radio", "transport")  # of a delay
 
 # Why a request failed. Number 0 is for those that did not.
 REASONS = [
@@ -23,6 +24,7 @@ REASONS = [
     "the senders went out of reach",
     "interference left the link with no rate",
     "the run was broken off",
+    "the handshake got no answer",
 ]
 (
     NO_ANSWER,
@@ -38,11 +40,12 @@ REASONS = [
     OUT_OF_REACH,
     NO_RATE,
     BROKEN_OFF,
+    NO_HANDSHAKE,
 ) = range(1, len(REASONS))
 
 
 class Served(Record):
-    """One request. Times are seconds, and the four parts add up to the delay."""
+    """One request. Times are seconds, and the five parts add up to the delay."""
 
     time: float
     delay: float
@@ -50,6 +53,8 @@ class Served(Record):
     queue: float
     fetch: float
     radio: float
+    transport: float
+    first_byte: float  # from the request on; NaN if it failed
     sinr: float  # when it first went on the air, as a linear ratio; NaN if it never did
     size: int
     user: Int32

@@ -40,6 +40,8 @@ class Totals(Record):
     queue: float
     fetch: float
     radio: float
+    transport: float
+    first_byte: float
     sender_time: float  # radio time, once for each transmitter
     fetched_bytes: float
 
@@ -130,6 +132,8 @@ def _tally(
         total.queue += row.queue
         total.fetch += row.fetch
         total.radio += row.radio
+        total.transport += row.transport
+        total.first_byte += row.first_byte
         total.sender_time += row.radio * row.transmitters
         total.fetched_bytes += row.cloud_fetches * row.size
         place = _bin_of(delay.view(np.int64))  # type: ignore[arg-type]

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from emulator.caching.store import Store
 from emulator.network.build import Network
-from emulator.results.served import OUTCOMES, REASONS
+from emulator.results.served import OUTCOMES, PARTS, REASONS
 from emulator.results.statistics import Histogram
 
 _ROWS_PER_GROUP = 1 << 15
@@ -87,10 +87,8 @@ class RequestColumns:
             "outcome": pa.array(OUTCOMES).take(column("outcome")),
             "holders": column("holders"),
             "transmitters": column("transmitters"),
-            **{
-                f"{part}_s": column(part)
-                for part in ("delay", "control", "queue", "fetch", "radio")
-            },
+            **{f"{part}_s": column(part) for part in ("delay", *PARTS)},
+            "first_byte_s": pa.array(column("first_byte"), from_pandas=True),
             "retransmissions": column("retransmissions"),
             "reason": pa.array([None, *REASONS[1:]]).take(column("reason")),
             "sinr_db": pa.array(10 * np.log10(served["sinr"].clip(1e-30)), from_pandas=True),

@@ -40,6 +40,9 @@ _LATER_KEYS = [
     ("radio", "band", "a"),
     ("radio", "efficiency", "shannon"),
     ("radio", "link_timeout", "1 s"),
+    ("backhaul", "forwarding", "whole"),
+    ("backhaul", "hub_latency", "2 ms"),
+    ("backhaul", "core_capacity", "unlimited"),
 ]
 
 

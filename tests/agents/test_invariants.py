@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -89,6 +90,68 @@ def test_so_they_do_with_interference_and_movement(downlink, chosen):
     assert_the_books_balance(chosen | downlink)
 
 
+STREAMING = {"backhaul.forwarding": "streaming"}
+TREES = st.sampled_from(
+    [
+        {},
+        {"backhaul.hubs": 1, "backhaul.hub_latency": "1 ms", "backhaul.core_capacity": "15 Mbit/s"},
+    ]
+)
+TCP = st.fixed_dictionaries(
+    {
+        "transport.handshake": st.sampled_from(["0-rtt", "tcp", "tls1.2"]),
+        "transport.access_rtt": st.sampled_from(["0 ms", "8 ms", "30 ms"]),
+        "transport.keep_alive": st.sampled_from(["0 s", "60 s"]),
+        "helpers.bs2": st.sampled_from([{}, {"policy": "none"}]),
+        "cache.policy": st.sampled_from(["lru", "2lru-dd", "none"]),
+    }
+)
+
+
+def with_tree(chosen, tree):
+    """Put the sites under a hub, which then has the faults of the second site's link."""
+    if not tree or "fronthaul.snr" in chosen:
+        return chosen
+    faults = [
+        fault | {"target": "hub1"} if fault["target"] == "backhaul:bs2" else fault
+        for fault in chosen["faults"]
+    ]
+    return chosen | tree | {"faults": faults}
+
+
+def is_whole_files(downlink):
+    return "harq.packets" not in downlink
+
+
+@settings(max_examples=30)
+@given(
+    chosen=st.builds(dict.__or__, st.fixed_dictionaries(USUAL), st.sampled_from(DOWNLINKS))
+    | st.builds(dict.__or__, st.fixed_dictionaries(USUAL | REAL), st.sampled_from(REAL_DOWNLINKS)),
+    tree=TREES,
+)
+def test_and_with_streaming(chosen, tree):
+    assert_the_books_balance(with_tree(chosen, tree) | STREAMING)
+
+
+@settings(max_examples=30)
+@given(
+    chosen=st.builds(
+        dict.__or__,
+        st.fixed_dictionaries(USUAL),
+        st.sampled_from(DOWNLINKS).filter(is_whole_files),
+    )
+    | st.builds(
+        dict.__or__,
+        st.fixed_dictionaries(USUAL | REAL),
+        st.sampled_from(REAL_DOWNLINKS).filter(is_whole_files),
+    ),
+    tree=TREES,
+    tcp=TCP,
+)
+def test_and_with_tcp(chosen, tree, tcp):
+    assert_the_books_balance(with_tree(chosen, tree) | tcp)
+
+
 def assert_the_books_balance(chosen):
     small = {
         "workload.requests": 100,
@@ -103,9 +166,13 @@ def assert_the_books_balance(chosen):
     assert events.kind.isin(["COMPLETE", "FAIL"]).sum() == 100
     assert (requests.reason.notna() == (requests.outcome == "failed")).all()
 
-    parts = requests[["control_s", "queue_s", "fetch_s", "radio_s"]]
+    parts = requests[["control_s", "queue_s", "fetch_s", "radio_s", "transport_s"]]
     assert (parts >= 0).all(axis=None)
     np.testing.assert_allclose(parts.sum(axis=1), requests.delay_s, rtol=0, atol=1e-9)
+    completed = requests[requests.outcome != "failed"]
+    assert completed.first_byte_s.between(0, completed.delay_s + 1e-9).all()
+    assert requests.first_byte_s.count() == len(completed)
+    assert result.scenario.transport or not requests.transport_s.any()
     for link in ("radio", "backhaul"):
         if chosen[f"{link}.sharing"] != "none":
             assert result.timeline.filter(like=f"utilisation:{link}:").max(axis=None) <= 1
@@ -113,6 +180,8 @@ def assert_the_books_balance(chosen):
     assert_every_wait_is_put_down_to_someone(result)
     assert_who_is_down_sends_nothing(result)
     assert_air_time_is_that_of_the_stations_on_the_air(result)
+    if result.scenario.streams:
+        assert_no_node_passes_on_more_than_it_got(result)
     assert_transmitters_are_those_that_were_heard(result)
     assert events.time_s.is_monotonic_increasing
     assert (events.cause < events.event).all()
@@ -147,10 +216,51 @@ def on_the_air(events):
     return sent.assign(station=stations).explode("station")
 
 
+def assert_no_node_passes_on_more_than_it_got(result):
+    """Follow each fetch down its hops and onto the air, by the events and the links' capacity."""
+    scenario, wired = result.scenario, result.scenario.backhaul
+    to_ue = scenario.transport.access_rtt / 2 if scenario.transport else 0
+    size, kinds = int(result.requests.size_bytes[0]), ["FIRST_BYTE", "TCP_ROUND", "FILE", "PACKET"]
+    inquiries = result.events.query("kind == 'INQUIRY' and sender_role == 'user'")
+    attempts = inquiries.groupby("request").sent_s.unique()
+    events = result.events[~result.events.lost & result.events.kind.isin(kinds)]
+    for request, own in events.groupby("request"):
+        got, rounds = {}, []  # what each node has received, and the UE's rounds
+        retried_at = [*attempts[request], math.inf][1]
+        for event in own.itertuples():
+            inflow = got.get(event.sender, [])
+            if event.sender_role == "backhaul" and event.kind == "FILE":
+                assert any(each.kind == "FILE" for each in inflow), event
+            if event.receiver_role != "user":
+                got.setdefault(event.receiver, []).append(event)
+                continue
+            # Later attempts may have joined a fetch that is another request's.
+            if event.sent_s >= retried_at or not inflow or inflow[0].kind not in kinds[:2]:
+                continue
+            if event.kind == "FILE":
+                passed = size if pd.isna(event.size_bytes) else event.size_bytes
+            elif event.kind == "PACKET":
+                passed = size * (event.packet + 1) // scenario.harq.packets
+            else:
+                passed = sum(rounds)
+                rounds.append(event.size_bytes if event.kind == "TCP_ROUND" else size)
+            left = event.sent_s if event.kind == "PACKET" else event.time_s - to_ue
+            if passed == size:
+                assert any(e.kind == "FILE" and e.time_s <= left + 1e-9 for e in inflow), event
+            from_peer = inflow[0].sender_role == "helper"
+            rate = min(wired.capacity, wired.core_capacity)
+            rate = scenario.cooperation.capacity if from_peer else rate
+            if passed and rate < math.inf:
+                assert passed <= rate * (left - inflow[0].time_s) + 1, event
+
+
 def assert_air_time_is_that_of_the_stations_on_the_air(result):
     """The meters must agree with what the users got, from whom and when."""
     scenario, events = result.scenario, result.events
     sent = on_the_air(events)
+    if scenario.transport:
+        sent["time_s"] -= scenario.transport.access_rtt / 2 + 1e-12
+    has_gaps = scenario.streams and not scenario.harq  # in which it waits for a fetch or an ACK
     for part in sent.itertuples():
         assert not was_down(scenario.faults, part.station, part.sent_s, part.time_s), part
 
@@ -160,12 +270,12 @@ def assert_air_time_is_that_of_the_stations_on_the_air(result):
     for helper in result.helpers.itertuples():
         own = sent[sent.station == helper.helper]
         spans = (own.time_s - own.sent_s).sum()
-        if scenario.radio.sharing != "fair":
+        if scenario.radio.sharing != "fair" and not has_gaps:
             assert helper.radio_s >= spans - 1e-9
         if (stops[stops.receiver == helper.helper].kind == "DONE").all() and scenario.harq is None:
             unasked = helper.sent > len(own)  # a latecomer, which DONE has stopped
             assert unasked or can_lose_links or helper.radio_s <= spans + 1e-9
-        if scenario.radio.sharing == "fifo":
+        if scenario.radio.sharing == "fifo" and not has_gaps:
             assert (own.sent_s.to_numpy()[1:] >= own.time_s.to_numpy()[:-1] - 1e-9).all()
 
     for fault in scenario.faults:

@@ -2,16 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from msgspec.structs import replace
 
-from emulator.agents.bus import Bus
+from emulator.agents.bus import Bus, Envelope
 from emulator.agents.kernel import LATE
 from emulator.agents.links import Link, Transfer
 from emulator.agents.media.channel import Channel, FileTuner
 from emulator.agents.media.sharing import Unshared
-from emulator.agents.messages import Failure, File, LinkFailure, Plan, Request
+from emulator.agents.messages import Failure, File, LinkFailure, Plan, Request, RequestMessage
 from emulator.agents.meters import RequestMeter
 from emulator.results.served import NO_RATE
 
@@ -20,6 +20,8 @@ _ROUNDING = 1e-6  # bytes
 
 class Air(ABC):
     """What the agents can do with a radio, whether it carries whole files or packets."""
+
+    latency = 0.0  # from a station to a UE
 
     def __init__(
         self,
@@ -71,29 +73,43 @@ class Air(ABC):
         """Take any senders that are left off the air, and tell the UE."""
         for sender in senders:
             self.withdraw(sender, request)
-        self.bus.send(request.client, (request.client,), LinkFailure(request, failure))
+        client = request.client
+        self.bus.send(client, (client,), LinkFailure(request, failure), self.latency)
+
+    def _deliver(self, message: RequestMessage) -> None:
+        if self.latency:
+            self.bus.deliver_after(self.latency, Envelope(message, (message.request.client,), 0.0))
+        else:
+            self.bus.deliver(message, (message.request.client,))
 
 
 class Transmission:
     """A file on its way from one or more senders."""
 
     __slots__ = (
-        "bytes_left", "files", "first_sinr", "request", "seconds_per_byte", "served", "transfer",
-        "tuner",
+        "bytes_left", "files", "first_sinr", "has_gathered", "request", "seconds_per_byte",
+        "served", "transfer", "tuner",
     )  # fmt: skip
 
     def __init__(self, request: Request) -> None:
         self.request = request
         self.files: dict[str, File] = {}  # by sender
-        self.transfer: Transfer | None = None  # once its senders have gathered
+        self.has_gathered = False  # its senders, so that no other can join
+        self.transfer: Transfer | None = None
         self.seconds_per_byte, self.first_sinr = math.inf, math.nan
         # When its pace last changed, it had this much to go, and had had so much time on the air.
         self.bytes_left, self.served = float(request.size - request.offset), 0.0
         self.tuner: FileTuner | None = None  # while it is on the air, if its rate can change
 
+    @property
+    def bytes_lacking(self) -> int:
+        return max(math.ceil(self.bytes_left - _ROUNDING), 0)
+
 
 class FileAir(Air):
     """Carries a file in one piece, at the rate of whoever is sending it now."""
+
+    transmission_type = Transmission
 
     def __init__(
         self,
@@ -112,30 +128,39 @@ class FileAir(Air):
 
         Those that hand it in at one instant send it jointly, and one that comes later stays out.
         """
+        transmission = self._join(sender, file, senders)
+        if transmission and len(transmission.files) == senders:
+            self._begin(transmission)
+
+    def _join(self, sender: str, file: File, senders: int) -> Transmission | None:
         request = file.request
         if self.movement and self.movement.has_lost(sender, request):
-            return
+            return None
         transmission = self.transmissions.get(request)
         if transmission is None:
-            transmission = self.transmissions[request] = Transmission(request)
+            transmission = self.transmissions[request] = self.transmission_type(request)
             if senders > 1:
                 self.env.call_at(self.env.now, self._begin, transmission, LATE)
-        if transmission.transfer is None:
-            transmission.files[sender] = file
-            if len(transmission.files) == senders:
-                self._begin(transmission)
+        elif transmission.has_gathered:
+            return None
+        transmission.files[sender] = file
+        return transmission
 
     def _begin(self, transmission: Transmission) -> None:
-        if transmission.transfer or not transmission.files:
-            return
+        if transmission.files and not transmission.has_gathered:
+            transmission.has_gathered = True
+            self._submit(transmission, None)
+
+    def _submit(
+        self, transmission: Transmission, goes_on: Callable[[Transfer], bool] | None
+    ) -> None:
         transmission.first_sinr = self.channel.sinr(transmission.request, transmission.files)
         transmission.seconds_per_byte = self.channel.seconds_per_byte(transmission.first_sinr)
         work = transmission.bytes_left * transmission.seconds_per_byte
         links = tuple([self.radios[sender] for sender in transmission.files])
-        transmission.transfer = Transfer(
-            links, work, transmission.request, self._end, self._on_start
-        )
-        self.sharing.submit(transmission.transfer)
+        transfer = Transfer(links, work, transmission.request, self._end, self._on_start)
+        transmission.transfer, transfer.goes_on = transfer, goes_on
+        self.sharing.submit(transfer)
 
     def _went_on_air(self, transfer: Transfer) -> None:
         request, transmission = transfer.request, self.transmissions[transfer.request]
@@ -192,7 +217,7 @@ class FileAir(Air):
             transmission.tuner.close(self.env.now - transfer.arrived - transfer.queued)
         senders = max(transfer.most_senders, len(transmission.files))
         self.meter.carried(
-            request, senders, transmission.first_sinr, transfer.arrived, transfer.queued
+            request, senders, transmission.first_sinr, transfer.arrived, transfer.queued, sent_s
         )
         for link in transfer.links:
             link.files_sent += 1
@@ -237,8 +262,9 @@ class FileAir(Air):
     def _break_off(self, transmission: Transmission, transfer: Transfer, sender: str) -> None:
         """End a transmission that loses its last sender. The receiver keeps what has come."""
         self._catch_up(transmission, transfer)
-        file, lacking = transmission.files[sender], math.ceil(transmission.bytes_left - _ROUNDING)
-        transmission.files[sender] = replace(file, size=max(file.size - max(lacking, 0), 0))
+        file = transmission.files[sender]
+        size = max(file.size - transmission.bytes_lacking, 0)
+        transmission.files[sender] = replace(file, size=size)
         transfer.queued = self.sharing.time_lost(transfer, transmission.served)
         self.sharing.remove(transfer)
         self._end(transfer)

@@ -65,6 +65,10 @@ class Channel:
     def __init__(self, radio: Radio, snr: float | None = None) -> None:
         self.bandwidth, self._lte, self._snr = radio.bandwidth, radio.efficiency == "lte", snr
 
+    def carry_headers(self, payload_share: float) -> None:
+        """From now on, only a share of the bits on the air are a file's."""
+        self.bandwidth *= payload_share
+
     def snrs(self, request: Request) -> Mapping[str, float]:
         """Return the SNR of the link from each sender."""
         if snr := self._snr:

@@ -157,7 +157,7 @@ class PacketAir(Air):
         stream.queued += queued
         senders = tuple([link.owner for link in links])
         mean, snr = stream.tuner.end(senders, slot.started)
-        self.meter.carried(stream.request, len(links), mean, slot.since, queued)
+        self.meter.carried(stream.request, len(links), mean, slot.since, queued, math.inf)
         packet = replace(
             slot.packet,
             sender=senders[0],

@@ -70,12 +70,15 @@ class Unshared:
 
     def _on_alarm(self, transfer: Transfer) -> None:
         if transfer.due == self.env.now:
+            transfer.alarm = math.inf
             self._end(transfer)
         elif transfer.alarm == self.env.now:
             transfer.alarm = math.inf
             self._end_at(transfer.due, transfer)
 
     def _end(self, transfer: Transfer) -> None:
+        if transfer.goes_on and transfer.goes_on(transfer):
+            return
         self.remove(transfer)
         self.env.cause = transfer.cause
         if transfer.on_end:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 from msgspec.structs import replace
 
@@ -9,7 +10,6 @@ from emulator.agents.bus import Bus, Envelope
 from emulator.agents.links import Link, Transfer
 from emulator.agents.media.sharing import Unshared
 from emulator.agents.messages import Address, File, Request, RequestMessage
-from emulator.inputs.scenario.schema.cache import CooperationConfig
 from emulator.results.loads import peer_link
 
 
@@ -20,18 +20,18 @@ class Wire:
         self, bus: Bus, link: Link, sharing: Unshared, latency: float, capacity: float
     ) -> None:
         self.link, self.latency, self.capacity = link, latency, capacity
-        self._env, self._bus, self._sharing = bus.env, bus, sharing
+        self.env, self._bus, self._sharing = bus.env, bus, sharing
         self._transfers: dict[Request, Transfer] = {}
         self._in_flight: deque[tuple[float, Envelope]] = deque()  # with when each arrives
 
     def send(self, to: Address, message: RequestMessage) -> None:
-        self._propagate(to, message, self._env.now)
+        self._propagate(to, message, self.env.now, self.env.cause)
 
     def send_file(self, to: Address, file: File) -> None:
         def on_end(transfer: Transfer) -> None:
             del self._transfers[file.request]
             sent = replace(file, queued_s=file.queued_s + transfer.queued)
-            self._propagate(to, sent, transfer.started)
+            self._propagate(to, sent, transfer.started, self.env.cause)
 
         if work := file.size / self.capacity:
             transfer = Transfer((self.link,), work, file.request, on_end)
@@ -40,9 +40,9 @@ class Wire:
         else:
             self.send(to, file)
 
-    def _propagate(self, to: Address, message: RequestMessage, sent_s: float) -> None:
-        now, in_flight = self._env.now, self._in_flight
-        message = replace(message, sender=self.link.owner, sent_s=sent_s, cause=self._env.cause)
+    def _propagate(self, to: Address, message: RequestMessage, sent_s: float, cause: int) -> None:
+        now, in_flight = self.env.now, self._in_flight
+        message = replace(message, sender=self.link.owner, sent_s=sent_s, cause=cause)
         if not self.latency:
             self._bus.deliver(message, (to,))
             return
@@ -55,7 +55,7 @@ class Wire:
     @property
     def is_busy(self) -> bool:
         """Whether bits are on their way, which the far end senses."""
-        return bool(self._transfers or (self._in_flight and self._in_flight[-1][0] > self._env.now))
+        return bool(self._transfers or (self._in_flight and self._in_flight[-1][0] > self.env.now))
 
     def drop_transfers(self) -> list[Request]:
         """Drop the files that are waiting or being sent, and return their requests."""
@@ -75,17 +75,19 @@ class Wire:
 class PeerLinks:
     """A wire from each helper to each other one, made when it is first used."""
 
-    def __init__(self, bus: Bus, settings: CooperationConfig, sharing: Unshared) -> None:
-        self.latency, self.capacity = settings.latency / 2, settings.capacity
+    def __init__(
+        self, make_wire: Callable[[Link, float, float], Wire], latency: float, capacity: float
+    ) -> None:
+        self.latency, self.capacity = latency, capacity
         self.links: list[Link] = []  # those that a file can occupy
-        self._bus, self._sharing = bus, sharing
+        self._make_wire = make_wire
         self._wires: dict[str, dict[Address, Wire]] = {}
 
     def between(self, sender: str, receiver: Address) -> Wire:
         wires = self._wires.setdefault(sender, {})
         if receiver not in wires:
             link = Link(peer_link(sender, receiver), sender)
-            wires[receiver] = Wire(self._bus, link, self._sharing, self.latency, self.capacity)
+            wires[receiver] = self._make_wire(link, self.latency, self.capacity)
             if self.capacity < math.inf:
                 self.links.append(link)
         return wires[receiver]

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import partial
 
 from emulator.agents.agent import Agent
 from emulator.agents.harq import HarqReceiver
@@ -12,10 +13,13 @@ from emulator.agents.messages import (
     NO_NUMBER,
     Ack,
     Address,
+    Cancel,
     Error,
     Failure,
     Fetch,
     File,
+    FirstByte,
+    Inflow,
     Nack,
     Packet,
     PeerInquiry,
@@ -25,14 +29,16 @@ from emulator.agents.meters import RequestMeter
 from emulator.agents.station.cache import StationCache
 from emulator.network.build import Network
 from emulator.network.radio.idle_delay import fetch_time, packets_in
-from emulator.results.served import BACKHAUL_DOWN
+from emulator.results.served import BACKHAUL_DOWN, INTERRUPTED
 
 
 class Fetching:
     """One file on its way to a station. `wakeup` tells of each change."""
 
-    def __init__(self, request: Request, wakeup: Wakeup, total: int) -> None:
+    def __init__(self, request: Request, wakeup: Wakeup, total: int, window: int) -> None:
         self.request, self.wakeup = request, wakeup
+        self.window = window  # if it is part of a user's TCP connection to the cloud
+        self.head: FirstByte | None = None  # once it streams in
         self.packets, self.total = request.first_packet, total  # under HARQ
         self.is_over = False
         self.failure: Failure | None = None
@@ -57,6 +63,7 @@ class Fetcher:
     ) -> None:
         self.open: dict[Request, Fetching] = {}
         self.fills: dict[int, Fetching] = {}  # by file
+        self.relayed: dict[Request, Fetching] = {}  # those with a window, by the user's request
         self.uplink = network.route_of(helper)[0].name
         self._station, self._env, self._cache, self._meter = station, station.env, cache, meter
         self._scenario, self.links = network.scenario, network.links[helper]
@@ -67,20 +74,30 @@ class Fetcher:
         names = network.helpers
         self._peers = (*names[helper + 1 :], *names[:helper]) if peer_links else ()  # best first
 
-    def fetch(self, request: Request) -> Fetching:
-        """Get the part of a user's file that neither the cache nor the user has."""
+    def fetch(self, request: Request, window: int = 0) -> Fetching:
+        """Get the part of a user's file that neither the cache nor the user has.
+
+        With a `window`, the user's own connection goes on to the cloud, and nobody shares it.
+        """
         packets = max(self._cache.packets(request.file), request.first_packet)
         offset = max(
             packets and request.size * packets // packets_in(self.links, request.size),
             request.offset,
         )
-        if fetching := self._covering(request, offset):
+        if window:
+            fetching = self.relayed[request] = self._start(
+                request.number, request, offset, 0, window
+            )
+        elif covering := self._covering(request, offset):
+            fetching = covering
             behind = fetching.request.number
             self._station.note("QUEUE", request, behind=behind, detail="joins a fetch")
         else:
             fetching = self._start(request.number, request, offset, packets)
         fetching.serves.append(request)
         self._meter.fetch_began(request)
+        if fetching.head:
+            self._meter.fetch_streams(request, fetching.source != self.uplink)
         return fetching
 
     def _covering(self, wanted: Request, offset: int) -> Fetching | None:
@@ -121,7 +138,9 @@ class Fetcher:
                 cache.admit_prefetched(request)
         return cache.holds(file)
 
-    def _start(self, number: int, wanted: Request, offset: int, packets: int) -> Fetching:
+    def _start(
+        self, number: int, wanted: Request, offset: int, packets: int, window: int = 0
+    ) -> Fetching:
         file, size, name = wanted.file, wanted.size, self._station.name
         total = packets_in(self.links, size)
         request = Request(
@@ -134,14 +153,15 @@ class Fetcher:
             offset=offset,
             first_packet=packets,
         )
-        fetching = self.open[request] = Fetching(request, Wakeup(self._env, name, request), total)
-        if self._scenario.backhaul.coalesce:
+        wakeup = Wakeup(self._env, name, request)
+        fetching = self.open[request] = Fetching(request, wakeup, total, window)
+        if self._scenario.backhaul.coalesce and not window:
             self._joinable[file] = fetching
         self._station.spawn(self._fetch(fetching))
         return fetching
 
     def _fetch(self, fetching: Fetching) -> Process[None]:
-        if self._peer_links and self._peers:
+        if self._peer_links and self._peers and not fetching.window:
             peer = yield from self._find_peer(fetching, self._peer_links)
             if peer:
                 yield from self._fetch_from_peer(fetching, self._peer_links, peer)
@@ -160,9 +180,12 @@ class Fetcher:
         patience = (
             2 * links.latency + (request.size - request.offset) / links.capacity + self._timeout
         )
-        while not (yield fetching.wakeup.wait(self._env.now + patience)):
-            if not links.is_receiving(self._station.name, peer):
+        while not fetching.is_over:
+            has_news = yield fetching.wakeup.wait(self._env.now + patience)
+            if not (has_news or links.is_receiving(self._station.name, peer)):
                 self._station.note("TIMEOUT", request)
+                if fetching.head:  # the users have part of it, and will ask for the rest
+                    self._end(fetching, Failure(INTERRUPTED))
                 return
 
     def _fetch_from_cloud(self, fetching: Fetching) -> Process[None]:
@@ -173,7 +196,7 @@ class Fetcher:
             return
         if harq := self._scenario.harq:
             fetching.harq = HarqReceiver(harq, fetching.request, fetching.total)
-        self._station.send(self.uplink, Fetch(fetching.request))
+        self._station.send(self.uplink, Fetch(fetching.request, fetching.window))
         while not fetching.is_over:
             yield fetching.wakeup.wait()
 
@@ -183,6 +206,26 @@ class Fetcher:
             fetching.answers[answer.sender] = isinstance(answer, Ack)
             if len(fetching.answers) == len(self._peers):
                 fetching.wakeup.notify()
+
+    def on_first_byte(self, head: FirstByte) -> None:
+        fetching = self.open.get(head.request)
+        if fetching and head.inflow and head.sender == fetching.source:
+            fetching.head = head
+            for request in fetching.serves:
+                self._meter.fetch_streams(request, head.sender != self.uplink)
+            if self._scenario.harq:
+                self._count_packets(fetching, head.inflow, fetching.packets)
+            fetching.wakeup.notify()
+
+    def _count_packets(self, fetching: Fetching, inflow: Inflow, come: int) -> None:
+        """Under HARQ, a packet can go on the air once all of its bytes have streamed in."""
+        while not fetching.is_over:
+            fetching.packets, come = come, come + 1
+            fetching.wakeup.notify()
+            place = -(-fetching.request.size * come // fetching.total)
+            later = partial(self._count_packets, fetching, inflow, come)
+            if come >= fetching.total or not inflow.has_come(place, later):
+                return
 
     def on_file(self, file: File) -> None:
         if fetching := self.open.get(file.request):
@@ -209,10 +252,18 @@ class Fetcher:
             if fetching.source == uplink:
                 self._end(fetching, Failure(BACKHAUL_DOWN))
 
+    def cancel(self, request: Request) -> None:
+        """Close the connection to the cloud that carries a user's request, if there is one."""
+        if fetching := self.relayed.get(request):
+            self._station.send(self.uplink, Cancel(fetching.request))
+            self._end(fetching, Failure(INTERRUPTED))
+
     def _end(self, fetching: Fetching, failure: Failure | None = None) -> None:
         file = fetching.request.file
         fetching.is_over, fetching.failure = True, failure
         del self.open[fetching.request]
+        if fetching.window:
+            del self.relayed[fetching.serves[0]]
         for by_file in (self.fills, self._joinable):
             if by_file.get(file) is fetching:
                 del by_file[file]
@@ -229,5 +280,5 @@ class Fetcher:
 
     def forget(self) -> None:
         """Drop every fetch, because the station has gone down."""
-        for fetches in (self.open, self.fills, self._joinable):
+        for fetches in (self.open, self.fills, self.relayed, self._joinable):
             fetches.clear()

@@ -23,6 +23,7 @@ from emulator.agents.messages import (
     Failure,
     Fetch,
     File,
+    FirstByte,
     Grant,
     Inquiry,
     Nack,
@@ -34,6 +35,10 @@ from emulator.agents.messages import (
     Ready,
     Request,
     Select,
+    TcpAck,
+    TcpHandshake,
+    TcpHandshakeReply,
+    TcpRound,
     Wait,
 )
 from emulator.agents.meters import RequestMeter
@@ -41,10 +46,11 @@ from emulator.agents.station.antennas import Antennas
 from emulator.agents.station.cache import StationCache
 from emulator.agents.station.fetcher import Fetcher
 from emulator.agents.station.sending import Job, Sender
+from emulator.agents.tcp import reply_to
 from emulator.caching.store import Store
 from emulator.inputs.scenario.assumptions import shared_links
 from emulator.network.build import Network
-from emulator.network.radio.idle_delay import fetch_time
+from emulator.network.radio.idle_delay import fetch_time, overlap
 from emulator.results.served import INTERRUPTED
 
 _REMEMBERED = 1000  # attempts whose DONE or CANCEL has not come, and may have been lost
@@ -131,7 +137,8 @@ class BaseStation(Agent):
             lacking = request.size - request.offset
             fetch_s = fetch_time(self._links, lacking)
             wait = self.fetcher.expected_wait(lacking) if reports and self._shared else 0.0
-            nack = Nack(request, queue, load, packets, fetch_s, pending, wait)
+            overlap_s = overlap(self._links, lacking)
+            nack = Nack(request, queue, load, packets, fetch_s, pending, wait, overlap_s)
             self.signal((inquiry.sender,), nack)
 
     def on_select(self, select: Select) -> None:
@@ -183,6 +190,23 @@ class BaseStation(Agent):
             self._drop(done.request)
         if self.cache.run_policy(done.request, done.plan):
             self.fetcher.fill(done.request)
+
+    # As the server of a TCP connection, or on the way to it.
+
+    def on_tcp_handshake(self, handshake: TcpHandshake) -> None:
+        if handshake.server == self.name:
+            self.send(handshake.sender, reply_to(handshake), self._air.latency)
+        else:
+            self.send(self.fetcher.uplink, handshake)
+
+    def on_tcp_handshake_reply(self, reply: TcpHandshakeReply) -> None:
+        self.send(reply.request.client, reply, self._air.latency)
+
+    def on_tcp_ack(self, ack: TcpAck) -> None:
+        self._sender.on_tcp_ack(ack)
+
+    def on_tcp_round(self, round: TcpRound) -> None:
+        self._sender.on_tcp_round(round)
 
     # When messages are lost and things break.
 
@@ -243,6 +267,9 @@ class BaseStation(Agent):
         self.fetcher.on_answer(answer)
 
     on_nack = on_ack
+
+    def on_first_byte(self, head: FirstByte) -> None:
+        self.fetcher.on_first_byte(head)
 
     def on_file(self, file: File) -> None:
         self.fetcher.on_file(file)

@@ -50,6 +50,7 @@ def _link_assumptions(problem: Problem) -> dict[str, object]:
     keys = ", ".join(non_ideal_link_keys(scenario))
     return {
         f"{keys}: left out; links are taken to be idle and sound.": keys,
+        "transport: left out; files are taken to stream without TCP.": scenario.transport,
         "agents: left out; the protocol is taken to be the built-in one.": scenario.agents.classes,
         "mimo: left out; the downlink is taken to be a single link at radio.snr.": scenario.mimo,
     }

@@ -9,8 +9,8 @@ from emulator.caching.placement.attempts import joint_attempts
 from emulator.network.radio.idle_delay import (
     NOBODY,
     LinkParameters,
-    fetch_time,
     idle_delay,
+    miss_time,
     packets_in,
     signal_time,
 )
@@ -93,10 +93,10 @@ def _subset_delays(
 
     totals, fetchers = np.zeros(count), np.zeros(count)
     for place in np.argsort(-snrs, kind="mergesort"):
-        fetch, bit = fetch_time(links[model.helpers[first + place]], size), 1 << place
+        own, bit = links[model.helpers[first + place]], 1 << place
         for subset in range(count if shared.fetcher_joins else 1):
             if not (subset & bit or (shared.best_fetcher and fetchers[subset])):
-                totals[subset] += min(times[subset], fetch + times[subset | bit])
+                totals[subset] += min(times[subset], miss_time(own, size, times[subset | bit]))
                 fetchers[subset] += 1
     for subset in range(count):
         if fetchers[subset]:
@@ -160,8 +160,11 @@ def _delay(
         if not shared.fetcher_joins or candidate == NOBODY:
             return _hit_delay(model, shared, size, best, joint_snr, squares)
     elif at_peer:
-        fetch = 2 * model.peer_latency + size / model.peer_capacity
-        return fetch + _hit_delay(model, shared, size, first, model.snrs[first], 0)
+        wire, air = (
+            size / model.peer_capacity,
+            _hit_delay(model, shared, size, first, model.snrs[first], 0),
+        )
+        return 2 * model.peer_latency + wire + max(air - (wire if shared.streams else 0.0), 0.0)
 
     total, fetchers = 0.0, 0
     for link in range(candidate, candidate + 1) if shared.best_fetcher else range(first, end):

@@ -10,7 +10,7 @@ import numpy as np
 
 from emulator.caching.placement.placement import Placement
 from emulator.caching.placement.problem import Problem
-from emulator.network.radio.idle_delay import NOBODY, air_time, fetch_time
+from emulator.network.radio.idle_delay import NOBODY, air_time, fetch_time, miss_time
 
 _MAX_PAIRS = 30_000_000  # of file and helper
 _NEGLIGIBLE = 1e-9
@@ -41,7 +41,12 @@ def thresholds(problem: Problem) -> Thresholds | None:
     if not (helpers > 1 and problem.same_size and weights.all()):
         return None
     held = problem.capacities // weights
-    fetches = [fetch_time(own, size) for own in network.links]
+    # With streaming, the backhaul's delay is only what it adds to that of the radio.
+    air = air_time(links, size, links.lowest_signal)
+    fetches = [
+        miss_time(own, size, air) - air if own.streams else fetch_time(own, size)
+        for own in network.links
+    ]
     uniform = np.ptp(held) == np.ptp(fetches) == 0 and network.has_equal_links
     joint = links.joint and not links.fetcher_joins and not network.topology.nearest_only
     if not (uniform and joint and held[0] > 0 and scenario.harq is None):

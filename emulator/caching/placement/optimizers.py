@@ -42,8 +42,16 @@ def check(problem: Problem, any_load: bool = False) -> Placement:
 
 
 def check_rule(problem: Problem, optimiser: str) -> None:
-    """Refuse a delivery rule whose delay has no closed form."""
-    rule = problem.network.scenario.delivery.rule
+    """Refuse a delivery rule, or a way of forwarding, whose delay has no closed form."""
+    scenario, rule = problem.network.scenario, problem.network.scenario.delivery.rule
+    wires = [links.fetch_seconds_per_byte for links in problem.network.links]
+    wires += [1 / scenario.cooperation.capacity] if scenario.cooperation else []
+    if scenario.harq and scenario.streams and any(wires):
+        raise InputError(
+            f"backhaul.forwarding: {optimiser} cannot work out the delay of [harq] packets that "
+            'stream in. Optimise under "whole" with `cellcache optimize --out`, and run that '
+            "placement as `static`"
+        )
     if rule not in RULES:
         raise InputError(
             f"delivery.rule: {optimiser} cannot work out the delay under {rule}. Optimise under "

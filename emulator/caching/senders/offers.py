@@ -23,8 +23,10 @@ class Offer(Exposed):
     _band_signal: float  # of the holders in its band, if there are several bands
     fetch_s: float
     """How long the helper would take to fetch the file on idle links, and 0 if it holds it."""
+    overlap_s: float
+    """With streaming, the part of that after the first byte, in which it can already send."""
     fetch_queue_s: float
-    """How much longer it expects that to take now. It is infinite while its backhaul is down."""
+    """How much longer it expects the fetch to take now, and infinity if its backhaul is down."""
     load: float
     """The share of the time in which its radio was busy, over about its last 200 inquiries."""
     cost: float
@@ -65,6 +67,7 @@ class Chosen(Record):
     fetchers: int
     sinr: float  # of those who have or get the whole file
     fetch_s: float  # of the slowest fetcher
+    first_byte_s: float  # until all fetchers can send
 
 
 class Selection(Record):

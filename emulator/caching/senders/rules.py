@@ -34,7 +34,8 @@ def fastest(offers: Sequence[Offer], request: DeliveryRequest) -> None:
         joiner = offer if offer.candidate else joiner
     direct = request.air_time(joiner.sinr(snr))
     if joiner.candidate and joiner.fetch_s < direct:
-        joiner.sends = joiner.fetch_s + request.air_time(joiner.sinr(snr + joiner.snr)) < direct
+        joint = request.air_time(joiner.sinr(snr + joiner.snr))
+        joiner.sends = joiner.fetch_s + max(joint - joiner.overlap_s, 0.0) < direct
 
 
 @delivery_rule()
@@ -102,7 +103,8 @@ def _cost_of_sending(request: DeliveryRequest, sinr: float, crowd: int, price: f
 def _cost_of_fetching(offer: Offer, request: DeliveryRequest) -> float:
     """A fetch holds others up for as long as they hold it up."""
     fetch = float(offer.fetch_s + (1 + request.params.altruism) * offer.fetch_queue_s)
-    return fetch + _cost_of_sending(request, offer.sinr(offer.snr), _crowd(offer), _price(offer))
+    sending = _cost_of_sending(request, offer.sinr(offer.snr), _crowd(offer), _price(offer))
+    return fetch + max(sending - offer.overlap_s, 0.0)
 
 
 def _crowd(offer: Offer) -> int:

@@ -25,7 +25,7 @@ def select(request: DeliveryRequest, count: int, draw: float) -> HolderSummary:
         _keep_to_one_band(selection)
 
     chosen, senders, holders, fetchers = selection.chosen, 0, 0, 0
-    holders_snr = fetchers_snr = fetch_s = received = 0.0
+    holders_snr = fetchers_snr = fetch_s = first_byte_s = received = 0.0
     for place in range(count):
         offer = offers[place]
         serves = offer.sends & offer.holds
@@ -34,9 +34,11 @@ def select(request: DeliveryRequest, count: int, draw: float) -> HolderSummary:
         holders_snr += offer.snr * serves
         fetchers_snr += offer.snr * fetches
         fetch_s = max(fetch_s, offer.fetch_s * fetches)
+        first_byte_s = max(first_byte_s, (offer.fetch_s - offer.overlap_s) * fetches)
         received = offer._received if offer.sends else received
     chosen.senders, chosen.holders, chosen.fetchers = senders, holders, fetchers
     chosen.sinr, chosen.fetch_s = sinr_of(holders_snr + fetchers_snr, received), fetch_s
+    chosen.first_byte_s = first_byte_s
     if holders + fetchers == 0:
         _complete_parts(selection)
     return summary

@@ -18,11 +18,12 @@ ALTERNATIVE_KEYS = [
     ("workload", "requests", "duration"),
     ("radio", "snr_spread", "snr_spread_linear"),
     ("radio", "snr_at_1m", "model"),
+    ("backhaul", "graph", "hubs"),
     ("mobility", "model", "path"),
     ("harq", "packets", "packet_size"),
     ("mimo", "min_rate", "min_power"),
 ]
-OPTIONAL_TABLES = ("harq", "fronthaul", "cooperation", "mimo", "mobility")
+OPTIONAL_TABLES = ("transport", "harq", "fronthaul", "cooperation", "mimo", "mobility")
 
 
 class Layers:

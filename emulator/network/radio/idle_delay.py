@@ -44,6 +44,7 @@ class LinkParameters(Record):
     several_bands: bool
     fetch_latency: float  # the round trip from this helper to the cloud
     fetch_seconds_per_byte: float  # on the way from the cloud
+    streams: bool  # nodes pass bytes on as they come, so only the slowest link counts
     lowest_signal: float  # these three set the scale of Δd
     highest_signal: float
     most_helpers: int
@@ -107,6 +108,18 @@ def fetch_time(links: LinkParameters, size: float) -> float:
 
 
 @jitable
+def overlap(links: LinkParameters, size: float) -> float:
+    """Return the part of a fetch in which the helper can already send: that of streaming."""
+    return size * links.fetch_seconds_per_byte if links.streams else 0.0
+
+
+@jitable
+def miss_time(links: LinkParameters, size: float, air: float) -> float:
+    """Return the time to fetch a file and to send it, if it takes `air` on the downlink."""
+    return fetch_time(links, size) + max(air - overlap(links, size), 0.0)
+
+
+@jitable
 def idle_delay(links: LinkParameters, size: float, holders: float, candidate: float) -> float:
     """Return the delay without control messages.
 
@@ -114,10 +127,10 @@ def idle_delay(links: LinkParameters, size: float, holders: float, candidate: fl
     `holders` is the joint signal of the holders that send, and 0 on a miss.
     """
     if holders <= 0:
-        return fetch_time(links, size) + signal_time(links, size, candidate)
+        return miss_time(links, size, signal_time(links, size, candidate))
     direct = signal_time(links, size, holders)
     if links.fetcher_joins and candidate > 0:
-        return min(direct, fetch_time(links, size) + signal_time(links, size, holders + candidate))
+        return min(direct, miss_time(links, size, signal_time(links, size, holders + candidate)))
     return direct
 
 

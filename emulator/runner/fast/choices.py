@@ -13,7 +13,7 @@ from emulator.caching.senders.offers import DeliveryRequest, Selection
 from emulator.caching.senders.selection import select
 from emulator.caching.store import core_of
 from emulator.caching.table import ABSENT
-from emulator.network.radio.idle_delay import HolderSummary, air_time, fetch_time, saving
+from emulator.network.radio.idle_delay import HolderSummary, air_time, fetch_time, overlap, saving
 from emulator.network.radio.sinr import signal_of
 from emulator.results.served import HIT, MISS
 from emulator.runner.fast.workspace import Choice, Role, Workspace
@@ -47,7 +47,9 @@ def choose(work: Workspace, request: DeliveryRequest, index: int, first: int, co
         key = (situation + 8191 * size * work.weighs_size) & 0x7FFFFFFF
         choice = work.choices[(key * 0x9E3779B1 & 0xFFFFFFFF) >> 32 - _BITS]
         if choice.situation == situation and (choice.size == size or not work.weighs_size):
-            choice.fetch_s = fetch_time(request._selection.links, size) if choice.fetchers else 0.0
+            if choice.fetchers:
+                choice.fetch_s = fetch_time(request._selection.links, size)
+                choice.first_byte_s = choice.fetch_s - overlap(request._selection.links, size)
             return choice
         choice.situation = situation
     _apply_rule(work, request, index, first, count, choice)
@@ -67,6 +69,7 @@ def _apply_rule(
         offer.band, offer._received = core.links.band, work.received[first + place]
         offer.holds, offer.may_fetch = core.slot != ABSENT, core.slot == ABSENT
         offer.fetch_s = fetch_time(core.links, size) * (core.slot == ABSENT)
+        offer.overlap_s = overlap(core.links, size) * (core.slot == ABSENT)
         offer.candidate, offer.sends, offer.cost = False, False, math.nan
     summary = select(request, count, work.fetcher_draws[index])
 
@@ -74,9 +77,10 @@ def _apply_rule(
     choice.size, choice.holders, choice.fetchers = size, summary.holders, chosen.fetchers
     choice.outcome, choice.senders = HIT if chosen.holders else MISS, chosen.senders
     choice.sinr, choice.fetch_s = chosen.sinr, chosen.fetch_s
+    choice.first_byte_s = chosen.first_byte_s
     choice.seconds_per_byte = air_time(selection.links, 1, chosen.sinr)
-    with_ready = (chosen.fetchers > 0) & (chosen.senders > 1)
-    choice.control_s = 3 * work.control_latency + with_ready * work.control_latency
+    choice.ready_s = ((chosen.fetchers > 0) & (chosen.senders > 1)) * work.control_latency
+    choice.control_s = 3 * work.control_latency + choice.ready_s
     for place in range(count):
         offer, role = selection.offers[place], role_of(choice, place)
         role.holds, role.sends, role.fetches = offer.holds, offer.sends, offer._fetches

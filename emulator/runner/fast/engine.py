@@ -29,6 +29,7 @@ def beyond_fast(scenario: Scenario) -> list[str]:
     """Return the keys that switch on something which only the agents can represent."""
     switched_on = {
         **{f"{name}.fill": cache.fill == "fetch" for name, cache in scenario.caches.items()},
+        "transport": scenario.transport,
         "harq": scenario.harq,
         "fronthaul": scenario.fronthaul,
         "mimo": scenario.mimo,
@@ -51,7 +52,9 @@ class FastEngine:
         work.weighs_size = work.weighs_delay or rule.weighs_size
         if peers := scenario.cooperation:
             update = PEER_UPDATES[peers.variant]
-            work.cooperation = Cooperation(True, peers.latency, peers.capacity, update)
+            work.cooperation = Cooperation(
+                True, peers.latency, peers.capacity, scenario.streams, update
+            )
         if workload.in_rounds:
             work.cooperation.round_cells = len(workload.cells)
             work.cooperation.first_cell = workload.cells[0]

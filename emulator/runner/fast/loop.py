@@ -63,7 +63,7 @@ def _fail(served: Served) -> None:
     served.delay = served.control = served.fetch = served.radio = 0.0
     served.holders = served.transmitters = served.cloud_fetches = 0
     served.outcome, served.reason, served.sinr = FAILED, NO_COVERAGE, math.nan
-    served.round = NO_ROUND
+    served.round, served.first_byte = NO_ROUND, math.nan
 
 
 @lean
@@ -74,14 +74,19 @@ def _serve_one(
     choice = choose(work, request, index, first, count)
     served.outcome, served.reason, served.sinr = choice.outcome, 0, choice.sinr
     served.holders, served.transmitters = choice.holders, choice.senders
-    # The senders start when the last fetch is over.
-    served.control, served.fetch = choice.control_s, choice.fetch_s
-    served.radio = served.size * choice.seconds_per_byte
+    served.control, served.radio = choice.control_s, served.size * choice.seconds_per_byte
+    _wait_for_fetch(served, choice.first_byte_s, choice.fetch_s - choice.ready_s)
     if work.cooperation.is_on:
         _cooperate(work, served, index, work.helpers[first])
     served.delay = served.control + served.fetch + served.radio
     served.cloud_fetches = choice.fetchers * (served.outcome != PEER)
     _run_policies(work, served, choice, first, count)
+
+
+@lean
+def _wait_for_fetch(served: Served, start: float, end: float) -> None:
+    """The senders can begin after `start`, and cannot finish before `end`."""
+    served.fetch, served.first_byte = max(start, end - served.radio), served.control + start
 
 
 @lean
@@ -100,11 +105,13 @@ def _cooperate(work: Workspace, served: Served, index: int, helper: int) -> None
     if served.outcome == HIT or cells == 1:
         return
     served.fetch += settings.latency
+    served.first_byte += settings.latency
     for step in range(1, cells):
         peer = core_of(stores[(helper + step) % cells])
         if look_up(peer, served.file, served.time) != ABSENT:
             served.outcome = PEER
-            served.fetch = 2 * settings.latency + served.size / settings.capacity
+            end = 2 * settings.latency + served.size / settings.capacity
+            _wait_for_fetch(served, 2 * settings.latency if settings.streams else end, end)
             if settings.peer_update != NOTHING:
                 count_only = settings.peer_update == COUNT_ONLY
                 run_policy_as_peer(

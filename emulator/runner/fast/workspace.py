@@ -25,7 +25,9 @@ class Choice(Record):
     sinr: float
     seconds_per_byte: float  # on the air
     control_s: float
-    fetch_s: float
+    fetch_s: float  # until the fetchers have all of the file
+    ready_s: float  # for READY
+    first_byte_s: float  # until they have what they need to start
     holders: Int32
     senders: Int32
     fetchers: Int32
@@ -36,6 +38,7 @@ class Cooperation(Record):
     is_on: bool
     latency: float
     capacity: float
+    streams: bool
     peer_update: int
     round_cells: int  # requests in a drawn round; 0 for a trace
     first_cell: int

@@ -17,6 +17,7 @@ from emulator.inputs.scenario.schema.links import (
     Fault,
     Fronthaul,
     Harq,
+    Transport,
 )
 from emulator.inputs.scenario.schema.mimo import Mimo
 from emulator.inputs.scenario.schema.mobility import MobilityConfig
@@ -71,6 +72,7 @@ class Scenario(Section):
     agents: AgentsConfig = Field(default_factory=AgentsConfig)
     output: Output = Field(default_factory=Output)
     faults: list[Fault] = Field(default_factory=list)
+    transport: Transport | None = None
     harq: Harq | None = None
     fronthaul: Fronthaul | None = None
     cooperation: CooperationConfig | None = None
@@ -109,6 +111,11 @@ class Scenario(Section):
         return found
 
     @property
+    def streams(self) -> bool:
+        """Whether nodes pass a file's bytes on as they come."""
+        return self.backhaul.forwarding == "streaming" or self.transport is not None
+
+    @property
     def timeout(self) -> float | None:
         """How long a UE waits for an answer, or None where nothing can go missing."""
         if self.control.timeout is None and (self.control.loss or self.faults):
@@ -133,6 +140,14 @@ class Scenario(Section):
                 self.fronthaul and not self.harq,
             "backhaul.graph: [fronthaul] is one wireless hop from the cloud. Remove one of them":
                 self.fronthaul and wired.graph,
+            "backhaul.hubs: [fronthaul] is one wireless hop from the cloud. Remove one of them":
+                self.fronthaul and wired.hubs,
+            "transport: TCP here knows no lost packets, which [harq] has. Remove one of them. "
+            'backhaul.forwarding = "streaming" works with [harq]':
+                self.transport and self.harq,
+            "transport: [mimo] grants its beams to whole files, not to TCP's rounds. Remove one of "
+            'them. backhaul.forwarding = "streaming" works with [mimo]':
+                self.transport and self.mimo,
             "backhaul.capacity: with [fronthaul], slots set the link's speed. Remove one of them":
                 self.fronthaul and wired.capacity < math.inf,
             "backhaul.capacity: backhaul.graph gives each link's capacity. Set it in that file":

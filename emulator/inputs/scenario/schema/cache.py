@@ -36,6 +36,11 @@ class CacheConfig(Section):
     placement: str | None = None
     """For `static`: a table of `helper`, `file` and optionally `packets`."""
 
+    @property
+    def can_hold(self) -> bool:
+        """Whether there is a cache at all."""
+        return self.policy != "none" and self.capacity.amount > 0
+
 
 class CooperationConfig(Section):
     """Cooperative caching: a user's nearest helper serves it, and asks peers before the cloud."""

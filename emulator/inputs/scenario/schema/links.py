@@ -1,4 +1,4 @@
-"""The tables that describe links: delivery, control, backhaul, HARQ and faults."""
+"""The tables that describe links: delivery, control, backhaul, TCP, HARQ and faults."""
 
 from typing import Literal, Self
 
@@ -20,6 +20,7 @@ from emulator.inputs.scenario.schema.fields import (
 )
 
 MAX_PACKETS = 1_000_000
+MAX_HUBS = 1000
 
 Sharing = Literal["none", "fifo", "fair"]
 
@@ -55,6 +56,9 @@ class Backhaul(Section):
     """The whole round trip, from a helper to the cloud and back."""
     capacity: BytesPerSecond = default("unlimited")
     """The data rate of each helper's link, such as `"100 Mbit/s"`."""
+    forwarding: Literal["whole", "streaming"] = "whole"
+    """Each node stores a whole file before it sends any, or passes bytes on as they come.
+    With `[transport]` it is always the latter."""
     sharing: Sharing = "none"
     """Transfers on one link ignore each other, take turns, or split its capacity."""
     coalesce: bool = False
@@ -63,12 +67,35 @@ class Backhaul(Section):
     """An edge list or GraphML file of links. It takes the place of `latency` and `capacity`."""
     link_latency: Seconds | None = None
     """One way, for each link of `graph` that has neither a latency nor ends with positions."""
+    hubs: Count | None = Field(default=None, ge=1, le=MAX_HUBS)
+    """In place of `graph`, the sites are clustered by place under `hub1`, `hub2` and so on.
+    The one set last wins."""
+    hub_latency: Seconds = default("2 ms")
+    """With `hubs`, the part of the round trip `latency` that lies between a site and its hub."""
+    core_capacity: BytesPerSecond = default("unlimited")
+    """With `hubs`, the data rate of each hub's link to the cloud."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.link_latency is not None and self.graph is None:
             raise ValueError("link_latency is for the links of a graph. Set backhaul.latency")
+        if self.hubs and self.hub_latency > self.latency:
+            raise ValueError(
+                "hub_latency is a part of latency, the whole round trip, and cannot be more. "
+                "Lower backhaul.hub_latency, or raise backhaul.latency"
+            )
         return self
+
+
+class Transport(Section):
+    """Users download over TCP, with handshakes and slow start. It implies streaming."""
+
+    handshake: Literal["tcp", "tls1.2", "tls1.3", "quic", "0-rtt"] = "tls1.3"
+    """What opens a connection. These take 1, 3, 2, 1 and 0 round trips."""
+    access_rtt: Seconds = default("20 ms")
+    """The round trip from a UE to its helper and back."""
+    keep_alive: Seconds = default("60 s")
+    """How long an idle connection stays open. With `"0 s"`, each request opens its own."""
 
 
 class Harq(Section):
@@ -101,7 +128,8 @@ class Fault(Section):
     """Something goes down, and comes back."""
 
     target: Name
-    """A helper (`"bs3"`), its link towards the cloud (`"backhaul:bs3"`), or `"cloud"`."""
+    """A helper (`"bs3"`), its link towards the cloud (`"backhaul:bs3"`), `"cloud"`, or a hub or a
+    router (`"hub2"`), which takes all of its links down."""
     at: Seconds
     """When it goes down, from the start of the measured phase."""
     duration: Duration | None = None
