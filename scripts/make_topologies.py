@@ -33,6 +33,13 @@ def berlin_like() -> np.ndarray:
     raise AssertionError("unreachable")
 
 
+def city() -> np.ndarray:
+    """Return 49 sites on a hexagonal grid 300 m apart, each up to 70 m off its point."""
+    row, column = np.divmod(np.arange(49), 7)
+    grid = 300 * np.column_stack([column + row % 2 / 2, row * np.sqrt(3) / 2])
+    return grid + np.random.default_rng(1).uniform(0, 100, grid.shape)
+
+
 def write(name: str, description: str, sites: np.ndarray) -> None:
     rows = [f"bs{number},{x:.1f},{y:.1f}" for number, (x, y) in enumerate(sites, 1)]
     (FOLDER / f"{name}.csv").write_text("\n".join([f"# {description}", "id,x,y", *rows, ""]))
@@ -42,6 +49,7 @@ if __name__ == "__main__":
     write(
         "berlin-like", "Synthetic: ten sites with the coverage of the papers' Berlin", berlin_like()
     )
+    write("city", "Synthetic: 49 sites on three square kilometres", city())
     write("two-cells", "Two sites whose cells partly overlap", np.array([[0, 0], [120, 0]]))
     write("full-coverage", "Ten sites at one point: every user reaches them all", np.zeros((10, 2)))
     write("one-cell", "One site: its users are spread over a disc", np.zeros((1, 2)))

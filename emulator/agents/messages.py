@@ -211,7 +211,8 @@ class Select(RequestMessage, frozen=True):
     def columns(self) -> Columns:
         senders, fetcher = self.plan.senders, ", ".join(self.plan.fetchers) or None
         detail = f"senders {', '.join(senders)}" + (f"; fetcher {fetcher}" if fetcher else "")
-        return {"senders": senders, "fetcher": fetcher, "detail": detail}
+        columns = {"senders": senders, "fetcher": fetcher, "detail": detail}
+        return columns | {"server": self.plan.server} if self.plan.server else columns
 
 
 class Fetch(RequestMessage, frozen=True):

@@ -129,14 +129,14 @@ class TcpClient:
         self._meter.transported(request, env.now - began)
         return replace(plan, server=server, window=connection.window)
 
+    def still_open(self) -> list[Connection]:
+        """Return the idle connections that have neither timed out, nor lost their server."""
+        now, keep_alive = self._env.now, self._servers.settings.keep_alive
+        return [c for c in self.idle if now - c.idle_since < keep_alive and not c.reset.triggered]
+
     def _kept_alive(self, server: str, round_trip: float) -> Connection | None:
         """Take an idle connection. Its window halves for each timeout's worth of idle time."""
-        now, keep_alive = self._env.now, self._servers.settings.keep_alive
-        self.idle = [
-            each
-            for each in self.idle
-            if now - each.idle_since < keep_alive and not each.reset.triggered
-        ]
+        now, self.idle = self._env.now, self.still_open()
         for place, connection in reversed(list(enumerate(self.idle))):
             if connection.server == server:
                 halvings = int((now - connection.idle_since) / (round_trip + _LEAST_RTO))

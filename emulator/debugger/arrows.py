@@ -39,7 +39,7 @@ def _merge(events: list[Event]) -> list[Arrow]:
         row = rows.setdefault(together, Arrow(kind))
         row.events.append(event)
         row.senders[event.source] = None
-        if kind == "PACKET":
+        if kind in ("PACKET", "FIRST_BYTE", "TCP_ROUND"):
             row.senders |= {Endpoint(event.sender_role, name): None for name in event.senders or ()}
         if kind not in NOTES:
             row.receivers[event.target] = event.lost
@@ -47,11 +47,15 @@ def _merge(events: list[Event]) -> list[Arrow]:
 
 
 def _fold(rows: list[Arrow]) -> list[Arrow]:
-    """Within one try, keep one row for each sort of packet, poll, grant or queueing."""
+    """Within one try, keep one row for each sort of packet, poll, grant or queueing.
+
+    TCP's rounds have a row each where they reach the UE, and are folded on the hops.
+    """
     folded: list[Arrow] = []
     stretch: dict[Hashable, Arrow] = {}
     for row in rows:
-        repeats = row.kind in REPEATING or is_standalone(row.events[0])
+        on_a_hop = row.kind == "TCP_ROUND" and row.events[0].receiver_role != "user"
+        repeats = row.kind in REPEATING or on_a_hop or is_standalone(row.events[0])
         if repeats:
             del row.events[1:]  # a repeat counts once, however many hear it
         if not repeats or joins_a_fetch(row.events[0]):

@@ -132,7 +132,9 @@ def _note(row: Arrow, start: float) -> str:
     elif row.kind == "GRANT" and row.repeats > 1:
         rates = [event.rate or 0 for event in row.events]
         facts.append(f"{row.repeats:,} times, {min(rates):.3g} to {max(rates):.3g} bit/s/Hz")
-    elif row.kind in ("FETCH", "FILE"):
+    elif row.kind in ("TCP_ROUND", "TCP_ACK") and row.repeats > 1:
+        facts.append(counted(row.repeats, "round"))
+    elif row.kind in ("FETCH", "FIRST_BYTE", "FILE"):
         facts += [f"took {seconds(first.time_s - first.sent_s)}"] * (first.time_s > first.sent_s)
         facts += filter(None, [first.detail])
     else:

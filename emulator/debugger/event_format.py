@@ -10,7 +10,7 @@ from emulator.results.events import NOTES, Event
 from emulator.support.readable import seconds
 
 PACKETS = {"PACKET", "PACKET_ACK", "PACKET_NACK"}
-REPEATING = PACKETS | {"QUEUE", "TIMEOUT", "POLL", "WAIT", "REPORT", "GRANT"}
+REPEATING = PACKETS | {"QUEUE", "TIMEOUT", "POLL", "WAIT", "REPORT", "GRANT", "TCP_ACK"}
 BUILT_IN_KINDS = [*(kind.kind for kind in BUILT_IN), *NOTES]
 _VERBS = {"none": "ignores", "remember": "remembers", "refresh": "refreshes", "insert": "inserts"}
 _ENDS_SHOWN = 2  # of a long stretch of repeating events in a chain
@@ -19,7 +19,7 @@ _ENDS_SHOWN = 2  # of a long stretch of repeating events in a chain
 def describe(event: Event) -> str:
     """Return what an event says, beyond its kind and its agents."""
     match event.kind:
-        case "REQUEST" | "FETCH" | "FILE" | "EVICT":
+        case "REQUEST" | "FETCH" | "FIRST_BYTE" | "FILE" | "EVICT":
             return ", ".join(filter(None, [f"file {event.file}", event.detail]))
         case "OFFER":
             return describe_offer(event)

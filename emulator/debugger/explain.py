@@ -22,6 +22,7 @@ from emulator.debugger.text import clock, columns, paragraphs, wrap
 from emulator.inputs.scenario import Scenario
 from emulator.results.events import Event
 from emulator.results.folder import Result
+from emulator.results.headline import parts_of
 from emulator.results.served import BROKEN_OFF, REASONS
 from emulator.results.waits import Contender
 from emulator.runner import Progress
@@ -34,6 +35,7 @@ _PARTS = {
     "queue": "lost to other transfers",
     "fetch": "getting the file to the sender",
     "radio": "on the air",
+    "transport": "handshakes, round trips and slow start",
 }
 _OUTCOMES = {
     "hit": "It was a hit",
@@ -77,7 +79,7 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
         try:
             recorded = request_events(stored, row)
         except Outdated:
-            text = paragraphs(_headline(row, run), _breakdown(row), _no_replay(run))
+            text = paragraphs(_headline(row, run), _breakdown(row, run.scenario), _no_replay(run))
             return Explanation(row, [], [], text)
     others = recorded.contenders
     own = [event for event in recorded.events if event.request is not None]
@@ -91,10 +93,11 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
         _headline(row, run),
         chart(events),
         offer_lines(events, run.scenario.delivery.rule),
-        _breakdown(row),
+        _breakdown(row, run.scenario),
+        _connection(events, run.scenario),
         _waiting(row, events, others),
         radio_lines(row, events, run),
-        _faults(row, involved, run.scenario),
+        _faults(row, involved | _uplinks(own), run),
         decision_lines(events) + _too_large(row, run.scenario),
         _replay_note(run) if recorded.replayed else [],
     )
@@ -133,17 +136,41 @@ def _headline(row: Row, run: Result) -> list[str]:
     return lines
 
 
-def _breakdown(row: Row) -> list[str]:
+def _breakdown(row: Row, scenario: Scenario) -> list[str]:
     title = "Where the time went"
     if row["outcome"] == "failed":
         return [title, *wrap("All of it on failed tries.", "  ")]
     rows = []
-    for part, meaning in _PARTS.items():
-        time = row[f"{part}_s"]
+    for part in parts_of(scenario):
+        time, meaning = row[f"{part}_s"], _PARTS[part]
         share = time / row["delay_s"] if row["delay_s"] else 0
         bar = "█" * round(share * _BAR)
         rows.append((part, seconds(time), f"{share:.0%}", bar, meaning if share > 1e-9 else ""))
-    return [title, *columns(rows, "<>><")]
+    lines = [title, *columns(rows, "<>><")]
+    if (first_byte := row.get("first_byte_s")) is not None:
+        lines += wrap(f"Its first byte came after {seconds(first_byte)}.", "  ")
+    return lines
+
+
+def _connection(events: list[Event], scenario: Scenario) -> list[str]:
+    """Describe the TCP connection of the last try."""
+    last = [event for event in events if event.kind == "SELECT"][-1:]
+    if not (scenario.transport and last):
+        return []
+    asked = max(e.sent_s for e in events if e.kind == "INQUIRY" and e.sender_role == "user")
+    if last[0].sent_s < asked:
+        return []
+    own = [e for e in events if e.receiver_role == "user" and e.sent_s >= asked]
+    flights = sum(event.kind == "TCP_HANDSHAKE_REPLY" for event in own)
+    rounds = [event.size_bytes or 0 for event in own if event.kind == "TCP_ROUND"]
+    text = f"It ended at {last[0].server}, and "
+    if flights:
+        text += f"was new: {scenario.transport.handshake} took {counted(flights, 'round trip')}."
+    else:
+        text += "needed no handshake."
+    if rounds:
+        text += f" It carried {counted(len(rounds), 'round')}, the first of {size(rounds[0])}."
+    return ["Its connection", *wrap(text, "  ")]
 
 
 def _waiting(row: Row, events: list[Event], others: list[Contender]) -> list[str]:
@@ -175,11 +202,17 @@ def _total(others: list[Contender]) -> float:
     return math.fsum(other.cost_s for other in others)
 
 
-def _faults(row: Row, involved: set[str], scenario: Scenario) -> list[str]:
+def _uplinks(events: list[Event]) -> set[str]:
+    """Return the links of those who were to fetch. No message shows one that was down."""
+    fetchers = (event.fetcher.split(", ") for event in events if event.fetcher)
+    return {f"backhaul:{name}" for names in fetchers for name in names}
+
+
+def _faults(row: Row, involved: set[str], run: Result) -> list[str]:
     start, lines = row["time_s"], []
-    for fault in scenario.faults:
+    for fault in run.scenario.faults:
         end = None if fault.duration is None else fault.at + fault.duration
-        if fault.target not in involved or fault.at > start + row["delay_s"]:
+        if involved.isdisjoint(run._struck_by(fault.target)) or fault.at > start + row["delay_s"]:
             continue
         if end is None or end >= start:
             until = "on" if end is None else f"to {seconds(end)}"

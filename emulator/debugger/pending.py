@@ -41,9 +41,11 @@ def _messages(playback: Playback) -> Iterator[PendingEvent]:
 def _timers(playback: Playback) -> Iterator[PendingEvent]:
     """Say what each timer is for, unless it has been overtaken or only reads the meters."""
 
+    verb = "a piece ends" if playback.network.scenario.streams else "ends"
+
     def end(request: Request, links: Sequence[Link], suffix: str = "") -> PendingEvent:
         return PendingEvent(
-            time, request_label(request.number), "ends", f"on {link_names(links)}{suffix}"
+            time, request_label(request.number), verb, f"on {link_names(links)}{suffix}"
         )
 
     for time, subject in playback.env.agenda():

@@ -10,7 +10,7 @@ from emulator.agents.agent import Agent
 from emulator.agents.links import Link, Transfer
 from emulator.agents.messages import Ack, Request
 from emulator.agents.station import BaseStation
-from emulator.agents.ue import Download
+from emulator.agents.ue import UE, Download
 from emulator.debugger.conditions import file_number
 from emulator.debugger.event_format import request_label
 from emulator.debugger.pending import link_names, pending
@@ -187,8 +187,13 @@ class _StateView:
         rows = []
         for number, download in ue.downloads.items() if ue else ():
             age = seconds(self._now - self._playback.meter.open[number].started)
-            rows.append((self._about(download.request), f"open for {age}: {_awaited(download)}"))
-        return lines + (self._table(rows, "<") or ["  no open request"])
+            state = f"open for {age}: {_awaited(download)}{_connection(ue, download)}"
+            rows.append((self._about(download.request), state))
+        lines += self._table(rows, "<") or ["  no open request"]
+        for idle in ue._tcp.still_open() if ue and ue._tcp else ():
+            age = seconds(self._now - idle.idle_since)
+            lines += wrap(f"a connection to {idle.server}, idle for {age}", "  ")
+        return lines
 
     def _link(self, link: Link) -> list[str]:
         scenario = self._network.scenario
@@ -274,6 +279,15 @@ def _awaited(download: Download) -> str:
     silent = ", ".join(helper for helper in request.helpers if helper not in answers)
     holders = sum(isinstance(answer, Ack) for answer in answers.values())
     return f"waits for an answer from {silent}; {counted(holders, 'ACK')} so far{retries}"
+
+
+def _connection(ue: UE | None, download: Download) -> str:
+    connection = ue._tcp.in_use.get(download.request) if ue and ue._tcp else None
+    if connection is None:
+        return ""
+    if download.plan and download.plan.window:
+        return f", over TCP to {connection.server} with a window of {size(connection.window)}"
+    return f", after its handshake with {connection.server}"
 
 
 def _progress(transfer: Transfer) -> str:

@@ -42,11 +42,11 @@ class Event(NamedTuple):
     evicted: str | None = None
     sender_role: str = "other"
     receiver_role: str = "other"
-    senders: tuple[str, ...] | None = None  # SELECT, PACKET and GRANT: who sends together
+    senders: tuple[str, ...] | None = None  # who sends together
     fetcher: str | None = None
     link: str | None = None  # QUEUE and START; absent where a miss joins a fetch
     queue: int | None = None  # QUEUE and OFFER: the other transfers on that link
-    size_bytes: int | None = None  # FILE, if it is not the whole file
+    size_bytes: int | None = None  # TCP_ROUND, and FILE if it is not the whole file
     rate: float | None = None  # GRANT, in bit/s/Hz
     outcome: str | None = None  # COMPLETE and FAIL
     delay_s: float | None = None
@@ -62,6 +62,7 @@ class Event(NamedTuple):
     sends: bool | None = None
     cost_s: float | None = None
     overlap_s: float | None = None  # INTERFERENCE, with the `helper`, its `snr` and its `cost_s`
+    server: str | None = None  # SELECT under TCP: where the connection ends
 
     @property
     def source(self) -> Endpoint:

@@ -6,6 +6,7 @@ from typing import Any
 
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.cache import CacheConfig
+from emulator.results.served import PARTS
 from emulator.support.readable import decibels, percent, seconds, size
 
 _COUNTS = ("retransmissions", "handovers", "failed")
@@ -45,8 +46,13 @@ def _caches(scenario: Scenario) -> str:
     return "; ".join([usual, *others[:3], *[f"{len(others) - 3} more differ"] * (len(others) > 3)])
 
 
+def parts_of(scenario: Scenario) -> list[str]:
+    """Return the parts that a delay can have."""
+    return [part for part in PARTS if part != "transport" or scenario.transport]
+
+
 def rows_of(scenario: Scenario, summary: dict[str, Any]) -> list[tuple[str, str]]:
-    delay, wall = summary["delay_s"], summary["wall_s"]
+    delay, parts, wall = summary["delay_s"], summary["parts_s"], summary["wall_s"]
     low, high = map(seconds, delay["ci95"])
     hits, byte_hits = percent(summary["hit_ratio"]), percent(summary["byte_hit_ratio"])
     rows = [
@@ -54,7 +60,8 @@ def rows_of(scenario: Scenario, summary: dict[str, Any]) -> list[tuple[str, str]
         *_own_code(scenario),
         ("mean delay", f"{seconds(delay['mean'])} (95% interval {low} to {high})"),
         ("tail", ", ".join(f"{key} {seconds(delay[key])}" for key in ("p50", "p90", "p99", "max"))),
-        ("spent on", ", ".join(f"{part} {seconds(t)}" for part, t in summary["parts_s"].items())),
+        ("spent on", ", ".join(f"{part} {seconds(parts[part])}" for part in parts_of(scenario))),
+        *([("first byte", f"mean {seconds(summary['first_byte_s'])}")] if scenario.streams else []),
         ("hits", f"{hits} of requests, {byte_hits} of bytes"),
     ]
     if summary.get("partial_ratio"):

@@ -102,10 +102,14 @@ class Recorder:
         while loads and len(self._windows) < len(loads.queue):
             self._close_window()
 
+    def totals(self) -> dict[str, Any]:
+        """Return the `Totals` of the whole run."""
+        windows = np.array(self._windows, TOTALS)
+        return {name: windows[name].sum().item() for name in TOTALS.names or ()}
+
     def metrics(self) -> dict[str, Any]:
         """Return the summary's metrics. One that is not defined, for want of requests, is None."""
-        windows = np.array(self._windows, TOTALS)
-        total = {name: windows[name].sum().item() for name in TOTALS.names or ()}
+        total = self.totals()
         completed = total["requests"] - total["failed"]
         mean = _ratio(total["delay"], completed)
         half = batch_half_width(*self._batches.T)

@@ -95,7 +95,9 @@ def measure(
     summary = _summary(warmed, engine, recorder, outcome)
     if error:
         summary["incomplete"] = str(error) or "interrupted"
-    observed = Observed(used_before, outcome.tallies, outcome.loads, outcome.early_hits, timeline)
+    observed = Observed(
+        used_before, outcome.tallies, outcome.loads, outcome.early_hits, timeline, recorder.totals()
+    )
     summary["outputs"] = {path.name: checksum(path) for path in sorted(folder.iterdir())}
     summary |= summarised([*network.warnings, *run_warnings(warmed, summary, observed)])
     summary["wall_s"] = warmed.wall | {"measure": time.perf_counter() - started}
@@ -138,6 +140,8 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) 
     network = warmed.network
     scenario, topology, trace = network.scenario, network.topology, network.workload.trace
     loads, shared = outcome.loads, shared_links(scenario)
+    struck = {fault.target: network.struck_by(fault) for fault in scenario.faults}
+    routers = {target: agents for target, agents in struck.items() if agents != [target]}
     return {
         "format": FORMAT,
         "protocol": PROTOCOL,
@@ -159,6 +163,7 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) 
         "fingerprint": recorder.fingerprint,
         "sites": topology.sites.facts,
         **({"trace": trace.facts} if trace else {}),
+        **({"router_links": routers} if routers else {}),
         "inputs": warmed.checksums,
         "versions": _versions(),
     }

@@ -21,6 +21,7 @@ from emulator.support.warnings import Alert, caution, severe
 _FULL = 0.9  # files of different sizes never fill a cache to the byte
 _MOSTLY_EMPTY = 0.5
 _STRETCH = 1000  # requests; over fewer, a link is often busy by chance
+_STORING = 0.1  # of the delay
 _EARLY_HITS = 0.01  # of the requests
 
 Summary = dict[str, Any]
@@ -34,6 +35,7 @@ class Observed(NamedTuple):
     loads: Loads | None  # from the agents
     early_hits: int  # from the fast engine
     timeline: pa.Table
+    totals: dict[str, Any]
 
 
 def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterator[Alert]:
@@ -51,6 +53,7 @@ def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterat
     if overload := summary["overload"]:
         yield severe(_overload(overload, scenario, summary))
     yield from _impossible_load(warmed.network, summary, observed)
+    yield from _storing_whole_files(warmed.network, observed)
     if observed.early_hits > _EARLY_HITS * summary["requests"]:
         share = percent(min(observed.early_hits / summary["requests"], 1))
         yield caution(
@@ -73,6 +76,29 @@ def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterat
     if not (why or (overload and overload["stopped"])):
         yield from _too_late(scenario, summary["duration_s"])
     yield from _unfilled_caches(warmed, observed)
+
+
+def _storing_whole_files(network: Network, observed: Observed) -> Iterator[Alert]:
+    """Warn if misses lose much time because each node of a graph waits for the whole file.
+
+    Streamed on idle links, a byte would cost only the time of its slowest link.
+    """
+    scenario, total, fetched = network.scenario, observed.totals, observed.tallies["backhaul_bytes"]
+    has_routers = scenario.backhaul.graph or scenario.backhaul.hubs
+    if scenario.streams or not (has_routers and fetched.any() and total["delay"]):
+        return
+    served = 1 - total["failed"] / total["requests"]
+    on_air, lost = total["radio"] / (served * total["bytes"]), []
+    for helper in range(len(network.helpers)):
+        per_byte = [on_air, *(1 / link.capacity for link in network.route_of(helper))]
+        lost.append(sum(per_byte) - max(per_byte))
+    missed = served * total["bytes"] - total["hit_bytes"]
+    if (share := missed * np.average(lost, weights=fetched) / total["delay"]) > _STORING:
+        yield caution(
+            f"About {min(share, 1):.0%} of the delay is spent because each node stores a whole file "
+            "before it sends any, as in the papers. Real routers and caches pass bytes on as they "
+            'come. For that, set backhaul.forwarding = "streaming".'
+        )
 
 
 def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[Alert]:

@@ -20,6 +20,8 @@ METRICS = {
     "queue_s": "Time in queues",
     "fetch_s": "Time fetching",
     "radio_s": "Time on the radio",
+    "transport_s": "Time in handshakes and slow start",
+    "first_byte_s": "Time to the first byte",
     "requests": "Requests",
     "completed": "Completed requests",
     "failed": "Failed requests",

@@ -62,6 +62,7 @@ def _emulate(scenario: Scenario, engine: str) -> Outcome:
     metrics = {f"delay_{k}_s": v for k, v in summary["delay_s"].items() if k != "ci95"}
     metrics |= {key: summary[key] for key in _SUMMARY if key in summary}
     metrics |= {f"{part}_s": time for part, time in summary["parts_s"].items()}
+    metrics["first_byte_s"] = summary["first_byte_s"]
     metrics |= {f"sinr_{key}_db": level for key, level in summary.get("sinr_db", {}).items()}
     metrics["overloaded"] = int(bool(summary["overload"]))
     if scenario.output.occupancy:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
+from emulator.results.served import PARTS
 from emulator.support.readable import counted, percent, seconds, size
 from emulator.views.page import folded, join, table, tag, tiles
 from emulator.views.paths import FileNames
 from emulator.views.run import Run
 from emulator.views.slowest import Row
-from emulator.views.timeline import PARTS
 
 MAX_HELPER_ROWS = 2000
 _LONGEST_CELL = 200
@@ -46,6 +46,8 @@ def headline(run: Run) -> Markup:
     if failures:
         reason = max(failures, key=failures.get)
         metrics[4] = ("Failed", f"{summary['failed']:,}", "mostly " * (len(failures) > 1) + reason)
+    if (first_byte := summary.get("first_byte_s")) is not None:
+        metrics.insert(3, ("First byte", seconds(first_byte), "mean, from the request"))
     if resent := summary["retransmissions"]:
         each = f"{resent / summary['requests']:,.1f} a request"
         metrics.append(("Retransmissions", f"{resent:,}", each))
@@ -100,6 +102,7 @@ _COMPARED: list[tuple[str, tuple[str, ...], Callable[[Any], str]]] = [
     ("Mean delay", ("delay_s", "mean"), seconds),
     *((f"{key} delay", ("delay_s", key), seconds) for key in ("p50", "p90", "p99", "max")),
     *((f"Mean {part} time", ("parts_s", part), seconds) for part in PARTS),
+    ("Mean time to first byte", ("first_byte_s",), seconds),
     ("Hit ratio", ("hit_ratio",), percent),
     ("Byte hit ratio", ("byte_hit_ratio",), percent),
     ("Partial hits", ("partial_ratio",), percent),

@@ -8,12 +8,12 @@ import pyarrow as pa
 from markupsafe import Markup
 
 from emulator.results.events import Endpoint
+from emulator.results.served import PARTS
 from emulator.support.errors import printable
 from emulator.views.columns import coded, equals
 from emulator.views.excerpt import Excerpt
 from emulator.views.page import asset, data, join
 from emulator.views.run import Run
-from emulator.views.timeline import PARTS
 from emulator.views.tracks import tracks_during
 
 ASSETS = [
@@ -61,9 +61,10 @@ def _record(run: Run, excerpt: Excerpt, start: int | None, share: float) -> dict
         "agents": _agents(run, endpoints),
         **_users(run, excerpt, endpoints, share),
         "faults": [
-            [_shown(e.target), e.start, e.end if e.end < np.inf else None]
+            [_shown(agent), e.start, e.end if e.end < np.inf else None]
             for e in run.episodes
             if e.kind == "fault"
+            for agent in run.result._struck_by(e.target)
         ],
         "requests": _requests(run, excerpt),
         "events": columns,
@@ -141,7 +142,11 @@ def _requests(run: Run, excerpt: Excerpt) -> dict[int, list[Any]]:
     for rows in run.rows_of("requests", numbers):
         for row in rows.to_pylist():
             place = [round(row[axis], 2) for axis in "xy" if row.get(axis) is not None]
-            found[row["request"]] = [row["outcome"], [round(row[t], 9) for t in times], place]
+            found[row["request"]] = [
+                row["outcome"],
+                [round(row.get(t, 0), 9) for t in times],
+                place,
+            ]
     return found
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 from markupsafe import Markup
 
+from emulator.results.served import PARTS
 from emulator.support.readable import seconds, size
 from emulator.views.page import asset, data, join, table, tag
 from emulator.views.player import cut_to_fit
 from emulator.views.plots.axes import TimeAxis
 from emulator.views.slowest import Bins, Slowest
-from emulator.views.timeline import PARTS
 
 _TEXT_IN_LIST = 40_000  # characters, for each column of names
 
@@ -26,7 +26,9 @@ def request_list(
 ) -> Markup:
     """Return completed or failed requests. `link` gives the address of each, if it has one."""
     rows, kind = slowest.rows, "failed" if failed else "completed"
-    parts = [] if failed else [p for p in PARTS if any(row[f"{p}_s"] > 1e-10 for row in rows)]
+    parts = (
+        [] if failed else [p for p in PARTS if any(row.get(f"{p}_s", 0) > 1e-10 for row in rows)]
+    )
     has_clients = any(row.get("client", row["user"]) != row["user"] for row in rows)
     named = ["user", *["client"] * has_clients, "file"]
     names = (cut_to_fit([row[column] for row in rows], _TEXT_IN_LIST) for column in named)

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from emulator.results.loads import LINK_KINDS
+from emulator.results.served import PARTS
 from emulator.views.reader import Reader, extremes
 
 MAX_POINTS = 500
-PARTS = ("control", "queue", "fetch", "radio")
 
 
 class Timeline:

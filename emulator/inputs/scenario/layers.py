@@ -15,6 +15,7 @@ MAX_BYTES = 5_000_000
 # Keys of a table that say one thing in different ways, the usual first. Setting one drops the rest.
 ALTERNATIVE_KEYS = [
     ("topology", "radius", "density", "strongest"),
+    ("catalog", "size_spread", "size_sigma"),
     ("workload", "requests", "duration"),
     ("radio", "snr_spread", "snr_spread_linear"),
     ("radio", "snr_at_1m", "model"),

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy.special import ndtr, ndtri
 
 from emulator.inputs.scenario import Scenario
 from emulator.support.randomness import stream
@@ -64,6 +65,10 @@ class Catalog:
 def draw_sizes(scenario: Scenario, files: int) -> np.ndarray:
     """Return the sizes that the [catalog] table gives to a number of files."""
     size, spread = scenario.catalog.size, scenario.catalog.size_spread
+    if sigma := scenario.catalog.size_sigma:
+        uniform = stream(scenario.seed, "sizes").random(files)
+        normal = ndtri(ndtr(-3) + uniform * (ndtr(3) - ndtr(-3)))
+        return np.rint(np.minimum(size * np.exp(sigma * normal), 1e15)).astype(np.int64)
     if not spread:
         return np.array([round(size)], dtype=np.int64)
     # The inverse distribution function of an exponential of scale spread / 3, cut off at spread.

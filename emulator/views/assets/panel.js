@@ -1,6 +1,6 @@
 // The panels under the chart: the request, the current event, and its chain of causes.
 
-const PARTS = ["control", "queue", "fetch", "radio"];
+const PARTS = ["control", "queue", "fetch", "radio", "transport"];
 const MAX_CAUSES = 7;
 
 function action(words, onClick) {

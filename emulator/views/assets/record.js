@@ -3,10 +3,10 @@
 const ROLES = ["user", "helper", "other", "backhaul", "cloud"];
 const FAMILIES = {
   control: { label: "control", kinds: [] },
-  yes: { label: "ACK", kinds: ["ACK", "PACKET_ACK"] },
+  yes: { label: "ACK", kinds: ["ACK", "PACKET_ACK", "TCP_ACK"] },
   no: { label: "NACK", kinds: ["NACK", "PACKET_NACK"] },
   fetch: { label: "fetch", kinds: ["FETCH"] },
-  data: { label: "file", kinds: ["FILE", "PACKET"] },
+  data: { label: "file", kinds: ["FILE", "PACKET", "FIRST_BYTE", "TCP_ROUND"] },
   trouble: { label: "trouble", kinds: ["ERROR", "CANCEL", "FAIL", "TIMEOUT", "DOWN", "LINK_FAILURE"] },
 };
 const FAMILY_OF = new Map(

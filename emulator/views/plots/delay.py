@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from emulator.results.served import PARTS
 from emulator.support.readable import seconds
 from emulator.views.charts import style
 from emulator.views.charts.model import Axis, Band, Bars, Chart, Intervals, Line, Mark, Panel
@@ -19,9 +20,10 @@ from emulator.views.plots.axes import (
     run_style,
 )
 from emulator.views.run import Run
-from emulator.views.timeline import PARTS
 
-_PART_COLORS = dict(zip(PARTS, (style.PURPLE, style.VERMILION, style.SKY, style.BLUE), strict=True))
+_PART_COLORS = dict(
+    zip(PARTS, (style.PURPLE, style.VERMILION, style.SKY, style.BLUE, style.GREEN), strict=True)
+)
 _LINES = {
     "p99": Style(style.VERMILION),
     "p90": Style(style.ORANGE, style.DASHES[1]),
@@ -95,7 +97,7 @@ def breakdown(runs: Sequence[Run]) -> Chart:
     unit, size = delay_unit(greatest([timeline.mean_delay("mean_s")]))
     edges, floors = timeline.edges / time.unit, np.zeros(len(timeline.middles))
     for part in reversed(PARTS):
-        if mean := run.summary["parts_s"][part]:
+        if mean := run.summary["parts_s"].get(part):
             heights, label = timeline.mean_delay(f"{part}_s") / size, f"{part} {seconds(mean)}"
             bands.append(Band(edges, floors, heights, _PART_COLORS[part], label, part))
             floors = floors + heights
@@ -108,7 +110,7 @@ def _compared_breakdown(runs: Sequence[Run]) -> Chart:
     places, ends = np.arange(len(runs)), np.zeros(len(runs))
     marks: list[Mark] = []
     for part in reversed(PARTS):
-        lengths = np.array([run.summary["parts_s"][part] or 0 for run in runs]) / size
+        lengths = np.array([run.summary["parts_s"].get(part) or 0 for run in runs]) / size
         if lengths.any():
             marks.append(Bars(places, ends, lengths, 0.6, Style(_PART_COLORS[part]), part))
             ends = ends + lengths

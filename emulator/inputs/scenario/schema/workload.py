@@ -59,6 +59,9 @@ class CatalogConfig(Section):
     """The size of a file, also in a trace that has no sizes."""
     size_spread: Bytes = default("0 B")
     """Sizes exceed `size` by up to this: an exponential draw whose scale is a third of it."""
+    size_sigma: Number = Field(default=0, ge=0, le=4)
+    """Instead, sizes are log-normal, as on the web. `size` is their median, and this is the
+    standard deviation of their natural logarithm, cut off at 3 of it. The one set last wins."""
 
 
 class RateStep(Section):
