@@ -95,7 +95,7 @@ def _storing_whole_files(network: Network, observed: Observed) -> Iterator[Alert
     missed = served * total["bytes"] - total["hit_bytes"]
     if (share := missed * np.average(lost, weights=fetched) / total["delay"]) > _STORING:
         yield caution(
-            f"About {min(share, 1):.0%} of the delay is spent because each node stores a whole file "
+            f"About {min(share, 1):.0%} of the delay comes from each node storing a whole file "
             "before it sends any, as in the papers. Real routers and caches pass bytes on as they "
             'come. For that, set backhaul.forwarding = "streaming".'
         )

@@ -21,7 +21,7 @@ def downloads_in(path, name):
     """Return one set of a table of ns-3's times."""
     columns = ["rate_mbit_s", "rtt_ms", "size_bytes", "request_to_last_byte_ms"]
     columns += ["syn_to_last_byte_ms", "new_rate_mbit_s", "change_at_ms"]
-    with open(path) as file:
+    with path.open() as file:
         rows = [row for row in csv.DictReader(file) if row["set"] == name]
     found = [Download(*(float(row[column] or "nan") for column in columns)) for row in rows]
     return [each._replace(size=int(each.size)) for each in found]
