@@ -35,7 +35,14 @@ TOPOLOGIES = [
     {"topology.sites": "full-coverage"},
 ]
 SIZES = [{}, {"catalog.size_spread": "4 Mbit", "cache.capacity": "2 MB"}]
-BACKHAULS = [{}, {"backhaul.latency": "2 ms", "backhaul.capacity": "200 Mbit/s"}]
+STREAMING = {"backhaul.forwarding": "streaming", "backhaul.latency": "2 ms"}
+BACKHAULS = [
+    {},
+    {"backhaul.latency": "2 ms", "backhaul.capacity": "200 Mbit/s"},
+    STREAMING | {"backhaul.capacity": "20 Mbit/s"},  # about the rate of the radio
+    STREAMING
+    | {"backhaul.hubs": 1, "backhaul.capacity": "99 Mbit/s", "backhaul.core_capacity": "25 Mbit/s"},
+]
 
 
 def overlap(requests):
@@ -87,7 +94,8 @@ def test_over_policies_topologies_and_radios(seed, policies, parts, rule, fetche
             "radio.efficiency": st.sampled_from(["shannon", "lte"]),
             "topology.strongest": st.sampled_from([None, 1, 3]),
             "delivery.fetcher": st.sampled_from(["random", "best-snr"]),
-            "cooperation": st.sampled_from([False, False, False, {}]),
+            "cooperation": st.sampled_from([False, False, {}, {"capacity": "20 Mbit/s"}]),
+            "backhaul.forwarding": st.sampled_from(["whole", "streaming"]),
             "workload.rate": st.just("0.000001 /s"),
         }
     ),

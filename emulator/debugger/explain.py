@@ -97,7 +97,7 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
         _connection(events, run.scenario),
         _waiting(row, events, others),
         radio_lines(row, events, run),
-        _faults(row, involved | _uplinks(own), run),
+        _faults(row, involved, own, run),
         decision_lines(events) + _too_large(row, run.scenario),
         _replay_note(run) if recorded.replayed else [],
     )
@@ -202,17 +202,15 @@ def _total(others: list[Contender]) -> float:
     return math.fsum(other.cost_s for other in others)
 
 
-def _uplinks(events: list[Event]) -> set[str]:
-    """Return the links of those who were to fetch. No message shows one that was down."""
-    fetchers = (event.fetcher.split(", ") for event in events if event.fetcher)
-    return {f"backhaul:{name}" for names in fetchers for name in names}
-
-
-def _faults(row: Row, involved: set[str], run: Result) -> list[str]:
+def _faults(row: Row, involved: set[str], events: list[Event], run: Result) -> list[str]:
     start, lines = row["time_s"], []
+    fetchers = {name for event in events for name in (event.fetcher or "").split(", ")}
+    fetchers |= {event.sender for event in events if event.kind == "TCP_HANDSHAKE"}
+    routers = run.summary.get("routers_down", {})
+    involved = involved | {name for name in routers if fetchers & {*routers[name]["helpers"]}}
     for fault in run.scenario.faults:
         end = None if fault.duration is None else fault.at + fault.duration
-        if involved.isdisjoint(run._struck_by(fault.target)) or fault.at > start + row["delay_s"]:
+        if fault.target not in involved or fault.at > start + row["delay_s"]:
             continue
         if end is None or end >= start:
             until = "on" if end is None else f"to {seconds(end)}"

@@ -83,10 +83,6 @@ class Result:
         warnings = [(warning.label, warning.text) for warning in warnings_in(self.summary)]
         return html_rows(title(self.summary), [*rows_of(self.scenario, self.summary), *warnings])
 
-    def _struck_by(self, target: str) -> list[str]:
-        """Return the agents that a fault's target stands for: itself, or a router's links."""
-        return list(self.summary.get("router_links", {}).get(target, [target]))
-
     def _has(self, table: str) -> bool:
         """Tell whether the run kept a table. A file of that name may be somebody else's."""
         path = self.folder / f"{table}.parquet"

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from emulator.inputs.scenario import Scenario, to_toml
 from emulator.inputs.scenario.assumptions import shared_links
+from emulator.network.build import Network
 from emulator.results import tables
 from emulator.results.folder import FORMAT, SCENARIO
 from emulator.results.occupancy import Occupancy
@@ -140,8 +141,6 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) 
     network = warmed.network
     scenario, topology, trace = network.scenario, network.topology, network.workload.trace
     loads, shared = outcome.loads, shared_links(scenario)
-    struck = {fault.target: network.struck_by(fault) for fault in scenario.faults}
-    routers = {target: agents for target, agents in struck.items() if agents != [target]}
     return {
         "format": FORMAT,
         "protocol": PROTOCOL,
@@ -163,10 +162,24 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) 
         "fingerprint": recorder.fingerprint,
         "sites": topology.sites.facts,
         **({"trace": trace.facts} if trace else {}),
-        **({"router_links": routers} if routers else {}),
+        **({"routers_down": routers} if (routers := _routers_down(network)) else {}),
         "inputs": warmed.checksums,
         "versions": _versions(),
     }
+
+
+def _routers_down(network: Network) -> dict[str, dict[str, list[str]]]:
+    """Return the links of each router that a fault names, and the helpers that it cuts off."""
+    found = {}
+    for fault in network.scenario.faults:
+        if (links := network.struck_by(fault)) != [fault.target]:
+            below = [
+                name
+                for helper, name in enumerate(network.helpers)
+                if any(link.node == fault.target for link in network.route_of(helper))
+            ]
+            found[fault.target] = {"links": links, "helpers": below}
+    return found
 
 
 @cache

@@ -52,6 +52,7 @@ def _record(run: Run, excerpt: Excerpt, start: int | None, share: float) -> dict
     columns |= {name: _coded(events[name], room) for name in _TEXTS}
     columns["lost"] = _sparse(np.where(np.asarray(events["lost"]), 1, np.nan))
     columns |= {"sender": _sparse(np.array(senders)), "receiver": _sparse(np.array(receivers))}
+    routers = run.summary.get("routers_down", {})
     return {
         "name": _shown(run.name),
         "about": _about(excerpt, _shown(run.name)),
@@ -64,7 +65,7 @@ def _record(run: Run, excerpt: Excerpt, start: int | None, share: float) -> dict
             [_shown(agent), e.start, e.end if e.end < np.inf else None]
             for e in run.episodes
             if e.kind == "fault"
-            for agent in run.result._struck_by(e.target)
+            for agent in routers.get(e.target, {}).get("links", [e.target])
         ],
         "requests": _requests(run, excerpt),
         "events": columns,

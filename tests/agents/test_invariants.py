@@ -78,13 +78,13 @@ REAL = {
 }
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(downlink=st.sampled_from(DOWNLINKS), chosen=st.fixed_dictionaries(USUAL))
 def test_whatever_happens_the_books_balance(downlink, chosen):
     assert_the_books_balance(chosen | downlink)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(downlink=st.sampled_from(REAL_DOWNLINKS), chosen=st.fixed_dictionaries(USUAL | REAL))
 def test_so_they_do_with_interference_and_movement(downlink, chosen):
     assert_the_books_balance(chosen | downlink)

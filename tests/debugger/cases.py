@@ -21,6 +21,8 @@ CASES = {
         ("fog-ran", "fog-ran", _FEW | {"catalog.files": 5}),
         ("c3re", "c3re", {"control.loss": 0.1}),
         ("mimo", "c3re", {"workload.requests": 15, "workload.rate": "100 /s", "mimo.slot": "5 ms"}),
+        ("streamed", "outage", _FAULTS | _FEW | {"backhaul.forwarding": "streaming"}),
+        ("tcp", "city", _FEW | {"helpers.bs9.policy": "none", "workload.rate": "900 /s"}),
         ("lossy", "berlin", {"control.loss": 0.1, "radio.sharing": "fifo"}),
         (
             "overload",
