@@ -50,7 +50,8 @@ def lines(section: type[Section], path: tuple[str, ...], title: str) -> Iterator
             assert field.description, f"{name} has no docstring"
             given = field.default
             default = "required" if field.is_required() else "" if given is None else toml(given)
-            yield f"| `{name}` | {default} | {field.description} | {allowed(field)} |"
+            meaning = " ".join(field.description.split())
+            yield f"| `{name}` | {default} | {meaning} | {allowed(field)} |"
     for name, table in inner.items():
         field, dotted = section.model_fields[name], ".".join([*path, name])
         kind = typing.get_origin(field.annotation)

@@ -65,14 +65,14 @@ def test_the_scenario_reference_is_in_step_with_the_schema():
     assert text("docs/scenario.md") == make_reference.page(), "run scripts/make_reference.py"
 
 
-@pytest.mark.parametrize("name", ["latency", "results"])
+@pytest.mark.parametrize("name", ["cache-savings", "latency", "results"])
 def test_the_python_sessions_print_what_they_show(name):
     path = ROOT / "docs" / f"{name}.md"
     failed, tried = doctest.testfile(str(path), module_relative=False, encoding="utf-8")
     assert tried and not failed
 
 
-@pytest.mark.parametrize("name", ["scenario", "model"])
+@pytest.mark.parametrize("name", ["scenario", "model", "transport"])
 def test_the_example_scenario_runs(name):
     (example,) = blocks(f"docs/{name}.md", "toml")
     short = {"workload.warmup": 0, "workload.requests": 20}
@@ -87,6 +87,14 @@ def test_the_radios_example_and_the_guides_scenario_run(tmp_path):
     (tmp_path / "fcd.xml.gz").write_bytes(gzip.compress(sumo_xml(points).encode()))
     (tmp_path / "district.toml").write_text(guide)
     assert "delay-map" in emulator.plot(run({"workload.warmup": 100}, tmp_path / "district.toml"))
+
+
+def test_a_network_of_ones_own_extends_the_city(tmp_path):
+    write_csv(tmp_path / "sites.csv", "x,y", [(300 * n, 200 * (n % 2)) for n in range(8)])
+    write_csv(tmp_path / "access.csv", "time,file,size", [(n, n % 3, 50_000) for n in range(10)])
+    (tmp_path / "own.toml").write_text(*blocks("docs/cache-savings.md", "toml"))
+    result = run({}, tmp_path / "own.toml")
+    assert result.summary["completed"] == 8 and result.requests.transport_s.min() > 0.03
 
 
 def test_the_api_reference_is_in_step_with_the_code():

@@ -96,6 +96,11 @@ class StreamingLink(BackhaulLink):
 
     wire: StreamingWire
 
+    def boot(self) -> None:
+        super().boot()
+        for below in dict.fromkeys(self._below.values()):
+            self.watch_carrier(below, self.on_carrier_lost_below)
+
     def on_first_byte(self, head: FirstByte) -> None:
         if head.request in self._awaited or head.request in self.wire.flows:
             self.wire.send_head(self._below[head.request.client], head)
@@ -117,6 +122,11 @@ class StreamingLink(BackhaulLink):
         self.wire.drop(cancel.request)
         if self._awaited.pop(cancel.request, None) and self._above != CLOUD:
             self.wire.send(self._above, cancel)
+
+    def on_carrier_lost_below(self, below: str) -> None:
+        for request in dict.fromkeys([*self._awaited, *self.wire.flows]):
+            if self._below[request.client] == below:
+                self.on_cancel(Cancel(request))
 
     def on_tcp_handshake(self, message: TcpHandshake | TcpAck) -> None:
         self.wire.send(self._above, message)

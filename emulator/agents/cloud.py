@@ -20,11 +20,13 @@ class Cloud(Agent):
     def on_fetch(self, fetch: Fetch) -> None:
         request = fetch.request
         size = request.size - request.offset
-        self._meter.origin_bytes[request.client] += size
+        self._meter.origin_bytes[request.client] += min(size, fetch.window or size)
         self.send(fetch.sender, File(request, size))
 
     def on_tcp_handshake(self, handshake: TcpHandshake) -> None:
         self.send(handshake.sender, reply_to(handshake))
 
     def on_tcp_ack(self, ack: TcpAck) -> None:
-        self.send(ack.sender, next_round(ack))
+        round = next_round(ack)
+        self._meter.origin_bytes[ack.request.client] += round.size
+        self.send(ack.sender, round)

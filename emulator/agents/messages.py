@@ -1,4 +1,4 @@
-"""The vocabulary of the protocol. Everything here is an immutable value.
+"""The vocabulary of the protocol. Every message is an immutable value.
 
     UE                 helpers in range            backhaul        cloud
      |-- INQUIRY -------->|
@@ -229,6 +229,7 @@ class Inflow(Protocol):
     """A file that streams in on a wire, as its receiver senses it. Places count from byte 0."""
 
     request: Request
+    seconds_per_byte: float  # its pace on idle links
 
     def bytes_come(self) -> int:
         """Return the place up to which it has arrived."""

@@ -159,8 +159,11 @@ class RequestMeter:
         transport: float,
         queued: Mapping[Request, float],
     ) -> None:
-        """A stream is over. `queued` is what the attempt itself lost, and each of its fetches."""
-        if timing := self._timing(request):
+        """A stream is over. `queued` is what the attempt itself lost, and each of its fetches.
+
+        A latecomer may stream the file again before the UE has it. That does not count.
+        """
+        if (timing := self._timing(request)) and not timing.is_streamed:
             timing.on_air = timing.is_streamed = True
             if not timing.transmitters:
                 timing.sinr = sinr

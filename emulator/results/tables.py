@@ -174,6 +174,8 @@ def helpers_table(network: Network, stores: list[Store], tallies: np.ndarray) ->
         "band": pa.array(topology.radios.bands).take(topology.radios.transmitters["band"].copy()),
         "radius_m": pa.array(radii.copy(), from_pandas=True),
     }
+    if network.scenario.backhaul.hubs:
+        columns["hub"] = [network.route_of(helper)[0].towards for helper in range(len(stores))]
     return pa.table(columns)
 
 

@@ -93,7 +93,8 @@ def _storing_whole_files(network: Network, observed: Observed) -> Iterator[Alert
         per_byte = [on_air, *(1 / link.capacity for link in network.route_of(helper))]
         lost.append(sum(per_byte) - max(per_byte))
     missed = served * total["bytes"] - total["hit_bytes"]
-    if (share := missed * np.average(lost, weights=fetched) / total["delay"]) > _STORING:
+    share = round(missed * np.average(lost, weights=fetched) / total["delay"], 2)
+    if share > _STORING:
         yield caution(
             f"About {min(share, 1):.0%} of the delay comes from each node storing a whole file "
             "before it sends any, as in the papers. Real routers and caches pass bytes on as they "

@@ -102,7 +102,7 @@ _COMPARED: list[tuple[str, tuple[str, ...], Callable[[Any], str]]] = [
     ("Mean delay", ("delay_s", "mean"), seconds),
     *((f"{key} delay", ("delay_s", key), seconds) for key in ("p50", "p90", "p99", "max")),
     *((f"Mean {part} time", ("parts_s", part), seconds) for part in PARTS),
-    ("Mean time to first byte", ("first_byte_s",), seconds),
+    ("Mean first byte", ("first_byte_s",), seconds),
     ("Hit ratio", ("hit_ratio",), percent),
     ("Byte hit ratio", ("byte_hit_ratio",), percent),
     ("Partial hits", ("partial_ratio",), percent),

@@ -91,11 +91,10 @@ def test_so_they_do_with_interference_and_movement(downlink, chosen):
 
 
 STREAMING = {"backhaul.forwarding": "streaming"}
+HUB = {"backhaul.hubs": 1, "backhaul.hub_latency": "1 ms"}
+# Behind the slower core, the radio sends a file in slices.
 TREES = st.sampled_from(
-    [
-        {},
-        {"backhaul.hubs": 1, "backhaul.hub_latency": "1 ms", "backhaul.core_capacity": "15 Mbit/s"},
-    ]
+    [{}, *(HUB | {"backhaul.core_capacity": rate} for rate in ("15 Mbit/s", "1.5 Mbit/s"))]
 )
 TCP = st.fixed_dictionaries(
     {

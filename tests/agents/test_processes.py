@@ -3,6 +3,7 @@
 import pytest
 import simpy
 from msgspec import Struct
+from msgspec.structs import replace
 
 from emulator import BaseStation
 from emulator.agents import messages
@@ -134,11 +135,15 @@ def test_messages_hold_only_immutable_values(monkeypatch):
         {"cooperation.capacity": "50 Mbit/s", "mimo.mode": "hybrid"},
         FRONTHAUL | {"backhaul.capacity": "unlimited", "radio.sharing": "fifo"},
         {"mobility.speed": "300 m/s", "mobility.step": "20 ms", "radio.interference": "active"},
+        {"transport": {}, "workload.requests": 20},
+        {"backhaul.forwarding": "streaming", "workload.requests": 20},
     ):
         run(common | features)
 
     declared = {kind for kind in vars(messages).values() if isinstance(kind, type)}
     sendable = {kind for kind in declared - {Message} if issubclass(kind, Message) and kind.kind}
     assert set(map(type, seen)) == sendable
-    assert all(map(is_immutable, seen))
+    # The exception is a first byte's `inflow`, by which its receiver senses the wire.
+    plain = [replace(m, inflow=None) if isinstance(m, messages.FirstByte) else m for m in seen]
+    assert all(map(is_immutable, plain))
     assert not is_immutable(RequestMessage(messages.Request(0, 0, 0, 0, helpers=["bs1"])))

@@ -83,6 +83,7 @@ def test_a_broken_stream_brings_what_had_come_and_no_more(small, target, seconds
     first, rest = got_by_the_user(result)
     assert first == pytest.approx(seconds_of_bytes * MB, abs=1)
     assert first + rest == 10 * MB and result.requests.outcome[0] == "miss"
+    assert result.requests.radio_s[0] == pytest.approx(4)
 
 
 def test_a_fair_link_has_brought_only_its_share(small):
@@ -100,6 +101,29 @@ def test_a_handover_keeps_what_the_first_helper_had_got(small, tmp_path):
     result = run(chosen, events=True)
     assert got_by_the_user(result) == pytest.approx([2 * MB, 8 * MB], abs=1)
     assert result.requests.delay_s[0] == pytest.approx(2.1 + 0.1 + 8)
+
+
+def test_a_radio_cannot_send_ahead_of_a_change_in_its_rate(small, tmp_path):
+    """By 2.1 s the helper has 2 MB. Then the radio falls from 25 MB/s to 0.25 MB/s."""
+    near, far = ((1e6 / (2**efficiency - 1)) ** 0.5 for efficiency in (10, 0.1))
+    points = [(0, near, 0), (2.05, near, 0), (2.06, far, 0), (100, far, 0)]
+    chosen = small([(0, "a", 10 * MB)]) | STREAMING | {"backhaul.capacity": "8 Mbit/s"}
+    chosen |= {"radio.snr_at_1m": "60 dB", "topology.radius": "5 km"}
+    chosen |= {"mobility.path": write_csv(tmp_path / "track.csv", "time,x,y", points)}
+    ahead = 10 / 16  # at most one slice
+    assert 2.1 + (8 - ahead) / 0.25 <= run(chosen).requests.delay_s[0] <= 2.1 + 8 / 0.25
+
+
+@emulator.delivery_rule(compiled=False)
+def everyone(offers, request):
+    for offer in offers:
+        offer.sends = True
+
+
+def test_a_joint_fetcher_that_fails_has_sent_only_what_it_got(small):
+    chosen = small([(0, "a", 10 * MB)], 2, holders(1)) | STREAMING | down("backhaul:bs2", 2.1)
+    result = run(chosen | {"delivery.rule": everyone, "backhaul.capacity": "1 Mbit/s"})
+    assert result.requests.delay_s[0] == pytest.approx(2.1 + (10 - 0.25) / 2.5)
 
 
 def test_a_peer_that_fails_midway_leaves_the_rest_to_the_cloud(small):
@@ -174,5 +198,5 @@ def test_storing_whole_files_over_a_graph_warns_if_it_costs_a_tenth(small):
         return [text for text in found if 'backhaul.forwarding = "streaming"' in text]
 
     assert warnings(10 * MB)[0].startswith("About 66% of the delay")  # 8 of 12.1 s
-    assert warnings(15_000) and not warnings(14_000)  # 12 of 118 ms; 11.2 of 116.8 ms
+    assert warnings(16_000) and not warnings(14_000)  # 12.8 of 119.2 ms; 11.2 of 116.8 ms
     assert not warnings(10 * MB, **STREAMING) and not warnings(10 * MB, **{"backhaul.hubs": None})

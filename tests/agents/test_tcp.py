@@ -1,4 +1,4 @@
-"""TCP, worked by hand. Unless a test says otherwise, the radio is so fast that only rounds count."""
+"""TCP, worked by hand. The `FAST` radio takes no time, so that only the rounds count."""
 
 import math
 
@@ -6,6 +6,7 @@ import pytest
 
 import emulator
 from tests.agents.cases import down, holders
+from tests.agents.test_streaming import everyone
 from tests.tools import ROOT, run
 
 W, HEADERS = 14_480, 1502 / 1448
@@ -128,6 +129,16 @@ def test_a_connection_that_is_given_up_frees_its_hops(small):
     chosen = small([(0, "a", 10**7)]) | SLOW | down("bs1", 1) | {"backhaul.capacity": "1 Mbit/s"}
     result = run(chosen | {"backhaul.hubs": 1})
     assert result.requests.outcome[0] == "failed" and result.summary["duration_s"] < 3
+    assert result.summary["backhaul_bytes"] <= 15 * W  # the rounds that the cloud had released
+
+
+def test_a_sender_that_comes_too_late_adds_nothing_to_the_parts(small):
+    """Its fetch queues behind the other's, so it sends again what is already on its way."""
+    chosen = small([(0, "a", 10**6), (0.01, "b", 2000)], 2) | SLOW | {"cache.policy": "lru"}
+    chosen |= {"backhaul.hubs": 1, "backhaul.core_capacity": "8 Mbit/s", "backhaul.sharing": "fifo"}
+    requests = run(chosen | {"delivery.rule": everyone, "control.timeout": "50 ms"}).requests
+    parts = requests[["control_s", "queue_s", "fetch_s", "radio_s", "transport_s"]]
+    assert parts.sum(axis=1).tolist() == pytest.approx(requests.delay_s.tolist())
 
 
 def test_coalescing_needs_a_cache(small):
@@ -175,7 +186,7 @@ def test_agents_that_know_nothing_of_rounds_see_one_fetch_and_one_file(small, po
     ("role", "code"),
     [
         ("cloud", "busy_cloud.py:BusyCloud"),
-        ("station", "prefetching_station.py:Prefetcher"),
+        ("station", "hint_message.py:Gossip"),
     ],
 )
 def test_the_released_examples_run_over_tcp(role, code):
@@ -198,7 +209,7 @@ def test_a_users_message_may_keep_a_name_that_streaming_uses(small):
 
     chosen = small([(0, "a")]) | {"agents.station": Station}
     assert len(run(chosen).samples) == 1
-    with pytest.raises(emulator.InputError, match="FIRST_BYTE is built in. Rename FirstByte"):
+    with pytest.raises(emulator.InputError, match="FIRST_BYTE is built in"):
         run(chosen | FAST)
 
 

@@ -31,8 +31,23 @@ Where the time went
   control      3 ms   2%              finding senders, and failed tries
   queue        0 ms   0%
   fetch      100 ms  62%  ██████████  getting the file to the sender
-  radio    57.81 ms  36%  ██████      on the air""",
+  radio    57.81 ms  36%  ██████      on the air
+  Its first byte came after 103 ms.""",
     ]
+
+
+def test_the_chart_of_a_connection(small):
+    chosen = small([(0, "a", 20_000)], holds=[("bs1", "a")]) | {"transport.handshake": "tcp"}
+    text = str(emulator.explain(run(chosen), 0))
+    assert [line.split(maxsplit=1) for line in text.splitlines() if "TCP_" in line] == [
+        ["10.0", "●───>  TCP_HANDSHAKE  SYN"],
+        ["20.0", "<───●  TCP_HANDSHAKE_REPLY  SYN-ACK"],
+        ["40.0", "<───●  TCP_ROUND  round 1, 14,480 bytes"],
+        ["50.0", "●───>  TCP_ACK  of round 1"],
+        ["60.0", "<───●  TCP_ROUND  round 2, 5,520 bytes"],
+    ]
+    assert "  transport  53.05 ms" in text and "Its first byte came after 40 ms." in text
+    assert "It ended at bs1, and was new: tcp took 1 round trip. It carried 2 rounds" in text
 
 
 @pytest.mark.parametrize("case", CASES)

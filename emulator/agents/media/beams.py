@@ -34,6 +34,8 @@ class UserSlots(Queueing):
     """Transfers take a station's user slots in order of arrival, but a user, having one antenna,
     has at most one. `changes` tells a station that its slots have changed hands."""
 
+    can_extend = False
+
     def __init__(
         self, bus: Bus, waits: WaitMeter | None, radios: Mapping[str, Link], per_station: int
     ) -> None:

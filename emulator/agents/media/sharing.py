@@ -15,6 +15,7 @@ class Unshared:
     """Every transfer runs as if it were alone."""
 
     is_simultaneous = False  # whether transfers on one link slow each other down
+    can_extend = True  # whether a transfer that `goes_on` can be given more work
 
     def __init__(self, bus: Bus, waits: WaitMeter | None) -> None:
         self.env, self.record = bus.env, bus.record

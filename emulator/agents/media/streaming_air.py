@@ -1,8 +1,9 @@
 """The air for files that stream: it sends what all the senders have, and ends when they have all.
 
-A file is one piece, or under TCP one for each round. Pieces that follow at once are one transfer,
-and between others the radio is free. The air also works out when each step would have happened on
-idle links, because waits on the links of a stream overlap, and cannot just be added up.
+A file is one piece, or under TCP one for each round. While a fetch is still bringing a piece, the
+air sends it in slices, each at the full rate once its first byte has come. So a radio is never more
+than a slice ahead of its bytes. Slices that follow at once are one transfer, and between others the
+radio is free.
 """
 
 import math
@@ -17,8 +18,12 @@ from emulator.agents.links import Link, Transfer
 from emulator.agents.media.air import FileAir, Transmission
 from emulator.agents.media.channel import Channel
 from emulator.agents.media.sharing import Unshared
-from emulator.agents.messages import File, FirstByte, Inflow, Request
+from emulator.agents.messages import File, FirstByte, Request
 from emulator.agents.meters import RequestMeter
+from emulator.agents.stream_meter import StreamMeter
+
+# A slice is what its fetch brings in this time on idle links, or this share of the file if more.
+_SLICE_S, _SLICE_SHARE = 0.2, 1 / 16
 
 
 class Feed:
@@ -40,25 +45,31 @@ class Feed:
         self.heads: deque[tuple[FirstByte, float]] = deque()
         self.tail = -math.inf
 
+    def slice_bytes(self, size: int) -> float:
+        if self.is_whole or not (self.inflow and self.inflow.seconds_per_byte):
+            return math.inf
+        return math.ceil(max(_SLICE_S / self.inflow.seconds_per_byte, _SLICE_SHARE * size))
+
+    def limit(self, place: int) -> int:
+        """Return a place in the file or, if the sender has yet to get that far, how far it has."""
+        return min(place, self.inflow.bytes_come()) if self.inflow and not self.is_whole else place
+
 
 class StreamedTransmission(Transmission):
-    __slots__ = (
-        "air_s", "booked", "end", "feeds", "head", "idle_at", "idle_start", "inflows", "late",
-        "lost", "most_senders", "since", "sinr", "started",
-    )  # fmt: skip
+    __slots__ = ("end", "feeds", "head", "is_announced", "meter", "started")
+    meter: StreamMeter  # once its senders have gathered
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)
         self.feeds: dict[str, Feed] = {}
-        self.inflows: list[Inflow] = []
         self.head: FirstByte | None = None  # the latest piece
-        self.end = request.offset  # of that piece
-        self.since = self.started = math.inf  # when the wait for its fetches began, and the air
-        self.most_senders, self.sinr = 0, math.nan
-        self.air_s = self.booked = 0.0  # its own time on the air: in all, and of this transfer
-        self.lost = 0.0  # to other transfers on the radios
-        self.idle_start = self.idle_at = 0.0  # on idle links: its start, and how far it is
-        self.late = 0.0  # how much later than that it was, when it last sent
+        self.is_announced = False  # the UE has been sent that head
+        self.end = request.offset  # of the latest slice
+        self.started = math.inf
+
+    @property
+    def is_between_pieces(self) -> bool:
+        return self.head is None or self.end == self.head.offset + self.head.size
 
 
 class StreamingAir(FileAir):
@@ -79,11 +90,12 @@ class StreamingAir(FileAir):
         super().__init__(bus, meter, radios, sharing, channel)
         self.latency, self._on_start = latency, self._start
 
+    # For the senders.
+
     def open(self, sender: str, head: FirstByte, senders: int, feed: Feed) -> None:
         """Send a file's first piece as one of some `senders`, who gather as for a whole file."""
         request = head.request
-        file = File(request, request.size - request.offset)
-        if self._join(sender, file, senders):
+        if self._join(sender, File(request, request.size - request.offset), senders):
             stream = self.transmissions[request]
             stream.feeds[sender] = feed
             feed.heads.append((head, self.env.now - head.queued_s))
@@ -106,45 +118,57 @@ class StreamingAir(FileAir):
             feed.is_whole, feed.tail = True, self.env.now - queued_s
             self._advance(stream)
 
+    def reaches(self, request: Request) -> bool:
+        stream = self.transmissions.get(request)
+        return stream is not None and stream.started < math.inf
+
+    # From one slice to the next.
+
     def _begin(self, stream: StreamedTransmission) -> None:  # type: ignore[override]
         if not stream.has_gathered and stream.feeds:
             feeds, stream.has_gathered = stream.feeds.values(), True
-            stream.since = self.env.now - max([feed.waited_s for feed in feeds])
-            stream.inflows = [feed.inflow for feed in feeds if feed.inflow]
+            since = self.env.now - max([feed.waited_s for feed in feeds])
+            inflows = [feed.inflow for feed in feeds if feed.inflow]
+            stream.meter = StreamMeter(stream.request, since, inflows)
             self._advance(stream)
 
     def _advance(self, stream: StreamedTransmission) -> None:
-        """Ask for the radios if a piece can start, or end the file if all of it has been sent."""
+        """Ask for the radios if a slice can start, or end the file if all of it has been sent."""
         if stream.transfer or not stream.has_gathered or not stream.feeds:
             return
-        if stream.head and stream.head.is_last:
-            if all(feed.is_whole for feed in stream.feeds.values()):
-                idle_end = max(stream.idle_at, *[feed.tail for feed in stream.feeds.values()])
-                self._close(stream, stream.end, self.env.now - idle_end)
-        elif self._take_piece(stream):
-            stream.served = stream.booked = 0.0
+        if stream.head and stream.end == stream.request.size:
+            feeds = stream.feeds.values()
+            if all(feed.is_whole for feed in feeds):
+                stream.meter.finish(self.env.now, max([feed.tail for feed in feeds]))
+                self._close(stream, stream.end)
+        elif self._take_slice(stream):
+            stream.served = 0.0
             self._submit(stream, self._go_on)
 
-    def _take_piece(self, stream: StreamedTransmission) -> bool:
-        feeds, place = stream.feeds.values(), stream.end
+    def _take_slice(self, stream: StreamedTransmission) -> bool:
+        feeds, place, needs_head = stream.feeds.values(), stream.end, stream.is_between_pieces
         for feed in feeds:
-            if not (feed.heads and (feed.is_whole or self._has_come(stream, feed))):
+            if needs_head and not feed.heads:
                 return False
-        idle = math.inf
-        for feed in feeds:
-            head, handed_in = feed.heads.popleft()
-            idle = min(idle, handed_in)
+            if not (feed.is_whole or self._has_come(stream, feed)):
+                return False
+        ready = math.inf if needs_head else -math.inf
+        for feed in feeds if needs_head else ():
+            stream.head, handed_in = feed.heads.popleft()
+            stream.is_announced, ready = False, min(ready, handed_in)
+        assert stream.head
+        size: float = stream.head.offset + stream.head.size - place
         for feed in feeds:
             if feed.inflow:
-                idle = max(idle, min(feed.inflow.idle_arrival(place), self.env.now))
-        if stream.head is None:
-            stream.idle_start = idle
-        stream.head, stream.end, stream.bytes_left = head, place + head.size, head.size
-        stream.idle_at = max(stream.idle_at, idle)
+                ready = max(ready, min(feed.inflow.idle_arrival(place), self.env.now))
+                if self.sharing.can_extend:
+                    size = min(size, feed.slice_bytes(stream.request.size))
+        stream.end, stream.bytes_left = place + int(size), size
+        stream.meter.ready(ready)
         return True
 
     def _has_come(self, stream: StreamedTransmission, feed: Feed) -> bool:
-        """Tell whether a sender has the next piece's first byte. If not, go on when it does."""
+        """Tell whether a sender has the next slice's first byte. If not, go on when it does."""
         place = stream.end
         if feed.come < place and feed.awaited < place and feed.inflow:
             feed.awaited = place
@@ -166,36 +190,31 @@ class StreamingAir(FileAir):
         self._announce(stream, transfer.cause)
 
     def _announce(self, stream: StreamedTransmission, cause: int) -> None:
-        assert stream.head
-        senders, now = tuple(stream.feeds), self.env.now
-        stream.most_senders = max(stream.most_senders, len(senders))
-        head = replace(
-            stream.head,
-            sender=senders[0],
-            sent_s=now,
-            cause=cause,
-            queued_s=max(now - stream.idle_at, 0.0),
-            inflow=None,
-            senders=senders,
-        )
-        self._deliver(head)
+        """Tell the UE that a piece begins, unless this is a later slice of it."""
+        if stream.head and not stream.is_announced:
+            senders, now, stream.is_announced = tuple(stream.feeds), self.env.now, True
+            stream.meter.senders = max(stream.meter.senders, len(senders))
+            head = replace(
+                stream.head,
+                sender=senders[0],
+                sent_s=now,
+                cause=cause,
+                queued_s=max(now - stream.meter.idle_at, 0.0),
+                inflow=None,
+                senders=senders,
+            )
+            self._deliver(head)
 
     def _go_on(self, transfer: Transfer) -> bool:
-        """A piece has been sent. The next keeps the radios if it can start at once."""
+        """A slice has been sent. The next keeps the radios if it can start at once."""
         stream = self.transmissions[transfer.request]
-        self._book(stream, transfer)
+        stream.meter.sent(self.env.now, transfer)
         stream.bytes_left, stream.served = 0.0, transfer.work
-        if not self._take_piece(stream):
+        if not self._take_slice(stream):
             return False
         self._announce(stream, transfer.cause)
         self.sharing.set_work(transfer, stream.served + stream.bytes_left * stream.seconds_per_byte)
         return True
-
-    def _book(self, stream: StreamedTransmission, transfer: Transfer) -> None:
-        served = self.env.now - transfer.arrived - transfer.queued
-        stream.air_s += served - stream.booked
-        stream.idle_at += served - stream.booked
-        stream.booked, stream.late = served, self.env.now - stream.idle_at
 
     def _end(self, transfer: Transfer) -> None:
         stream = self.transmissions[transfer.request]
@@ -204,75 +223,60 @@ class StreamingAir(FileAir):
 
     def _leave_radios(self, stream: StreamedTransmission, transfer: Transfer) -> None:
         if stream.tuner:
-            stream.tuner.close(stream.booked)
-        if math.isnan(stream.sinr):
-            stream.sinr = stream.first_sinr
+            stream.tuner.close(self.env.now - transfer.arrived - transfer.queued)
         stream.transfer = stream.tuner = None
-        stream.most_senders = max(stream.most_senders, transfer.most_senders)
-        stream.lost += transfer.queued
+        stream.meter.left(transfer, stream.first_sinr)
 
-    def _close(self, stream: StreamedTransmission, end: int, late: float) -> None:
+    def _close(self, stream: StreamedTransmission, end: int) -> None:
         """Hand the UE all that it has got, up to a place in the file."""
         request, size = stream.request, max(end - stream.request.offset, 0)
         del self.transmissions[request]
-        self._report(stream, late)
+        in_rounds = bool(stream.head and stream.head.size < request.size - request.offset)
+        stream.meter.report(self.meter, self.env.now, in_rounds)
         for sender, file in stream.files.items():
             self.radios[sender].files_sent += 1
             sent_s, cause = stream.started, self.env.cause
             self._deliver(replace(file, size=size, sender=sender, sent_s=sent_s, cause=cause))
         stream.feeds = {}
 
-    def _report(self, stream: StreamedTransmission, late: float) -> None:
-        """Split the stream's time. What it was late by is queue. Of the rest that it spent off the
-        air, fetch is what it would have waited without TCP's rounds, and transport is the rest."""
-        request, now, queued = stream.request, self.env.now, {}
-        losses = [
-            (request, stream.lost),
-            *[(each.request, each.lost_s()) for each in stream.inflows],
-        ]
-        for part, lost in losses:
-            if lost > 0 and late > 0:
-                queued[part], late = min(late, lost), late - lost
-        fetch = off_air = now - stream.since - stream.air_s - sum(queued.values())
-        if off_air < 16 * math.ulp(now):
-            fetch = off_air = 0.0
-        elif stream.head and stream.head.size < request.size - request.offset:
-            ends = [each.idle_arrival(request.size) - stream.air_s for each in stream.inflows]
-            fetch = min(max(stream.idle_start, stream.since, *ends) - stream.since, off_air)
-        self.meter.streamed(
-            request, stream.most_senders, stream.sinr, stream.air_s, fetch, off_air - fetch, queued
-        )
-
-    def reaches(self, request: Request) -> bool:
-        stream = self.transmissions.get(request)
-        return stream is not None and stream.started < math.inf
+    # When a sender drops out, what it has sent ahead of its fetch does not count.
 
     def withdraw(self, sender: str, request: Request) -> None:
         stream = self.transmissions.get(request)
         if stream is None or sender not in stream.feeds:
             return
-        feed, transfer = stream.feeds[sender], stream.transfer
-        if stream.started < math.inf and len(stream.feeds) == 1:
-            self._break_off_stream(stream, feed)
-        else:
-            if stream.started < math.inf and not (transfer and transfer.has_started):
-                self.radios[sender].files_sent += 1
-            del stream.feeds[sender]
+        feed = stream.feeds.pop(sender)
+        if stream.started == math.inf:
             super().withdraw(sender, request)
-            self._advance(stream)
+        elif stream.feeds:
+            self._go_on_without(stream, sender, feed)
+        else:
+            self._break_off_stream(stream, feed)
+        self._advance(stream)
         if feed.on_lost:
             feed.on_lost()
 
+    def _sent_up_to(self, stream: StreamedTransmission) -> int:
+        if stream.transfer and stream.transfer.has_started:
+            self._catch_up(stream, stream.transfer)
+        return stream.end - stream.bytes_lacking
+
+    def _go_on_without(self, stream: StreamedTransmission, sender: str, feed: Feed) -> None:
+        assert stream.head
+        sent = self._sent_up_to(stream)
+        stream.end -= sent - max(feed.limit(sent), stream.head.offset)
+        if not (stream.transfer and stream.transfer.has_started):
+            self.radios[sender].files_sent += 1
+        super().withdraw(sender, stream.request)
+
     def _break_off_stream(self, stream: StreamedTransmission, feed: Feed) -> None:
-        """The UE keeps what the last sender has sent, as far as that had got it."""
+        sent = self._sent_up_to(stream)
         if transfer := stream.transfer:
             if transfer.has_started:
-                self._catch_up(stream, transfer)
                 transfer.queued = self.sharing.time_lost(transfer, stream.served)
-                self._book(stream, transfer)
+                stream.meter.sent(self.env.now, transfer)
             self.sharing.remove(transfer)
             self._leave_radios(stream, transfer)
-        end = stream.end - stream.bytes_lacking
-        if feed.inflow and not feed.is_whole:
-            end = min(end, feed.inflow.bytes_come())
-        self._close(stream, end, stream.late)
+        got = feed.limit(sent)
+        stream.meter.take_back(sent, got)
+        self._close(stream, got)

@@ -30,6 +30,11 @@ def test_the_round_trip_is_split_at_the_hub():
         assert (below.capacity, above.capacity, below.towards) == (1000, np.inf, above.node)
 
 
+def test_the_table_of_helpers_names_the_hubs():
+    chosen = {"topology.sites": "two-cells", "backhaul.hubs": 2, "workload.requests": 1}
+    assert run(chosen).helpers.hub.tolist() == ["hub1", "hub2"]
+
+
 def test_hubs_and_a_graph_take_each_others_place(tmp_path):
     graph = write_csv(tmp_path / "links.csv", "from,to", [("bs1", "cloud")])
     backhaul = emulator.load_scenario(None, {"backhaul.graph": graph, "backhaul.hubs": 2}).backhaul
