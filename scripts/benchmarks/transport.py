@@ -37,6 +37,7 @@ MISSES = {
 }
 TCP = {"transport.handshake": "tcp", "transport.keep_alive": "0 s"}
 TO_THE_HELPER = TCP | {"transport.access_rtt": "40 ms", "backhaul.latency": "0 ms"}
+SLOW_BACKHAUL = {"radio.bandwidth": "100 MHz", "backhaul.capacity": "20 Mbit/s"}
 TO_THE_CLOUD = TCP | {"cache.policy": "none", "backhaul.latency": "20 ms"}
 
 
@@ -70,19 +71,23 @@ def cost(folder: Path) -> Iterator[Figure]:
         if program:
             theirs.append([*map(float, subprocess.check_output(program).split())])
 
-    cases = ({}, {"backhaul.forwarding": "streaming"}, TO_THE_HELPER, TO_THE_CLOUD)
-    jobs = [misses(case) for case in cases]
-    whole, streamed, to_helper, to_cloud, _ = best_times(*jobs, in_ns3, repeats=7)
+    cases = {
+        "the helper": TO_THE_HELPER,
+        "the helper, with the slow link in the backhaul": TO_THE_HELPER | SLOW_BACKHAUL,
+        "the cloud": TO_THE_CLOUD,
+    }
+    jobs = [misses(case) for case in ({}, {"backhaul.forwarding": "streaming"}, *cases.values())]
+    whole, streamed, *over_tcp, _ = best_times(*jobs, in_ns3, repeats=7)
     yield Figure("A miss of 1 MB, stored whole", whole / REQUESTS * 1e6, "µs")
     yield Figure("... streamed", streamed / whole, "× the time")
-    for where, time in (("the helper", to_helper), ("the cloud", to_cloud)):
+    for where, time in zip(cases, over_tcp, strict=True):
         yield Figure(f"... over TCP to {where}", time / whole, "× the time", at_most=5)
         if theirs:
             speed = min(wall for _, wall in theirs) / (time / REQUESTS)
             yield Figure("... ... against ns-3", speed, "× as fast", at_least=40)
     if theirs:
         yield Figure("The download's delay in ns-3", theirs[0][0], "ms")
-        yield Figure("... here", jobs[3]()["delay_s"]["p50"] * 1e3, "ms")
+        yield Figure("... here", jobs[-1]()["delay_s"]["p50"] * 1e3, "ms")
 
 
 def errors(folder: Path) -> Iterator[Figure]:
