@@ -90,7 +90,7 @@ class BaseStation(Agent):
         self.fetcher = Fetcher(self, self.cache, network, helper, peer_links, meter)
         self.jobs: dict[Request, Job] = {}
         self._air, self._peer_links, self._links = downlink.air, peer_links, network.links[helper]
-        self._shared = shared_links(network.scenario)
+        self._shared, self._streams = shared_links(network.scenario), network.scenario.streams
         self._timeout = network.scenario.timeout or math.inf
         # The attempts that it has taken up, each with what to tell a POLL once it is not at it.
         self._excuses: OrderedDict[Request, Failure] = OrderedDict()
@@ -137,7 +137,7 @@ class BaseStation(Agent):
             lacking = request.size - request.offset
             fetch_s = fetch_time(self._links, lacking)
             wait = self.fetcher.expected_wait(lacking) if reports and self._shared else 0.0
-            overlap_s = overlap(self._links, lacking)
+            overlap_s = overlap(self._links, lacking) if self._streams else 0.0
             nack = Nack(request, queue, load, packets, fetch_s, pending, wait, overlap_s)
             self.signal((inquiry.sender,), nack)
 
