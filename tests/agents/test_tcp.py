@@ -141,6 +141,12 @@ def test_a_sender_that_comes_too_late_adds_nothing_to_the_parts(small):
     assert parts.sum(axis=1).tolist() == pytest.approx(requests.delay_s.tolist())
 
 
+def test_a_ue_does_not_poll_for_a_file_that_is_on_its_last_leg(small):
+    """Its timer fires 5 ms before the last byte. A POLL would come after DONE, as a new request."""
+    chosen = small([(0, "a", 100)]) | FAST | {"cache.policy": "lru", "backhaul.latency": "55 ms"}
+    assert run(chosen | {"control.timeout": "50 ms"}).helpers.sent.tolist() == [1]
+
+
 def test_coalescing_needs_a_cache(small):
     chosen = small([(0, "a"), (0.01, "a")]) | FAST | {"backhaul.coalesce": True}
     assert run(chosen | {"cache.policy": "lru"}).summary["backhaul_bytes"] == 125_000

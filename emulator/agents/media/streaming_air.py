@@ -18,7 +18,7 @@ from emulator.agents.links import Link, Transfer
 from emulator.agents.media.air import FileAir, Transmission
 from emulator.agents.media.channel import Channel
 from emulator.agents.media.sharing import Unshared
-from emulator.agents.messages import File, FirstByte, Request
+from emulator.agents.messages import File, FirstByte, Plan, Request
 from emulator.agents.meters import RequestMeter
 from emulator.agents.stream_meter import StreamMeter
 
@@ -89,6 +89,7 @@ class StreamingAir(FileAir):
     ) -> None:
         super().__init__(bus, meter, radios, sharing, channel)
         self.latency, self._on_start = latency, self._start
+        self._unheard: set[Request] = set()  # whose UE listens, and whose stream has yet to start
 
     # For the senders.
 
@@ -118,9 +119,18 @@ class StreamingAir(FileAir):
             feed.is_whole, feed.tail = True, self.env.now - queued_s
             self._advance(stream)
 
+    # For a UE. It senses a stream from the first slice until FILE has reached it.
+
+    def listen(self, request: Request, plan: Plan) -> None:
+        super().listen(request, plan)
+        self._unheard.add(request)
+
     def reaches(self, request: Request) -> bool:
-        stream = self.transmissions.get(request)
-        return stream is not None and stream.started < math.inf
+        return request not in self._unheard
+
+    def stop_listening(self, request: Request) -> None:
+        super().stop_listening(request)
+        self._unheard.discard(request)
 
     # From one slice to the next.
 
@@ -186,6 +196,7 @@ class StreamingAir(FileAir):
             self._went_on_air(transfer)
         if stream.started == math.inf:
             stream.started = self.env.now
+            self._unheard.discard(stream.request)
             self.meter.first_byte(stream.request, self.env.now + self.latency)
         self._announce(stream, transfer.cause)
 

@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import emulator
+from emulator.network.workload.catalog import draw_sizes
 from tests.tools import run
 
 
@@ -95,3 +97,10 @@ def test_the_snr_is_uniform_in_the_units_of_the_spread_set_last(spreads, unit, l
     ).requests
     snrs = 2 ** (1e6 / 5e6 / rows.radio_s) - 1
     assert stats.kstest(unit(snrs), stats.uniform(low, high - low).cdf).pvalue > 1e-3
+
+
+def test_log_normal_sizes_have_their_median_and_end_at_three_sigmas():
+    chosen = {"catalog.size_spread": "1 MB", "catalog.size": "30 kB", "catalog.size_sigma": 2}
+    logs = np.log(draw_sizes(emulator.load_scenario(None, chosen), 100_000) / 30_000) / 2
+    assert np.quantile(logs, [0.16, 0.5, 0.84]) == pytest.approx([-1, 0, 1], abs=0.025)
+    assert 2.9 < abs(logs).max() < 3.01
