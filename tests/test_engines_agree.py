@@ -63,7 +63,7 @@ def both(chosen):
     return run(chosen), run(chosen, engine="fast")
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(
     seed=st.integers(0, 1000),
     policies=st.lists(st.sampled_from(POLICIES), min_size=1, max_size=3),

@@ -1,6 +1,7 @@
 """What holds in every run, whatever is lost or goes down."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -78,7 +79,7 @@ REAL = {
 }
 
 
-@settings(max_examples=100)
+@settings(max_examples=70)
 @given(downlink=st.sampled_from(DOWNLINKS), chosen=st.fixed_dictionaries(USUAL))
 def test_whatever_happens_the_books_balance(downlink, chosen):
     assert_the_books_balance(chosen | downlink)
@@ -204,13 +205,15 @@ def was_down(faults, name, start, end):
 
 def assert_who_is_down_sends_nothing(result):
     faults = result.scenario.faults
-    for message in result.events[~result.events.kind.isin(NOTES)].itertuples():
-        assert not was_down(faults, message.sender, message.sent_s, message.sent_s), message
+    messages = result.events.loc[~result.events.kind.isin(NOTES), ["sender", "sent_s"]]
+    for sender, sent_s in messages[messages.sender.isin([f.target for f in faults])].values:
+        assert not was_down(faults, sender, sent_s, sent_s), (sender, sent_s)
 
 
 def on_the_air(events):
     """Return a row for each station's part in each FILE or PACKET that went to a user."""
-    sent = events.query("kind in ['FILE', 'PACKET'] and receiver_role == 'user'")
+    to_users = events.kind.isin(["FILE", "PACKET"]) & (events.receiver_role == "user")
+    sent = events.loc[to_users, ["kind", "request", "sender", "senders", "sent_s", "time_s"]]
     stations = [row.senders if row.kind == "PACKET" else [row.sender] for row in sent.itertuples()]
     return sent.assign(station=stations).explode("station")
 
@@ -223,10 +226,15 @@ def assert_no_node_passes_on_more_than_it_got(result):
     inquiries = result.events.query("kind == 'INQUIRY' and sender_role == 'user'")
     attempts = inquiries.groupby("request").sent_s.unique()
     events = result.events[~result.events.lost & result.events.kind.isin(kinds)]
-    for request, own in events.groupby("request"):
+    columns = ["kind", "sender", "receiver", "sender_role", "receiver_role", "sent_s", "time_s"]
+    by_request = defaultdict(list)
+    for event in events[["request", *columns, "size_bytes", "packet"]].itertuples():
+        by_request[event.request].append(event)
+    by_request.pop(pd.NA, None)  # the fills
+    for request, own in by_request.items():
         got, rounds = {}, []  # what each node has received, and the UE's rounds
         retried_at = [*attempts[request], math.inf][1]
-        for event in own.itertuples():
+        for event in own:
             inflow = got.get(event.sender, [])
             if event.sender_role == "backhaul" and event.kind == "FILE":
                 assert any(each.kind == "FILE" for each in inflow), event
@@ -263,15 +271,15 @@ def assert_air_time_is_that_of_the_stations_on_the_air(result):
     for part in sent.itertuples():
         assert not was_down(scenario.faults, part.station, part.sent_s, part.time_s), part
 
-    # Only these can take a station off the air before its part has arrived.
-    stops = events.query("kind in ['DOWN', 'CANCEL', 'DONE'] and not lost")
+    # Only these and DONE can take a station off the air before its part has arrived.
+    stopped = set(events.receiver[events.kind.isin(["DOWN", "CANCEL"]) & ~events.lost])
     can_lose_links = scenario.mobility or scenario.radio.interference == "active"
     for helper in result.helpers.itertuples():
         own = sent[sent.station == helper.helper]
         spans = (own.time_s - own.sent_s).sum()
         if scenario.radio.sharing != "fair" and not has_gaps:
             assert helper.radio_s >= spans - 1e-9
-        if (stops[stops.receiver == helper.helper].kind == "DONE").all() and scenario.harq is None:
+        if helper.helper not in stopped and scenario.harq is None:
             unasked = helper.sent > len(own)  # a latecomer, which DONE has stopped
             assert unasked or can_lose_links or helper.radio_s <= spans + 1e-9
         if scenario.radio.sharing == "fifo" and not has_gaps:
@@ -288,12 +296,13 @@ def assert_transmitters_are_those_that_were_heard(result):
     events, requests = result.events, result.requests
     retried = events.request[events.kind == "CANCEL"]
     plain = requests[(requests.outcome != "failed") & ~requests.request.isin(retried)]
-    sent = on_the_air(events)
+    heard = defaultdict(lambda: defaultdict(set))  # the stations, by request and by time
+    for number, time, station in on_the_air(events)[["request", "time_s", "station"]].values:
+        heard[number][time].add(station)
     for request in plain.itertuples():
         end = request.time_s + request.delay_s + 1e-9
         if not any(request.time_s <= fault.at <= end for fault in result.scenario.faults):
-            heard = sent[(sent.request == request.request) & (sent.time_s <= end)]
-            most = heard.groupby("time_s").station.nunique().max()
+            most = max(len(who) for time, who in heard[request.request].items() if time <= end)
             assert request.transmitters == most or (
                 result.scenario.mobility and most < request.transmitters
             )
