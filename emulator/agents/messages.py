@@ -1,4 +1,4 @@
-"""The vocabulary of the protocol. Every message is an immutable value.
+"""The vocabulary of the protocol. A message is an immutable value, but for an `Inflow` in it.
 
     UE                 helpers in range            backhaul        cloud
      |-- INQUIRY -------->|
