@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from emulator.agents.agent import Agent as Agent
     from emulator.agents.cloud import Cloud as Cloud
     from emulator.agents.messages import Message as Message
+    from emulator.agents.node import Node as Node
     from emulator.agents.station import BaseStation as BaseStation
     from emulator.agents.ue import UE as UE
     from emulator.api.debugging import debug as debug
@@ -53,6 +54,7 @@ _HOMES = {
     "IdList": "caching.state",
     "InputError": "support.errors",
     "Message": "agents.messages",
+    "Node": "agents.node",
     "PerFile": "caching.state",
     "Result": "results.folder",
     "SavingScale": "caching.state",

@@ -1,4 +1,7 @@
-"""A policy with a clock: a file leaves the cache once nobody has asked for it for a while."""
+"""A policy with a clock: a file leaves the cache once nobody has asked for it for a while.
+
+For an age that counts from when the file left the cloud, as in HTTP, set `catalog.max_age`.
+"""
 
 import emulator
 
@@ -8,7 +11,8 @@ def time_to_live(cache: emulator.Cache, request: emulator.CacheRequest) -> None:
     expiry = cache.state.expiry
     cache.admit()
     expiry[request.file] = request.time + cache.params.ttl
-    # The rear file expires first. A policy runs only on a request, so it goes with the next one.
+    cache.keep_until(expiry[request.file])  # a later request finds it stale, and misses
+    # Files that nobody asks for again would keep their room. The rear one expires first.
     while len(cache) and expiry[cache.rear] < request.time:
         del expiry[cache.rear]
         cache.evict(cache.rear)

@@ -1,8 +1,10 @@
 """The hops between the stations and the cloud."""
 
+import math
 from collections.abc import Mapping
 
 import simpy
+from msgspec.structs import replace
 
 from emulator.agents.agent import Agent
 from emulator.agents.bus import Bus
@@ -13,6 +15,7 @@ from emulator.agents.media.streaming_wires import StreamingWire
 from emulator.agents.media.wires import Wire
 from emulator.agents.messages import (
     Address,
+    CacheControl,
     Cancel,
     Error,
     Failure,
@@ -34,15 +37,18 @@ from emulator.results.served import BACKHAUL_DOWN, CLOUD_DOWN, FRONTHAUL_EXHAUST
 class BackhaulLink(Agent):
     """One hop. It passes FETCH up, and sends each FILE down once it has arrived whole.
 
-    `above` is the next hop or the cloud, and `below` is the way to each station that it serves.
+    `above` is the next hop, or a server: a node with a cache, or the cloud. `below` is the way to
+    each station or node that it serves.
     """
 
     role = "backhaul"
 
-    def __init__(self, bus: Bus, wire: Wire, above: str, below: Mapping[Address, str]) -> None:
+    def __init__(
+        self, bus: Bus, wire: Wire, above: str, below: Mapping[Address, str], at_server: bool
+    ) -> None:
         super().__init__(bus, wire.link.name)
         self.wire = wire
-        self._above, self._below = above, below
+        self._above, self._below, self._at_server = above, below, at_server
         self._outage = Failure(CLOUD_DOWN if above == CLOUD else BACKHAUL_DOWN)
         self._awaited: dict[Request, Fetch] = {}  # from above
 
@@ -68,10 +74,10 @@ class BackhaulLink(Agent):
             self.report(error.request, error.failure)
 
     def on_carrier_lost(self, above: str) -> None:
-        """Fail what has yet to come from above. The cloud streams a file to the first hop."""
-        broken = [*(self.break_off() if above == CLOUD else ()), *self._awaited]
+        """Fail what has yet to come from above. A server streams a file to the first hop."""
+        broken = [*(self.break_off() if self._at_server else ()), *self._awaited]
         self._awaited.clear()
-        for request in broken:
+        for request in dict.fromkeys(broken):
             self.report(request, self._outage)
 
     def forward(self, file: File) -> None:
@@ -92,7 +98,7 @@ class BackhaulLink(Agent):
 
 
 class StreamingLink(BackhaulLink):
-    """A hop that sends a file on from its first byte. It also carries TCP to the cloud."""
+    """A hop that sends a file on from its first byte. It also carries TCP to a server."""
 
     wire: StreamingWire
 
@@ -108,10 +114,11 @@ class StreamingLink(BackhaulLink):
     on_tcp_round = on_first_byte
 
     def on_file(self, file: File) -> None:
-        """The cloud hands over a whole file at once, even if it is to go in rounds."""
+        """A server that has a file hands it over at once, even if it is to go in rounds."""
         fetch = self._awaited.get(file.request)
         if fetch and fetch.window and file.request not in self.wire.flows:
-            self.on_first_byte(first_round(file.request, fetch.window))
+            first = first_round(file.request, fetch.window)
+            self.on_first_byte(replace(first, source=file.source, expires=file.expires))
         super().on_file(file)
 
     def report(self, request: Request, failure: Failure) -> None:
@@ -146,12 +153,14 @@ class FronthaulLink(BackhaulLink):
     def __init__(
         self, bus: Bus, wire: Wire, station: str, air: PacketAir, links: LinkParameters
     ) -> None:
-        super().__init__(bus, wire, CLOUD, {station: station})
+        super().__init__(bus, wire, CLOUD, {station: station}, at_server=True)
         self._air, self._links = air, links
         self._streams: dict[Request, tuple[HarqSender, simpy.Process]] = {}
 
     def forward(self, file: File) -> None:
         request, total = file.request, packets_in(self._links, file.request.size)
+        if file.expires < math.inf:
+            self.send(request.client, CacheControl(request, file.expires))
         harq = HarqSender(self._air, self.name, request, total)
         self._streams[request] = harq, self.spawn(self._send_packets(request, harq, total))
 

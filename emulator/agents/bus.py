@@ -15,6 +15,7 @@ from emulator.agents.messages import (
     BUILT_IN,
     STREAMING_KINDS,
     Address,
+    CacheControl,
     Message,
     Request,
     is_immutable,
@@ -53,6 +54,9 @@ class Bus:
         self.is_closed = False  # the run is over for users' agents, and their messages are dropped
         self.unfinished = 0  # messages on their way, and agents' tasks: a run waits for them
         self._users, self.files = network.topology.users.names, Files(network.catalog)
+        self._taken_kinds = dict.fromkeys(STREAMING_KINDS if scenario.streams else (), "streaming")
+        if network.catalog.expires or network.nodes:
+            self._taken_kinds[CacheControl.kind] = "expiry or caches at nodes"
         self._instant, self._sent_at_instant = 0.0, 0
         self._inboxes: dict[Address, Inbox] = {}
         self._outages: dict[Address, Event] = defaultdict(env.event)
@@ -91,9 +95,9 @@ class Bus:
             raise InputError(f"{message!r} is no message. Send an instance of an emulator.Message")
         if not message.__struct_config__.frozen:
             raise InputError(f"{type(message).__name__} could be changed. Remove frozen=False")
-        if message.kind in STREAMING_KINDS and self.scenario.streams:
+        if feature := self._taken_kinds.get(message.kind):
             raise InputError(
-                f"with streaming, {message.kind} is built in. Rename {type(message).__name__}"
+                f"with {feature}, {message.kind} is built in. Rename {type(message).__name__}"
             )
         fields = asdict(message)
         for name, value in fields.items():

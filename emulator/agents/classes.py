@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from emulator.agents.agent import Agent
 from emulator.agents.cloud import Cloud
 from emulator.agents.mistakes import idle_handlers, mistakes
+from emulator.agents.node import Node
 from emulator.agents.params import Params, declared_by
 from emulator.agents.station import BaseStation
 from emulator.agents.ue import UE
@@ -20,12 +21,13 @@ from emulator.support.warnings import Alert, caution
 class Classes(NamedTuple):
     ue: type[UE]
     station: type[BaseStation]
+    node: type[Node]
     cloud: type[Cloud]
     extra: dict[str, type[Agent]]
 
     @property
     def own(self) -> list[type[Agent]]:
-        every = (self.ue, self.station, self.cloud, *self.extra.values())
+        every = (self.ue, self.station, self.node, self.cloud, *self.extra.values())
         return [kind for kind in every if is_users(file_of(kind))]
 
 
@@ -33,6 +35,7 @@ def load_classes(settings: AgentsConfig) -> Classes:
     classes = Classes(
         _load("ue", settings.ue, UE),
         _load("station", settings.station, BaseStation),
+        _load("node", settings.node, Node),
         _load("cloud", settings.cloud, Cloud),
         {name: _load(f"extra.{name}", code, Agent) for name, code in settings.extra.items()},
     )
@@ -74,6 +77,8 @@ def _load(role: str, name: str | None, base: type) -> Any:
         raise InputError(f"{key}: {name} is no subclass of emulator.{base.__name__}. Make it one")
     if base is Agent and issubclass(kind, UE | BaseStation | Cloud):
         raise InputError(f"{key}: name a UE, a station or a cloud in agents.ue, .station or .cloud")
+    if base is Agent and issubclass(kind, Node):
+        raise InputError(f"{key}: name a node in agents.node")
     for mistake in mistakes(kind, base):
         raise InputError(f"{key}: {mistake}")
     return kind

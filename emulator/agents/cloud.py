@@ -6,6 +6,7 @@ from emulator.agents.messages import Fetch, File, TcpAck, TcpHandshake
 from emulator.agents.meters import RequestMeter
 from emulator.agents.tcp import next_round, reply_to
 from emulator.network.topology.backhaul import CLOUD
+from emulator.network.workload import Catalog
 
 
 class Cloud(Agent):
@@ -13,15 +14,16 @@ class Cloud(Agent):
 
     role = "cloud"
 
-    def __init__(self, bus: Bus, meter: RequestMeter) -> None:
+    def __init__(self, bus: Bus, catalog: Catalog, meter: RequestMeter) -> None:
         super().__init__(bus, CLOUD)
-        self._meter = meter
+        self._meter, self._max_age = meter, catalog.max_age
 
     def on_fetch(self, fetch: Fetch) -> None:
         request = fetch.request
         size = request.size - request.offset
         self._meter.origin_bytes[request.client] += min(size, fetch.window or size)
-        self.send(fetch.sender, File(request, size))
+        expires = self.env.now + self._max_age(request.file)
+        self.send(fetch.sender, File(request, size, expires=expires))
 
     def on_tcp_handshake(self, handshake: TcpHandshake) -> None:
         self.send(handshake.sender, reply_to(handshake))

@@ -65,7 +65,7 @@ class Emulation:
         self.record = EventRecord(env, network.catalog, on_events) if on_events else None
         self.bus = Bus(env, network, self.record)
         waits = WaitMeter(env, network.catalog, on_waits, waits_of) if on_waits else None
-        self.meter = RequestMeter(self.bus, on_served, waits)
+        self.meter = RequestMeter(self.bus, network, on_served, waits)
         with blaming():
             self.agents = Agents(self.bus, network, stores, self.meter)
         self._watchdog = Watchdog(self.bus, self.agents, self.meter)
@@ -121,9 +121,9 @@ class Emulation:
         limit, cooperating = scenario.workload.max_in_flight, scenario.cooperation is not None
         at_a_radio = max_transfers_per_radio(scenario)
         fills = [
-            station.fetcher.fills
-            for station in self.agents.stations
-            if station.cache.store.settings.fill == "fetch"
+            agent.fetcher.fills
+            for agent in self.agents.with_caches
+            if agent.cache.store.settings.fill == "fetch"
         ]
         for time, user, request in arrivals:
             yield env.at(max(time, env.now), request, LAST)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from emulator.agents.agent import Agent
 from emulator.agents.kernel import Kernel, Process
 from emulator.agents.messages import NO_REQUEST
+from emulator.agents.node import Node
 from emulator.agents.station import BaseStation
 from emulator.inputs.scenario.schema.links import Fault
 from emulator.network.build import Network
@@ -20,11 +21,12 @@ def schedule_faults(env: Kernel, network: Network, agents: Mapping[str, Agent]) 
         detail = "loses its cache" if fault.lose_cache else None
         if agent.name != fault.target:
             detail = f"with {fault.target}"
-        agent.note("DOWN", NO_REQUEST, lose_cache=fault.lose_cache, detail=detail)
+        loses = fault.lose_cache and agent.name == fault.target
+        agent.note("DOWN", NO_REQUEST, lose_cache=loses, detail=detail)
         active[agent.name] += 1
         if agent.up:
             agent.go_down()
-        if fault.lose_cache and isinstance(agent, BaseStation):
+        if loses and isinstance(agent, BaseStation | Node):
             agent.cache.wipe()
         if fault.duration is None:
             return

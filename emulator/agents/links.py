@@ -21,7 +21,8 @@ class Link:
         self.queue_area = 0.0
         self.load = 0.0  # the share of its time that is in use
         self.load_area = 0.0
-        self.files_sent = 0
+        self.files_sent = 0  # on a radio
+        self.bytes_sent = 0  # that a wire was handed
         self._since = self._busy_then = 0.0  # moving averages of the marks' times and busy times
 
     def busy_time(self, now: float) -> float:

@@ -16,9 +16,14 @@ When it has moved out of their reach, it does so too, and starts again: that is 
 
 With streaming, FIRST_BYTE goes ahead of FILE on each link, and FILE is then the last byte. The
 messages of [transport] have their own diagram, in `tcp`.
+
+A node with a cache stands between two hops, and answers a FETCH as the cloud does if it can. If a
+fetched file expires, or no helper may keep it, its fetcher tells the UE so in CACHE_CONTROL, and
+the UE tells the helpers in DONE.
 """
 
 import inspect
+import math
 import re
 from collections.abc import Callable
 from enum import Enum
@@ -30,7 +35,8 @@ from msgspec import Struct
 from msgspec.structs import astuple
 
 from emulator.network.radio.idle_delay import HolderSummary
-from emulator.results.events import NOTES
+from emulator.network.topology.backhaul import CLOUD
+from emulator.results.events import KEPT_ABOVE, NOTES
 from emulator.results.served import REASONS
 from emulator.support.errors import InputError
 
@@ -40,8 +46,9 @@ Columns = dict[str, Any]  # of the event record
 KINDS: dict[str, None] = {}  # of all the messages that have been declared, in that order
 HANDLERS: set[str] = set()  # the names of their handlers
 BUILT_IN: set[type["Message"]] = set()
-# Users' kinds may bear these names, as long as their scenario does not stream.
+# Users' kinds may bear these names, as long as their scenario has no use for ours.
 STREAMING_KINDS = {"FIRST_BYTE", "TCP_HANDSHAKE", "TCP_HANDSHAKE_REPLY", "TCP_ROUND", "TCP_ACK"}
+YIELDING_KINDS = STREAMING_KINDS | {"CACHE_CONTROL"}
 NO_NUMBER = -1
 COORDINATOR = "coordinator"
 
@@ -133,7 +140,7 @@ class Message(Struct, frozen=True, kw_only=True):
         elif taken := _RESERVED.intersection(inspect.get_annotations(cls)):
             raise InputError(f"every message has a {min(taken)!r} already. Rename that field")
         elif kind in NOTES or any(
-            cls.handler == own.handler and own.kind not in STREAMING_KINDS for own in BUILT_IN
+            cls.handler == own.handler and own.kind not in YIELDING_KINDS for own in BUILT_IN
         ):
             raise InputError(f"{kind} is a built-in kind of event. Rename {cls.__name__}")
         cls.kind = kind
@@ -184,6 +191,8 @@ class Ack(RequestMessage, frozen=True):
     queue: int = 0
     load: float = 0.0
     pending: int = 0
+    expires: float = math.inf
+    """When my copy does."""
 
     packets: ClassVar[int] = 0
     fetch_s: ClassVar[float] = 0.0
@@ -201,6 +210,8 @@ class Nack(RequestMessage, frozen=True):
     pending: int = 0
     fetch_queue_s: float = 0.0
     overlap_s: float = 0.0
+
+    expires: ClassVar[float] = math.inf
 
 
 class Select(RequestMessage, frozen=True):
@@ -254,6 +265,8 @@ class FirstByte(RequestMessage, frozen=True):
     queued_s: float = 0.0  # how much sooner it would have come on idle links
     inflow: Inflow | None = None  # the wire fills this in, and the air the next
     senders: tuple[str, ...] = ()
+    source: str = CLOUD  # as in a `File`
+    expires: float = math.inf
 
     @property
     def is_last(self) -> bool:
@@ -269,6 +282,10 @@ class File(RequestMessage, frozen=True):
 
     size: int
     queued_s: float = 0.0  # how long other transfers have held it up on its way
+    source: str = CLOUD
+    """In the backhaul: the node whose cache had it, or `"cloud"`."""
+    expires: float = math.inf
+    """In the backhaul: when this copy does."""
 
     def columns(self) -> Columns:
         if self.size == self.request.size:
@@ -276,10 +293,27 @@ class File(RequestMessage, frozen=True):
         return {"size_bytes": self.size, "detail": f"{self.size:,} of {self.request.size:,} bytes"}
 
 
+class CacheControl(RequestMessage, frozen=True):
+    """The file that I fetch for you expires then, and the helpers may keep a copy or may not."""
+
+    expires: float
+    may_copy: bool = True
+
+    def columns(self) -> Columns:
+        facts = [f"fresh until {self.expires:,.3f} s"] * math.isfinite(self.expires)
+        facts += ["never stored"] * (self.expires == -math.inf)
+        facts += [KEPT_ABOVE] * (not self.may_copy)
+        return {"detail": ", ".join(facts)}
+
+
 class Done(RequestMessage, frozen=True):
     """I have the file. It repeats the plan, so a helper keeps nothing for others' transfers."""
 
     plan: Plan
+    expires: float = math.inf
+    """When the oldest of the senders' copies does, and so any copy that a helper makes now."""
+    may_copy: bool = True
+    """Whether the policies run. Under `backhaul.copies = "down"`, a node may have had that turn."""
 
 
 class Poll(RequestMessage, frozen=True):

@@ -12,33 +12,49 @@ from simpy import Event
 from emulator.agents.bus import Bus
 from emulator.agents.messages import NO_REQUEST, Plan, Request
 from emulator.agents.wait_meter import WaitMeter
-from emulator.results.served import FAILED, HIT, MISS, OUTCOMES, PARTIAL, PEER, REASONS, SERVED
+from emulator.network.build import Network
+from emulator.results.served import (
+    FAILED,
+    FROM_CLOUD,
+    FROM_NOWHERE,
+    HIT,
+    MISS,
+    NODE_TALLY,
+    OUTCOMES,
+    PARTIAL,
+    PEER,
+    REASONS,
+    SERVED,
+)
 from emulator.support.errors import InputError
 from emulator.support.interrupts import deferred_interrupts
 
 _ROWS_PER_FLUSH = 2048
 _RANKS = {HIT: 0, PEER: 1, PARTIAL: 2, MISS: 3}
-_pack = struct.Struct("".join(kind.char for kind, *_ in (SERVED.fields or {}).values())).pack
+_FIELDS = "".join(kind.char for kind, *_ in (SERVED.fields or {}).values())
+_pack = struct.Struct(f"{_FIELDS}0d").pack  # the last pads it, as in an array
 
 
 class Timing:
     """Where an open request's time has gone. What is not counted here went to control."""
 
     __slots__ = (
-        "fetch", "fetch_began", "fetch_ended", "fetch_failed", "fetch_queued", "fetching",
-        "first_byte", "from_peer", "handovers", "hidden", "is_streamed", "on_air", "outcome",
-        "queue", "radio", "request", "retransmissions", "round", "sinr", "started", "transmitters",
-        "transport",
+        "expired", "fetch", "fetch_began", "fetch_ended", "fetch_failed", "fetch_queued",
+        "fetching", "first_byte", "found_at", "from_peer", "handovers", "helper", "hidden",
+        "is_streamed", "on_air", "outcome", "queue", "radio", "request", "retransmissions", "round",
+        "sinr", "source", "started", "transmitters", "transport",
     )  # fmt: skip
 
     def __init__(self, request: Request, now: float, round: int) -> None:
         self.request, self.started, self.round = request, now, round  # its present attempt
         self.queue = self.fetch = self.radio = self.transport = 0.0
-        self.transmitters = self.retransmissions = self.handovers = 0
+        self.transmitters = self.retransmissions = self.handovers = self.expired = 0
         self.sinr = math.nan  # when it first went on the air
         self.on_air = self.is_streamed = self.from_peer = self.fetch_failed = False  # this attempt
         self.fetch_began = self.fetch_ended = self.first_byte = math.inf
         self.outcome = HIT  # the worst of its attempts so far
+        self.helper = FROM_NOWHERE
+        self.source = self.found_at = FROM_CLOUD  # of the fetch behind that outcome; of the latest
         self.fetching = NO_REQUEST  # the station's own request, for the fetch that counts
         self.fetch_queued = 0.0  # the part of the fetch that was spent behind other fetches
         self.hidden = 0.0  # the part during which the air was busy with the file anyway
@@ -48,12 +64,21 @@ class RequestMeter:
     """Times each request. `on_served` gets the `Served` rows, in order and in batches."""
 
     def __init__(
-        self, bus: Bus, on_served: Callable[[np.ndarray], None], waits: WaitMeter | None
+        self,
+        bus: Bus,
+        network: Network,
+        on_served: Callable[[np.ndarray], None],
+        waits: WaitMeter | None,
     ) -> None:
         self.waits = waits
         self.open: dict[int, Timing] = {}
         self.issued = self.closed = 0
-        self.origin_bytes: Counter[object] = Counter()  # sent by the cloud, for each station
+        self.origin_bytes: Counter[object] = (
+            Counter()
+        )  # sent by the cloud, for each station or node
+        self.node_tallies = np.zeros(len(network.nodes), NODE_TALLY)
+        self._helpers = {name: number for number, name in enumerate(network.helpers)}
+        self._nodes = {node.name: n for n, node in enumerate(network.nodes, len(network.helpers))}
         self._env, self._record, self._on_served = bus.env, bus.record, on_served
         self._files = len(bus.files)
         self._rows: dict[int, bytes] = {}
@@ -86,6 +111,8 @@ class RequestMeter:
         unless that fetch failed and brought nothing."""
         timing = self.open[request.number]
         timing.handovers += handover
+        if plan and timing.on_air and timing.helper == FROM_NOWHERE:
+            timing.helper = self._helpers[plan.senders[0]]
         has_waited = timing.fetch_began < math.inf and (timing.on_air or not timing.fetch_failed)
         self._end_attempt(timing, plan if has_waited else None)
         timing.request = request
@@ -95,8 +122,8 @@ class RequestMeter:
         now = self._env.now
         if plan and not plan.hit:
             outcome = PEER if timing.from_peer else PARTIAL if plan.partial else MISS
-            if _RANKS[outcome] > _RANKS[timing.outcome]:
-                timing.outcome = outcome
+            if _RANKS[outcome] >= _RANKS[timing.outcome]:
+                timing.outcome, timing.source = outcome, timing.found_at
         if timing.on_air and timing.fetch_began <= now and not timing.is_streamed:
             starved = max(min(timing.fetch_ended, now) - timing.fetch_began - timing.hidden, 0.0)
             queued = min(timing.fetch_queued, starved)
@@ -105,16 +132,30 @@ class RequestMeter:
             if self.waits and queued:
                 self.waits.count(timing.request.number, timing.fetching, queued)
         timing.on_air = timing.is_streamed = timing.from_peer = timing.fetch_failed = False
-        timing.fetch_began = math.inf
+        timing.fetch_began, timing.found_at = math.inf, FROM_CLOUD
 
     def fetch_began(self, request: Request) -> None:
         if timing := self._timing(request):
             timing.fetch_began, timing.fetch_ended = self._env.now, math.inf
             timing.hidden = timing.fetch_queued = 0.0
 
-    def fetch_streams(self, request: Request, from_peer: bool) -> None:
+    def fetch_found(self, request: Request, source: str, from_peer: bool) -> None:
+        """The file begins to come, from the cache of this peer or node, or from the cloud."""
         if timing := self._timing(request):
             timing.from_peer = from_peer
+            timing.found_at = (self._helpers if from_peer else self._nodes).get(source, FROM_CLOUD)
+
+    def reached_node(self, node: int, size: int, hit: bool) -> None:
+        requests, hits, total, hit_bytes = self.node_tallies.item(node)
+        self.node_tallies[node] = requests + 1, hits + hit, total + size, hit_bytes + hit * size
+
+    def joined_at_node(self, fetch: Request, leader: Request) -> None:
+        if self.waits:
+            self.waits.joined(fetch, leader)
+
+    def expired(self, request: Request) -> None:
+        if timing := self.open.get(request.number):
+            timing.expired += 1
 
     def fetch_ended(
         self, request: Request, fetch: Request, queued: float, from_peer: bool, has_failed: bool
@@ -206,12 +247,14 @@ class RequestMeter:
         timing = self._ending(request)
         if plan.fetchers:
             self._end_attempt(timing, plan)
+        if timing.helper == FROM_NOWHERE:
+            timing.helper = self._helpers[plan.senders[0]]
         self._close(timing, timing.outcome, 0, plan.summary.holders)
 
     def failed(self, request: Request, plan: Plan | None, reason: int) -> None:
         timing = self._ending(request)
         timing.queue = timing.fetch = timing.radio = timing.transport = timing.transmitters = 0
-        timing.first_byte = math.nan
+        timing.first_byte, timing.helper = math.nan, FROM_NOWHERE
         self._close(timing, FAILED, reason, plan.summary.holders if plan else 0)
 
     def _close(self, timing: Timing, outcome: int, reason: int, holders: int) -> None:
@@ -226,12 +269,13 @@ class RequestMeter:
             self._record.note("FAIL" if why else "COMPLETE", request.client, request, columns)
         if self.waits:
             self.waits.close(request.number, outcome == FAILED)
+        source = timing.helper if outcome in (HIT, FAILED) else timing.source
         self._rows[request.number] = _pack(
             timing.started, delay, control, timing.queue, timing.fetch, radio, timing.transport,
             min(timing.first_byte, now) - timing.started, timing.sinr,
             request.size, request.client, request.file, outcome, reason,
             holders, timing.transmitters, timing.retransmissions, timing.round,
-            timing.handovers, 0,
+            timing.handovers, 0, timing.helper, source, timing.expired,
         )  # fmt: skip
         del self.open[request.number]
         self.closed += 1

@@ -20,6 +20,7 @@ from emulator.agents.messages import (
 )
 from emulator.caching.core import Decision
 from emulator.network.workload import Catalog
+from emulator.results.events import EXPIRED
 from emulator.support.interrupts import deferred_interrupts
 
 _ROWS_PER_TABLE = 1 << 15
@@ -115,6 +116,12 @@ class EventRecord:
             env.cause = number
             self._add_note("EVICT", helper, request.number, file, None)
         env.cause = cause
+
+    def expiry(self, holder: Address, request: Request, victims: list[int]) -> None:
+        """Record that a request has found a stale copy, and what the policy evicted with it."""
+        self._add_note("EVICT", holder, request.number, request.file, {"detail": EXPIRED})
+        for file in victims:
+            self._add_note("EVICT", holder, request.number, file, None)
 
     def _add_note(
         self, kind: str, agent: Address, request: int, file: int, columns: Columns | None

@@ -9,8 +9,9 @@
      |<== TCP_ROUND ====================|
      |<== FILE =========================|   the last byte
 
-The server is the first sender if that has a cache. Otherwise it is the cloud, and the helper and
-the hops pass all of these on. A server keeps no state: it answers a TCP_ACK with `next_round`.
+The server is the first sender if that has a cache. Otherwise it is the first node on its route that
+has one, or the cloud, and the helper and the hops pass all of these on. A server keeps no state: it
+answers a TCP_ACK with `next_round`.
 """
 
 import math
@@ -78,17 +79,18 @@ class Servers:
             for helper, name in enumerate(network.helpers)
             if network.cache_of(helper).settings.can_hold
         }
-        self._to_cloud = {
-            name: settings.access_rtt + links.fetch_latency
-            for name, links in zip(network.helpers, network.links, strict=True)
-        }
+        self._above: dict[str, tuple[str, float]] = {}
+        for helper, name in enumerate(network.helpers):
+            node, _, round_trip, _ = network.legs_of(network.route_of(helper))[0]
+            server = CLOUD if node is None else network.nodes[node].agent
+            self._above[name] = server, settings.access_rtt + round_trip
 
     def of(self, plan: Plan) -> tuple[str, float]:
         """Return the server for a plan, and the round trip to it on idle links."""
         helper = plan.senders[0]
         if helper in self._caching or helper not in plan.fetchers:
             return helper, self.settings.access_rtt
-        return CLOUD, self._to_cloud[helper]
+        return self._above[helper]
 
 
 @dataclass(slots=True)

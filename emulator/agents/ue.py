@@ -13,6 +13,7 @@ from emulator.agents.media.air import Air
 from emulator.agents.messages import (
     Ack,
     Address,
+    CacheControl,
     Cancel,
     Done,
     Error,
@@ -56,7 +57,9 @@ class Download:
         self.is_complete = False
         self.retries = 0
         self.unable: tuple[Address, ...] = ()  # helpers whose fetch has failed
+        self.expires = math.inf  # when the oldest of the copies does that it has been sent from
         # The rest is about the present attempt.
+        self.may_copy = True
         self.answers: dict[Address, Ack | Nack] = {}
         self.plan: Plan | None = None
         self.silence: dict[Address, int] = {}  # polls that each sender has left unanswered
@@ -71,6 +74,7 @@ class Download:
     def start_again(self, request: Request) -> Request:
         """Begin the next attempt, which asks only for what has not come."""
         self.answers, self.plan, self.silence, self.failure = {}, None, {}, None
+        self.may_copy = True
         self.request = replace(
             request,
             attempt=request.attempt + 1,
@@ -100,6 +104,7 @@ class UE(Agent):
         self._air, self._selector, self._meter = air, selector, meter
         self._links, self._harq = network.links[0], network.scenario.harq
         self._timeout = network.scenario.timeout or math.inf
+        self._expires = network.catalog.expires
         self._retries = network.scenario.control.retries
         self._tcp = TcpClient(self, servers, meter) if servers else None
         self._signal_senders = self._tcp.signal if self._tcp else self.signal
@@ -118,6 +123,9 @@ class UE(Agent):
             answers = yield from self.collect_answers(download)
             if answers:
                 plan = download.plan = self.choose_senders(download, answers)
+                if self._expires:
+                    held = (answers[name].expires for name in plan.senders if name in answers)
+                    download.expires = min([download.expires, *held])
                 if self._tcp:
                     failure = yield from self._get_over_tcp(download, plan, self._tcp)
                 else:
@@ -125,7 +133,8 @@ class UE(Agent):
                     failure = yield from self.receive_file(download, plan)
                 if failure is None:
                     self._meter.completed(request, plan)
-                    self.signal(request.helpers, Done(request, plan))
+                    done = Done(request, plan, download.expires, download.may_copy or plan.hit)
+                    self.signal(request.helpers, done)
                     break
                 self._signal_senders(plan.senders, Cancel(request))
             else:
@@ -221,6 +230,11 @@ class UE(Agent):
 
     def on_first_byte(self, head: FirstByte) -> None:
         """A streamed file begins to arrive. The UE needs all of it, and waits for FILE."""
+
+    def on_cache_control(self, control: CacheControl) -> None:
+        if download := self._awaiting(control.request):
+            download.expires = min(download.expires, control.expires)
+            download.may_copy &= control.may_copy
 
     def on_file(self, file: File) -> None:
         if download := self._awaiting(file.request):

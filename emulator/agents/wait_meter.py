@@ -40,6 +40,7 @@ class _Account:
         self.named: dict[tuple[int, int, str], float] = defaultdict(float)
         self.crowds: dict[str, float] = defaultdict(float)
         self.counted = 0.0  # how much of it is part of the request's `queue_s`
+        self.leader: Request | None = None  # whose fetch it has joined at a node
 
 
 class WaitMeter:
@@ -137,6 +138,11 @@ class WaitMeter:
         if number in self._accounts:
             self._accounts[number][part].counted += seconds
 
+    def joined(self, fetch: Request, leader: Request) -> None:
+        """What a fetch loses from that node on up, it loses behind the one that it has joined."""
+        if fetch.number in self._accounts:
+            self._accounts[fetch.number][fetch].leader = leader
+
     def close(self, number: int, has_failed: bool) -> None:
         """Write a request's rows. A failed one has no `queue_s`, and gets all of its waiting."""
         for transfer in list(self._waits.get(number, ())):
@@ -160,6 +166,8 @@ class WaitMeter:
                 add(behind, file, link, cost * scale)
             if account.crowds:
                 add(None, None, max(account.crowds, key=account.crowds.__getitem__), lost - named)
+            elif account.leader:
+                add(account.leader.number, account.leader.file, None, lost - named)
         for (other, its_file, _), links in costs.items():
             if (total := sum(links.values())) > NEGLIGIBLE_S:
                 other = None if other is None or other < 0 else other

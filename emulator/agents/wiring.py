@@ -21,8 +21,9 @@ from emulator.agents.media.streaming_wires import StreamingWire
 from emulator.agents.media.wires import PeerLinks, Wire
 from emulator.agents.messages import COORDINATOR, Address
 from emulator.agents.meters import ClusterMeter, RequestMeter
+from emulator.agents.node import Node
 from emulator.agents.selection import SenderSelector
-from emulator.agents.station import Downlink
+from emulator.agents.station import BaseStation, Downlink
 from emulator.agents.station.antennas import Antennas
 from emulator.agents.station.sending import FileSender, PacketSender, StreamSender
 from emulator.agents.tcp import PAYLOAD_SHARE, Servers
@@ -68,8 +69,15 @@ class Agents:
         ]
         for station in self.stations:
             station.reports_load = bool(classes.own) or self._selector.weighs_load
+        at_sites = {s.cache.store.description.number: s.cache for s in self.stations}
+        self.nodes = [
+            classes.node(bus, network, number, at_sites.get(node.cache, stores[node.cache]), meter)
+            for number, node in enumerate(network.nodes)
+        ]
+        self.with_caches: list[BaseStation | Node] = [*self.stations, *self.nodes]
         self.hops = self._fronthaul() if scenario.fronthaul else self._backhaul()
-        fixed: list[Agent] = [*self.stations, *self.hops, classes.cloud(bus, meter)]
+        fixed: list[Agent] = [*self.with_caches, *self.hops]
+        fixed.append(classes.cloud(bus, network.catalog, meter))
         fixed += [kind(bus, name) for name, kind in classes.extra.items()]
         self.cluster_meter = None
         if scenario.mimo:
@@ -145,13 +153,18 @@ class Agents:
         return Downlink(air, partial(StreamSender, air))
 
     def _backhaul(self) -> list[BackhaulLink]:
-        routes, above = [*map(self._network.route_of, range(len(self.stations)))], {}
+        network, above = self._network, {}
+        servers = {node.name: node.agent for node in network.nodes} | {CLOUD: CLOUD}
+        routes = {name: network.route_of(helper) for helper, name in enumerate(network.helpers)}
+        routes |= {node.agent: node.route for node in network.nodes}
         below: dict[str, dict[Address, str]] = defaultdict(dict)
-        for station, route in zip(self._network.helpers, routes, strict=True):
-            path = [station, *(uplink.name for uplink in route), CLOUD]
-            for lower, hop, upper in zip(path, path[1:], path[2:], strict=False):
-                below[hop][station], above[hop] = lower, upper
-        uplinks = {uplink.name: uplink for route in routes for uplink in route}
+        for client, route in routes.items():
+            lower = client
+            for uplink, following in zip(route, [*route[1:], route[-1]], strict=True):
+                below[uplink.name][client] = lower
+                above[uplink.name] = servers.get(uplink.towards, following.name)
+                lower = servers.get(uplink.towards, uplink.name)
+        uplinks = {uplink.name: uplink for route in routes.values() for uplink in route}
         hop_type = StreamingLink if self._network.scenario.streams else BackhaulLink
         return [
             hop_type(
@@ -159,6 +172,7 @@ class Agents:
                 self._wire(Link(name, name), up.latency, up.capacity),
                 above[name],
                 below[name],
+                up.towards in servers,
             )
             for name, up in uplinks.items()
         ]

@@ -18,7 +18,7 @@ from emulator.support.jit.records import method
 
 
 class Cache(FileList):
-    """One helper's cache: a list of files that never exceeds its capacity."""
+    """The cache of one helper or node: a list of files that never exceeds its capacity."""
 
     _core: CacheCore
     _needs_memory_ = True
@@ -57,8 +57,29 @@ class Cache(FileList):
 
     @method
     def evict(self, file: int) -> None:
-        """Remove a file."""
-        evict(self._core, self._slot_of(file))
+        """Remove a file. Without `on_expiry`, one that has expired meanwhile is passed over."""
+        core = self._core
+        if core.unreported and self._find(file) == ABSENT:
+            core.unreported -= 1
+        else:
+            evict(core, self._slot_of(file))
+
+    @method
+    def weight_of(self, file: int) -> int:
+        """Return the room that a file takes. Likewise, one that has expired takes none."""
+        if self._core.unreported and self._find(file) == ABSENT:
+            return 0
+        return self._core.files.entries[self._slot_of(file)].value
+
+    @method
+    def keep_until(self, time: float) -> None:
+        """Let the requested file, if it is here, go stale at this time, or by `max_age` if sooner.
+
+        A later call replaces the time.
+        """
+        core = self._core
+        if core.ages and core.slot != ABSENT:
+            core.freshness[core.slot].kept_until = time
 
     @method
     def random(self) -> float:
@@ -78,6 +99,18 @@ class Cache(FileList):
         return core.slot if file == core.request.file else find(core.files, file)
 
     @method
+    def _slot_of(self, file: int) -> int:
+        slot = self._find(file)
+        if slot == ABSENT and self._core.expired:
+            raise KeyError(
+                "that file is not there. Check first, with `in`. A policy that keeps track of the "
+                "files needs `on_expiry`, to hear of those that expire"
+            )
+        if slot == ABSENT:
+            raise KeyError("that file is not there. Check first, with `in`")
+        return slot
+
+    @method
     def _move_behind(self, slot: int, ahead: int) -> None:
         move_behind(self._core.files, slot, ahead)
         if slot == self._core.slot:
@@ -88,7 +121,7 @@ class Cache(FileList):
 
     def _grow(self) -> None:
         core = self._core
-        allocate(
-            core, "evicted", slots_after_growth(core.files) * core.records_evictions, keep=True
-        )
+        slots = slots_after_growth(core.files)
+        allocate(core, "evicted", slots * core.records_evictions, keep=True)
+        allocate(core, "freshness", slots * core.ages, keep=True)
         grow(core.files)

@@ -1,14 +1,19 @@
-"""What a base station has compiled code do for it: look into its cache, and run its policy."""
+"""What a station or a node has compiled code do for it: look into its cache, and run its policy."""
 
 from emulator.caching.core import (
     CacheCore,
+    expiry_of,
     insert,
     look_up,
     open_helpers_request,
     open_request,
     run_policy,
+    run_policy_as_node,
     run_policy_as_peer,
+    slot_of,
 )
+from emulator.caching.expiry import drop_if_stale
+from emulator.caching.future import has_heard
 from emulator.caching.table import ABSENT
 from emulator.network.radio.idle_delay import HolderSummary, saving
 from emulator.network.radio.sinr import signal_of
@@ -19,10 +24,26 @@ def contains(core: CacheCore, now: float, file: int) -> bool:
     return look_up(core, file, now) != ABSENT
 
 
+def expiry(core: CacheCore, file: int) -> float:
+    return expiry_of(core, file)
+
+
+def drop_stale(core: CacheCore, now: float, file: int) -> bool:
+    _open_decision(core, core.request.queue)
+    return drop_if_stale(core, file, now)
+
+
+def renew(core: CacheCore, now: float, file: int, expires: float) -> None:
+    """A fill has brought the copy for which the policy has made room."""
+    if core.ages and (slot := slot_of(core, file, now)) != ABSENT:
+        core.freshness[slot].expires = expires
+
+
 def on_request(
     core: CacheCore,
     now: float,
     queue: int,
+    number: int,
     file: int,
     size: int,
     user: int,
@@ -34,12 +55,15 @@ def on_request(
     band_signal: float,
     held: bool,
     fetched: bool,
+    expires: float,
 ) -> bool:
     """Run the policy, on the cache as it is now and on what the UE found when it asked.
 
     Tell whether the file was absent before.
     """
-    request, core.slot = open_request(core, file, size, user, time), look_up(core, file, now)
+    has_heard(core.future, number)
+    request = open_request(core, file, size, user, time, expires)
+    core.slot = slot_of(core, file, now)
     request.snr, request.holders = snr, summary.holders
     request.held, request.fetched, request.nearest = held, fetched, place == summary.nearest
     if core.weighs_delay:
@@ -59,10 +83,23 @@ def on_peer_request(
     run_policy_as_peer(core, file, size, time, now, count_only)
 
 
-def on_prefetch(core: CacheCore, now: float, queue: int, file: int, size: int) -> None:
+def on_fetch(
+    core: CacheCore, now: float, file: int, size: int, time: float, expires: float, held: bool
+) -> bool:
+    """Run a node's policy. Tell whether the file was absent before."""
+    _open_decision(core, 0)
+    was_absent = slot_of(core, file, now) == ABSENT
+    run_policy_as_node(core, file, size, time, now, expires, held)
+    core.decision.weighed, core.decision.saving = core.weighs_delay, core.request.saving
+    return was_absent
+
+
+def on_prefetch(
+    core: CacheCore, now: float, queue: int, file: int, size: int, expires: float
+) -> None:
     """Let the policy admit a file in its own way. If it does not, put the file at the front."""
     _open_decision(core, queue)
-    request = open_helpers_request(core, file, size, now, now)
+    request = open_helpers_request(core, file, size, now, now, expires)
     if not request.held:
         request.prefetch = True
         run_policy(core)

@@ -1,7 +1,9 @@
-"""One helper's cache as the engines see it, whatever its policy. A policy sees a `Cache`."""
+"""One cache as the engines see it, whatever its policy. A policy sees a `Cache`."""
 
+import math
 from collections.abc import MutableSequence
 
+from emulator.caching.future import Future, next_use
 from emulator.caching.table import (
     ABSENT,
     HashTable,
@@ -13,7 +15,8 @@ from emulator.caching.table import (
     push,
     rear,
 )
-from emulator.network.radio.idle_delay import LinkParameters, packets_in
+from emulator.network.radio.idle_delay import LinkParameters, fetch_time, packets_in
+from emulator.network.workload.catalog import NEVER_FRESH
 from emulator.support.jit.callbacks import IN_PYTHON, call, call_python
 from emulator.support.jit.compiled import jitable
 from emulator.support.jit.pointers import record_at
@@ -29,7 +32,10 @@ _CLOSE_SLOTS = 4096  # a table with no more stays in the processor's cache
 
 
 class CacheRequest(Exposed):
-    """A completed request, as one helper in range has heard of it. A policy only reads it."""
+    """A completed request, as one helper in range has heard of it. A policy only reads it.
+
+    At a node it is a fetch that has reached that node, which then counts as the only helper.
+    """
 
     file: int
     """The file's number, from 0."""
@@ -56,11 +62,21 @@ class CacheRequest(Exposed):
     nearest: bool
     """Whether this is the nearest holder or, with none, the nearest helper."""
     too_large: bool
-    """Whether the file exceeds the whole cache, and so is never admitted."""
+    """Whether the file is never admitted: it exceeds the whole cache, or its `max_age` is 0."""
     prefetch: bool
     """Whether the station's own code fetched the file, which is admitted in any case."""
     count_only: bool
     """Whether this is a peer's request under C3RE II.A, which is to be counted and no more."""
+    next_use: int
+    """With `knows_future`: the number of the next request for this file that the cache will hear.
+    If there is none, it is greater than any request's."""
+
+
+class Freshness(Record):
+    """A copy is stale from the earlier of these times on."""
+
+    expires: float  # by its `max_age`. A copy of it inherits this
+    kept_until: float  # by its policy
 
 
 class Decision(Record):
@@ -98,16 +114,37 @@ class CacheCore(Record):
     evicted: MutableSequence[int]  # by the latest decision
     counts_at: int  # the address of the policy's `WindowCounts`, if it has one
     latest_file: int  # that a user of this cell asked for, or -1
+    future: Future  # empty, unless the policy knows it
+    expires: float  # when the copy in hand does
+    ages: bool  # copies may go stale. Only then is the rest in use
+    freshness: MutableSequence[Freshness]  # by slot
+    expired: int  # stale copies that were dropped
+    unreported: int  # those of them that the policy has not been told of, nor tried to evict
+    on_expiry_at: int  # like `policy_at`, or NO_HOOK
+    python_on_expiry_at: int
 
 
 @jitable
 def look_up(core: CacheCore, file: int, now: float) -> int:
-    """Return the slot in which a cache holds a file at this time, or ABSENT.
+    """Return the slot in which a cache holds a fresh copy of a file at this time, or ABSENT.
 
     Both engines ask whether a cache holds a file here and nowhere else. It sets the cache's clock.
     """
+    slot = slot_of(core, file, now)
+    return ABSENT if core.ages and slot != ABSENT and is_stale(core, slot, now) else slot
+
+
+@jitable
+def slot_of(core: CacheCore, file: int, now: float) -> int:
+    """The same for a policy's turn, to which a copy takes room however old it is."""
     core.now = now
     return find(core.files, file)
+
+
+@jitable
+def is_stale(core: CacheCore, slot: int, now: float) -> bool:
+    copy = core.freshness[slot]
+    return min(copy.expires, copy.kept_until) <= now
 
 
 @jitable
@@ -119,11 +156,14 @@ def weight_of(core: CacheCore, size: int) -> int:
 
 
 @jitable
-def open_request(core: CacheCore, file: int, size: int, user: int, time: float) -> CacheRequest:
-    """Fill in what every request has, and return it for the rest."""
+def open_request(
+    core: CacheCore, file: int, size: int, user: int, time: float, expires: float
+) -> CacheRequest:
+    """Fill in what every request has, and return it for the rest. Its copy `expires` then."""
     request, weight = core.request, weight_of(core, size)
     request.file, request.size, request.user, request.time = file, size, user, time
-    request.weight, request.too_large = weight, weight > core.capacity
+    request.weight, core.expires = weight, expires
+    request.too_large = (weight > core.capacity) | (expires == NEVER_FRESH)
     return request
 
 
@@ -147,6 +187,8 @@ def prefetch_for(store: int, soon: int, later: int) -> None:
 def run_policy(core: CacheCore) -> None:
     """Let the policy act on the request in hand, and then apply `cache.when_room`."""
     was_absent = core.slot == ABSENT
+    if core.future.length:
+        core.request.next_use = next_use(core.future, core.request.file)
     if core.policy_at == IN_PYTHON:
         call_python(core.python_at)
     else:
@@ -157,11 +199,11 @@ def run_policy(core: CacheCore) -> None:
 
 @jitable
 def open_helpers_request(
-    core: CacheCore, file: int, size: int, time: float, now: float
+    core: CacheCore, file: int, size: int, time: float, now: float, expires: float
 ) -> CacheRequest:
     """Like `open_request`, for one that a helper makes. It has crossed no radio."""
-    request = open_request(core, file, size, NO_USER, time)
-    core.slot = look_up(core, file, now)
+    request = open_request(core, file, size, NO_USER, time, expires)
+    core.slot = slot_of(core, file, now)
     request.snr = request.saving = 0.0
     request.held, request.holders, request.nearest = core.slot != ABSENT, core.slot != ABSENT, True
     request.fetched = not request.held
@@ -173,11 +215,29 @@ def run_policy_as_peer(
     core: CacheCore, file: int, size: int, time: float, now: float, count_only: bool
 ) -> None:
     """Tell the policy that this helper has supplied a file to another."""
-    request = open_helpers_request(core, file, size, time, now)
+    request = open_helpers_request(core, file, size, time, now, expiry_of(core, file))
     if request.held:
         request.count_only = count_only
         run_policy(core)
         request.count_only = False
+
+
+@jitable
+def run_policy_as_node(
+    core: CacheCore, file: int, size: int, time: float, now: float, expires: float, held: bool
+) -> None:
+    """Tell the policy of a fetch that has reached this node. A copy saves the way to the cloud."""
+    request = open_helpers_request(core, file, size, time, now, expires)
+    request.held, request.holders, request.fetched = held, held, not held
+    request.saving = fetch_time(core.links, size)
+    run_policy(core)
+
+
+@jitable
+def expiry_of(core: CacheCore, file: int) -> float:
+    """Return when a copy of this cache's copy expires, and infinity if it has none."""
+    slot = find(core.files, file) if core.ages else ABSENT
+    return math.inf if slot == ABSENT else core.freshness[slot].expires
 
 
 @jitable
@@ -191,14 +251,21 @@ def has_room(core: CacheCore) -> bool:
 
 
 @jitable
-def evict(core: CacheCore, slot: int) -> None:
-    file, decision = core.files.entries[slot].file, core.decision
+def take_out(core: CacheCore, slot: int) -> int:
+    """Empty a slot, and return its file."""
+    file = core.files.entries[slot].file
     drop(core.files, slot)
-    core.evictions += 1
     if slot == core.slot:
         core.slot = ABSENT
     if 0 <= file < core.tracked_files:
         core.residence[file] += core.now
+    return file
+
+
+@jitable
+def evict(core: CacheCore, slot: int) -> None:
+    file, decision = take_out(core, slot), core.decision
+    core.evictions += 1
     if core.records_evictions and decision.evictions < core.files.slots:
         core.evicted[decision.evictions] = file
         decision.evictions += 1
@@ -216,3 +283,10 @@ def insert(core: CacheCore) -> None:
         core.residence[request.file] -= core.now
     log_action(core.decision, INSERTED)
     core.slot = push(core.files, request.file, request.weight)
+    set_expiry(core, core.slot, core.expires)
+
+
+@jitable
+def set_expiry(core: CacheCore, slot: int, expires: float) -> None:
+    if core.ages:
+        core.freshness[slot].expires, core.freshness[slot].kept_until = expires, math.inf

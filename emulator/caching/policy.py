@@ -13,6 +13,7 @@ from emulator.caching.state import Host, Structure
 from emulator.inputs.plugins.declared import Declared
 from emulator.inputs.plugins.parameters import as_number, refuse_unknown
 from emulator.support.errors import InputError
+from emulator.support.jit.callbacks import IN_PYTHON
 from emulator.support.jit.compiled import jitable
 from emulator.support.jit.records import Record, Shared, record_class, set_field
 
@@ -26,6 +27,8 @@ def policy(
     state: Mapping[str, Any] | None = None,
     compiled: bool = True,
     variants: tuple[str, ...] = ("I",),
+    on_expiry: Any = None,
+    knows_future: bool = False,
     **params: Any,
 ) -> Callable[[PolicyFunction], PolicyFunction]:
     """Make a caching policy of a function of `(cache, request)`.
@@ -34,18 +37,30 @@ def policy(
     declare `cache.params`, with their defaults. `state` declares `cache.state`: each name has a
     number to start from, or a `PerFile`, `IdList`, `Heap`, `WindowCounts` or `SavingScale`. With
     `compiled=False` it runs as plain Python. `variants` are those of `[cooperation]` that it suits.
+
+    `on_expiry` is a function of `(cache, file)`, which is called just before a stale copy is
+    dropped. With `knows_future`, the policy can read `request.next_use`.
     """
 
     def declare(function: Any) -> Any:
-        return DeclaredPolicy(function, params, compiled, dict(state or {}), variants).attach()
+        hook = on_expiry and _DeclaredHook(on_expiry, {}, compiled)
+        settings = compiled, dict(state or {}), variants, hook, knows_future
+        return DeclaredPolicy(function, params, *settings).attach()
 
     return declare if function is None else declare(function)
+
+
+@dataclass(frozen=True, eq=False)
+class _DeclaredHook(Declared):
+    decorator, arguments = "policy", "cache, file"
 
 
 @dataclass(frozen=True, eq=False)
 class DeclaredPolicy(Declared):
     state: Mapping[str, Any]
     variants: tuple[str, ...]
+    on_expiry: _DeclaredHook | None = None
+    knows_future: bool = False
 
     decorator, arguments = "policy", "cache, request"
 
@@ -64,7 +79,8 @@ class Policy:
 
     def __init__(self, declared: DeclaredPolicy, params: Record, is_online: bool = True) -> None:
         self.is_online = is_online  # else nothing is ever admitted, not even by `cache.when_room`
-        self.variants = declared.variants
+        self.variants, self.knows_future = declared.variants, declared.knows_future
+        self.sets_expiry = declared.may_read("keep_until")
         self.reads_saving, self.reads_time = map(declared.may_read, ("saving", "time"))
         self.reads_q = is_online and declared.may_read("q")
         self._declared, self._params = declared, params
@@ -92,10 +108,19 @@ class Policy:
         """Return what one helper calls where the policy runs as plain Python."""
         return self._declared.function
 
+    def on_expiry_beside(self, function: Any) -> Callable[[Cache, int], None] | None:
+        """Return the hook that goes with one of `new_function`'s."""
+        return self._declared.on_expiry.function if self._declared.on_expiry else None
+
     @functools.cached_property
     def address(self) -> int:
         """The `Callback` that runs it. Each policy is compiled by itself, when it is first used."""
         return self._declared.address(self._cache_class, _arguments)
+
+    @functools.cached_property
+    def on_expiry_address(self) -> int:
+        hook = self._declared.on_expiry
+        return hook.address(self._cache_class, _expiry_arguments) if hook else IN_PYTHON
 
 
 class ClassPolicy(Policy):
@@ -116,6 +141,9 @@ class ClassPolicy(Policy):
     def new_function(self) -> Any:
         return copy.deepcopy(self._make)().on_request
 
+    def on_expiry_beside(self, function: Any) -> Any:
+        return getattr(getattr(function, "__self__", None), "on_expiry", None)
+
 
 @functools.cache
 def _cache_class(params: type, state: tuple[tuple[str, type], ...]) -> Any:
@@ -127,3 +155,8 @@ def _cache_class(params: type, state: tuple[tuple[str, type], ...]) -> Any:
 @jitable
 def _arguments(cache: Cache) -> tuple[Cache, CacheRequest]:
     return cache, cache._core.request
+
+
+@jitable
+def _expiry_arguments(cache: Cache) -> tuple[Cache, int]:
+    return cache, cache._core.request.file

@@ -2,15 +2,25 @@
 
 import copy
 import ctypes
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from emulator.caching.cache import Cache
-from emulator.caching.core import UNITS, CacheCore, CacheRequest, Decision, evict, weight_of
+from emulator.caching.core import (
+    UNITS,
+    CacheCore,
+    CacheRequest,
+    Decision,
+    evict,
+    set_expiry,
+    weight_of,
+)
+from emulator.caching.expiry import NO_HOOK
 from emulator.caching.policy import Policy
 from emulator.caching.state import Host, running_host
-from emulator.caching.table import files_in, push, rear
+from emulator.caching.table import files_in, find, push, rear
 from emulator.network.caches import CacheDescription
 from emulator.support.jit.callbacks import IN_PYTHON
 from emulator.support.jit.compiled import jitable
@@ -37,6 +47,7 @@ class Store:
         core.capacity, core.unit = settings.capacity.amount, UNITS[settings.capacity.unit]
         core.q, core.policy_at, core.weighs_delay = settings.q, policy.address, policy.reads_saving
         core.admits_when_room = settings.when_room == "admit" and policy.is_online
+        core.ages = description.catalog.expires or policy.sets_expiry
         random = stream(description.seed, "policy", description.number).bit_generator
         core.random_at = ctypes.cast(random.ctypes.next_double, ctypes.c_void_p).value or 0
         point(core, "random_state_at", random)
@@ -70,8 +81,21 @@ class Store:
             finally:
                 leave(token)
 
-        self._function, self._run_in_python = function, run_in_python
-        self.core.python_at = id(run_in_python)
+        def tell_of_expiry() -> None:
+            assert hook
+            token = enter(host)
+            try:
+                hook(cache, request.file)
+            finally:
+                leave(token)
+
+        core, hook = self.core, self.policy.on_expiry_beside(function)
+        self._function, self._callbacks = function, (run_in_python, tell_of_expiry)
+        core.python_at, core.python_on_expiry_at = map(id, self._callbacks)
+        core.on_expiry_at = NO_HOOK
+        if hook and core.ages:
+            is_compiled = core.policy_at != IN_PYTHON
+            core.on_expiry_at = self.policy.on_expiry_address if is_compiled else IN_PYTHON
 
     def copy_of_instance(self) -> object:
         """Return a copy of a class policy's instance, or None for a function."""
@@ -80,16 +104,32 @@ class Store:
     def use_python(self) -> None:
         """Run the policy as plain Python from now on."""
         self.core.policy_at = IN_PYTHON
+        self._set_function(self._function)
 
-    def preload(self, files: list[int], sizes: list[int]) -> None:
-        """Put files at the front one after another, whatever the capacity."""
-        put = entry_point(_put)
+    def preload(self, files: list[int], sizes: list[int], now: float = 0.0) -> None:
+        """Put new copies at the front one after another. If they need more room, they keep it."""
+        put, core, catalog = entry_point(_put), self.core, self.description.catalog
         for file, size in zip(files, sizes, strict=True):
-            put(self.core, file, size)
+            if (expires := now + catalog.max_age(file)) > now:
+                put(core, file, size, expires)
+        core.capacity = max(core.capacity, core.files.used)
+
+    def foresee(self, keys: np.ndarray) -> None:
+        """Hand the policy its future. It never changes, so all copies of the store share it."""
+        self._future, future = keys, self.core.future
+        future.keys, future.length = keys.ctypes.data_as(type(future.keys)), len(keys)  # type: ignore[type-var]
 
     def contents(self) -> np.ndarray:
         """Return the files that are held whole, from the front to the rear."""
         return entry_point(_contents)(self.core)
+
+    def stale_from(self, files: np.ndarray) -> np.ndarray:
+        """Return when the copies of some of its `contents` go stale."""
+        if not self.core.ages:
+            return np.full(len(files), np.inf)
+        return np.array(
+            [*map(functools.partial(entry_point(_stale_from), self.core), files.tolist())]
+        )
 
     def wipe(self, now: float) -> None:
         """Lose the contents and all that the policy has learnt."""
@@ -119,8 +159,13 @@ class Store:
         return twin
 
 
-def _put(core: CacheCore, file: int, size: int) -> None:
-    push(core.files, file, weight_of(core, size))
+def _put(core: CacheCore, file: int, size: int, expires: float) -> None:
+    set_expiry(core, push(core.files, file, weight_of(core, size)), expires)
+
+
+def _stale_from(core: CacheCore, file: int) -> float:
+    copy = core.freshness[find(core.files, file)]
+    return min(copy.expires, copy.kept_until)
 
 
 def _contents(core: CacheCore) -> np.ndarray:

@@ -115,7 +115,7 @@ def _skipped(stretch: list[tuple[Event, float]]) -> tuple[str, ...]:
 
 
 def decision_lines(events: list[Event]) -> list[str]:
-    """Return a table of what each helper's policy made of a request."""
+    """Return a table of what each policy made of a request."""
     rows = [
         (
             event.sender,
@@ -130,6 +130,7 @@ def decision_lines(events: list[Event]) -> list[str]:
     if not rows:
         return []
     title = "What the policies decided"
-    table = [("helper", "Δd", "probability", "draw", "action"), *rows]
+    who = "cache" if any(event.sender_role == "node" for event in events) else "helper"
+    table = [(who, "Δd", "probability", "draw", "action"), *rows]
     used = [i for i in range(5) if any(row[i] for row in rows)]
     return [title, *columns([[row[i] for i in used] for row in table], "<>>>"[: len(used) - 1])]

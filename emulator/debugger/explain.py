@@ -20,9 +20,10 @@ from emulator.debugger.request_events import Row, request_events
 from emulator.debugger.stored import Outdated, StoredRun, batches_of, correction, rows_of
 from emulator.debugger.text import clock, columns, paragraphs, wrap
 from emulator.inputs.scenario import Scenario
-from emulator.results.events import Event
+from emulator.results.events import EXPIRED, KEPT_ABOVE, Event
 from emulator.results.folder import Result
 from emulator.results.headline import parts_of
+from emulator.results.levels import CLOUD
 from emulator.results.served import BROKEN_OFF, REASONS
 from emulator.results.waits import Contender
 from emulator.runner import Progress
@@ -94,6 +95,7 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
         chart(events),
         offer_lines(events, run.scenario.delivery.rule),
         _breakdown(row, run.scenario),
+        _search(row, own),
         _connection(events, run.scenario),
         _waiting(row, events, others),
         radio_lines(row, events, run),
@@ -126,6 +128,9 @@ def _headline(row: Row, run: Result) -> list[str]:
         facts = [counted(row["holders"], "holder"), counted(row["transmitters"], "sender")]
         facts += [counted(repeats, "retransmission")] * (repeats > 0)
         verdict = f"{_OUTCOMES[row['outcome']]} ({', '.join(facts)}), and it took {delay}."
+        if "served_by" in run.summary and row["outcome"] in ("miss", "partial"):
+            whose = "the cloud" if row["source"] == CLOUD else f"the cache of {row['source']}"
+            verdict += f" The file came from {whose}."
     who, client = row["user"], row.get("client")
     who += f" (the trace's {client})" * (client not in (None, who))
     asked = f"{who} asked for file {row['file']} ({size(row['size_bytes'])})"
@@ -150,6 +155,23 @@ def _breakdown(row: Row, scenario: Scenario) -> list[str]:
     if (first_byte := row.get("first_byte_s")) is not None:
         lines += wrap(f"Its first byte came after {seconds(first_byte)}.", "  ")
     return lines
+
+
+def _search(row: Row, events: list[Event]) -> list[str]:
+    """Say which copies were stale, and what each node that was asked had to offer."""
+    lines, stale = [], [e.sender for e in events if e.kind == "EVICT" and e.detail == EXPIRED]
+    if stale:
+        lines += wrap(f"It found a stale copy at {', '.join(stale)}, and that was dropped.", "  ")
+    asked = [e for e in events if e.kind == "FETCH" and e.receiver_role == "node" and not e.lost]
+    hits = {e.cause for e in events if e.kind == "FILE" and e.sender_role == "node"}
+    for fetch in asked:
+        lines += wrap(f"{fetch.receiver} {'had it' if fetch.event in hits else 'lacked it'}.", "  ")
+    if (
+        any(e.kind == "CACHE_CONTROL" and KEPT_ABOVE in (e.detail or "") for e in events)
+        and row["outcome"] != "hit"
+    ):
+        lines += wrap('No helper ran its policy, since backhaul.copies is "down".', "  ")
+    return ["Where it looked", *lines] if lines else []
 
 
 def _connection(events: list[Event], scenario: Scenario) -> list[str]:
@@ -219,7 +241,8 @@ def _faults(row: Row, involved: set[str], events: list[Event], run: Result) -> l
 
 
 def _too_large(row: Row, scenario: Scenario) -> list[str]:
-    capacities = [cache.capacity for cache in scenario.caches.values()]
+    at_sites = (name for name in scenario.caches if name != "node_cache")
+    capacities = [scenario.caches[name].capacity for name in at_sites]
     if all(each.unit == "bytes" and 0 < each.amount < row["size_bytes"] for each in capacities):
         return wrap("The file is larger than a whole cache, so no helper can admit it.", "  ")
     return []

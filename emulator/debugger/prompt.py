@@ -181,11 +181,12 @@ class Prompt(cmd.Cmd):
         self._debugger.delete(whole_number(argument, "a breakpoint's number") if argument else None)
 
     def do_show(self, argument: str) -> None:
-        """show [WHAT]: look at a helper, policy, user, link, file or request
+        """show [WHAT]: look at a helper, node, policy, user, link, file or request
 
         show                    the time, the open requests, and what is down
         show bs3                a helper: its cache in order, and its work in hand
         show policy bs3         its policy's parameters and state
+        show hub2               the same for a node of the backhaul that has a cache
         show ue17               a user: the helpers in range, and its open requests
         show radio:bs3          a link's queue; also backhaul:bs3
         show probe              any other agent, with what your code keeps in it
@@ -195,7 +196,7 @@ class Prompt(cmd.Cmd):
         show pending            the messages and timers still to come
         show breakpoints        the breakpoints and watchpoints
 
-        Put helper, ue, link or agent before a name that is ambiguous. A long list is
+        Put helper, node, ue, link or agent before a name that is ambiguous. A long list is
         cut short unless the command ends with `all`.
         """
         echo(self._debugger.show(argument))

@@ -140,7 +140,7 @@ class Debugger:
         return chain[::-1]
 
     def cache(self, helper: str) -> list[str]:
-        """Return the files that a helper holds whole, from the front of its cache to the rear."""
+        """Return the files that a helper or a node holds whole and fresh, from front to rear."""
         return state_view.held_files(self._playback, helper)
 
     def show(self, what: str = "") -> str:

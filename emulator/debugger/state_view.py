@@ -9,6 +9,7 @@ import numpy as np
 from emulator.agents.agent import Agent
 from emulator.agents.links import Link, Transfer
 from emulator.agents.messages import Ack, Request
+from emulator.agents.node import Node
 from emulator.agents.station import BaseStation
 from emulator.agents.ue import UE, Download
 from emulator.debugger.conditions import file_number
@@ -23,6 +24,7 @@ from emulator.support.references import file_of, is_users
 
 TOPICS = [
     "helper",
+    "node",
     "policy",
     "ue",
     "agent",
@@ -58,7 +60,8 @@ def overview(playback: Playback, now: float) -> list[str]:
 def names_by_topic(playback: Playback) -> dict[str, list[str]]:
     return {
         "helper": playback.network.helpers,
-        "policy": playback.network.helpers,
+        "node": [node.name for node in playback.emulation.agents.nodes],
+        "policy": [agent.name for agent in playback.emulation.agents.with_caches],
         "link": [link.name for link in playback.emulation.agents.links()],
         "ue": playback.network.topology.users.names,
         "agent": list(playback.emulation.agents.by_name),
@@ -75,6 +78,10 @@ def show(playback: Playback, words: list[str], now: float) -> list[str]:
     if takes_a_name and len(rest) == 1:
         if topic == "file":
             return view.file(rest[0])
+        if words[0].lower() == "cache" and rest[0] in names["node"]:
+            topic = "node"
+        if topic == "node" and f"node:{rest[0]}" in names["node"]:
+            rest = [f"node:{rest[0]}"]
         return view.named(topic, _place(rest[0], _NOUNS.get(topic, topic), names[topic]))
     if not rest:
         if topic in ("pending", "links"):
@@ -83,7 +90,7 @@ def show(playback: Playback, words: list[str], now: float) -> list[str]:
             if words[0] in known:
                 return view.named(sort, known.index(words[0]))
     if topic in TOPICS or rest:
-        example = names[topic][0] if topic in names else "1"
+        example = next(iter(names[topic]), "NAME") if topic in names else "1"
         usage = f"show {topic} {example}" if takes_a_name else "help show"
         raise InputError(f"show {' '.join(words)}: this is not understood. Try `{usage}`")
     known = [*TOPICS, *itertools.islice(itertools.chain(*names.values()), 10_000)]
@@ -91,10 +98,8 @@ def show(playback: Playback, words: list[str], now: float) -> list[str]:
 
 
 def held_files(playback: Playback, helper: str) -> list[str]:
-    place = _place(helper, "helper", playback.network.helpers)
-    cache = playback.emulation.agents.stations[place].cache
-    files = cache.store.contents()
-    held = files[~np.isin(files, list(cache.pending_fills))]
+    place = _place(helper, "helper", names_by_topic(playback)["policy"])
+    held = np.array(list(playback.emulation.agents.with_caches[place].cache), int)
     return list(playback.network.catalog.names(held).to_pylist())
 
 
@@ -114,8 +119,11 @@ class _StateView:
         if topic == "helper":
             station = self._agents.stations[place]
             return self._helper(station) + _own_state(station)
+        if topic == "node":
+            node = self._agents.nodes[place]
+            return self._helper(node) + _own_state(node)
         if topic == "policy":
-            return self._policy(self._agents.stations[place])
+            return self._policy(self._agents.with_caches[place])
         if topic == "ue":
             return self._ue(place) + _own_state(self._agents.ues.get(place))
         if topic == "agent":
@@ -124,7 +132,7 @@ class _StateView:
             return wrap(title) + _own_state(agent)
         return self._link(self._agents.links()[place])
 
-    def _helper(self, station: BaseStation) -> list[str]:
+    def _helper(self, station: BaseStation | Node) -> list[str]:
         store, settings = station.cache.store, station.cache.store.settings
         used, unit = store.core.files.used, settings.capacity.unit
         taken = size(used) if unit == "bytes" else f"{used + sum(store.parts.values()):,}"
@@ -134,25 +142,34 @@ class _StateView:
         if store.parts:
             parts = [f"{self._name(f)} ({counted(n, 'packet')})" for f, n in store.parts.items()]
             rows.append(("parts", self._some(parts)))
-        queued = [transfer.request for transfer in self._agents.radios[station.name].transfers]
-        sending = dict.fromkeys([*queued, *station.jobs])
+        sending = {}
+        if isinstance(station, BaseStation):
+            queued = [transfer.request for transfer in self._agents.radios[station.name].transfers]
+            sending = dict.fromkeys([*queued, *station.jobs])
         for label, work in (("to send", sending), ("fetching", station.fetcher.open)):
             if numbers := [str(each.number) if each.number >= 0 else "a fill" for each in work]:
                 rows.append((label, f"for request{'s' * (len(numbers) > 1)} {self._some(numbers)}"))
         return [*wrap(title), *columns(rows, "<")]
 
-    def _policy(self, station: BaseStation) -> list[str]:
+    def _policy(self, station: BaseStation | Node) -> list[str]:
         store = station.cache.store
         rows = policy_rows(store, self._network.catalog, self._whole)
         return [*wrap(f"{station.name}: {store.settings.policy}"), *self._table(rows, "<")]
 
-    def _contents(self, station: BaseStation) -> str:
+    def _contents(self, station: BaseStation | Node) -> str:
         files = station.cache.store.contents()
         if not len(files):
             return "no whole file" if station.cache.store.parts else "empty"
 
+        stale = set(files[station.cache.store.stale_from(files) <= self._now].tolist())
+
         def names(some: np.ndarray) -> list[str]:
-            return [self._name(f) + "*" * (f in station.cache.pending_fills) for f in some.tolist()]
+            return [
+                self._name(file)
+                + "*" * (file in station.cache.pending_fills)
+                + "†" * (file in stale)
+                for file in some.tolist()
+            ]
 
         hidden, half = len(files) - _MOST_FILES, _MOST_FILES // 2
         if hidden > 0 and not self._whole:
@@ -163,6 +180,7 @@ class _StateView:
         return (
             f"(front) {' '.join(shown)} (rear)"
             + "; * is admitted but has not arrived" * pending_fills
+            + "; † is stale" * bool(stale)
         )
 
     def _ue(self, user: int) -> list[str]:
@@ -221,13 +239,16 @@ class _StateView:
 
     def file(self, name: str) -> list[str]:
         file, rows = file_number(self._network, name), []
-        for station in self._agents.stations:
+        for station in self._agents.with_caches:
             files, facts = station.cache.store.contents(), []
             for place in np.flatnonzero(files == file):
                 held = (
                     "admitted, not yet arrived," if file in station.cache.pending_fills else "held"
                 )
                 facts.append(f"{held} at position {place} of {len(files)}")
+                if (until := station.cache.store.stale_from(files[[place]])[0]) < np.inf:
+                    state = "fresh until" if until > self._now else "stale since"
+                    facts.append(f"{state} {clock(until)}")
             if file in station.cache.store.parts:
                 facts.append(f"{counted(station.cache.store.parts[file], 'packet')} held")
             if fetches := sum(fetch.file == file for fetch in station.fetcher.open):
@@ -236,9 +257,15 @@ class _StateView:
             if facts:
                 rows.append((station.name, "; ".join(facts)))
         length = size(self._network.catalog.sizes_of(np.array([file]))[0])
-        holders = any(s.cache.holds(file) or s.cache.packets(file) for s in self._agents.stations)
+        holders = any(
+            s.cache.holds(file) or s.cache.packets(file) for s in self._agents.with_caches
+        )
         title = f"File {name} (number {file} to a policy), of {length}"
-        title += "" if holders else ", is in no cache"
+        title += (
+            ""
+            if holders
+            else ", is in no cache" + " as a fresh copy" * self._network.catalog.expires
+        )
         return [*wrap(title), *self._table(rows, "<")]
 
     def pending(self) -> list[str]:

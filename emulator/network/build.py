@@ -9,16 +9,25 @@ from functools import cached_property
 import numpy as np
 
 from emulator.inputs.scenario import Scenario
+from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.inputs.scenario.schema.links import MAX_PACKETS, Fault
-from emulator.inputs.scenario.schema.sites import Site
+from emulator.inputs.scenario.schema.sites import CacheLayer
 from emulator.network.caches import CacheDescription
+from emulator.network.nodes import (
+    CachingNode,
+    Leg,
+    find_nodes,
+    legs_of,
+    settings_of,
+    without_radio,
+)
 from emulator.network.radio.idle_delay import LinkParameters, closed_form, packets_in
 from emulator.network.radio.packets import MAX_MEAN_ATTEMPTS, mean_attempts, threshold
 from emulator.network.radio.sinr import LEAST_SINR
 from emulator.network.radio.snr import spread_snr
 from emulator.network.topology import Topology, build_topology
 from emulator.network.topology.backhaul import CLOUD, Uplink, build_routes, links_of_router
-from emulator.network.warnings import scenario_warnings
+from emulator.network.warnings import node_warnings, scenario_warnings
 from emulator.network.workload import Catalog, Workload
 from emulator.support.errors import InputError, suggest
 from emulator.support.warnings import Alert
@@ -29,7 +38,7 @@ class Network:
     """Everything about a run that does not change while it runs.
 
     It numbers three things. A *site* is a place with a route to the cloud, a *helper* is a radio
-    at a site, and a *cache* may serve any number of helpers.
+    at a site, and a *cache* may serve any number of helpers, or stand at a *node* on their routes.
     """
 
     scenario: Scenario
@@ -41,6 +50,7 @@ class Network:
     helper_sites: Sequence[int]
     helper_caches: Sequence[int]
     links: "ctypes.Array[LinkParameters]"
+    nodes: list[CachingNode]
     warnings: list[Alert]
 
     @property
@@ -59,16 +69,23 @@ class Network:
         sites = self.topology.radio_map.sites
         return bool(sites["model"].any() or sites["exponent"].any())
 
-    def site_tables(self, helper: int) -> dict[str, Site]:
+    def site_tables(self, helper: int) -> dict[str, CacheLayer]:
         return self.scenario.site_tables(self.helpers[helper], self.topology.radios.tiers[helper])
 
     @cached_property
     def caches(self) -> list[CacheDescription]:
-        """One at each site, with the settings and the links of the site's first helper."""
+        """One at each site, with the settings and links of its first helper. Then the nodes'."""
         firsts = dict(
             reversed([(cache, helper) for helper, cache in enumerate(self.helper_caches)])
         )
-        return [self._describe(cache, firsts[cache]) for cache in range(len(firsts))]
+        at_sites = [self._describe(cache, firsts[cache]) for cache in range(len(firsts))]
+        return at_sites + [self._describe_node(node) for node in self.nodes if not node.is_site]
+
+    def _describe_node(self, node: CachingNode) -> CacheDescription:
+        found, seed = settings_of(self.scenario, node.name), self.scenario.seed
+        assert found
+        links = without_radio(self.links[0], self.legs_of(node.route)[-1])
+        return CacheDescription(node.name, *found, links, self.catalog, seed, node.cache)
 
     def _describe(self, cache: int, helper: int) -> CacheDescription:
         scenario, name = self.scenario, self.topology.sites.names[self.helper_sites[helper]]
@@ -79,14 +96,23 @@ class Network:
     def route_of(self, helper: int) -> list[Uplink]:
         return self.routes[self.helper_sites[helper]]
 
+    def legs_of(self, route: list[Uplink]) -> list[Leg]:
+        """Return the way to each cache above a helper or a node, and last to the cloud."""
+        return legs_of(route, self._node_numbers, self.scenario.streams)
+
+    @cached_property
+    def _node_numbers(self) -> dict[str, int]:
+        return {node.name: number for number, node in enumerate(self.nodes)}
+
     def cache_of(self, helper: int) -> CacheDescription:
         return self.caches[self.helper_caches[helper]]
 
     def struck_by(self, fault: Fault) -> list[str]:
-        """Return the agents that a fault takes down: its target, or the links of a router."""
+        """Return the agents that a fault takes down: its target or a router's links, and a node."""
+        node = [each.agent for each in self.nodes if each.name == fault.target]
         if fault.target in self.helpers or fault.target in self.scenario.agents.extra:
-            return [fault.target]
-        return links_of_router(self.routes, fault.target) or [fault.target]
+            return [fault.target, *node]
+        return links_of_router(self.routes, fault.target) + node or [fault.target]
 
     def warn(self, warning: Alert) -> None:
         if warning not in self.warnings:
@@ -97,7 +123,13 @@ def build_network(scenario: Scenario) -> Network:
     topology = build_topology(scenario)
     warnings = [*topology.sites.warnings, *topology.users.warnings]
     routes = build_routes(scenario.backhaul, topology.sites.names, topology.sites.xy, warnings)
-    _check_agents_and_faults(scenario, topology.sites.names, routes)
+    names, tiers = topology.sites.names, topology.radios.tiers
+
+    def cache_at(site: int) -> CacheConfig:
+        return scenario.cache_of(names[site], tiers[site])
+
+    nodes = find_nodes(scenario, routes, cache_at)
+    _check_agents_and_faults(scenario, names, routes, nodes)
     workload = Workload(scenario, topology)
     links = _idle_links(scenario, topology, routes, workload.roaming)
     _check_snr(scenario, links[0].lowest_signal if topology.radio_map.is_plain else math.inf)
@@ -106,9 +138,9 @@ def build_network(scenario: Scenario) -> Network:
 
     warnings += workload.trace.warnings if workload.trace else []
     warnings += scenario_warnings(scenario, workload)
-    # Each site has one helper and one cache, which bear its name.
-    names, own = topology.sites.names, range(len(topology.sites))
-    return Network(scenario, topology, workload, routes, names, own, own, links, warnings)
+    warnings += node_warnings(scenario, routes, nodes, cache_at)
+    own = range(len(names))  # each site has one helper and one cache, which bear its name
+    return Network(scenario, topology, workload, routes, names, own, own, links, nodes, warnings)
 
 
 def _idle_links(
@@ -138,10 +170,9 @@ def _idle_links(
             shared.fronthaul_seconds_per_packet = harq.slot * attempts
     links = (LinkParameters * len(routes))(*[shared] * len(routes))
     for own, route, band in zip(links, routes, topology.radio_map.sites["band"], strict=True):
-        own.band = band
-        own.fetch_latency = 2 * sum(link.latency for link in route)
-        per_byte = [1 / link.capacity for link in route]
-        own.fetch_seconds_per_byte = max(per_byte) if scenario.streams else sum(per_byte)
+        (to_cloud,) = legs_of(route, {}, scenario.streams)
+        own.band, own.fetch_latency = band, to_cloud.round_trip
+        own.fetch_seconds_per_byte = to_cloud.seconds_per_byte
     return links
 
 
@@ -166,11 +197,12 @@ def _signal_range(scenario: Scenario, topology: Topology, roaming: bool) -> np.n
 
 
 def _check_agents_and_faults(
-    scenario: Scenario, helpers: list[str], routes: list[list[Uplink]]
+    scenario: Scenario, helpers: list[str], routes: list[list[Uplink]], nodes: list[CachingNode]
 ) -> None:
+    with_caches = {*helpers, *(node.name for node in nodes)}
     targets = dict.fromkeys([CLOUD, *helpers, *(link.name for route in routes for link in route)])
     for name in scenario.agents.extra:
-        if name in targets or (scenario.mimo and name == "coordinator"):
+        if name in targets or name in with_caches or (scenario.mimo and name == "coordinator"):
             raise InputError(f"agents.extra.{name}: another agent has that name. Rename it")
     targets |= dict.fromkeys(scenario.agents.extra)
     targets |= dict.fromkeys(link.node for route in routes for link in route)
@@ -180,8 +212,12 @@ def _check_agents_and_faults(
                 f"faults.{number}.target: there is no {fault.target!r}. "
                 + suggest(fault.target, targets)
             )
-        if fault.lose_cache and fault.target not in helpers:
-            raise InputError(f"faults.{number}.lose_cache: only a helper has a cache. Remove it")
+        # A node whose cache is switched off may stay in the faults, as in a sweep.
+        has_table = scenario.node_keys and any(
+            link.node == fault.target for route in routes for link in route
+        )
+        if fault.lose_cache and fault.target not in helpers and not has_table:
+            raise InputError(f"faults.{number}.lose_cache: {fault.target} has no cache. Remove it")
 
 
 def _check_packets(links: LinkParameters, largest_size: int) -> None:

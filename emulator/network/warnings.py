@@ -1,13 +1,16 @@
 """Warnings about settings that do not have the effect that they seem to."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from emulator.inputs.scenario import Scenario
+from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.inputs.scenario.schema.links import Backhaul
+from emulator.network.nodes import CachingNode, crossed_nodes
 from emulator.network.radio.sinr import LTE_LEAST_SINR
 from emulator.network.topology import Topology
+from emulator.network.topology.backhaul import Uplink
 from emulator.network.workload import Workload
 from emulator.support.readable import percent, seconds, size
 from emulator.support.warnings import Alert, caution
@@ -44,17 +47,51 @@ def scenario_warnings(scenario: Scenario, workload: Workload) -> Iterator[Alert]
             )
 
 
+def node_warnings(
+    scenario: Scenario,
+    routes: list[list[Uplink]],
+    nodes: list[CachingNode],
+    cache_at: Callable[[int], CacheConfig],
+) -> Iterator[Alert]:
+    """`cache_at` gives the settings of a site's cache."""
+    crossed = crossed_nodes(routes).keys() - scenario.nodes.keys()
+    passed = [
+        name
+        for site, name in enumerate(route[0].node for route in routes)
+        if name in crossed and cache_at(site).can_hold
+    ]
+    if passed:
+        more = f" and {len(passed) - 3:,} more" * (len(passed) > 3)
+        yield caution(
+            f"Other sites' paths cross {', '.join(passed[:3])}{more}, but their fetches pass the "
+            f"cache{'s' * (len(passed) > 1)} there by. To let one serve them, add "
+            f"[nodes.{passed[0]}]."
+        )
+    if scenario.backhaul.copies != Backhaul().copies and not scenario.node_keys:
+        yield caution("backhaul.copies is not used without [node_cache] or [nodes.NAME].")
+    tables = [table for table in (scenario.node_cache, *scenario.nodes.values()) if table]
+    for key, is_off in ("policy", scenario.cache.policy == "none"), ("capacity", True):
+        is_inherited = not any(key in table.model_fields_set for table in tables)
+        if tables and not nodes and is_off and is_inherited and not scenario.cache.can_hold:
+            name = scenario.node_keys[0]
+            yield caution(
+                f"{name} takes its {key} from [cache], so no node holds anything. Set {name}.{key}."
+            )
+            return
+
+
 def _transport_warnings(scenario: Scenario) -> Iterator[Alert]:
-    if not scenario.transport or all(cache.can_hold for cache in scenario.caches.values()):
+    at_sites = [cache for name, cache in scenario.caches.items() if name not in scenario.node_keys]
+    if not scenario.transport or all(cache.can_hold for cache in at_sites):
         return
     needing_a_cache = {
-        "backhaul.coalesce": scenario.backhaul.coalesce,
+        "backhaul.coalesce": scenario.backhaul.coalesce and not scenario.node_keys,
         "[cooperation]": scenario.cooperation,
     }
     for key in filter(needing_a_cache.get, needing_a_cache):
         yield caution(
             f"{key} has no effect at a helper without a cache: under [transport], each of its "
-            "users has a connection of its own to the cloud."
+            "users has a connection of its own to the next cache, or to the cloud."
         )
 
 

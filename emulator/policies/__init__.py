@@ -1,6 +1,7 @@
 """The built-in online policies. They use the public API alone, so any of them can be copied."""
 
 from emulator.policies.arc import arc
+from emulator.policies.belady import belady
 from emulator.policies.classic import fifo, lru, none, qlru, two_lru
 from emulator.policies.delay_aware import qlru_dd, qlru_hs, two_lru_dd
 from emulator.policies.frequency import lfu, sg_clock, sg_lru, wlfu, wlfu_ne
@@ -33,4 +34,5 @@ POLICIES = {
     "wlfu-ne": wlfu_ne,
     "sg-lru": sg_lru,
     "sg-clock": sg_clock,
+    "belady": belady,
 }

@@ -7,7 +7,14 @@ lost. The paper counts pages; here every length is a sum of weights.
 from emulator import Cache, CacheRequest, IdList, policy
 
 
-@policy(state={"t1": IdList(), "t2": IdList(), "b1": IdList(), "b2": IdList(), "target": 0.0})
+def _forget(cache: Cache, file: int) -> None:
+    (cache.state.t1 if file in cache.state.t1 else cache.state.t2).remove(file)
+
+
+@policy(
+    state={"t1": IdList(), "t2": IdList(), "b1": IdList(), "b2": IdList(), "target": 0.0},
+    on_expiry=_forget,
+)
 def arc(cache: Cache, request: CacheRequest) -> None:
     """Adaptive replacement: hits on evicted ids shift the room between recency and frequency."""
     state, file, weight = cache.state, request.file, request.weight

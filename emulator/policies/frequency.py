@@ -27,6 +27,12 @@ def _stronger_victim(cache: Cache, request: CacheRequest) -> int:
     return _NOBODY
 
 
+def _forget(cache: Cache, file: int) -> None:
+    """A file is about to leave the cache. Its count stays."""
+    leave_group(cache, file)
+    del cache.state.ranks[file]
+
+
 def _keep_most_frequent(cache: Cache, request: CacheRequest) -> None:
     if request.file in cache:
         leave_group(cache, request.file)
@@ -36,8 +42,7 @@ def _keep_most_frequent(cache: Cache, request: CacheRequest) -> None:
     else:
         victim = cache.rear
         while victim is not None and not cache.has_room:
-            leave_group(cache, victim)
-            del cache.state.ranks[victim]
+            _forget(cache, victim)
             cache.evict(victim)
             victim = cache.rear
         cache.admit()
@@ -46,14 +51,14 @@ def _keep_most_frequent(cache: Cache, request: CacheRequest) -> None:
     rank(cache, request.file, cache.state.counts[request.file])
 
 
-@policy(state={"counts": PerFile(0), **RANKING})
+@policy(state={"counts": PerFile(0), **RANKING}, on_expiry=_forget)
 def lfu(cache: Cache, request: CacheRequest) -> None:
     """Least frequently used, counting every request ever heard."""
     cache.state.counts[request.file] += 1
     _keep_most_frequent(cache, request)
 
 
-@policy(state=_WINDOW | RANKING, variants=_WINDOW_OR_BOTH)
+@policy(state=_WINDOW | RANKING, variants=_WINDOW_OR_BOTH, on_expiry=_forget)
 def wlfu(cache: Cache, request: CacheRequest) -> None:
     """Least frequently used within a sliding window."""
     expired = cache.state.counts.add(request.file)

@@ -3,7 +3,11 @@
 from emulator import Cache, CacheRequest, Heap, policy
 
 
-@policy(state={"scores": Heap(), "inflation": 0.0})
+def _forget(cache: Cache, file: int) -> None:
+    del cache.state.scores[file]
+
+
+@policy(state={"scores": Heap(), "inflation": 0.0}, on_expiry=_forget)
 def gdsize(cache: Cache, request: CacheRequest) -> None:
     """GreedyDual-Size with cost 1: evict the least 1/size, aged by each eviction."""
     state, scores = cache.state, cache.state.scores

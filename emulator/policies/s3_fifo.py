@@ -5,11 +5,17 @@ from emulator import Cache, CacheRequest, IdList, PerFile, policy
 _MOST_HITS = 3  # a counter has two bits
 
 
+def _forget(cache: Cache, file: int) -> None:
+    (cache.state.small if file in cache.state.small else cache.state.main).remove(file)
+    del cache.state.hits[file]
+
+
 @policy(
     small=0.1,  # the small queue's share of the capacity
     ghost=0.9,  # the ghost queue's
     threshold=2,  # the hits that take a file from the small queue to the main one
     state={"small": IdList(), "main": IdList(), "ghost": IdList(), "hits": PerFile(0)},
+    on_expiry=_forget,
 )
 def s3_fifo(cache: Cache, request: CacheRequest) -> None:
     """S3-FIFO: a small queue weeds out the files that are asked for once, ahead of the main one."""

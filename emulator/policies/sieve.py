@@ -3,7 +3,14 @@
 from emulator import Cache, CacheRequest, PerFile, policy
 
 
-@policy(state={"visited": PerFile(False), "hand": -1})
+def _forget(cache: Cache, file: int) -> None:
+    del cache.state.visited[file]
+    if cache.state.hand == file:
+        ahead = cache.ahead_of(file)
+        cache.state.hand = -1 if ahead is None else ahead
+
+
+@policy(state={"visited": PerFile(False), "hand": -1}, on_expiry=_forget)
 def sieve(cache: Cache, request: CacheRequest) -> None:
     """SIEVE: a hand sweeps from the rear, and evicts the first file with no hit since it passed."""
     state, visited = cache.state, cache.state.visited

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-ROLES = ("user", "helper", "other", "backhaul", "cloud")  # from the edge inwards
+ROLES = ("user", "helper", "other", "backhaul", "node", "cloud")  # from the edge inwards
 # What happens within one agent. Every other kind of event is a message.
 NOTES = (
     "REQUEST", "OFFER", "COMPLETE", "FAIL", "TIMEOUT", "QUEUE", "START", "DECISION", "EVICT",
     "DOWN", "UP", "INTERFERENCE", "LINK_FAILURE",
 )  # fmt: skip
+EXPIRED = "expired"  # the `detail` of an EVICT that drops a stale copy
+KEPT_ABOVE = "a node above keeps the copy"  # in that of a CACHE_CONTROL
 
 
 class Endpoint(NamedTuple):

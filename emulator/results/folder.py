@@ -30,8 +30,14 @@ _OPTIONAL_TABLES = {
     "occupancy": ("set output.occupancy = true", "copies"),
     "samples": ("name an agent of your own that calls self.sample", "agent"),
     "tracks": ("use --events with [mobility], on at most 10⁷ points", "x_m"),
+    "nodes": ("add [node_cache] or [nodes.NAME]", "hit_bytes"),
+    "links": ("set backhaul.hubs or backhaul.graph", "towards"),
 }
 RUN_FILES = [*ALWAYS_WRITTEN, *(f"{name}.parquet" for name in _OPTIONAL_TABLES)]
+NODE_COLUMNS = [
+    "node", "level", "policy", "requests", "hits", "hit_ratio", "bytes", "hit_bytes", "files",
+    "evictions", "expired",
+]  # fmt: skip
 # Whole numbers with gaps, which pandas would turn into floats.
 _GAPPED = {
     "events": ["request", "cause", "packet", "behind", "queue", "pending", "size_bytes"],
@@ -90,7 +96,9 @@ class Result:
             return False
         if "outputs" in self.summary:
             return path.name in self.summary["outputs"]
-        # The first folders have no list of their files.
+        # The first folders have no list of their files, nor these two tables.
+        if table in ("nodes", "links"):
+            return False
         return table in _USUAL_TABLES or _has_column(path, _OPTIONAL_TABLES[table][1])
 
     def _path(self, table: str) -> Path:
@@ -156,6 +164,18 @@ class Result:
     def helpers(self) -> "pd.DataFrame":
         """Each helper's position, load and hit ratio."""
         return self._read("helpers")
+
+    @cached_property
+    def nodes(self) -> "pd.DataFrame":
+        """The requests, hits and bytes of each cache in the backhaul. Without any, it is empty."""
+        import pandas as pd
+
+        return self._read("nodes") if self._has("nodes") else pd.DataFrame(columns=NODE_COLUMNS)
+
+    @cached_property
+    def links(self) -> "pd.DataFrame":
+        """The bytes on each link of the backhaul, with `backhaul.hubs` or `backhaul.graph`."""
+        return self._read("links")
 
     @cached_property
     def users(self) -> "pd.DataFrame":

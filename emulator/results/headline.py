@@ -6,6 +6,7 @@ from typing import Any
 
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.cache import CacheConfig
+from emulator.results.levels import label_of
 from emulator.results.served import PARTS
 from emulator.support.readable import decibels, percent, seconds, size
 
@@ -41,9 +42,25 @@ def _own_code(scenario: Scenario) -> Iterator[tuple[str, str]]:
 def _caches(scenario: Scenario) -> str:
     """Name the policy and the capacity, and those of a few tiers or helpers that differ."""
     usual = _cache(scenario.cache)
-    texts = {table.partition(".")[2]: _cache(cache) for table, cache in scenario.caches.items()}
-    others = [f"{helper}: {text}" for helper, text in texts.items() if text != usual]
-    return "; ".join([usual, *others[:3], *[f"{len(others) - 3} more differ"] * (len(others) > 3)])
+    texts = {table: _cache(cache) for table, cache in scenario.caches.items()}
+    nodes = [f"nodes: {texts.pop('node_cache')}"] if scenario.node_cache else []
+    others = [
+        f"{table.partition('.')[2]}: {text}"
+        for table, text in texts.items()
+        if text != usual or table in scenario.node_keys
+    ]
+    more = [f"{len(others) - 3} more differ"] * (len(others) > 3)
+    return "; ".join([usual, *nodes, *others[:3], *more])
+
+
+def _levels(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    shares = (
+        f"{label_of(level)} {percent(level['requests'] / summary['requests'])}"
+        for level in summary["served_by"]
+    )
+    requests, sizes = percent(summary["offload_ratio"]), percent(summary["byte_offload_ratio"])
+    offload = f"{requests} of requests and {sizes} of bytes never reached the cloud"
+    return [("served by", ", ".join(shares)), ("offload", offload)]
 
 
 def parts_of(scenario: Scenario) -> list[str]:
@@ -64,6 +81,10 @@ def rows_of(scenario: Scenario, summary: dict[str, Any]) -> list[tuple[str, str]
         *([("first byte", f"mean {seconds(summary['first_byte_s'])}")] if scenario.streams else []),
         ("hits", f"{hits} of requests, {byte_hits} of bytes"),
     ]
+    if "served_by" in summary:
+        rows += _levels(summary)
+    if summary.get("expired"):
+        rows.append(("expired", f"{summary['expired']:,} stale copies were found and dropped"))
     if summary.get("partial_ratio"):
         rows.append(("partial hits", f"{percent(summary['partial_ratio'])} of requests"))
     if "local_hit_ratio" in summary:
@@ -78,7 +99,9 @@ def rows_of(scenario: Scenario, summary: dict[str, Any]) -> list[tuple[str, str]
     if sinr := summary.get("sinr_db"):
         rows.append(("SINR", ", ".join(f"{key} {level:.1f} dB" for key, level in sinr.items())))
     rows.append(("sent jointly", percent(summary["joint_ratio"])))
-    rows.append(("backhaul", size(summary["backhaul_bytes"])))
+    rows.append(
+        ("backhaul", size(summary["backhaul_bytes"]) + " from the cloud" * ("served_by" in summary))
+    )
     rows += [(key, f"{summary[key]:,}") for key in _COUNTS if summary.get(key)]
     messages = f", {summary['messages']:,} messages" if summary["messages"] else ""
     rows.append(

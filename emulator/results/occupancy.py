@@ -1,4 +1,4 @@
-"""How many copies of each file the caches held, on average over the measured phase."""
+"""How many copies of each file the helpers held, on average over the measured phase."""
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +12,8 @@ class Occupancy:
     """Made at time 0. The caches then add up each copy's stay as they insert and evict."""
 
     def __init__(self, network: Network, stores: list[Store]) -> None:
-        self._network, self._stores = network, stores
+        self._network = network
+        self._stores = stores = stores[: max(network.helper_caches) + 1]  # the helpers'
         self._seconds = np.zeros(network.catalog.files)
         for store in stores:
             store.track_residence(self._seconds)

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from emulator.network.build import Network
+from emulator.results.levels import CLOUD, NodeLevels
 from emulator.results.loads import Loads, most_windows
 from emulator.results.served import FAILED, PARTS, REASONS
 from emulator.results.statistics import TOTALS, Histogram, batch_half_width, tally
@@ -57,6 +58,7 @@ class Recorder:
         has_sinrs = network.snr_follows_place or scenario.radio.interference != "none"
         self._sinrs = np.zeros(len(_SINR_DB), np.int64) if has_sinrs else None
         self._handovers = 0
+        self._levels = NodeLevels(network)
 
     @property
     def fingerprint(self) -> str:
@@ -83,6 +85,7 @@ class Recorder:
 
             delay, failed = totals["delay"][0], totals["failed"][0]
             self._fingerprint += tally(part, self.requests, totals, self._histogram)
+            self._levels.add(part)
             failed = totals["failed"][0] - failed
             self._batches[batch] += totals["delay"][0] - delay, count - failed
             if failed:
@@ -93,6 +96,7 @@ class Recorder:
         self._windows.append(self._totals[0].item())
         self._percentiles.append(self._histogram.percentiles(list(_SHARES.values())))
         self._histogram.move_into(self.histogram)
+        self._levels.close_window()
         self._totals[:] = 0
 
     def finish(self, loads: Loads | None) -> None:
@@ -107,10 +111,17 @@ class Recorder:
         windows = np.array(self._windows, TOTALS)
         return {name: windows[name].sum().item() for name in TOTALS.names or ()}
 
+    def _offloaded(self, windows: np.ndarray) -> np.ndarray:
+        """Return the requests and the bytes that some cache has served, in each window."""
+        served = self._levels.served(windows)
+        return np.asarray(np.sum([own for level, own in served.items() if level != CLOUD], axis=0))
+
     def metrics(self) -> dict[str, Any]:
         """Return the summary's metrics. One that is not defined, for want of requests, is None."""
         total = self.totals()
         completed = total["requests"] - total["failed"]
+        windows = np.array(self._windows, TOTALS)
+        offloaded, offloaded_bytes = self._offloaded(windows).sum(axis=1).tolist()
         mean = _ratio(total["delay"], completed)
         half = batch_half_width(*self._batches.T)
         percentiles = self.histogram.percentiles(list(_SHARES.values()))
@@ -122,6 +133,9 @@ class Recorder:
             "hits": total["hits"],
             "hit_ratio": _ratio(total["hits"], total["requests"]),
             "byte_hit_ratio": _ratio(total["hit_bytes"], total["bytes"]),
+            "offload_ratio": _ratio(offloaded, total["requests"]),
+            "byte_offload_ratio": _ratio(offloaded_bytes, total["bytes"]),
+            "expired": total["expired"],
             "joint_ratio": _ratio(total["joint"], total["requests"]),
             "delay_s": {
                 "mean": mean,
@@ -136,6 +150,8 @@ class Recorder:
             running = np.cumsum(self._sinrs) / self._sinrs.sum()
             levels = _SINR_DB[np.searchsorted(running, [0.05, 0.5, 0.95])].tolist()
             metrics["sinr_db"] = dict(zip(("p5", "p50", "p95"), levels, strict=True))
+        if self._network.nodes:
+            metrics["served_by"] = self._levels.summary(windows)
         if self._network.scenario.mobility:
             metrics["handovers"] = self._handovers
         if self._network.scenario.harq:
@@ -163,6 +179,14 @@ class Recorder:
             for name, values in zip([*_SHARES, "max"], np.array(self._percentiles).T, strict=True):
                 columns[f"{name}_s"] = values
             columns |= {f"{part}_s": windows[part] / completed for part in (*PARTS, "first_byte")}
+            offloaded, offloaded_bytes = self._offloaded(windows)
+            columns["offload_ratio"] = offloaded / windows["requests"]
+            columns["byte_offload_ratio"] = offloaded_bytes / windows["bytes"]
+            columns["expired"] = windows["expired"]
+        for level, (requests, _) in (
+            self._levels.served(windows).items() if self._network.nodes else ()
+        ):
+            columns[f"served:{level}"] = requests.astype(np.int64)
         if loads:
             return pa.table(columns | loads.columns())
         # The fast engine has no links to meter, so a request's load falls in its own window.

@@ -8,6 +8,9 @@ HIT, MISS, PARTIAL, PEER, FAILED = range(5)
 OUTCOMES = ["hit", "miss", "partial", "peer", "failed"]
 PARTS = ("control", "queue", "fetch", "radio", "transport")  # of a delay
 
+# In the place of a helper's number or a node's. The nodes' follow the helpers'.
+FROM_CLOUD, FROM_NOWHERE = -1, -2
+
 # Why a request failed. Number 0 is for those that did not.
 REASONS = [
     "",
@@ -67,6 +70,9 @@ class Served(Record):
     round: Int32  # with cooperation, the verdict on the round that this request starts
     handovers: Int32
     cloud_fetches: Int32  # only from the fast engine, which has no links to meter
+    helper: Int32  # its first sender
+    source: Int32  # the helper or the node whose cache had the file
+    expired: Int32  # stale copies that it found
 
 
 class HelperTally(Record):
@@ -74,8 +80,16 @@ class HelperTally(Record):
     held: int  # those for which it held the file
     sent: int  # those that it transmitted
     radio_time: float  # seconds on the air for them
-    backhaul_bytes: int
+    backhaul_bytes: int  # that the cloud sent for it
+
+
+class NodeTally(Record):
+    requests: int  # fetches that reached it
+    hits: int
+    bytes: int
+    hit_bytes: int
 
 
 SERVED = np.dtype(Served)
 HELPER_TALLY = np.dtype(HelperTally)
+NODE_TALLY = np.dtype(NodeTally)

@@ -27,12 +27,14 @@ class Totals(Record):
     requests: int
     failed: int
     bytes: float
+    completed_bytes: float
     hits: int
     peer_hits: int
     partial: int
     hit_bytes: float
     joint: int
     retransmissions: int
+    expired: int
     rounds: int
     joint_rounds: int
     delay: float
@@ -116,12 +118,14 @@ def _tally(
         total.requests += 1
         total.bytes += row.size
         total.retransmissions += row.retransmissions
+        total.expired += row.expired
         total.rounds += row.round != NO_ROUND
         total.joint_rounds += row.round == JOINT_ROUND
         if row.outcome == FAILED:
             total.failed += 1
             continue
         hit = (row.outcome == HIT) | (row.outcome == PEER)
+        total.completed_bytes += row.size
         total.hits += hit
         total.peer_hits += row.outcome == PEER
         total.partial += row.outcome == PARTIAL

@@ -1,6 +1,6 @@
 """The tables of a run folder, other than the timeline and the events."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from emulator.caching.store import Store
 from emulator.network.build import Network
+from emulator.network.topology.backhaul import CLOUD
 from emulator.results.served import OUTCOMES, PARTS, REASONS
 from emulator.results.statistics import Histogram
 
@@ -70,6 +71,9 @@ class RequestColumns:
         self._catalog, self._users = network.catalog, pa.array(network.topology.users.names)
         self._topology, self._workload, self._count = network.topology, network.workload, first
         mobility, trace = network.topology.mobility, network.workload.trace
+        # Counted from the end, as FROM_NOWHERE and FROM_CLOUD are.
+        names = [*network.helpers, *(node.name for node in network.nodes), None, CLOUD]
+        self._sources = pa.array(names, pa.string())
         self._tracker = mobility and mobility.tracker()
         self._clients = pa.array(trace.users, pa.string()) if trace and trace.users else None
 
@@ -93,6 +97,10 @@ class RequestColumns:
             "reason": pa.array([None, *REASONS[1:]]).take(column("reason")),
             "sinr_db": pa.array(10 * np.log10(served["sinr"].clip(1e-30)), from_pandas=True),
             "handovers": column("handovers"),
+            **{
+                name: self._sources.take(served[name] % len(self._sources))
+                for name in ("helper", "source")
+            },
         }
         return pa.table(columns | self._origins(first, column("user"), column("time")))
 
@@ -128,15 +136,16 @@ class RequestColumns:
 
 
 def caches_table(
-    network: Network, stores: list[Store], pending_fills: Sequence[set[int]]
+    network: Network, stores: list[Store], pending_fills: Mapping[int, set[int]]
 ) -> pa.Table:
     """Return the final contents, without the files that have room but never arrived."""
-    helpers, files, positions, packets = [], [], [], []
+    helpers, files, positions, packets, stale = [], [], [], [], []
     for helper, store in enumerate(stores):
         whole = store.contents()
-        if pending_fills and pending_fills[helper]:
+        if pending_fills.get(helper):
             whole = whole[~np.isin(whole, list(pending_fills[helper]))]
         files.append(np.concatenate([whole, np.array(list(store.parts), np.int64)]))
+        stale.append(np.pad(store.stale_from(whole), (0, len(store.parts)), constant_values=np.inf))
         helpers.append(np.full(len(files[-1]), helper))
         positions.append(np.arange(len(files[-1])))
         packets.append(np.pad(np.array(list(store.parts.values()), np.int64), (len(whole), 0)))
@@ -146,6 +155,8 @@ def caches_table(
         "file": network.catalog.names(np.concatenate(files)),
         "position": np.concatenate(positions),
     }
+    if np.isfinite(times := np.concatenate(stale)).any():
+        columns["expires_s"] = times
     return pa.table(
         columns | ({"packets": pa.array(parts, mask=parts == 0)} if parts.any() else {})
     )
@@ -170,6 +181,7 @@ def helpers_table(network: Network, stores: list[Store], tallies: np.ndarray) ->
         "backhaul_bytes": tallies["backhaul_bytes"],
         "files": [store.core.files.count + len(store.parts) for store in stores],
         "evictions": [store.core.evictions for store in stores],
+        "expired": [store.core.expired for store in stores],
         "tier": pa.array(topology.radios.tiers, pa.string()),
         "band": pa.array(topology.radios.bands).take(topology.radios.transmitters["band"].copy()),
         "radius_m": pa.array(radii.copy(), from_pandas=True),
@@ -177,6 +189,41 @@ def helpers_table(network: Network, stores: list[Store], tallies: np.ndarray) ->
     if network.scenario.backhaul.hubs:
         columns["hub"] = [network.route_of(helper)[0].towards for helper in range(len(stores))]
     return pa.table(columns)
+
+
+def nodes_table(network: Network, stores: list[Store], tallies: np.ndarray) -> pa.Table:
+    stores = [stores[node.cache] for node in network.nodes]
+    with np.errstate(invalid="ignore"):
+        hit_ratio = tallies["hits"] / tallies["requests"]
+    return pa.table(
+        {
+            "node": [node.name for node in network.nodes],
+            "level": [node.level for node in network.nodes],
+            "policy": [store.settings.policy for store in stores],
+            "requests": tallies["requests"].copy(),
+            "hits": tallies["hits"].copy(),
+            "hit_ratio": hit_ratio,
+            "bytes": tallies["bytes"].copy(),
+            "hit_bytes": tallies["hit_bytes"].copy(),
+            "files": [store.core.files.count for store in stores],
+            "evictions": [store.core.evictions for store in stores],
+            "expired": [store.core.expired for store in stores],
+        }
+    )
+
+
+def links_table(network: Network, carried: Mapping[str, int]) -> pa.Table:
+    """Return the bytes on each link of the backhaul: first the sites', then those above."""
+    firsts = [route[0] for route in network.routes]
+    links = list(dict.fromkeys([*firsts, *(link for route in network.routes for link in route)]))
+    return pa.table(
+        {
+            "link": [link.name for link in links],
+            "node": [link.node for link in links],
+            "towards": [link.towards for link in links],
+            "bytes": pa.array([carried.get(link.name, 0) for link in links], pa.int64()),
+        }
+    )
 
 
 def users_table(network: Network) -> pa.Table:

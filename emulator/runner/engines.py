@@ -22,11 +22,14 @@ class Outcome(NamedTuple):
     """What an engine reports beside the requests."""
 
     tallies: np.ndarray
+    node_tallies: np.ndarray
+    link_bytes: Mapping[str, int]
+    cloud_bytes: int
     end_time: float
     messages: int = 0
     loads: Loads | None = None
     stopped_by: str | None = None
-    pending_fills: tuple[set[int], ...] = ()
+    pending_fills: Mapping[int, set[int]] = {}  # by cache
     mimo: dict[str, float] | None = None
     early_hits: int = 0
     samples: pa.Table | None = None
@@ -66,8 +69,10 @@ class FastRun:
     def close(self) -> Outcome:
         if len(rest := self._engine.served_from(self._recorder.requests)):
             self._take_in(rest)
-        tallies, end = self._engine.tallies, self._recorder.end_time
-        return Outcome(tallies, end, early_hits=self._early_hits.count)
+        engine, end = self._engine, self._recorder.end_time
+        from_cloud = int(engine.tallies["backhaul_bytes"].sum())
+        tallies = engine.tallies, engine.node_tallies, engine.link_bytes(), from_cloud
+        return Outcome(*tallies, end, early_hits=self._early_hits.count)
 
 
 class AgentsRun:
@@ -93,13 +98,17 @@ class AgentsRun:
     def close(self) -> Outcome:
         emulation, cluster = self._emulation, self._emulation.agents.cluster_meter
         emulation.close()
+        caches = [agent.cache for agent in emulation.agents.with_caches]
         return Outcome(
             emulation.tallies(),
+            emulation.meter.node_tallies,
+            {hop.name: hop.wire.link.bytes_sent for hop in emulation.agents.hops},
+            emulation.meter.origin_bytes.total(),
             emulation.env.now,
             emulation.bus.delivered,
             emulation.monitor.loads(),
             emulation.stopped_by,
-            tuple(station.cache.pending_fills for station in emulation.agents.stations),
+            {cache.store.description.number: cache.pending_fills for cache in caches},
             cluster.metrics() if cluster else None,
             samples=emulation.bus.samples.table(),
         )

@@ -39,6 +39,8 @@ def optional_tables(scenario: Scenario, engine: str, events: bool) -> list[str]:
         "occupancy": output.occupancy,
         "samples": bool(scenario.agents.classes),
         "tracks": events and scenario.mobility,
+        "nodes": scenario.node_keys,
+        "links": scenario.backhaul.hubs or scenario.backhaul.graph,
     }
     return [table for table, is_kept in kept.items() if is_kept]
 
@@ -96,9 +98,7 @@ def measure(
     summary = _summary(warmed, engine, recorder, outcome)
     if error:
         summary["incomplete"] = str(error) or "interrupted"
-    observed = Observed(
-        used_before, outcome.tallies, outcome.loads, outcome.early_hits, timeline, recorder.totals()
-    )
+    observed = Observed(used_before, outcome, timeline, recorder.totals())
     summary["outputs"] = {path.name: checksum(path) for path in sorted(folder.iterdir())}
     summary |= summarised([*network.warnings, *run_warnings(warmed, summary, observed)])
     summary["wall_s"] = warmed.wall | {"measure": time.perf_counter() - started}
@@ -125,6 +125,10 @@ def _write_tables(
         "helpers": tables.helpers_table(network, stores, outcome.tallies),
         "users": tables.users_table(network),
     }
+    if network.nodes:
+        written["nodes"] = tables.nodes_table(network, stores, outcome.node_tallies)
+    if scenario.backhaul.hubs or scenario.backhaul.graph:
+        written["links"] = tables.links_table(network, outcome.link_bytes)
     if occupancy:
         written["occupancy"] = occupancy.table(outcome.end_time)
     if scenario.agents.classes:
@@ -147,7 +151,7 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) 
         "engine": engine,
         "seed": scenario.seed,
         **recorder.metrics(),
-        "backhaul_bytes": int(outcome.tallies["backhaul_bytes"].sum()),
+        "backhaul_bytes": outcome.cloud_bytes,
         "messages": outcome.messages,
         **({"mimo": outcome.mimo} if outcome.mimo else {}),
         "overload": loads

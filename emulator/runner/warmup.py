@@ -86,14 +86,17 @@ def warm_up(scenario: Scenario, progress: Progress = no_progress) -> Warmed:
     if network.workload.warmup:
         engine = FastEngine(network, stores)
         # Finding where the warm-up ends takes a pass over its arrivals.
-        reads_time = any(store.policy.reads_time for store in stores)
+        reads_time = any(store.policy.reads_time or store.core.ages for store in stores)
         reads_time |= not Rule(scenario.delivery).is_built_in
         end = network.workload.end_of_warmup() if reads_time else 0.0
         with second_core() as beside:
             for block in beside.ahead(requests.warmup()):
-                engine.fast_forward(block._replace(times=block.times - end) if end else block)
+                first, times = block.first - network.workload.warmup, block.times
+                engine.fast_forward(
+                    block._replace(first=first, times=times - end if end else times)
+                )
                 progress("warming up", block.first + len(block.files), network.workload.warmup)
     for store in stores:
-        store.core.evictions = 0
+        store.core.evictions = store.core.expired = 0
     wall = {"setup": built - started, "warmup": time.perf_counter() - built}
     return Warmed(network, stores, requests, checksums, wall)

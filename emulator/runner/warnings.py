@@ -1,6 +1,5 @@
 """Warnings about a finished run: things that make its metrics mean less than they seem to."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -13,7 +12,8 @@ from emulator.inputs.scenario.assumptions import max_transfers_per_radio, shared
 from emulator.inputs.scenario.units import Capacity
 from emulator.network.build import Network
 from emulator.network.radio.mimo import qos_warnings
-from emulator.results.loads import Loads, busiest_stretch
+from emulator.results.loads import busiest_stretch
+from emulator.runner.engines import Outcome
 from emulator.runner.warmup import Warmed
 from emulator.support.readable import percent, seconds
 from emulator.support.warnings import Alert, caution, severe
@@ -31,9 +31,7 @@ class Observed(NamedTuple):
     """What the warnings need to know beside the summary."""
 
     used_before: list[int]  # of each cache, when the measurement began
-    tallies: np.ndarray
-    loads: Loads | None  # from the agents
-    early_hits: int  # from the fast engine
+    outcome: Outcome
     timeline: pa.Table
     totals: dict[str, Any]
 
@@ -46,16 +44,30 @@ def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterat
             f"This run is incomplete. It ended after {summary['requests']:,} of {planned:,} "
             f"requests, and those still open count as failed. The cause: {why}."
         )
-    if scenario.agents.station and summary["completed"] and not observed.tallies["heard"].any():
+    if (
+        scenario.agents.station
+        and summary["completed"]
+        and not observed.outcome.tallies["heard"].any()
+    ):
         yield severe(
             "No policy ran. If your station has an on_done, let it call super().on_done(done)."
+        )
+    if (
+        scenario.agents.node
+        and not observed.outcome.node_tallies["requests"].any()
+        and summary["backhaul_bytes"]
+        and warmed.network.nodes
+    ):
+        yield caution(
+            "No fetch reached a node's cache. If your node has an on_fetch, let it call "
+            "super().on_fetch(fetch)."
         )
     if overload := summary["overload"]:
         yield severe(_overload(overload, scenario, summary))
     yield from _impossible_load(warmed.network, summary, observed)
     yield from _storing_whole_files(warmed.network, observed)
-    if observed.early_hits > _EARLY_HITS * summary["requests"]:
-        share = percent(min(observed.early_hits / summary["requests"], 1))
+    if observed.outcome.early_hits > _EARLY_HITS * summary["requests"]:
+        share = percent(min(observed.outcome.early_hits / summary["requests"], 1))
         yield caution(
             f"The requests overlap: {share} are hits on a file that an earlier request was still "
             "fetching, which the agents may count as misses. Use --engine agents or, if the "
@@ -83,8 +95,11 @@ def _storing_whole_files(network: Network, observed: Observed) -> Iterator[Alert
 
     Streamed on idle links, a byte would cost only the time of its slowest link.
     """
-    scenario, total, fetched = network.scenario, observed.totals, observed.tallies["backhaul_bytes"]
-    has_routers = scenario.backhaul.graph or scenario.backhaul.hubs
+    scenario, total, outcome = network.scenario, observed.totals, observed.outcome
+    has_routers, fetched = (
+        scenario.backhaul.graph or scenario.backhaul.hubs,
+        outcome.tallies["backhaul_bytes"],
+    )
     if scenario.streams or not (has_routers and fetched.any() and total["delay"]):
         return
     served = 1 - total["failed"] / total["requests"]
@@ -92,7 +107,7 @@ def _storing_whole_files(network: Network, observed: Observed) -> Iterator[Alert
     for helper in range(len(network.helpers)):
         per_byte = [on_air, *(1 / link.capacity for link in network.route_of(helper))]
         lost.append(sum(per_byte) - max(per_byte))
-    missed = served * total["bytes"] - total["hit_bytes"]
+    missed = served * total["bytes"] - total["hit_bytes"] - outcome.node_tallies["hit_bytes"].sum()
     share = round(missed * np.average(lost, weights=fetched) / total["delay"], 2)
     if share > _STORING:
         yield caution(
@@ -108,8 +123,12 @@ def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[Alert]:
     One cache that had misses must show the cause. The count is then of all that are in its state.
     """
     network, rooms = warmed.network, dict[tuple[int, int], int]()
-    unheld = observed.tallies["heard"] - observed.tallies["held"]
+    unheld = observed.outcome.tallies["heard"] - observed.outcome.tallies["held"]
     misses = np.bincount(network.helper_caches, unheld, len(warmed.stores))
+    for node, tally in zip(network.nodes, observed.outcome.node_tallies, strict=True):
+        misses[node.cache] += tally["requests"] - tally["hits"]
+    # Expiry keeps a cache empty without the policy's doing, and so does leaving copies further up.
+    has_excuse = network.catalog.expires or network.scenario.backhaul.copies == "down"
     empty, filling, declines, fills_too_late = [], 0, False, False
     for store, before, missed in zip(warmed.stores, observed.used_before, misses, strict=True):
         core, held = store.core, store.core.files
@@ -122,7 +141,7 @@ def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[Alert]:
         fills_too_late |= was_filling and missed > 0
         if not core.evictions and held.used < _MOSTLY_EMPTY * room:
             empty.append(held.count)
-            declines |= not core.admits_when_room and held.count < missed / 2
+            declines |= not (core.admits_when_room or has_excuse) and held.count < missed / 2
     if declines:
         or_q = " or cache.q" * any(store.policy.reads_q for store in warmed.stores)
         never_admitted = not any(empty) and ":" in warmed.network.scenario.cache.policy
@@ -144,7 +163,9 @@ def _room(network: Network, size: Capacity) -> int:
     """Return how much of a cache the catalogue could fill."""
     catalog, (capacity, unit) = network.catalog, size
     weights = weights_of(network, unit, catalog.sizes)
-    total = weights.sum(where=weights <= capacity, dtype=float) * catalog.files / len(weights)
+    weights, is_stored = np.broadcast_arrays(weights, catalog.max_ages > 0)
+    fits = is_stored & (weights <= capacity)
+    total = weights.sum(where=fits, dtype=float) * catalog.files / len(weights)
     return int(min(capacity, total))
 
 
@@ -185,16 +206,16 @@ def _too_late(scenario: Scenario, end: float) -> Iterator[Alert]:
 def _impossible_load(network: Network, summary: Summary, observed: Observed) -> Iterator[Alert]:
     """Warn of links that carried more than they could, because their transfers never wait."""
     parts, window = max(summary["requests"] // _STRETCH, 1), summary["window_s"]
-    if observed.loads:
-        loads = observed.loads.peak_utilisation(window, summary["duration_s"], parts)
+    if observed.outcome.loads:
+        loads = observed.outcome.loads.peak_utilisation(window, summary["duration_s"], parts)
     else:
-        loads = _mean_utilisation(network, observed.tallies, summary)
+        loads = _mean_utilisation(network, observed.outcome, summary)
         if parts > 1:  # of a burst, the fast engine knows only the mean over the radios
             use = np.asarray(observed.timeline["radio_utilisation"])
             name = network.helpers[0] if len(network.helpers) == 1 else "(mean)"
             peak = float(busiest_stretch(use, window, summary["duration_s"], parts))
             loads[f"radio:{name}"] = max(peak, loads.get(f"radio:{name}", 0))
-    engine = "" if observed.loads else " with --engine agents"
+    engine = "" if observed.outcome.loads else " with --engine agents"
     shared = shared_links(network.scenario)
     for table, kinds in ("radio", {"radio"}), ("backhaul", {"backhaul", "peer"}):
         unshared = [link for link in loads if link.partition(":")[0] in kinds - shared]
@@ -206,11 +227,11 @@ def _impossible_load(network: Network, summary: Summary, observed: Observed) -> 
             )
 
 
-def _mean_utilisation(network: Network, tallies: np.ndarray, summary: Summary) -> dict[str, float]:
-    busy: Any = Counter()
-    for helper, (name, tally) in enumerate(zip(network.helpers, tallies, strict=True)):
+def _mean_utilisation(network: Network, outcome: Outcome, summary: Summary) -> dict[str, float]:
+    busy = {}
+    for helper, (name, tally) in enumerate(zip(network.helpers, outcome.tallies, strict=True)):
         busy[f"radio:{name}"] = tally["radio_time"]
         for link in network.route_of(helper):
-            busy[link.name] += tally["backhaul_bytes"] / link.capacity
+            busy[link.name] = outcome.link_bytes[link.name] / link.capacity
     span = summary["duration_s"] + (summary["delay_s"]["max"] or 0)
     return {link: time / span for link, time in busy.items() if time}

@@ -43,6 +43,9 @@ _LATER_KEYS = [
     ("backhaul", "forwarding", "whole"),
     ("backhaul", "hub_latency", "2 ms"),
     ("backhaul", "core_capacity", "unlimited"),
+    ("backhaul", "copies", "everywhere"),
+    ("catalog", "max_age", "unlimited"),
+    ("workload", "scale", 1),
 ]
 
 

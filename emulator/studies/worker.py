@@ -22,7 +22,8 @@ Outcome = dict[str, Any]
 _SUMMARY = (
     "hit_ratio", "byte_hit_ratio", "joint_ratio", "local_hit_ratio", "global_hit_ratio",
     "jt_opportunity_ratio", "requests", "completed", "failed", "hits", "retransmissions",
-    "handovers", "backhaul_bytes", "messages", "density", "duration_s",
+    "handovers", "backhaul_bytes", "messages", "density", "duration_s", "offload_ratio",
+    "byte_offload_ratio", "expired",
 )  # fmt: skip
 
 

@@ -22,6 +22,10 @@ _LONGEST_CELL = 200
 def subtitle(run: Run) -> str:
     summary = run.summary
     policies = ", ".join(sorted(set(map(run.file_names, set(run.helpers["policy"])))))
+    if run.has("nodes"):
+        at_nodes = run.columns("nodes", ["policy"])["policy"]
+        names = ", ".join(sorted(set(map(run.file_names, set(at_nodes)))))
+        policies += f"; {names} at {counted(len(at_nodes), 'node')}"
     source = f" of {Path(path).name}" if (path := run.result.scenario.workload.path) else ""
     warmup = f", after {count:,} of warm-up" if (count := summary["warmup_requests"]) else ""
     return (
@@ -48,6 +52,11 @@ def headline(run: Run) -> Markup:
         metrics[4] = ("Failed", f"{summary['failed']:,}", "mostly " * (len(failures) > 1) + reason)
     if (first_byte := summary.get("first_byte_s")) is not None:
         metrics.insert(3, ("First byte", seconds(first_byte), "mean, from the request"))
+    if "served_by" in summary:
+        in_bytes = f"{percent(summary['byte_offload_ratio'])} of bytes"
+        metrics.insert(-2, ("Offload", percent(summary["offload_ratio"]), in_bytes))
+    if expired := summary.get("expired"):
+        metrics.append(("Expired", f"{expired:,}", "stale copies dropped"))
     if resent := summary["retransmissions"]:
         each = f"{resent / summary['requests']:,.1f} a request"
         metrics.append(("Retransmissions", f"{resent:,}", each))
@@ -87,7 +96,10 @@ def _joint(summary: dict[str, Any]) -> str:
 def side_by_side(runs: Sequence[Run]) -> Markup:
     """Return the runs' metrics, with each one's change from the first run."""
     rows = []
+    has_nodes = any("served_by" in run.summary for run in runs)
     for label, path, write in _COMPARED:
+        if "offload" in path[0] and not has_nodes:  # it would repeat the hit ratio
+            continue
         values = [_look_up(run.summary, path) for run in runs]
         if any(values) or label in ("Mean delay", "Hit ratio"):
             cells = [write(value) if value is not None else "n/a" for value in values]
@@ -105,6 +117,8 @@ _COMPARED: list[tuple[str, tuple[str, ...], Callable[[Any], str]]] = [
     ("Mean first byte", ("first_byte_s",), seconds),
     ("Hit ratio", ("hit_ratio",), percent),
     ("Byte hit ratio", ("byte_hit_ratio",), percent),
+    ("Offload", ("offload_ratio",), percent),
+    ("Byte offload", ("byte_offload_ratio",), percent),
     ("Partial hits", ("partial_ratio",), percent),
     ("Hits at a peer", ("global_hit_ratio",), percent),
     ("Sent jointly", ("joint_ratio",), percent),
@@ -113,7 +127,7 @@ _COMPARED: list[tuple[str, tuple[str, ...], Callable[[Any], str]]] = [
     ("Median SINR", ("sinr_db", "p50"), _level),
     *(
         (key.capitalize(), (key,), "{:,}".format)
-        for key in ("requests", "failed", "retransmissions", "handovers")
+        for key in ("requests", "failed", "expired", "retransmissions", "handovers")
     ),
 ]
 
@@ -192,8 +206,46 @@ def helpers_table(run: Run, most: int = MAX_HELPER_ROWS) -> Markup:
         "Evictions": ("evictions", "{:,}".format),
     }
     rows = ([write(helpers[name][row]) for name, write in columns.values()] for row in chosen)
-    which = "each helper" if count <= most else f"the {most:,} busiest of {count:,} helpers"
+    which = _which(count, most, "helper")
     return folded(f"{run.name}: {which}", table(list(columns), rows, words=2))
+
+
+def nodes_table(run: Run, most: int) -> Markup | None:
+    if not run.has("nodes"):
+        return None
+    nodes = run.columns("nodes")
+    columns: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "Node": ("node", _cut),
+        "Policy": ("policy", run.file_names),
+        "Level": ("level", str),
+        "Requests": ("requests", "{:,}".format),
+        "Hit ratio": ("hit_ratio", percent),
+        "Asked for": ("bytes", size),
+        "From its cache": ("hit_bytes", size),
+        "Files held": ("files", "{:,}".format),
+        "Evictions": ("evictions", "{:,}".format),
+        "Expired": ("expired", "{:,}".format),
+    }
+    chosen = np.sort(np.argsort(-nodes["requests"], kind="stable")[:most])
+    rows = ([write(nodes[name][row]) for name, write in columns.values()] for row in chosen)
+    which = _which(len(nodes["node"]), most, "node")
+    return folded(f"{run.name}: {which} with a cache", table(list(columns), rows, words=2))
+
+
+def links_table(run: Run, most: int) -> Markup | None:
+    if not run.has("links"):
+        return None
+    links = run.columns("links")
+    rows = (
+        [_cut(links["node"][row]), _cut(links["towards"][row]), size(links["bytes"][row])]
+        for row in np.argsort(-links["bytes"], kind="stable")[:most]
+    )
+    title = f"{run.name}: the bytes on {_which(len(links['link']), most, 'link')}"
+    return folded(title, table(["Link from", "Towards", "Bytes"], rows, words=2))
+
+
+def _which(count: int, most: int, noun: str) -> str:
+    return f"each {noun}" if count <= most else f"the {most:,} busiest of {count:,} {noun}s"
 
 
 def provenance(run: Run) -> Markup:

@@ -18,7 +18,9 @@ from emulator.views.run import Run
 Entry = dict[str, Any]
 
 _REQUESTS, _FAULTS = 1, 2  # processes; the agents' follow
-_GROUPS = dict(zip(ROLES, ("users", "helpers", "others", "backhaul", "cloud"), strict=True))
+_GROUPS = dict(
+    zip(ROLES, ("users", "helpers", "others", "backhaul", "nodes", "cloud"), strict=True)
+)
 _PROCESSES = {role: place for place, role in enumerate(reversed(ROLES), _FAULTS + 1)}
 _SHOWN_ELSEWHERE = {
     "time_s",

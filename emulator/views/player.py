@@ -8,6 +8,7 @@ import pyarrow as pa
 from markupsafe import Markup
 
 from emulator.results.events import Endpoint
+from emulator.results.levels import CLOUD
 from emulator.results.served import PARTS
 from emulator.support.errors import printable
 from emulator.views.columns import coded, equals
@@ -42,6 +43,12 @@ def player(
 def link_to(request: int, place: int) -> str:
     """Return the address of a request in the player's `place`-th run."""
     return f"#request-{request}" + (f"-run-{place + 1}" if place else "")
+
+
+def outcome_of(row: dict[str, Any]) -> str:
+    """Return a request's outcome, with the node whose cache had the file."""
+    is_from_node = row["outcome"] in ("miss", "partial") and row.get("source", CLOUD) != CLOUD
+    return f"{row['outcome']}, from {_shown(row['source'], 40)}" if is_from_node else row["outcome"]
 
 
 def _record(run: Run, excerpt: Excerpt, start: int | None, share: float) -> dict[str, Any]:
@@ -144,7 +151,7 @@ def _requests(run: Run, excerpt: Excerpt) -> dict[int, list[Any]]:
         for row in rows.to_pylist():
             place = [round(row[axis], 2) for axis in "xy" if row.get(axis) is not None]
             found[row["request"]] = [
-                row["outcome"],
+                outcome_of(row),
                 [round(row.get(t, 0), 9) for t in times],
                 place,
             ]

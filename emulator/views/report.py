@@ -52,8 +52,9 @@ def write_report(
         sections["Worst-served users"] = join(*(_worst_served(run, runs) for run in runs))
     sections["Messages"] = _messages(featured, excerpts)
     most = metrics.MAX_HELPER_ROWS // len(runs)
+    tables = metrics.helpers_table, metrics.nodes_table, metrics.links_table
     sections["Details"] = join(
-        *(metrics.helpers_table(run, most) for run in runs), *map(metrics.provenance, runs)
+        *(table(run, most) for table in tables for run in runs), *map(metrics.provenance, runs)
     )
     title = " against ".join(names) if len(runs) < 3 else f"{len(runs)} runs compared"
     body = [_top(title, runs, list(sections), file_names)]

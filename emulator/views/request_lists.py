@@ -8,7 +8,7 @@ from markupsafe import Markup
 from emulator.results.served import PARTS
 from emulator.support.readable import seconds, size
 from emulator.views.page import asset, data, join, table, tag
-from emulator.views.player import cut_to_fit
+from emulator.views.player import cut_to_fit, outcome_of
 from emulator.views.plots.axes import TimeAxis
 from emulator.views.slowest import Bins, Slowest
 
@@ -36,7 +36,7 @@ def request_list(
         [
             row["request"],
             seconds(row["delay_s"]),
-            row["reason"] if failed else row["outcome"],
+            row["reason"] if failed else outcome_of(row),
             *own,
             f"{row['time_s'] / time.unit:,.3f} {time.name}",
             size(row["size_bytes"]),

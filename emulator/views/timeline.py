@@ -19,6 +19,7 @@ class Timeline:
         self.busiest = _busiest_links(run)
         names = ["requests", "failed", "hit_ratio"]
         names += [f"{metric}_s" for metric in ("mean", "p50", "p90", "p99", *PARTS)]
+        names += [f"served:{each['level']}" for each in run.result.summary.get("served_by", ())]
         for measure in ("utilisation", "queue"):
             names += [f"{kind}_{measure}" for kind in LINK_KINDS]
             names += [f"{measure}:{link}" for link in self.busiest.values()]
@@ -57,6 +58,14 @@ class Timeline:
 
     def hit_ratio(self) -> np.ndarray:
         return self._without_stub(self._mean("hit_ratio", self._columns["requests"]))
+
+    def share(self, column: str) -> np.ndarray:
+        """Return a count as a share of the requests."""
+        counts, requests = (
+            np.add.reduceat(self._columns[c], self._starts) for c in (column, "requests")
+        )
+        with np.errstate(invalid="ignore"):
+            return np.asarray(counts / requests)
 
     def load(self, column: str) -> np.ndarray:
         return self._without_stub(self._mean(column, np.ones(len(self._completed))))

@@ -122,6 +122,7 @@ class StreamingWire(Wire):
         flow = self.flows.get(head.request)
         if flow is None:
             flow = self.flows[head.request] = Flow(self, to, head)
+        self.link.bytes_sent += head.size
         flow.heads.append((head, self.env.now - head.queued_s))
         self._advance(flow)
 
@@ -129,7 +130,8 @@ class StreamingWire(Wire):
         """The sender has all of a file. If it had none of it before, the file is one piece."""
         request = file.request
         if request not in self.flows:
-            self.send_head(to, FirstByte(request, request.offset, file.size))
+            head = FirstByte(request, request.offset, file.size)
+            self.send_head(to, replace(head, source=file.source, expires=file.expires))
         flow = self.flows[request]
         flow.tail = file, self.env.now - file.queued_s
         self._advance(flow)

@@ -33,6 +33,7 @@ class Wire:
             sent = replace(file, queued_s=file.queued_s + transfer.queued)
             self._propagate(to, sent, transfer.started, self.env.cause)
 
+        self.link.bytes_sent += file.size
         if work := file.size / self.capacity:
             transfer = Transfer((self.link,), work, file.request, on_end)
             self._transfers[file.request] = transfer

@@ -1,14 +1,14 @@
 """A station's side of the coordinator's protocol, under [mimo]."""
 
 from emulator.agents.agent import Agent
+from emulator.agents.cache import AgentCache
 from emulator.agents.kernel import Process
 from emulator.agents.media.beams import BeamChannel
 from emulator.agents.messages import COORDINATOR, CsiPoll, CsiReport, Grant, Report, Request
-from emulator.agents.station.cache import StationCache
 
 
 class Antennas:
-    def __init__(self, channel: BeamChannel, station: Agent, cache: StationCache) -> None:
+    def __init__(self, channel: BeamChannel, station: Agent, cache: AgentCache) -> None:
         self._station, self._cache = station, cache
         self._channel, self._slots = channel, channel.user_slots
 

@@ -8,6 +8,8 @@ import simpy
 from msgspec.structs import replace
 
 from emulator.agents.agent import Agent
+from emulator.agents.cache import AgentCache
+from emulator.agents.fetcher import Fetching
 from emulator.agents.harq import HarqSender
 from emulator.agents.inbox import Wakeup
 from emulator.agents.kernel import Process
@@ -24,11 +26,9 @@ from emulator.agents.messages import (
     TcpAck,
     TcpRound,
 )
-from emulator.agents.station.cache import StationCache
-from emulator.agents.station.fetcher import Fetcher, Fetching
+from emulator.agents.station.fetcher import StationFetcher
 from emulator.agents.tcp import first_round, next_round
 from emulator.network.radio.idle_delay import packets_in
-from emulator.network.topology.backhaul import CLOUD
 from emulator.results.served import DOWNLINK_EXHAUSTED
 
 
@@ -61,7 +61,9 @@ class Sender(ABC):
 
 
 class FileSender(Sender):
-    def __init__(self, air: FileAir, station: Agent, cache: StationCache, fetcher: Fetcher) -> None:
+    def __init__(
+        self, air: FileAir, station: Agent, cache: AgentCache, fetcher: StationFetcher
+    ) -> None:
         self._air, self._station, self._fetcher = air, station, fetcher
         self._timeout = station.bus.scenario.timeout or math.inf
 
@@ -75,8 +77,8 @@ class FileSender(Sender):
         station, env, request, plan = self._station, self._station.env, job.request, job.plan
         deadline = env.now + plan.fetch_s + self._timeout
         if station.name in plan.fetchers:
-            began, window = env.now, plan.window if plan.server == CLOUD else 0
-            fetching = job.fetching = self._fetcher.fetch(request, window)
+            began, window = env.now, 0 if plan.server in plan.senders else plan.window
+            fetching = job.fetching = yield from self._fetcher.fetch(request, window)
             while not (fetching.is_over or fetching.head):
                 yield fetching.wakeup.wait()
             job.waited_s = env.now - began
@@ -139,7 +141,7 @@ class StreamSender(FileSender):
             self._air.send_head(self._station.name, next_round(ack))
 
     def on_tcp_round(self, round: TcpRound) -> None:
-        """Pass on a round from the cloud. The first is the fetch's first byte."""
+        """Pass on a round from the backhaul. The first is the fetch's first byte."""
         if round.number == 1:
             self._fetcher.on_first_byte(round)
         elif fetching := self._fetcher.open.get(round.request):
@@ -148,7 +150,7 @@ class StreamSender(FileSender):
 
 class PacketSender(Sender):
     def __init__(
-        self, air: PacketAir, station: Agent, cache: StationCache, fetcher: Fetcher
+        self, air: PacketAir, station: Agent, cache: AgentCache, fetcher: StationFetcher
     ) -> None:
         self._air, self._name, self._cache, self._fetcher = air, station.name, cache, fetcher
 
@@ -160,7 +162,7 @@ class PacketSender(Sender):
         total = packets_in(self._fetcher.links, request.size)
         harq = job.harq = HarqSender(air, self._name, request, total)
         if self._name in plan.fetchers:
-            fetching = self._fetcher.fetch(request)
+            fetching = yield from self._fetcher.fetch(request)
             while not (harq.is_finished or (failure := fetching.failure)):
                 if harq.next < fetching.packets:
                     yield from harq.send(fetching.packets)

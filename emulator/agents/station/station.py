@@ -10,12 +10,14 @@ import simpy
 
 from emulator.agents.agent import Agent
 from emulator.agents.bus import Bus
+from emulator.agents.cache import AgentCache
 from emulator.agents.inbox import Wakeup
 from emulator.agents.kernel import Process
 from emulator.agents.media.air import Air
 from emulator.agents.media.wires import PeerLinks
 from emulator.agents.messages import (
     Ack,
+    CacheControl,
     Cancel,
     CsiPoll,
     Done,
@@ -43,8 +45,7 @@ from emulator.agents.messages import (
 )
 from emulator.agents.meters import RequestMeter
 from emulator.agents.station.antennas import Antennas
-from emulator.agents.station.cache import StationCache
-from emulator.agents.station.fetcher import Fetcher
+from emulator.agents.station.fetcher import StationFetcher
 from emulator.agents.station.sending import Job, Sender
 from emulator.agents.tcp import reply_to
 from emulator.caching.store import Store
@@ -61,8 +62,8 @@ class Downlink(NamedTuple):
     """The air to the users, and how to make the parts with which a station sends on it."""
 
     air: Air
-    sender: Callable[[Agent, StationCache, Fetcher], Sender]
-    antennas: Callable[[Agent, StationCache], Antennas] | None = None
+    sender: Callable[[Agent, AgentCache, StationFetcher], Sender]
+    antennas: Callable[[Agent, AgentCache], Antennas] | None = None
 
 
 class BaseStation(Agent):
@@ -71,7 +72,7 @@ class BaseStation(Agent):
     role = "helper"
     reports_load = True  # the wiring spares it the work where nobody could read the figure
 
-    cache: StationCache
+    cache: AgentCache
     """It answers `file in cache`, `len(cache)` and `for file in cache`."""
 
     def __init__(
@@ -86,8 +87,8 @@ class BaseStation(Agent):
     ) -> None:
         super().__init__(bus, network.helpers[helper])
         self._radio = downlink.air.radios[self.name]
-        self.cache = StationCache(self, store, self._radio, network.scenario)
-        self.fetcher = Fetcher(self, self.cache, network, helper, peer_links, meter)
+        self.cache = AgentCache(self, store, self._radio.transfers, meter)
+        self.fetcher = StationFetcher(self, self.cache, network, helper, peer_links, meter)
         self.jobs: dict[Request, Job] = {}
         self._air, self._peer_links, self._links = downlink.air, peer_links, network.links[helper]
         self._shared, self._streams = shared_links(network.scenario), network.scenario.streams
@@ -130,8 +131,8 @@ class BaseStation(Agent):
             self._radio.mark(self.env.now)
             if "radio" in self._shared:
                 queue, load, pending = self.queue, self.load, self.fetcher.waiting_requests()
-        if self.cache.holds(request.file):
-            self.signal((inquiry.sender,), Ack(request, queue, load, pending))
+        if (expires := self.cache.look_for(request)) is not None:
+            self.signal((inquiry.sender,), Ack(request, queue, load, pending, expires))
         else:
             packets = self.cache.packets(request.file)
             lacking = request.size - request.offset
@@ -188,7 +189,7 @@ class BaseStation(Agent):
     def on_done(self, done: Done) -> None:
         if self._excuses:
             self._drop(done.request)
-        if self.cache.run_policy(done.request, done.plan):
+        if self.cache.run_policy(done):
             self.fetcher.fill(done.request)
 
     # As the server of a TCP connection, or on the way to it.
@@ -250,8 +251,9 @@ class BaseStation(Agent):
 
     def on_peer_inquiry(self, inquiry: PeerInquiry) -> None:
         assert self._peer_links
-        answer = Ack if self.cache.holds(inquiry.request.file) else Nack
-        self.send(inquiry.sender, answer(inquiry.request), self._peer_links.latency)
+        expires = self.cache.look_for(request := inquiry.request)
+        answer = Nack(request) if expires is None else Ack(request, expires=expires)
+        self.send(inquiry.sender, answer, self._peer_links.latency)
 
     def on_fetch(self, fetch: Fetch) -> None:
         assert self._peer_links
@@ -273,6 +275,9 @@ class BaseStation(Agent):
 
     def on_file(self, file: File) -> None:
         self.fetcher.on_file(file)
+
+    def on_cache_control(self, control: CacheControl) -> None:
+        self.fetcher.on_cache_control(control)
 
     def on_packet(self, packet: Packet) -> None:
         self.fetcher.on_packet(packet)

@@ -36,6 +36,8 @@ def _demand_assumptions(problem: Problem) -> dict[str, object]:
             workload.trace is not None,
         "workload: popularity changes over time, so it is counted over the measured requests.":
             settings.kind == "shot-noise" or settings.shifts or settings.flash_crowds,
+        "catalog.max_age: left out; copies are taken to stay fresh.":
+            network.catalog.expires,
         f"topology.users: the mean is over a sample of {MAX_POSITIONS:,} positions.":
             positions > MAX_POSITIONS,
         f"topology.users: the mean is over {RINGS:,} rings of the cell, not the users of a run.":

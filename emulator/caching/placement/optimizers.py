@@ -42,8 +42,14 @@ def check(problem: Problem, any_load: bool = False) -> Placement:
 
 
 def check_rule(problem: Problem, optimiser: str) -> None:
-    """Refuse a delivery rule, or a way of forwarding, whose delay has no closed form."""
+    """Refuse a delivery rule, or a way of fetching, whose delay has no closed form."""
     scenario, rule = problem.network.scenario, problem.network.scenario.delivery.rule
+    if problem.network.nodes:
+        raise InputError(
+            f"{scenario.node_keys[0]}: {optimiser} takes every miss to go to the cloud, and cannot "
+            "work out what the caches at nodes would hold. Optimise without them with "
+            "`cellcache optimize --out`, and run that placement as `static`"
+        )
     wires = [links.fetch_seconds_per_byte for links in problem.network.links]
     wires += [1 / scenario.cooperation.capacity] if scenario.cooperation else []
     if scenario.harq and scenario.streams and any(wires):

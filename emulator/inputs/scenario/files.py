@@ -19,13 +19,17 @@ FILE_KEYS: dict[tuple[str, str], Kind | None] = {
     ("cache", "placement"): None,
     ("backhaul", "graph"): None,
 }
-_CODE_KEYS = {"cache": ["policy"], "delivery": ["rule"], "agents": ["ue", "station", "cloud"]}
+_CODE_KEYS = {
+    "cache": ["policy"],
+    "delivery": ["rule"],
+    "agents": ["ue", "station", "node", "cloud"],
+}
 
 
 def _values(table: Table) -> Iterator[tuple[str, str, Table, str]]:
     """Yield each key's full name, the table that defines it, the one that holds it, and the key."""
-    sections = [(name, name, section) for name, section in table.items()]
-    for kind in ("tiers", "helpers"):
+    sections = [(name, name.removeprefix("node_"), section) for name, section in table.items()]
+    for kind in ("tiers", "helpers", "nodes"):
         if isinstance(sites := table.get(kind), dict):
             sections += [(f"{kind}.{name}", "cache", section) for name, section in sites.items()]
     if isinstance(agents := table.get("agents"), dict):

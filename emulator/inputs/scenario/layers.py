@@ -24,7 +24,15 @@ ALTERNATIVE_KEYS = [
     ("harq", "packets", "packet_size"),
     ("mimo", "min_rate", "min_power"),
 ]
-OPTIONAL_TABLES = ("transport", "harq", "fronthaul", "cooperation", "mimo", "mobility")
+OPTIONAL_TABLES = (
+    "node_cache",
+    "transport",
+    "harq",
+    "fronthaul",
+    "cooperation",
+    "mimo",
+    "mobility",
+)
 
 
 class Layers:

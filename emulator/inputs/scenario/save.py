@@ -19,8 +19,12 @@ def to_table(scenario: Scenario) -> Table:
         chosen = next((other for other in alternatives if keys.get(other)), usual)
         for key in {usual, *alternatives} - {chosen}:
             keys.pop(key, None)
-    if scenario.tiers:  # an empty one still declares its tier
-        table["tiers"] = {name: table.get("tiers", {}).get(name, {}) for name in scenario.tiers}
+    # An empty table still declares its tier, or gives its node a cache.
+    for kind, names in (("tiers", scenario.tiers), ("nodes", scenario.nodes)):
+        if names:
+            table[kind] = {name: table.get(kind, {}).get(name, {}) for name in names}
+    if scenario.node_cache:
+        table.setdefault("node_cache", {})
     return table
 
 

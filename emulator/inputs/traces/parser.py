@@ -18,6 +18,7 @@ from emulator.inputs.timestamps.parser import TimeParser
 from emulator.inputs.traces.columns import bytes_per_unit, choose_columns
 from emulator.inputs.traces.formats import open_requests, trace_reading
 from emulator.inputs.traces.ids import Ids
+from emulator.inputs.traces.max_age import AgeReader
 from emulator.inputs.traces.skips import LISTED_LINES, Skips
 from emulator.inputs.traces.titles import READS
 
@@ -33,6 +34,7 @@ class Chunk(NamedTuple):
     times: np.ndarray | None = None  # microseconds
     sizes: np.ndarray | None = None
     positions: np.ndarray | None = None
+    max_ages: np.ndarray | None = None
 
     def take(self, rows: np.ndarray) -> "Chunk":
         def taken(column: Any) -> Any:
@@ -70,6 +72,7 @@ class Parser:
             "status": Numbers(mark, whole=True),
             **{axis: Numbers(mark, small=self.geographic) for axis in self.axes or ()},
         }
+        self._ages = AgeReader(source, columns["max_age"]) if "max_age" in columns else None
         self._cells: dict[str, pa.Array] = {}  # of the batch in hand
         self._faults: list[_Fault] = []
 
@@ -92,6 +95,7 @@ class Parser:
                 self._times(),
                 self._sizes(),
                 self._positions(),
+                self._max_ages(),
             )
             # Only a row that counts needs to be sound: a failed request may well have no size.
             damaged = np.zeros(len(counted), bool)
@@ -211,6 +215,13 @@ class Parser:
         if self._size_unit != 1:
             sizes = np.rint(sizes * self._size_unit).astype(np.int64)
         return np.where(dashes, NO_SIZE, sizes) if dashes.any() else sizes
+
+    def _max_ages(self) -> np.ndarray | None:
+        if self._ages is None:
+            return None
+        ages, bad = self._ages.read(self._cells["max_age"])
+        self._blame("max_age", bad, self._ages.complaint)
+        return ages
 
     def _positions(self) -> np.ndarray | None:
         if (axes := self.axes) is None:

@@ -13,6 +13,7 @@ from emulator.inputs.tables.columns import ignored_titles
 from emulator.inputs.tables.compression import compression_of
 from emulator.inputs.timestamps.dates import EPOCH
 from emulator.inputs.timestamps.parser import MICROSECONDS
+from emulator.inputs.traces.max_age import FileAges
 from emulator.inputs.traces.numbering import Numbering
 from emulator.inputs.traces.parser import Chunk, Parser
 from emulator.inputs.traces.spool import Spool, runs_of
@@ -28,7 +29,7 @@ from emulator.inputs.traces.trace import Trace
 from emulator.inputs.traces.warnings import trace_warnings
 from emulator.support.errors import InputError
 from emulator.support.overlap import second_core
-from emulator.support.warnings import Alert, note, note_if_slight
+from emulator.support.warnings import Alert, caution, note, note_if_slight
 
 MAX_FILES = 100_000_000
 MAX_CLIENTS = 20_000_000
@@ -53,6 +54,7 @@ class _Pass:
         # A log has the bytes sent, which for a range or an aborted transfer are only a part.
         usual = "largest" if "status" in self._parser.columns else "first"
         self._tally, self._spool = Tally((settings.sizes or usual) == "largest"), Spool()
+        self._ages = FileAges() if "max_age" in self._parser.columns else None
         self._spreader = Spreader(settings.spread) if settings.spread else None
         self._origin: int | None = None  # the first request's time, in microseconds
 
@@ -68,6 +70,7 @@ class _Pass:
             self._spool.times.append(*runs_of(times))
         files, counts, sizes = self._files.labels(), self._tally.counts(), self._tally.sizes()
         clients = self._users.labels().cast(pa.large_string()).to_pylist()
+        ages = self._ages.of_files(len(files)) if self._ages else None
         return Trace(
             requests,
             self._spool,
@@ -77,7 +80,8 @@ class _Pass:
             clients or None,
             self._parser.geographic,
             self._facts(counts, sizes),
-            [*self._warnings(), *trace_warnings(self._parser, files, counts, clients)],
+            [*self._warnings(ages), *trace_warnings(self._parser, files, counts, clients)],
+            ages,
         )
 
     def _in_order(self, chunks: Iterable[Chunk]) -> Iterable[Chunk]:
@@ -91,6 +95,8 @@ class _Pass:
         files, spool = self._files.number(chunk.files), self._spool
         self._tally.add(files, chunk.sizes, len(self._files))
         spool.files.append(files)
+        if self._ages and chunk.max_ages is not None:
+            self._ages.add(files, chunk.max_ages, len(self._files))
         if chunk.users is not None:
             spool.users.append(self._users.number(chunk.users))
         if chunk.positions is not None:
@@ -159,7 +165,7 @@ class _Pass:
             return None
         return (EPOCH + timedelta(microseconds=self._origin)).isoformat()
 
-    def _warnings(self) -> list[Alert]:
+    def _warnings(self, ages: np.ndarray | None) -> list[Alert]:
         path, parser, tally = self._path, self._parser, self._tally
         found = [*dict.fromkeys(parser.source.warnings), *parser.skips.warnings()]
         if self._sorter:
@@ -179,4 +185,13 @@ class _Pass:
                 f'the trace records. The alternative is trace.sizes = "{other}"'
             )
             found.append(note_if_slight(text, abs(share)))
+        if self._ages and ages is not None:
+            if lacking := int(np.isnan(ages).sum()):
+                text = f"{path}: {lacking:,} of {len(ages):,} file(s) have no age of their own"
+                found.append(
+                    (caution if lacking == len(ages) else note)(f"{text}, so catalog.max_age holds")
+                )
+            if changing := self._ages.changing_files:
+                text = f"{path}: {changing:,} file(s) change their max_age. Each keeps its first"
+                found.append(note(text))
         return found

@@ -36,3 +36,4 @@ class Trace:
     geographic: bool = False  # positions are longitude and latitude
     facts: dict[str, Any] = field(default_factory=dict)  # what `inspect` shows
     warnings: list[Alert] = field(default_factory=list)
+    max_ages: np.ndarray | None = None  # seconds for each file, and NaN where it has none

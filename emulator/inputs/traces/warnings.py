@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from emulator.inputs.tables.columns import ignored_titles, plain
+from emulator.inputs.tables.columns import ignored_titles, plain, split_unit
 from emulator.inputs.tables.header import TOTAL
 from emulator.inputs.tables.values import matches
 from emulator.inputs.traces.parser import Parser
 from emulator.support.warnings import Alert, caution, note
 
 _COUNT_TITLES = ("opcount", "count", "hits", "requests", "views")
+_AGE_TITLES = ("maxage", "ttl", "cachecontrol")  # how they end
 
 
 def trace_warnings(
@@ -45,6 +46,12 @@ def _about_columns(parser: Parser, counts: np.ndarray) -> Iterator[Alert]:
         yield caution(
             f"each row is one request, and {repeats[0]!r} went unused. If it counts requests, "
             "repeat each row that often"
+        )
+    ages = [title for title in ignored if plain(split_unit(title)[0]).endswith(_AGE_TITLES)]
+    if ages and parser.settings.columns.max_age is None:
+        yield note(
+            f"{ages[0]!r} went unused. If it says how long a file stays fresh, set "
+            f'trace.columns.max_age = "{ages[0]}"'
         )
     missing = [
         name

@@ -14,14 +14,17 @@ from emulator.inputs.scenario import Scenario
 from emulator.support.randomness import stream
 
 OUTLIER_FACTOR = 20  # beyond the 1st and the 99th percentile of the files' sizes
+NEVER_FRESH = -math.inf  # in place of a `max_age` of 0. A copy expires then, whenever it is made
+_ROUNDING = 1e-9  # of an age, so that a copy which is exactly that old is stale at any speedup
 
 
 @dataclass(frozen=True)
 class Catalog:
-    """The files' names and sizes."""
+    """The files' names, their sizes, and how long their copies stay fresh."""
 
     files: int
     sizes: np.ndarray  # whole bytes, as int64: one for each file, or a single one that all share
+    max_ages: np.ndarray  # likewise, in seconds
     labels: pa.Array | None = None  # a trace's ids, as text or integers; else file n is "n + 1"
     sizes_known: bool = True  # False if a trace brings them, so that helpers learn as they go
 
@@ -40,6 +43,16 @@ class Catalog:
         tail = min(math.ceil(len(sizes) / 100), len(sizes) - 1)
         sizes.partition([tail, -1 - tail])
         return int(sizes[tail]) // OUTLIER_FACTOR, int(sizes[-1 - tail]) * OUTLIER_FACTOR
+
+    @cached_property
+    def expires(self) -> bool:
+        """Whether any copy ever goes stale."""
+        return bool((self.max_ages < math.inf).any())
+
+    def max_age(self, file: int) -> float:
+        if not self.expires:
+            return math.inf
+        return float(self.max_ages[min(file, len(self.max_ages) - 1)])
 
     def sizes_of(self, files: np.ndarray) -> np.ndarray:
         return self.sizes.take(files, mode="clip")  # a size that all share is the last one
@@ -60,6 +73,13 @@ class Catalog:
             return np.asarray(found.fill_null(-1), dtype=np.int64)
         ranks = [int(n) if n.isascii() and n.isdecimal() and n[0] != "0" else 0 for n in names]
         return np.array([rank - 1 if rank <= self.files else -1 for rank in ranks], dtype=np.int64)
+
+
+def max_ages(scenario: Scenario, of_trace: np.ndarray | None = None) -> np.ndarray:
+    """Return them on the run's clock. Where a trace gives none, or NaN, [catalog] does."""
+    ages = np.array([math.nan]) if of_trace is None else of_trace
+    ages = np.where(np.isnan(ages), scenario.catalog.max_age, ages)
+    return np.where(ages > 0, ages / scenario.workload.speedup * (1 - _ROUNDING), NEVER_FRESH)
 
 
 def draw_sizes(scenario: Scenario, files: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from emulator.inputs.traces import Rows, Trace
 from emulator.network.topology import Topology
 from emulator.network.topology.mobility import ANYONE, Mobility, Trajectories, skipping
 from emulator.network.workload.arrivals import Intensity, count_arrivals
-from emulator.network.workload.catalog import Catalog, draw_sizes
+from emulator.network.workload.catalog import Catalog, draw_sizes, max_ages
 from emulator.network.workload.shot_noise import ShotNoise
 from emulator.network.workload.zipf import Zipf
 from emulator.support.errors import InputError
@@ -38,12 +38,12 @@ class Dice(Protocol):
 class Synthetic:
     """Requests drawn from the catalogue: independently, or as shot noise."""
 
-    trace = None
+    trace, origin = None, 0.0
 
     def __init__(self, scenario: Scenario, mobility: Mobility | None) -> None:
         self._settings = settings = scenario.workload
         files = scenario.catalog.files
-        self.catalog = Catalog(files, draw_sizes(scenario, files))
+        self.catalog = Catalog(files, draw_sizes(scenario, files), max_ages(scenario))
         self.warmup = settings.warmup.requests or round(settings.warmup.seconds * settings.rate)
         self._intensity = Intensity(settings)
         # Nobody asks while there is nobody, or after the last trajectory has ended.
@@ -98,7 +98,8 @@ class Replayed:
         self._settings = settings = scenario.workload
         self.trace = trace
         sizes = draw_sizes(scenario, len(trace.files)) if trace.sizes is None else trace.sizes
-        self.catalog = Catalog(len(trace.files), sizes, trace.files, trace.sizes is None)
+        ages = max_ages(scenario, trace.max_ages)
+        self.catalog = Catalog(len(trace.files), sizes, ages, trace.files, trace.sizes is None)
         self.warmup = settings.warmup.requests or round(
             trace.requests * settings.warmup.percent / 100
         )
@@ -111,10 +112,10 @@ class Replayed:
                 f"{settings.path}, which has {trace.requests:,} requests over "
                 f"{self._time_of(trace.requests - 1):,.0f} s. Shorten the warm-up"
             )
-        self._origin = self._time_of(self.warmup)
+        self.origin = self._time_of(self.warmup)
         end = topology.mobility.end if topology.mobility else math.inf
         self.requests = self._measured(scenario, remaining, end)
-        self.duration = self._time_of(self.warmup + self.requests - 1) - self._origin
+        self.duration = self._time_of(self.warmup + self.requests - 1) - self.origin
         self._homes = None if trace.users is None else _homes(trace.users, topology)
         self._project = topology.sites.projection if trace.geographic else None
         if (positions := trace.rows.read(0, 1000).positions) is not None:
@@ -129,23 +130,24 @@ class Replayed:
         if duration == math.inf:
             return most
         if self.trace.rows.read(0, 1).times is None:
-            expected = duration * settings.rate * settings.speedup
+            expected = duration * settings.pace
             return _drawn_in_duration(scenario, self.warmup, expected, most)
         rest = range(self.warmup, self.warmup + most)
-        return bisect_left(rest, duration, key=lambda n: self._time_of(n) - self._origin)
+        return bisect_left(rest, duration, key=lambda n: self._time_of(n) - self.origin)
 
     def _time_of(self, request: int) -> float:
         times = self.trace.rows.read(request, request + 1).times
-        recorded = request / self._settings.rate if times is None else float(times[0])
-        return recorded / self._settings.speedup
+        if times is None:
+            return request / self._settings.pace
+        return float(times[0]) / self._settings.speedup
 
     def rows(self, start: int, count: int, dice: Dice) -> Rows:
         files, times, users, positions = self.trace.rows.read(start, start + count)
         speedup = self._settings.speedup
         if times is None:
-            times = dice.arrivals(count) / (self._settings.rate * speedup)
-        elif speedup != 1 or self._origin:
-            times = times / speedup - self._origin
+            times = dice.arrivals(count) / self._settings.pace
+        elif speedup != 1 or self.origin:
+            times = times / speedup - self.origin
         if users is not None and self._homes is not None:
             users = self._homes[users]
         if positions is not None and self._project:

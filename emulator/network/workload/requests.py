@@ -14,6 +14,7 @@ from emulator.network.topology import Coverage, Topology
 from emulator.network.topology.mobility import ANYONE, RandomWaypoint
 from emulator.network.workload.arrivals import last_arrival
 from emulator.network.workload.demand import Replayed, Synthetic
+from emulator.network.workload.scaling import scaled
 from emulator.network.workload.zipf import zipf_popularity
 from emulator.support.errors import InputError
 from emulator.support.randomness import stream
@@ -47,7 +48,8 @@ class Workload:
         self.scenario, self.topology = scenario, topology
         self.demand: Synthetic | Replayed
         if scenario.workload.kind == "trace":
-            self.demand = Replayed(scenario, topology, open_trace(scenario))
+            trace = scaled(open_trace(scenario), scenario.workload.scale)
+            self.demand = Replayed(scenario, topology, trace)
         else:
             self.demand = Synthetic(scenario, topology.mobility)
         self.catalog, self.trace = self.demand.catalog, self.demand.trace
@@ -70,11 +72,14 @@ class Workload:
 
     def end_of_warmup(self) -> float:
         """Return the time, on the warm-up's own clock, at which the measurement begins."""
-        settings = self.scenario.workload
         if self.trace and self.trace.rows.read(0, 1).times is not None:
             return 0.0  # a trace's own times are shifted as they are read
-        rate = settings.rate * (settings.speedup if self.trace else 1)
-        return last_arrival(self.scenario.seed, self.warmup) / rate * (1 + 1e-12)  # for rounding
+        last = last_arrival(self.scenario.seed, self.warmup) / self.scenario.workload.pace
+        return last * (1 + 1e-12)  # for rounding
+
+    def start(self) -> float:
+        """Return when the warm-up begins, on the measurement's clock."""
+        return -(self.end_of_warmup() or self.demand.origin)
 
     def popularity(self) -> np.ndarray:
         """Return each file's share: by Zipf's law where that holds throughout, else as counted."""

@@ -81,10 +81,13 @@ def _apply_rule(
     choice.seconds_per_byte = air_time(selection.links, 1, chosen.sinr)
     choice.ready_s = ((chosen.fetchers > 0) & (chosen.senders > 1)) * work.control_latency
     choice.control_s = 3 * work.control_latency + choice.ready_s
+    choice.sender = count
     for place in range(count):
         offer, role = selection.offers[place], role_of(choice, place)
         role.holds, role.sends, role.fetches = offer.holds, offer.sends, offer._fetches
         role.nearest = place == summary.nearest
+        is_first = offer.sends & (offer.holds | (chosen.holders == 0))
+        choice.sender = min(choice.sender, place if is_first else count)
     if work.weighs_delay:
         _note_savings(work, selection, summary, choice)
 

@@ -1,7 +1,8 @@
 """The fast engine: it feeds blocks of requests to the compiled loop."""
 
 import ctypes
-from collections import deque
+import math
+from collections import Counter, deque
 
 import numpy as np
 
@@ -52,17 +53,16 @@ class FastEngine:
         work.weighs_size = work.weighs_delay or rule.weighs_size
         if peers := scenario.cooperation:
             update = PEER_UPDATES[peers.variant]
-            work.cooperation = Cooperation(
-                True, peers.latency, peers.capacity, scenario.streams, update
-            )
+            work.cooperation = Cooperation(True, peers.latency, peers.capacity, update)
         if workload.in_rounds:
             work.cooperation.round_cells = len(workload.cells)
             work.cooperation.first_cell = workload.cells[0]
-        self._work = work
+        self._work, self._network = work, network
+        self._lay_out_fetches()
         self._addresses = np.array([stores[cache].address for cache in network.helper_caches])
         attach(work, "stores", self._addresses)
         helpers = len(network.helpers)
-        self.tallies = allocate(work, "tallies", helpers)
+        self._tallies = allocate(work, "tallies", helpers)
         # The choice that is not remembered comes last, with room for every helper.
         room = min(helpers, MOST_IN_RANGE)
         self._roles = np.zeros(REMEMBERED * room + helpers, np.dtype(Role))
@@ -72,6 +72,43 @@ class FastEngine:
         self._first = 0  # the number of the latest block's first request
         self._coverage: Coverage | None = None
         self._rows = deque(np.zeros(0, SERVED) for _ in range(IN_HAND + 1))
+
+    def _lay_out_fetches(self) -> None:
+        work, network, stores = self._work, self._network, self._stores
+        work.expires, work.may_copy, work.streams = math.inf, True, network.scenario.streams
+        work.ages = any(store.core.ages for store in stores)
+        work.foresees = any(store.policy.knows_future for store in stores)
+        work.looks_closely = work.ages or work.foresees or bool(network.nodes)
+        work.copies_down = network.scenario.backhaul.copies == "down"
+        work.shares_caches = any(node.is_site for node in network.nodes)
+        attach(work, "max_ages", network.catalog.max_ages)
+        work.last_age = len(network.catalog.max_ages) - 1
+        helpers = range(len(network.helpers))
+        routes = [network.legs_of(network.route_of(helper)) for helper in helpers]
+        self._legs = [leg for legs in routes for leg in legs]
+        self._stops = allocate(work, "stops", len(self._legs))
+        for at, (node, _, round_trip, per_byte) in enumerate(self._legs):
+            store = 0 if node is None else stores[network.nodes[node].cache].address
+            self._stops[at] = store, node or 0, round_trip, per_byte, 0
+        self._first_stops = np.cumsum([0, *map(len, routes[:-1])])
+        attach(work, "first_stops", self._first_stops)
+        allocate(work, "found_at", len(helpers))
+        self.node_tallies = allocate(work, "node_tallies", len(network.nodes))[: len(network.nodes)]
+
+    @property
+    def tallies(self) -> np.ndarray:
+        """Each helper's `HelperTally`."""
+        tallies = self._tallies.copy()
+        tallies["backhaul_bytes"] -= np.add.reduceat(self._stops["sent_bytes"], self._first_stops)
+        return tallies
+
+    def link_bytes(self) -> Counter[str]:
+        """Return what each link of the backhaul has carried."""
+        carried, from_cloud = Counter[str](), iter(self.tallies["backhaul_bytes"].tolist())
+        for leg, from_node in zip(self._legs, self._stops["sent_bytes"].tolist(), strict=True):
+            sent = next(from_cloud) if leg.node is None else from_node
+            carried.update({link.name: sent for link in leg.links})
+        return carried
 
     def serve(self, block: Block) -> np.ndarray:
         """Serve a block, and return its `Served` rows. They last for `IN_HAND` more blocks."""

@@ -4,12 +4,15 @@ import math
 
 from emulator.caching.core import (
     AHEAD,
+    expiry_of,
     look_up,
     open_request,
     prefetch_for,
     run_policy,
     run_policy_as_peer,
 )
+from emulator.caching.expiry import drop_if_stale
+from emulator.caching.future import has_heard
 from emulator.caching.rounds import (
     COUNT_ONLY,
     NO_ROUND,
@@ -19,11 +22,10 @@ from emulator.caching.rounds import (
 )
 from emulator.caching.senders.offers import DeliveryRequest
 from emulator.caching.store import core_of
-from emulator.caching.table import (
-    ABSENT,
-)
-from emulator.results.served import FAILED, HIT, NO_COVERAGE, PEER, Served
+from emulator.caching.table import ABSENT
+from emulator.results.served import FAILED, FROM_CLOUD, FROM_NOWHERE, HIT, NO_COVERAGE, PEER, Served
 from emulator.runner.fast.choices import choose, role_of
+from emulator.runner.fast.fetches import follow_fetches, wait_for_fetch
 from emulator.runner.fast.workspace import Choice, Workspace
 from emulator.support.jit.compiled import compiled, lean
 from emulator.support.jit.pointers import record_at
@@ -64,6 +66,7 @@ def _fail(served: Served) -> None:
     served.holders = served.transmitters = served.cloud_fetches = 0
     served.outcome, served.reason, served.sinr = FAILED, NO_COVERAGE, math.nan
     served.round, served.first_byte = NO_ROUND, math.nan
+    served.helper, served.source, served.expired = FROM_NOWHERE, FROM_NOWHERE, 0
 
 
 @lean
@@ -71,22 +74,44 @@ def _serve_one(
     work: Workspace, served: Served, request: DeliveryRequest, index: int, first: int, count: int
 ) -> None:
     """Serve a request whose `count` links start at `first`."""
+    served.expired = 0
+    if work.looks_closely:
+        _inquire(work, served, index, first, count)
     choice = choose(work, request, index, first, count)
     served.outcome, served.reason, served.sinr = choice.outcome, 0, choice.sinr
     served.holders, served.transmitters = choice.holders, choice.senders
     served.control, served.radio = choice.control_s, served.size * choice.seconds_per_byte
-    _wait_for_fetch(served, choice.first_byte_s, choice.fetch_s - choice.ready_s)
+    served.helper, served.cloud_fetches = work.helpers[first + choice.sender], choice.fetchers
+    served.source = served.helper if choice.outcome == HIT else FROM_CLOUD
+    wait_for_fetch(served, choice.first_byte_s, choice.fetch_s - choice.ready_s)
     if work.cooperation.is_on:
         _cooperate(work, served, index, work.helpers[first])
+    if work.looks_closely:
+        _trace_copy(work, served, choice, first, count)
     served.delay = served.control + served.fetch + served.radio
-    served.cloud_fetches = choice.fetchers * (served.outcome != PEER)
     _run_policies(work, served, choice, first, count)
 
 
 @lean
-def _wait_for_fetch(served: Served, start: float, end: float) -> None:
-    """The senders can begin after `start`, and cannot finish before `end`."""
-    served.fetch, served.first_byte = max(start, end - served.radio), served.control + start
+def _inquire(work: Workspace, served: Served, index: int, first: int, count: int) -> None:
+    """The helpers in range hear of a request, and drop their stale copies of its file."""
+    work.expires, work.may_copy, now = math.inf, True, served.time + work.control_latency
+    if work.ages or work.foresees:
+        for link in range(first, first + count):
+            core = core_of(work.link_stores[link])
+            has_heard(core.future, work.first + index)
+            served.expired += drop_if_stale(core, served.file, now)
+
+
+@lean
+def _trace_copy(work: Workspace, served: Served, choice: Choice, first: int, count: int) -> None:
+    """Find where the user's copy comes from. It is as old as the oldest sender's."""
+    for place in range(count * work.ages):
+        if role_of(choice, place).sends:
+            core = core_of(work.link_stores[first + place])
+            work.expires = min(work.expires, expiry_of(core, served.file))
+    if served.cloud_fetches:
+        follow_fetches(work, served, choice, first, count)
 
 
 @lean
@@ -106,12 +131,16 @@ def _cooperate(work: Workspace, served: Served, index: int, helper: int) -> None
         return
     served.fetch += settings.latency
     served.first_byte += settings.latency
+    now = served.time + 3 * work.control_latency + settings.latency / 2
+    for step in range(1, cells * work.ages):
+        served.expired += drop_if_stale(core_of(stores[(helper + step) % cells]), served.file, now)
     for step in range(1, cells):
         peer = core_of(stores[(helper + step) % cells])
         if look_up(peer, served.file, served.time) != ABSENT:
-            served.outcome = PEER
+            served.outcome, served.source, served.cloud_fetches = PEER, (helper + step) % cells, 0
+            work.expires = expiry_of(peer, served.file)
             end = 2 * settings.latency + served.size / settings.capacity
-            _wait_for_fetch(served, 2 * settings.latency if settings.streams else end, end)
+            wait_for_fetch(served, 2 * settings.latency if work.streams else end, end)
             if settings.peer_update != NOTHING:
                 count_only = settings.peer_update == COUNT_ONLY
                 run_policy_as_peer(
@@ -124,7 +153,8 @@ def _cooperate(work: Workspace, served: Served, index: int, helper: int) -> None
 def _run_policies(work: Workspace, served: Served, choice: Choice, first: int, count: int) -> None:
     """Let each helper in range run its policy."""
     file, size, user, time = served.file, served.size, served.user, served.time
-    radio, from_cloud = served.radio, size * (served.outcome != PEER)
+    radio, expires, may_copy = served.radio, work.expires, work.may_copy
+    from_above = size * (served.outcome != PEER)
     for place in range(count):
         role, core = role_of(choice, place), core_of(work.link_stores[first + place])
         tally = work.tallies[work.helpers[first + place]]
@@ -133,9 +163,10 @@ def _run_policies(work: Workspace, served: Served, choice: Choice, first: int, c
         tally.held += held
         tally.sent += sent
         tally.radio_time += sent * radio
-        tally.backhaul_bytes += fetched * from_cloud
-
-        request = open_request(core, file, size, user, time)
+        tally.backhaul_bytes += fetched * from_above
+        if not may_copy:
+            continue
+        request = open_request(core, file, size, user, time, expires)
         request.snr, request.holders, request.held = work.snrs[first + place], choice.holders, held
         request.fetched, request.nearest, request.saving = fetched, role.nearest, role.saving
         run_policy(core)

@@ -2,7 +2,7 @@
 
 from collections.abc import MutableSequence
 
-from emulator.results.served import HelperTally, Served
+from emulator.results.served import HelperTally, NodeTally, Served
 from emulator.support.jit.records import Int32, Record
 
 
@@ -32,13 +32,23 @@ class Choice(Record):
     senders: Int32
     fetchers: Int32
     outcome: Int32
+    sender: Int32  # the place of the first
+
+
+class Stop(Record):
+    """One that a helper's fetch may come to: a node with a cache, or last the cloud."""
+
+    store: int  # its address, or 0 for the cloud
+    node: int
+    round_trip: float  # from the helper
+    seconds_per_byte: float
+    sent_bytes: int  # by a node, to that helper
 
 
 class Cooperation(Record):
     is_on: bool
     latency: float
     capacity: float
-    streams: bool
     peer_update: int
     round_cells: int  # requests in a drawn round; 0 for a trace
     first_cell: int
@@ -47,6 +57,7 @@ class Cooperation(Record):
 class Workspace(Record):
     """A block of requests, with the settings, the room for the work, and the results."""
 
+    first: int  # the number of its first request. The warm-up's are negative
     count: int
     times: MutableSequence[float]
     users: MutableSequence[Int32]
@@ -71,8 +82,23 @@ class Workspace(Record):
     weighs_size: bool  # so does Δd, and so may the rule
     choices: MutableSequence[Choice]  # a hash table by situation, and one more for the rest
 
+    ages: bool  # some cache's copies may go stale
+    foresees: bool  # some policy knows the future
+    looks_closely: bool  # for either of these, or since nodes have caches
+    copies_down: bool
+    streams: bool
+    shares_caches: bool  # a helper's cache is also a node's
+    max_ages: MutableSequence[float]  # the catalogue's
+    last_age: int
+    first_stops: MutableSequence[int]  # each helper's place in `stops`
+    stops: MutableSequence[Stop]
+    found_at: MutableSequence[int]  # for each helper in range that fetches, its last stop
+    expires: float  # when the copy in hand does
+    may_copy: bool  # the helpers run their policies
+
     served: Served  # for the request in hand, unless rows are kept
     keeps_rows: bool
     served_count: int  # of the rows, which falls short of `count` after an error
     rows: MutableSequence[Served]
-    tallies: MutableSequence[HelperTally]
+    tallies: MutableSequence[HelperTally]  # whose bytes include those that nodes have sent
+    node_tallies: MutableSequence[NodeTally]

@@ -5,7 +5,7 @@ const MAX_DRAWN = 1500;
 const LABEL_ROWS = 3;
 const TOP = 12 * LABEL_ROWS + 8;
 const BOTTOM = 36;
-const PLURALS = { user: "users", helper: "helpers", other: "others", backhaul: "backhaul", cloud: "cloud" };
+const PLURALS = { user: "users", helper: "helpers", other: "others", backhaul: "backhaul", node: "nodes", cloud: "cloud" };
 
 class SequenceChart {
   constructor(element, onPick) {

@@ -87,6 +87,7 @@ class MessageMap {
     const size = this.small && !active ? 3 : 7;
     const outlines = {
       helper: `m0 ${-size}l${size} ${1.75 * size}h${-2 * size}z`,
+      node: "m0 -7l7 7l-7 7l-7 -7z",
       cloud: "m-11 7a6 6 0 0 1 0 -12a8.5 8.5 0 0 1 16 -2a7 7 0 0 1 5 14z",
     };
     const d = `M${x} ${y}${outlines[agent.role] ?? "m-4 -4h8v8h-8z"}`;

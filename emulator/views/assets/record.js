@@ -1,6 +1,6 @@
 // The events of one run, unpacked from the columns in which the page holds them.
 
-const ROLES = ["user", "helper", "other", "backhaul", "cloud"];
+const ROLES = ["user", "helper", "other", "backhaul", "node", "cloud"];
 const FAMILIES = {
   control: { label: "control", kinds: [] },
   yes: { label: "ACK", kinds: ["ACK", "PACKET_ACK", "TCP_ACK"] },

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from emulator.views.charts.model import Chart
-from emulator.views.plots import delay, helpers, load, places
+from emulator.views.plots import delay, helpers, load, places, sources
 from emulator.views.run import Run
 
 
@@ -36,6 +36,12 @@ PLOTS = {
         load.traffic,
         "Requests and hits",
         "A hit is a request whose whole file some helper in range held. A part is no hit.",
+    ),
+    "sources": Plot(
+        sources.served_by,
+        "Who served the requests",
+        "By whose cache had the file. The legend is for the whole run. What is missing failed.",
+        "By whose cache had the file. What is missing failed.",
     ),
     "helpers": Plot(
         helpers.load_and_hits,

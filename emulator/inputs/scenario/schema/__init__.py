@@ -22,7 +22,7 @@ from emulator.inputs.scenario.schema.links import (
 from emulator.inputs.scenario.schema.mimo import Mimo
 from emulator.inputs.scenario.schema.mobility import MobilityConfig
 from emulator.inputs.scenario.schema.radio import Radio
-from emulator.inputs.scenario.schema.sites import Helpers, Site, Tiers
+from emulator.inputs.scenario.schema.sites import CacheLayer, Helpers, NodeCache, Tiers
 from emulator.inputs.scenario.schema.topology import TopologyConfig
 from emulator.inputs.scenario.schema.trace import TraceConfig
 from emulator.inputs.scenario.schema.workload import CatalogConfig, WorkloadConfig
@@ -65,6 +65,12 @@ class Scenario(Section):
     `height`, `band`, `snr` and `snr_at_1m`."""
     helpers: Helpers = Field(default_factory=dict)
     """The same keys for one helper, over its tier's and the site list's, and its `tier`."""
+    node_cache: NodeCache | None = None
+    """A cache at every hub or router between the sites and the cloud: any `[cache]` key. Those
+    that it leaves out are taken from `[cache]`."""
+    nodes: dict[str, NodeCache] = Field(default_factory=dict)
+    """The same for one node, over `node_cache`. It may name a site that other sites' paths cross,
+    whose cache then serves them too."""
     delivery: DeliveryConfig = Field(default_factory=DeliveryConfig)
     control: Control = Field(default_factory=Control)
     radio: Radio = Field(default_factory=Radio)
@@ -80,11 +86,16 @@ class Scenario(Section):
     mobility: MobilityConfig | None = None
     _origin: Origin = Origin()
 
-    def site_tables(self, helper: str, tier: str | None = None) -> dict[str, Site]:
-        """Return the tables that apply to a helper, by name: its tier's, then its own."""
+    def site_tables(self, helper: str, tier: str | None = None) -> dict[str, CacheLayer]:
+        """Return the tables that apply to a helper or a node, by name. A later one wins."""
         own = self.helpers.get(helper)
         tier = (own and own.tier) or tier
-        tables = {f"tiers.{tier}": self.tiers.get(tier or ""), f"helpers.{helper}": own}
+        tables = {
+            f"tiers.{tier}": self.tiers.get(tier or ""),
+            "node_cache": self.node_cache if helper in self.nodes else None,
+            f"helpers.{helper}": own,
+            f"nodes.{helper}": self.nodes.get(helper),
+        }
         return {name: table for name, table in tables.items() if table is not None}
 
     def cache_of(self, helper: str, tier: str | None = None) -> CacheConfig:
@@ -99,7 +110,14 @@ class Scenario(Section):
         """The cache settings of each table, by its name, as far as they go without a site list."""
         tiers = {f"tiers.{name}": tier.over(self.cache) for name, tier in self.tiers.items()}
         helpers = {f"helpers.{name}": self.cache_of(name) for name in self.helpers}
-        return {"cache": self.cache, **tiers, **helpers}
+        nodes = {"node_cache": self.node_cache.over(self.cache)} if self.node_cache else {}
+        nodes |= {f"nodes.{name}": self.cache_of(name) for name in self.nodes}
+        return {"cache": self.cache, **tiers, **helpers, **nodes}
+
+    @property
+    def node_keys(self) -> list[str]:
+        """The tables that put caches in the backhaul."""
+        return ["node_cache"] * bool(self.node_cache) + [f"nodes.{name}" for name in self.nodes]
 
     def radio_keys(self, *keys: str) -> list[str]:
         """Return where some keys of the radio are set: in [radio], a tier or a helper's table."""
@@ -138,6 +156,11 @@ class Scenario(Section):
                 in_packets and not self.harq,
             "fronthaul: a wireless fronthaul needs [harq]. Add it, or remove [fronthaul]":
                 self.fronthaul and not self.harq,
+            f"{''.join(self.node_keys[:1])}: each site has a link of its own to the cloud, so "
+            "there is no node for this cache to stand on. Set backhaul.hubs or backhaul.graph":
+                self.node_keys and not (wired.hubs or wired.graph),
+            "agents.node: no node has a cache. Add [node_cache] or [nodes.NAME]":
+                self.agents.node and not self.node_keys,
             "backhaul.graph: [fronthaul] is one wireless hop from the cloud. Remove one of them":
                 self.fronthaul and wired.graph,
             "backhaul.hubs: [fronthaul] is one wireless hop from the cloud. Remove one of them":

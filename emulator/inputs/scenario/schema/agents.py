@@ -12,6 +12,8 @@ class AgentsConfig(Section):
     """A subclass of `emulator.UE`, for every user."""
     station: Code | None = None
     """A subclass of `emulator.BaseStation`, for every helper."""
+    node: Code | None = None
+    """A subclass of `emulator.Node`, for every node of the backhaul that has a cache."""
     cloud: Code | None = None
     """A subclass of `emulator.Cloud`."""
     extra: dict[str, Code] = Field(default={})
@@ -22,6 +24,6 @@ class AgentsConfig(Section):
     @property
     def classes(self) -> dict[str, str]:
         """The names of the classes, by their keys."""
-        roles = {"ue": self.ue, "station": self.station, "cloud": self.cloud}
+        roles = {"ue": self.ue, "station": self.station, "node": self.node, "cloud": self.cloud}
         roles |= {f"extra.{name}": code for name, code in self.extra.items()}
         return {f"agents.{role}": code for role, code in roles.items() if code}

@@ -105,6 +105,7 @@ def _names_code(value: str) -> str:
 
 
 _read_rate = measured(units.DATA_RATE, low=1 / 8)[0].func
+_read_seconds = measured(units.TIME, high=1e10, example="60 s")[0].func
 
 Count = Annotated[int, BeforeValidator(_no_booleans)]
 Number = Annotated[float, BeforeValidator(_no_booleans)]
@@ -115,6 +116,7 @@ Attempts = Annotated[float, *_or_unlimited(_attempts, int)]
 
 Seconds = Annotated[float, *measured(units.TIME, high=1e10)]
 Duration = Annotated[float, *measured(units.TIME, low=1e-6, high=1e10)]
+Age = Annotated[float, *_or_unlimited(_read_seconds, units.TIME.format)]
 Bytes = Annotated[float, *measured(units.SIZE, high=1e15)]
 PositiveBytes = Annotated[float, *measured(units.SIZE, low=1, high=1e15)]
 BytesPerSecond = Annotated[float, *_or_unlimited(_read_rate, units.DATA_RATE.format)]

@@ -62,7 +62,10 @@ class Backhaul(Section):
     sharing: Sharing = "none"
     """Transfers on one link ignore each other, take turns, or split its capacity."""
     coalesce: bool = False
-    """A helper's second miss for a file joins the fetch that is under way."""
+    """A second miss for a file, at a helper or a node, joins the fetch that is under way."""
+    copies: Literal["everywhere", "down"] = "everywhere"
+    """With caches at nodes, which of them run their policy on a miss: all below the one that had
+    the file, or only the next, which may be the helpers."""
     graph: str | None = None
     """An edge list or GraphML file of links. It takes the place of `latency` and `capacity`."""
     link_latency: Seconds | None = None
@@ -135,4 +138,4 @@ class Fault(Section):
     duration: Duration | None = None
     """How long it stays down; for good if absent."""
     lose_cache: bool = False
-    """The helper comes back with an empty cache."""
+    """The helper or the node comes back with an empty cache."""

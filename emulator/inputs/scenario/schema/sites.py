@@ -1,4 +1,4 @@
-"""The [tiers.NAME] and [helpers.NAME] tables, which set some sites apart from the rest."""
+"""The tables that are laid over [cache]: those of tiers, of helpers, and of nodes."""
 
 from typing import Annotated, Self
 
@@ -11,16 +11,8 @@ from emulator.inputs.scenario.schema.radio import Height, Label, Model, Power
 SNR_KEYS = ("model", "snr_at_1m", "snr")  # the three ways to give a site's links their SNR
 
 
-class Site(CacheConfig):
-    """Any `[cache]` key, and those of the radio that may differ from site to site."""
-
-    radius: Metres | None = None
-    model: Model | None = None
-    power: Power | None = None
-    height: Height | None = None
-    band: Label | None = None
-    snr: Ratio | None = None
-    snr_at_1m: Ratio | None = None
+class CacheLayer(CacheConfig):
+    """Any `[cache]` key."""
 
     def over(self, cache: CacheConfig) -> CacheConfig:
         """Return some cache settings with this table's laid over them."""
@@ -30,6 +22,18 @@ class Site(CacheConfig):
         inherits = changed.get("policy", cache.policy) == cache.policy
         changed["params"] = cache.params | self.params if inherits else self.params
         return cache.model_copy(update=changed)
+
+
+class Site(CacheLayer):
+    """Any `[cache]` key, and those of the radio that may differ from site to site."""
+
+    radius: Metres | None = None
+    model: Model | None = None
+    power: Power | None = None
+    height: Height | None = None
+    band: Label | None = None
+    snr: Ratio | None = None
+    snr_at_1m: Ratio | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -50,3 +54,4 @@ _OWN_KEYS = PlainSerializer(
 )
 Tiers = dict[str, Annotated[Site, _OWN_KEYS]]
 Helpers = dict[str, Annotated[Helper, _OWN_KEYS]]
+NodeCache = Annotated[CacheLayer, _OWN_KEYS]

@@ -55,6 +55,9 @@ class TraceColumns(Section):
     """The client behind a proxy, as in X-Forwarded-For. Where it is blank, `user` counts."""
     size: ColumnName | None = None
     """The file's size."""
+    max_age: ColumnName | None = None
+    """How long the file stays fresh: seconds, a Cache-Control value, or a HAR file's
+    `"response.headers"`. It is read only if it is named here."""
     method: ColumnName | None = None
     """The HTTP method, or the operation."""
     status: ColumnName | None = None

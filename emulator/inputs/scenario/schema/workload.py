@@ -7,6 +7,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from emulator.inputs.scenario import units
 from emulator.inputs.scenario.schema.fields import (
+    Age,
     Bytes,
     Count,
     Duration,
@@ -62,6 +63,9 @@ class CatalogConfig(Section):
     size_sigma: Number = Field(default=0, ge=0, le=4)
     """Instead, sizes are log-normal, as on the web. `size` is their median, and this is the
     standard deviation of their natural logarithm, cut off at 3 of it. The one set last wins."""
+    max_age: Age = default("unlimited")
+    """How long a copy stays fresh after the file has left the cloud. With `"0 s"`, none is stored.
+    It also holds for the files of a trace to which `trace.columns.max_age` gives none."""
 
 
 class RateStep(Section):
@@ -118,6 +122,9 @@ class WorkloadConfig(Section):
     """The trace: a bundled name or a file."""
     speedup: Number = Field(default=1, ge=1e-9, le=1e12)
     """How many times faster than recorded the trace is played."""
+    scale: Count = Field(default=1, ge=1, le=1_000_000)
+    """How many copies of the trace are played together, each with clients of its own and shifted
+    in time."""
     lifetime: Duration = default("10 min")
     """Shot noise: the time in which a newborn file's popularity fades to nothing."""
     turnover: Duration = default("4 h")
@@ -133,6 +140,11 @@ class WorkloadConfig(Section):
     max_in_flight: Count = Field(default=50_000, ge=1)
     """The run stops as overloaded when this many requests and cache fills are open at once."""
 
+    @property
+    def pace(self) -> float:
+        """The rate of Poisson arrivals: of drawn requests, or of a trace that has no times."""
+        return self.rate * self.scale * self.speedup
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.kind == "trace":
@@ -145,6 +157,8 @@ class WorkloadConfig(Section):
             raise ValueError(f'path is a trace, but kind is {self.kind!r}. Set kind = "trace"')
         elif self.speedup != 1:
             raise ValueError("speedup is for traces. Set workload.rate instead")
+        elif self.scale != 1:
+            raise ValueError("scale is for traces. Set workload.rate instead")
         elif self.warmup.percent:
             raise ValueError("a warmup in percent is for traces. Give a count or a time")
         if self.kind == "shot-noise" and self.shifts:
