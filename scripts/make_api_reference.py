@@ -32,7 +32,7 @@ SECTIONS: dict[str, list[Any]] = {
         "SavingScale",
     ],
     "Delivery rules": ["delivery_rule", Offer, DeliveryRequest],
-    "Agents": ["Agent", "UE", "BaseStation", "Cloud", Files],
+    "Agents": ["Agent", "UE", "BaseStation", "Node", "Cloud", Files],
     "Messages": ["Message", "messages"],
 }  # fmt: skip
 # An agent has other members too, on which the built-in protocol stands.
@@ -41,6 +41,7 @@ MEMBERS = {
     "queues",
     "UE": "download complete",
     "BaseStation": "cache queue load prefetch",
+    "Node": "cache prefetch",
     "Cloud": "",
     "Scenario": "",
     "Message": "sender sent_s",

@@ -7,7 +7,13 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from emulator.caching.registry import online_policies
-from tests.tools import assert_the_timeline_adds_up, run, write_csv
+from tests.tools import (
+    assert_the_levels_add_up,
+    assert_the_timeline_adds_up,
+    deep_graph,
+    run,
+    write_csv,
+)
 
 POLICIES = sorted(online_policies())
 SMALL = {
@@ -55,7 +61,11 @@ def assert_same(agents, fast):
     pd.testing.assert_frame_equal(agents.requests, fast.requests, rtol=0, atol=1e-6)
     pd.testing.assert_frame_equal(agents.caches, fast.caches)
     pd.testing.assert_frame_equal(agents.helpers, fast.helpers, rtol=0, atol=1e-4)
-    for key in ("hits", "joint_ratio", "backhaul_bytes", "jt_opportunity_ratio"):
+    assert_the_levels_add_up(fast)
+    if agents.scenario.node_keys:
+        pd.testing.assert_frame_equal(agents.nodes, fast.nodes)
+        pd.testing.assert_frame_equal(agents.links, fast.links)
+    for key in ("hits", "joint_ratio", "backhaul_bytes", "jt_opportunity_ratio", "expired"):
         assert agents.summary.get(key) == fast.summary.get(key)
 
 
@@ -107,6 +117,31 @@ def test_over_a_real_radio(chosen, rule, bands):
     if rule != "fastest":
         chosen |= {f"helpers.bs{n}.band": band for n, band in enumerate(bands, 1)}
     agents, fast = both(chosen)
+    assume(not overlap(fast.requests))
+    assert_same(agents, fast)
+
+
+HIERARCHY = {
+    "seed": st.integers(0, 1000),
+    "cache.policy": st.sampled_from([p for p in POLICIES if p != "belady"]),
+    "node_cache.policy": st.sampled_from([p for p in POLICIES if p not in ("belady", "none")]),
+    "node_cache.capacity": st.sampled_from(["12 files", "3 MB"]),
+    "nodes.bs1": st.sampled_from([None, {}]),
+    "backhaul.copies": st.sampled_from(["everywhere", "down"]),
+    "backhaul.forwarding": st.sampled_from(["whole", "streaming"]),
+    "catalog.max_age": st.sampled_from(["unlimited", "10 d", "30 d", "0 s"]),
+    "catalog.size_spread": st.sampled_from(["0 B", "4 Mbit"]),
+    "delivery.rule": st.sampled_from(["cached-first", "fastest", "single"]),
+    "control.latency": st.sampled_from(["0 ms", "3 ms"]),
+    "topology.density": st.sampled_from([1.5, 5.9]),
+    "cooperation": st.sampled_from([False, False, {}]),
+}
+
+
+@settings(max_examples=30)
+@given(chosen=st.fixed_dictionaries(HIERARCHY))
+def test_over_caches_at_nodes_and_expiry(tmp_path, chosen):
+    agents, fast = both(SMALL | chosen | {"backhaul.graph": deep_graph(tmp_path, 10)})
     assume(not overlap(fast.requests))
     assert_same(agents, fast)
 

@@ -46,7 +46,7 @@ def within_interval(summary, expected):
 
 def assert_the_timeline_adds_up(result):
     summary, timeline = result.summary, result.timeline
-    for key in ("requests", "failed", "backhaul_bytes"):
+    for key in ("requests", "failed", "backhaul_bytes", "expired"):
         assert timeline[key].sum() == summary[key], key
     assert (timeline.hit_ratio * timeline.requests).sum() == pytest.approx(summary["hits"])
     total = (timeline.mean_s * (timeline.requests - timeline.failed)).sum()
@@ -56,3 +56,38 @@ def assert_the_timeline_adds_up(result):
         on_air = timeline.filter(like="utilisation:radio:").sum(axis=1) @ lengths
         rounding = 1e-9 * summary["duration_s"] * summary["helpers"]
         assert on_air == pytest.approx(result.helpers.radio_s.sum(), abs=rounding + 1e-6)
+
+
+def assert_the_levels_add_up(result):
+    summary, requests = result.summary, result.requests
+    served = requests[requests.outcome != "failed"]
+    assert requests.source.count() == requests.helper.count() == len(served)
+    offloaded = served[served.source != "cloud"]
+    assert summary["offload_ratio"] == pytest.approx(len(offloaded) / len(requests))
+    share = offloaded.size_bytes.sum() / requests.size_bytes.sum()
+    assert summary["byte_offload_ratio"] == pytest.approx(share)
+    from_nodes = offloaded[~offloaded.outcome.isin(["hit", "peer"])]
+    assert set(from_nodes.source) <= set(result.nodes.node)
+    if len(result.nodes):
+        helpers, *nodes, cloud = levels = summary["served_by"]
+        assert sum(level["requests"] for level in levels) + summary["failed"] == len(requests)
+        assert sum(level["bytes"] for level in levels) == served.size_bytes.sum()
+        assert (helpers["requests"], cloud["requests"]) == (
+            summary["hits"],
+            len(served) - len(offloaded),
+        )
+        for level in nodes:
+            assert level["requests"] == from_nodes.source.isin(level["nodes"]).sum()
+        for level in levels:
+            assert result.timeline[f"served:{level['level']}"].sum() == level["requests"]
+        unsent = summary["backhaul_bytes"] - result.links.query("towards == 'cloud'").bytes.sum()
+        assert unsent == 0 or (unsent > 0 and (result.scenario.faults or result.scenario.transport))
+
+
+def deep_graph(folder, sites):
+    """Return a backhaul in which bs2 lies behind bs1, the odd sites behind hub1, and all behind core."""
+    ends = [("bs2", "bs1"), ("hub1", "core"), ("core", "cloud")]
+    ends += [(f"bs{n}", "hub1" if n % 2 else "core") for n in range(1, sites + 1) if n != 2]
+    rates = {"core": "15 Mbit/s", "hub1": "60 Mbit/s"}
+    rows = [(*pair, f"{len(pair[1])} ms", rates.get(pair[0], "40 Mbit/s")) for pair in ends]
+    return write_csv(folder / "deep.csv", "from,to,latency,capacity", rows)

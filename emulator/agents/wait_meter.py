@@ -166,7 +166,7 @@ class WaitMeter:
                 add(behind, file, link, cost * scale)
             if account.crowds:
                 add(None, None, max(account.crowds, key=account.crowds.__getitem__), lost - named)
-            elif account.leader:
+            elif account.leader and lost > named:
                 add(account.leader.number, account.leader.file, None, lost - named)
         for (other, its_file, _), links in costs.items():
             if (total := sum(links.values())) > NEGLIGIBLE_S:

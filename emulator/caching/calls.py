@@ -35,7 +35,8 @@ def drop_stale(core: CacheCore, now: float, file: int) -> bool:
 
 def renew(core: CacheCore, now: float, file: int, expires: float) -> None:
     """A fill has brought the copy for which the policy has made room."""
-    if core.ages and (slot := slot_of(core, file, now)) != ABSENT:
+    slot = slot_of(core, file, now)
+    if core.ages and slot != ABSENT:
         core.freshness[slot].expires = expires
 
 

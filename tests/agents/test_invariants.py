@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from emulator.results.events import NOTES
 from tests.agents.cases import down
 from tests.extending.test_rules import by_lot
-from tests.tools import assert_the_timeline_adds_up, run
+from tests.tools import assert_the_levels_add_up, assert_the_timeline_adds_up, deep_graph, run
 
 TARGETS = ["bs1", "bs2", "backhaul:bs1", "backhaul:bs2", "cloud"]
 FAULTS = st.builds(
@@ -152,6 +152,41 @@ def test_and_with_tcp(chosen, tree, tcp):
     assert_the_books_balance(with_tree(chosen, tree) | tcp)
 
 
+HIERARCHY = {
+    "node_cache.policy": st.sampled_from(["lru", "2lru-dd", "s3-fifo", "lfu"]),
+    "node_cache.capacity": st.just("10 files"),
+    "node_cache.fill": st.sampled_from(["instant", "fetch"]),
+    "nodes.bs1": st.sampled_from([None, {}]),
+    "backhaul.copies": st.sampled_from(["everywhere", "down"]),
+    "backhaul.forwarding": st.sampled_from(["whole", "streaming"]),
+    "catalog.max_age": st.sampled_from(["unlimited", "30 ms", "300 ms", "1 s", "0 s"]),
+    "cooperation": st.sampled_from([False, False, {}]),
+}
+ELSEWHERE = {"backhaul:bs2": "hub1", "bs2": "core", "backhaul:bs1": "backhaul:hub1"}
+
+
+@settings(max_examples=40)
+@given(
+    chosen=st.builds(
+        dict.__or__, st.fixed_dictionaries(USUAL | HIERARCHY), st.sampled_from(DOWNLINKS)
+    )
+    | st.builds(
+        dict.__or__,
+        st.fixed_dictionaries(USUAL | REAL | HIERARCHY),
+        st.sampled_from(REAL_DOWNLINKS),
+    ),
+    tcp=st.just({}) | TCP,
+)
+def test_and_with_caches_at_nodes_that_expire(tmp_path, chosen, tcp):
+    if "fronthaul.snr" in chosen:  # which leaves no room for nodes
+        chosen = {key: value for key, value in chosen.items() if not key.startswith("node")}
+    else:
+        faults = [f | {"target": ELSEWHERE.get(f["target"], f["target"])} for f in chosen["faults"]]
+        wired = {"backhaul.graph": deep_graph(tmp_path, 10), "backhaul.capacity": "unlimited"}
+        chosen = chosen | wired | {"faults": faults} | (tcp if is_whole_files(chosen) else {})
+    assert_the_books_balance(chosen)
+
+
 def assert_the_books_balance(chosen):
     small = {
         "workload.requests": 100,
@@ -177,6 +212,9 @@ def assert_the_books_balance(chosen):
         if chosen[f"{link}.sharing"] != "none":
             assert result.timeline.filter(like=f"utilisation:{link}:").max(axis=None) <= 1
     assert_the_timeline_adds_up(result)
+    assert_the_levels_add_up(result)
+    if result.scenario.catalog.max_age < math.inf:
+        assert_no_stale_copy_is_sent(result)
     assert_every_wait_is_put_down_to_someone(result)
     assert_who_is_down_sends_nothing(result)
     assert_air_time_is_that_of_the_stations_on_the_air(result)
@@ -193,6 +231,32 @@ def assert_every_wait_is_put_down_to_someone(result):
     if len(queued):
         named = result.waits.groupby("request").cost_s.sum().reindex(queued.request, fill_value=0)
         np.testing.assert_allclose(named, queued.queue_s, rtol=0, atol=1e-7)
+
+
+def assert_no_stale_copy_is_sent(result):
+    """A copy is no younger than the last that had left the cloud when its cache took it in.
+
+    This goes by who sent what when, and not by the ages that the messages carry.
+    """
+    max_age, events = result.scenario.catalog.max_age, result.events[~result.events.lost]
+    fetch_fills = any(cache.fill == "fetch" for cache in result.scenario.caches.values())
+    left_cloud, born, asked = defaultdict(lambda: -math.inf), {}, {}
+    from_cache = set(events.cause[(events.kind == "FILE") & (events.sender_role == "node")])
+    for event in events.itertuples():
+        file, here = event.file, event.receiver.removeprefix("node:")
+        has_brought = event.kind in ("FILE", "PACKET") and fetch_fills
+        if event.kind == "FETCH" and here == "cloud":
+            left_cloud[file] = event.time_s
+        elif event.action == "insert" or has_brought:
+            born[here, file] = left_cloud[file]
+        elif event.kind == "INQUIRY":
+            asked[event.event] = event.time_s - born.get((here, file), -math.inf)
+        elif event.kind == "ACK":
+            assert asked[event.cause] < max_age, event
+        elif event.kind == "FETCH" and event.event in from_cache:
+            assert event.time_s - born[here, file] < max_age, event
+        elif event.kind == "COMPLETE":  # which may have joined another's fetch
+            assert event.time_s - event.delay_s - left_cloud[file] < max(max_age, 1e-9), event
 
 
 def was_down(faults, name, start, end):
@@ -245,6 +309,7 @@ def assert_no_node_passes_on_more_than_it_got(result):
             if event.sent_s >= retried_at or not inflow or inflow[0].kind not in kinds[:2]:
                 continue
             if event.kind == "FILE":
+                rounds = []  # a latecomer may send it all again
                 passed = size if pd.isna(event.size_bytes) else event.size_bytes
             elif event.kind == "PACKET":
                 passed = size * (event.packet + 1) // scenario.harq.packets
@@ -256,6 +321,8 @@ def assert_no_node_passes_on_more_than_it_got(result):
                 assert any(e.kind == "FILE" and e.time_s <= left + 1e-9 for e in inflow), event
             from_peer = inflow[0].sender_role == "helper"
             rate = min(wired.capacity, wired.core_capacity)
+            if wired.graph:  # the slowest link that every file crosses
+                rate = 40e6 / 8
             rate = scenario.cooperation.capacity if from_peer else rate
             if passed and rate < math.inf:
                 assert passed <= rate * (left - inflow[0].time_s) + 1, event

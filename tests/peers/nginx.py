@@ -24,17 +24,21 @@ http {{
     server {{
         listen 127.0.0.1:{port};
         limit_rate {rate};
-        location / {{ {location} }}
+        {locations}
     }}
 }}
 """
 _CACHE = """
-    proxy_pass http://127.0.0.1:{above};
     proxy_cache files;
-    proxy_cache_valid 200 1h;
+    proxy_cache_lock {lock};
+    proxy_cache_lock_timeout 1m;
+    proxy_cache_lock_age 1m;
     proxy_hide_header X-Cache;
-    add_header X-Cache $upstream_cache_status;
+    add_header X-Cache "$upstream_cache_status $upstream_http_x_cache";
+    location / {{ proxy_pass http://127.0.0.1:{above}; proxy_cache_valid 200 1h; }}
+    location /brief {{ proxy_pass http://127.0.0.1:{above}; proxy_cache_valid 200 {brief}s; }}
 """
+BRIEF_S = 2  # how long a file is valid whose name begins so. nginx counts in whole seconds
 
 
 class Servers(ExitStack):
@@ -52,16 +56,17 @@ class Servers(ExitStack):
             (files / name).write_bytes(bytes(size))
         return self._start(f'root "{files}";', rate)
 
-    def cache(self, above, rate):
+    def cache(self, above, rate, lock=False):
         """Cache all that comes from another port. Return the cache's own."""
-        return self._start(_CACHE.format(above=above), rate)
+        settings = _CACHE.format(above=above, lock="on" if lock else "off", brief=BRIEF_S)
+        return self._start(settings, rate)
 
-    def _start(self, location, rate):
+    def _start(self, locations, rate):
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
         home = self._folder / str(port)
         home.mkdir()
-        (home / "nginx.conf").write_text(_CONFIG.format(port=port, rate=rate, location=location))
+        (home / "nginx.conf").write_text(_CONFIG.format(port=port, rate=rate, locations=locations))
         process = subprocess.Popen([NGINX, "-p", home, "-c", "nginx.conf", "-e", "error.log"])
         self.callback(process.wait)
         self.callback(process.terminate)
@@ -82,7 +87,10 @@ class Download:
         self._connection.request("GET", f"/{name}")
         self._response = self._connection.getresponse()
         assert self._response.status == 200
-        self.outcome = self._response.headers["X-Cache"].lower()
+        # What each cache made of it, from the first up to one that had the file.
+        statuses = self._response.headers["X-Cache"].lower().split()
+        self.statuses = statuses[: statuses.index("hit") + 1] if "hit" in statuses else statuses
+        self.outcome = statuses[0]
         self.size = len(self._response.read(1))
         self.first_byte_s = time.perf_counter() - self._began
 

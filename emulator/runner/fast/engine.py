@@ -130,7 +130,7 @@ class FastEngine:
 
     def _run(self, block: Block, keeps_rows: bool) -> None:
         work, columns = self._work, block._asdict()
-        work.count, work.keeps_rows = len(block.files), keeps_rows
+        work.number, work.count, work.keeps_rows = block.first, len(block.files), keeps_rows
         if (coverage := block.coverage) is not self._coverage:
             self._coverage = coverage
             columns |= coverage._asdict() | {"link_stores": self._addresses[coverage.helpers]}

@@ -99,7 +99,7 @@ def _inquire(work: Workspace, served: Served, index: int, first: int, count: int
     if work.ages or work.foresees:
         for link in range(first, first + count):
             core = core_of(work.link_stores[link])
-            has_heard(core.future, work.first + index)
+            has_heard(core.future, work.number + index)
             served.expired += drop_if_stale(core, served.file, now)
 
 

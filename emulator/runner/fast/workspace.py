@@ -57,7 +57,7 @@ class Cooperation(Record):
 class Workspace(Record):
     """A block of requests, with the settings, the room for the work, and the results."""
 
-    first: int  # the number of its first request. The warm-up's are negative
+    number: int  # of its first request. The warm-up's are negative
     count: int
     times: MutableSequence[float]
     users: MutableSequence[Int32]

@@ -23,8 +23,11 @@ class SequenceChart {
   /** Return the lanes for some events. Where there would be too many, a whole role shares one. */
   lanesOf(events) {
     const agents = [...new Set(events.flatMap((event) => [event.sender, event.receiver, ...(event.answers?.keys() ?? [])]))];
-    const rank = (agent) => ROLES.indexOf(agent.role);
-    agents.sort((a, b) => rank(a) - rank(b) || a.name.localeCompare(b.name, "en", { numeric: true }));
+    // One request meets its hops and nodes in the order of their route.
+    const isOnRoute = ({ role }) => !this.mixed && (role === "backhaul" || role === "node");
+    const rank = (agent) => ROLES.indexOf(isOnRoute(agent) ? "backhaul" : agent.role);
+    const byName = (a, b) => (isOnRoute(a) ? 0 : a.name.localeCompare(b.name, "en", { numeric: true }));
+    agents.sort((a, b) => rank(a) - rank(b) || byName(a, b));
     const merged = new Set(this.mixed ? ["user"] : []);
     const laneOf = (agent) => (merged.has(agent.role) ? PLURALS[agent.role] : agent);
     const list = () => [...new Set(agents.map(laneOf))];
