@@ -72,7 +72,7 @@ def test_the_python_sessions_print_what_they_show(name):
     assert tried and not failed
 
 
-@pytest.mark.parametrize("name", ["scenario", "model", "transport"])
+@pytest.mark.parametrize("name", ["scenario", "model", "transport", "hierarchy"])
 def test_the_example_scenario_runs(name):
     (example,) = blocks(f"docs/{name}.md", "toml")
     short = {"workload.warmup": 0, "workload.requests": 20}

@@ -85,7 +85,7 @@ def assert_the_levels_add_up(result):
 
 
 def deep_graph(folder, sites):
-    """Return a backhaul in which bs2 lies behind bs1, the odd sites behind hub1, and all behind core."""
+    """Return a backhaul with bs2 behind bs1, the odd sites behind hub1, and all behind core."""
     ends = [("bs2", "bs1"), ("hub1", "core"), ("core", "cloud")]
     ends += [(f"bs{n}", "hub1" if n % 2 else "core") for n in range(1, sites + 1) if n != 2]
     rates = {"core": "15 Mbit/s", "hub1": "60 Mbit/s"}

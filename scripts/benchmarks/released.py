@@ -1,4 +1,4 @@
-"""What a request costs in the agents, against the latest release from this clone's history."""
+"""What a request costs in either engine, against the latest release from this clone's history."""
 
 import json
 import os
@@ -16,25 +16,30 @@ RELEASE, PROCESSES, TURNS = "225a4f3", 6, 4
 ROOT = Path(__file__).resolve().parents[2]
 SHORT = {"workload.warmup": 100_000, "workload.requests": 5000}
 FAIR = {"workload.rate": "35 /s", "radio.sharing": "fair", "backhaul.sharing": "fair"}
+LONG = {"workload.warmup": 0, "workload.requests": 2_000_000}
+ONE_CELL = {"topology.sites": "one-cell", "cache.policy": "lru"}
+EVENTS, FAST = {"events": True}, {"engine": "fast"}
 JOBS = {
-    "`berlin`": ("berlin", SHORT, False),
-    "... with `--events`": ("berlin", SHORT, True),
-    "... with fair sharing": ("berlin", SHORT | FAIR, False),
-    "... with both": ("berlin", SHORT | FAIR, True),
-    "`berlin-harq`": ("berlin-harq", SHORT | {"workload.requests": 1000}, False),
+    "`berlin`": ("berlin", SHORT, {}),
+    "... with `--events`": ("berlin", SHORT, EVENTS),
+    "... with fair sharing": ("berlin", SHORT | FAIR, {}),
+    "... with both": ("berlin", SHORT | FAIR, EVENTS),
+    "`berlin-harq`": ("berlin-harq", SHORT | {"workload.requests": 1000}, {}),
     "`berlin-hetnet`": (
         "berlin-hetnet",
         {"workload.warmup": 20_000, "workload.duration": "200 s"},
-        False,
+        {},
     ),
+    "the fast engine, `berlin`": ("berlin", LONG, FAST),
+    "the fast engine, one cell with `lru`": (None, LONG | ONE_CELL, FAST),
 }
 # It runs the job on each line of its input, and answers with the time of the measured phase.
 WORKER = """
 import json, logging, sys, emulator
 logging.disable()
 for line in sys.stdin:
-    base, settings, events = json.loads(line)
-    result = emulator.run(emulator.load_scenario(base, settings), events=events)
+    base, settings, options = json.loads(line)
+    result = emulator.run(emulator.load_scenario(base, settings), **options)
     print(result.summary["wall_s"]["measure"], flush=True)
 """
 

@@ -47,7 +47,8 @@ class FastEngine:
         self._stores = stores  # which must outlive their addresses
         self._offers = OfferBuffer(rule, network.links)
         work = Workspace(store_count=len(network.helpers), control_latency=scenario.control.latency)
-        work.uniform = not scenario.backhaul.graph and network.has_equal_links
+        ways_to_cloud = {(own.fetch_latency, own.fetch_seconds_per_byte) for own in network.links}
+        work.uniform = len(ways_to_cloud) == 1 and network.has_equal_links
         work.remembers = work.uniform and rule.is_built_in
         work.weighs_delay = any(store.core.weighs_delay for store in stores)
         work.weighs_size = work.weighs_delay or rule.weighs_size
