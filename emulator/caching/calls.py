@@ -4,6 +4,7 @@ from emulator.caching.core import (
     CacheCore,
     expiry_of,
     insert,
+    look_ahead,
     look_up,
     open_helpers_request,
     open_request,
@@ -63,6 +64,7 @@ def on_request(
     Tell whether the file was absent before.
     """
     has_heard(core.future, number)
+    look_ahead(core, file)
     request = open_request(core, file, size, user, time, expires)
     core.slot = slot_of(core, file, now)
     request.snr, request.holders = snr, summary.holders

@@ -184,11 +184,16 @@ def prefetch_for(store: int, soon: int, later: int) -> None:
 
 
 @jitable
+def look_ahead(core: CacheCore, file: int) -> None:
+    """Before its turn, tell a policy that knows the future when the file is next asked for."""
+    if core.future.length:
+        core.request.next_use = next_use(core.future, file)
+
+
+@jitable
 def run_policy(core: CacheCore) -> None:
     """Let the policy act on the request in hand, and then apply `cache.when_room`."""
     was_absent = core.slot == ABSENT
-    if core.future.length:
-        core.request.next_use = next_use(core.future, core.request.file)
     if core.policy_at == IN_PYTHON:
         call_python(core.python_at)
     else:
@@ -204,6 +209,7 @@ def open_helpers_request(
     """Like `open_request`, for one that a helper makes. It has crossed no radio."""
     request = open_request(core, file, size, NO_USER, time, expires)
     core.slot = slot_of(core, file, now)
+    look_ahead(core, file)
     request.snr = request.saving = 0.0
     request.held, request.holders, request.nearest = core.slot != ABSENT, core.slot != ABSENT, True
     request.fetched = not request.held

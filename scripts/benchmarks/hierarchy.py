@@ -1,4 +1,4 @@
-"""What caches at nodes and expiry cost the fast engine, and what Belady's future costs in memory."""
+"""What caches at nodes and expiry cost the fast engine in time, and `belady` in memory."""
 
 import functools
 import tempfile

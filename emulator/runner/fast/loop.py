@@ -5,6 +5,7 @@ import math
 from emulator.caching.core import (
     AHEAD,
     expiry_of,
+    look_ahead,
     look_up,
     open_request,
     prefetch_for,
@@ -100,6 +101,7 @@ def _inquire(work: Workspace, served: Served, index: int, first: int, count: int
         for link in range(first, first + count):
             core = core_of(work.link_stores[link])
             has_heard(core.future, work.number + index)
+            look_ahead(core, served.file)
             served.expired += drop_if_stale(core, served.file, now)
 
 
