@@ -11,6 +11,7 @@ from pydantic.fields import FieldInfo
 from emulator.inputs.scenario.load import section_in
 from emulator.inputs.scenario.schema import Scenario
 from emulator.inputs.scenario.schema.fields import Section
+from emulator.inputs.scenario.schema.sites import CacheLayer
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "scenario.md"
 MARK = "<!-- scripts/make_reference.py writes the rest of this page. -->"
@@ -55,13 +56,9 @@ def lines(section: type[Section], path: tuple[str, ...], title: str) -> Iterator
     for name, table in inner.items():
         field, dotted = section.model_fields[name], ".".join([*path, name])
         kind = typing.get_origin(field.annotation)
-        if kind is dict and table:
-            yield from (
-                "",
-                f"## `[{dotted}.NAME]`",
-                "",
-                " ".join((field.description or "").split()),
-            )
+        if table and (kind is dict or table is CacheLayer):  # these take the keys of other tables
+            heading = f"`[{dotted}.NAME]`" if kind is dict else f"`[{dotted}]`, off unless present"
+            yield from ("", f"## {heading}", "", " ".join((field.description or "").split()))
         elif table:
             heading = f"`[[{dotted}]]`" if kind is list else f"`[{dotted}]`"
             heading += ", off unless present" if field.default is None else ""
