@@ -15,7 +15,7 @@ from emulator.caching.registry import online_policies
 from emulator.cli import COMMANDS, app
 from scripts import make_api_reference, make_reference
 from tests.inputs.places.test_trajectory_files import sumo_xml
-from tests.tools import ROOT, run, write_csv
+from tests.tools import ROOT, run, shared_data, write_csv
 
 MANUAL = sorted((ROOT / "docs").glob("*.md"))
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *MANUAL]
@@ -95,6 +95,18 @@ def test_a_network_of_ones_own_extends_the_city(tmp_path):
     (tmp_path / "own.toml").write_text(*blocks("docs/cache-savings.md", "toml"))
     result = run({}, tmp_path / "own.toml")
     assert result.summary["completed"] == 8 and result.requests.transport_s.min() > 0.03
+
+
+def test_the_guide_to_sites_and_hubs_gives_what_it_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (guide,) = blocks("docs/sites-or-hubs.md", "toml")
+    files = {"topology.sites": "berlin-bnetza-2017.csv.gz", "workload.path": "epa-http.csv.gz"}
+    hour = {"trace.start": "14 h", "trace.end": "15 h", "workload.duration": "29 min"}
+    chosen = {key: str(shared_data(name)) for key, name in files.items()} | hour
+    summary = run(chosen, tomllib.loads(guide)).summary
+    shares = [f"{level['requests'] / summary['requests']:.0%}" for level in summary["served_by"]]
+    row = [f"{summary['requests']:,}", *shares, f"{summary['delay_s']['mean'] * 1e3:.0f} ms"]
+    assert " | ".join(row) in text("docs/sites-or-hubs.md")
 
 
 def test_the_api_reference_is_in_step_with_the_code():

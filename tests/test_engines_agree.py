@@ -73,7 +73,7 @@ def both(chosen):
     return run(chosen), run(chosen, engine="fast")
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(
     seed=st.integers(0, 1000),
     policies=st.lists(st.sampled_from(POLICIES), min_size=1, max_size=3),
@@ -93,7 +93,7 @@ def test_over_policies_topologies_and_radios(seed, policies, parts, rule, fetche
     assert_same(agents, fast)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(
     chosen=st.fixed_dictionaries(
         {

@@ -76,11 +76,11 @@ def _rows(points: "pd.DataFrame", runs: "pd.DataFrame") -> Iterator[tuple[str, s
     from emulator.studies.labels import METRICS
     from emulator.studies.tables import headline, readable, varied_keys
 
-    keys = points[varied_keys(runs)].astype(object)
+    keys, shown = points[varied_keys(runs)].astype(object), headline(points)
     for number, point in enumerate(points[:_MOST_ROWS].to_dict("records")):
         label = ", ".join(map(str, keys.iloc[number].dropna()))
-        metrics = {METRICS[name]: readable(point, name) for name in headline(points)}
+        metrics = {METRICS[name]: readable(point, name) for name in shown}
         known = [f"{name.lower()} {value}" for name, value in metrics.items() if value != "n/a"]
-        yield label, ", ".join(known[:3]) or "no result"
+        yield label, ", ".join(known[: 3 + ("offload_ratio" in shown)]) or "no result"
     if len(points) > _MOST_ROWS:
         yield "...", "the rest are in points.csv"

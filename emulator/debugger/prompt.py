@@ -181,7 +181,7 @@ class Prompt(cmd.Cmd):
         self._debugger.delete(whole_number(argument, "a breakpoint's number") if argument else None)
 
     def do_show(self, argument: str) -> None:
-        """show [WHAT]: look at a helper, node, policy, user, link, file or request
+        """show [WHAT]: look at a cache, policy, user, link, file or request
 
         show                    the time, the open requests, and what is down
         show bs3                a helper: its cache in order, and its work in hand
@@ -196,7 +196,7 @@ class Prompt(cmd.Cmd):
         show pending            the messages and timers still to come
         show breakpoints        the breakpoints and watchpoints
 
-        Put helper, node, ue, link or agent before a name that is ambiguous. A long list is
+        Put helper, node, ue, link or agent before an ambiguous name. A long list is
         cut short unless the command ends with `all`.
         """
         echo(self._debugger.show(argument))

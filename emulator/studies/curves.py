@@ -12,7 +12,7 @@ from emulator.results.statistics import half_width
 from emulator.studies.labels import KEYS, METRICS
 from emulator.studies.schema import PlotConfig, dotted
 from emulator.studies.study import CASE, is_shown
-from emulator.studies.tables import as_text, varied_keys
+from emulator.studies.tables import as_text, headline, varied_keys
 from emulator.views.paths import FileNames
 
 _DIMENSIONS = (
@@ -44,6 +44,7 @@ class Grid:
 
     def __init__(self, runs: pd.DataFrame) -> None:
         self.keys, self.metrics = varied_keys(runs), [name for name in runs if name in METRICS]
+        self.headline = headline(runs)
         rows = [
             {name: value for name, value in row.items() if not pd.isna(value)}
             for row in runs[[*self.keys, "point", "replication", "engine", *self.metrics]].to_dict(

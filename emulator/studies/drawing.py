@@ -12,7 +12,7 @@ from emulator.studies.curves import Curve, Grid, curves, positions
 from emulator.studies.labels import KEYS, METRICS, quantity_of
 from emulator.studies.schema import PlotConfig
 from emulator.studies.study import CASE, Study
-from emulator.studies.tables import as_text, headline
+from emulator.studies.tables import as_text
 from emulator.views.charts.model import Axis, Chart, Intervals, Level, Line, Mark, Markers, Panel
 from emulator.views.charts.style import CROSS, GREY, INK, Style, series_style, shortened
 
@@ -97,7 +97,7 @@ def charts_along(key: str, grid: Grid) -> Iterator[Along]:
     numbers, _ = positions(values[key]) or ([0], "")
     log: Any = "x" if 0 < min(numbers) * _LOGARITHMIC <= max(numbers) else ""
     said = ", ".join(f"{other} = {as_text(value)}" for other, value in held.items())
-    for metric in headline(grid.metrics):
+    for metric in grid.headline:
         plot = PlotConfig(
             x=key, y=[metric], log=log, where={k: [value] for k, value in held.items()}
         )

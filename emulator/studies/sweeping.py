@@ -28,6 +28,7 @@ _SHOWN = (
     "delay_mean_s_ci95_high",
     "delay_p99_s",
     "hit_ratio",
+    "offload_ratio",
     "sum_se",
 )
 _MOST_ROWS = 60

@@ -3,7 +3,6 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Container
 from contextlib import suppress
 from typing import Any
 
@@ -19,7 +18,9 @@ from emulator.support.spreadsheet import escape
 from emulator.support.warnings import Alert, warnings_in, worst_first
 
 LOW, HIGH = "_ci95_low", "_ci95_high"
-_HEADLINE = ("delay_mean_s", "delay_p99_s", "hit_ratio", "jt_opportunity_ratio", "sum_se")
+_HEADLINE = (
+    "delay_mean_s", "delay_p99_s", "hit_ratio", "offload_ratio", "jt_opportunity_ratio", "sum_se",
+)  # fmt: skip
 # For the end of a column's name, what reads a quantity in that unit.
 _UNITS: dict[str, Any] = {
     "s": units.TIME.parse,
@@ -159,9 +160,12 @@ def warnings(finished: Finished) -> list[Alert]:
     )
 
 
-def headline(measured: Container[str]) -> list[str]:
-    """Return the few metrics that a reader looks at first."""
-    return [name for name in _HEADLINE if name in measured]
+def headline(table: pd.DataFrame) -> list[str]:
+    """Return the few metrics that a reader looks at first, in a table of runs or of points."""
+    names = [name for name in _HEADLINE if name in table]
+    if "offload_ratio" in names and not (table["offload_ratio"] > table["hit_ratio"]).any():
+        names.remove("offload_ratio")  # no node has served anything
+    return names
 
 
 def readable(point: dict[str, Any], name: str) -> str:

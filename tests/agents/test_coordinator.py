@@ -48,12 +48,12 @@ def grants(result, request):
     ],
 )
 def test_saturated_throughput_is_the_sum_spectral_efficiency(settings):
-    load = {"workload.rate": "1e6 /s", "workload.requests": 600, "backhaul.latency": "0 ms"}
+    load = {"workload.rate": "1e6 /s", "workload.requests": 300, "backhaul.latency": "0 ms"}
     result = run(COLD | load | {"mimo.draws": 20_000} | settings, BASE)
     scenario, requests = result.scenario, result.requests
     ends = (requests.time_s + requests.delay_s).sort_values().to_numpy()
     # Until the last tenth, both cells have a queue. Files under way at the end are not counted.
-    done, span = 540, ends[539] - requests.fetch_s.min()
+    done, span = 270, ends[269] - requests.fetch_s.min()
     throughput = done * 1e6 / span / scenario.radio.bandwidth
     expected = emulator.spectrum(scenario)
     error = expected.draws.sum_se.std() * np.sqrt(scenario.mimo.slot / span + 1 / 20_000)

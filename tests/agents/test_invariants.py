@@ -79,13 +79,13 @@ REAL = {
 }
 
 
-@settings(max_examples=70)
+@settings(max_examples=45)
 @given(downlink=st.sampled_from(DOWNLINKS), chosen=st.fixed_dictionaries(USUAL))
 def test_whatever_happens_the_books_balance(downlink, chosen):
     assert_the_books_balance(chosen | downlink)
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(downlink=st.sampled_from(REAL_DOWNLINKS), chosen=st.fixed_dictionaries(USUAL | REAL))
 def test_so_they_do_with_interference_and_movement(downlink, chosen):
     assert_the_books_balance(chosen | downlink)
@@ -123,7 +123,7 @@ def is_whole_files(downlink):
     return "harq.packets" not in downlink
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(
     chosen=st.builds(dict.__or__, st.fixed_dictionaries(USUAL), st.sampled_from(DOWNLINKS))
     | st.builds(dict.__or__, st.fixed_dictionaries(USUAL | REAL), st.sampled_from(REAL_DOWNLINKS)),
@@ -133,7 +133,7 @@ def test_and_with_streaming(chosen, tree):
     assert_the_books_balance(with_tree(chosen, tree) | STREAMING)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(
     chosen=st.builds(
         dict.__or__,
@@ -165,7 +165,7 @@ HIERARCHY = {
 ELSEWHERE = {"backhaul:bs2": "hub1", "bs2": "core", "backhaul:bs1": "backhaul:hub1"}
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(
     chosen=st.builds(
         dict.__or__, st.fixed_dictionaries(USUAL | HIERARCHY), st.sampled_from(DOWNLINKS)

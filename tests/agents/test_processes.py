@@ -136,7 +136,7 @@ def test_messages_hold_only_immutable_values(monkeypatch):
         FRONTHAUL | {"backhaul.capacity": "unlimited", "radio.sharing": "fifo"},
         {"mobility.speed": "300 m/s", "mobility.step": "20 ms", "radio.interference": "active"},
         {"transport": {}, "workload.requests": 20},
-        {"backhaul.forwarding": "streaming", "workload.requests": 20},
+        {"backhaul.forwarding": "streaming", "catalog.max_age": "1 h", "workload.requests": 20},
     ):
         run(common | features)
 

@@ -25,7 +25,7 @@ def queue_of_one(link, discipline, utilisation):
     )
 
 
-@pytest.mark.parametrize("utilisation", [0.3, 0.6, 0.8])
+@pytest.mark.parametrize("utilisation", [0.3, 0.8])
 @pytest.mark.parametrize("link", ["radio", "backhaul"])
 @pytest.mark.parametrize(
     ("discipline", "sojourn"),

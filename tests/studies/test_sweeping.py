@@ -166,3 +166,16 @@ def test_occupancy_adds_the_distance_to_the_placement(here, tmp_path):
     scenario = swept.folder / "runs" / f"{swept.runs['run'][0]}.toml"
     both = emulator.run(scenario, engine="fast"), emulator.optimize(scenario)
     assert np.isclose(swept.runs["placement_distance"][0], emulator.cosine_distance(*both))
+
+
+def test_the_offload_ratio_is_plotted_where_nodes_serve_requests(here):
+    study = {
+        "workload": {"warmup": 0, "requests": 500},
+        "backhaul": {"hubs": 1},
+        "sweep": {"engine": "fast", "vary": {"node_cache.policy": ["none", "lru"]}},
+    }
+    swept = emulator.sweep(study, jobs=1)
+    assert (swept.points.offload_ratio > swept.points.hit_ratio).tolist() == [False, True]
+    assert "offload_ratio by node_cache.policy" in emulator.plot(swept)
+    study["sweep"]["vary"] = {"node_cache.policy": ["none"], "cache.q": [0.1, 1]}
+    assert not [name for name in emulator.plot(emulator.sweep(study, jobs=1)) if "offload" in name]

@@ -151,6 +151,7 @@ def _axis(axis: Axis, is_labelled: bool) -> Json:
         drawn["range"] = [math.log10(end) if axis.log else end for end in axis.limits]
     if axis.names:
         named = {place: _plain(name) for place, name in enumerate(axis.names) if name}
+        drawn["ticklabeloverflow"] = "allow"  # or a slanted last name is hidden
         return drawn | {"tickvals": list(named), "ticktext": list(named.values())}
     drawn |= {"tickangle": 0, "nticks": (axis.most_ticks or 7) + 1}
     if axis.log and axis.log_steps:

@@ -40,8 +40,8 @@ PLOTS = {
     "sources": Plot(
         sources.served_by,
         "Who served the requests",
-        "By whose cache had the file. The legend is for the whole run. What is missing failed.",
-        "By whose cache had the file. What is missing failed.",
+        "By whose cache had the file. The legend is for the whole run. A gap on top is failures.",
+        "By whose cache had the file. A gap on top is failures.",
     ),
     "helpers": Plot(
         helpers.load_and_hits,

@@ -50,7 +50,7 @@ def test_hubs_and_a_graph_take_each_others_place(tmp_path):
         ({"backhaul.hubs": 2, "backhaul.latency": "1 ms"}, "Lower backhaul.hub_latency"),
         ({"backhaul.hubs": 2, "harq": {}, "fronthaul": {}}, r"backhaul.hubs: \[fronthaul\]"),
         ({"backhaul.hubs": 2} | down("hub3", 0), "there is no 'hub3'"),
-        ({"backhaul.hubs": 2} | down("hub1", 0, lose_cache=True), "only a helper has a cache"),
+        ({"backhaul.hubs": 2} | down("hub1", 0, lose_cache=True), "hub1 has no cache"),
     ],
 )
 def test_bad_input(chosen, message):
