@@ -13,6 +13,7 @@ from emulator.results.folder import Result
 from emulator.runner import Progress
 from emulator.support.notebook import html_chart
 from emulator.support.readable import counted, percent, seconds, size
+from emulator.views.player import outcome_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,11 +95,14 @@ def _metrics_lines(first: Result, second: Result) -> list[str]:
     def metrics(label: str, summary: dict[str, Any]) -> list[str]:
         delays = [seconds(summary["delay_s"][key]) for key in ("mean", "p50", "p99", "max")]
         counts = [f"{summary[key]:,}" for key in ("requests", "failed")]
-        return [label, *counts, percent(summary["hit_ratio"]), *delays]
+        ratios = summary["hit_ratio"], summary.get("offload_ratio", summary["hit_ratio"])
+        return [label, *counts, *map(percent, ratios[: len(shares)]), *delays]
 
-    heading = ["", "requests", "failed", "hits", "mean", "p50", "p99", "max"]
+    has_nodes = "served_by" in first.summary or "served_by" in second.summary
+    shares = ["hits", "offload"] if has_nodes else ["hits"]
+    heading = ["", "requests", "failed", *shares, "mean", "p50", "p99", "max"]
     table = [heading, metrics("A", first.summary), metrics("B", second.summary)]
-    return ["Results", *columns(table, "<>>>>>>>")]
+    return ["Results", *columns(table, "<".ljust(len(heading), ">"))]
 
 
 def _divergence_lines(pairing: Pairing, longer: int) -> list[str]:
@@ -112,7 +116,7 @@ def _divergence_lines(pairing: Pairing, longer: int) -> list[str]:
     for label, row in zip("AB", pairing.divergence, strict=True):
         asked = f"{row['user']} asks for file {row['file']} ({size(row['size_bytes'])})"
         senders = f"{counted(row['holders'], 'holder')}, {counted(row['transmitters'], 'sender')}"
-        served = f"{row['outcome']} in {seconds(row['delay_s'])} ({senders})"
+        served = f"{outcome_of(row)} in {seconds(row['delay_s'])} ({senders})"
         rows.append((label, f"at {clock(row['time_s'])}, {asked}: {served}"))
     return [f"They part at request {pairing.divergence[0]['request']}", *columns(rows, "<")]
 

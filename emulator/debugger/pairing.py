@@ -72,7 +72,8 @@ def pair(first: Path, second: Path, requests: int) -> Pairing:
 
 def _zip_batches(*paths: Path) -> Iterator[list[pa.RecordBatch]]:
     """Yield equally long batches of the files, until the shortest ends."""
-    readers = [batches_of(path, ["request", *ASKED, *SERVED]) for path in paths]
+    names = ["request", *ASKED, *SERVED, "source"]  # an earlier version's table lacks the last
+    readers = [batches_of(path, names) for path in paths]
     held = [next(reader, None) for reader in readers]
     while None not in held:
         batches: list[pa.RecordBatch] = held

@@ -16,6 +16,8 @@ TABLES = (
     "helpers",
     "users",
     "caches",
+    "nodes",
+    "links",
     "delays",
     "occupancy",
     "tracks",

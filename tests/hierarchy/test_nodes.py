@@ -198,6 +198,8 @@ def test_the_report_explain_and_the_debugger_know_them(tmp_path):
     text = " ".join(str(emulator.explain(result, 2)).split())
     assert "came from the cache of core" in text and "hub2 lacked it. core had it." in text
     assert "stale copy at hub2, core" in str(emulator.explain(result, 4))
+    text = str(emulator.diff(run(chosen | {"node_cache": False}), result))
+    assert "miss, from hub1 in" in text and "offload" in text
     session = emulator.debug(result.scenario)
     session.until("40 s")
     assert session.cache("hub1") == ["a"]

@@ -68,8 +68,9 @@ def test_a_trace_makes_do_with_events_or_with_requests(tmp_path, caplog):
     "table", [table for table in TABLES if table != "samples"]
 )  # has a test of its own
 def test_csv_holds_what_the_table_does(outage, tmp_path, table):
-    moving = {"mobility": {}, "workload.requests": 20, "catalog.files": 100}
-    result = run(moving, events=True, out=tmp_path / "run") if table == "tracks" else outage
+    other = {"mobility": {}, "backhaul.hubs": 2, "node_cache": {}, "workload.requests": 20}
+    is_rare = table in ("tracks", "nodes", "links")
+    result = run(other | {"catalog.files": 100}, events=True) if is_rare else outage
     path = emulator.export(result, tmp_path / "table.csv", format="csv", table=table)
     kept, written = getattr(result, table), pd.read_csv(path)
     assert list(written) == list(kept) and len(written) == len(kept)

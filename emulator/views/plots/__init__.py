@@ -41,7 +41,7 @@ PLOTS = {
         sources.served_by,
         "Who served the requests",
         "By whose cache had the file. The legend is for the whole run. A gap on top is failures.",
-        "By whose cache had the file. A gap on top is failures.",
+        "By whose cache had the file. A gap at the end is failures.",
     ),
     "helpers": Plot(
         helpers.load_and_hits,
