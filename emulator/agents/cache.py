@@ -81,9 +81,11 @@ class AgentCache:
         return self.store.parts.get(file, 0)
 
     def can_send(self, file: int) -> bool:
-        """Tell whether it can keep its word. A file that was evicted since the ACK is still sent,
-        but not one that was lost with the whole cache."""
-        return not self._wiped or self.holds(file) or file in self.store.parts
+        """Tell whether it can keep its word. A file that was evicted or went stale since the ACK
+        is still sent, but not one that was lost with the whole cache."""
+        if not self._wiped or self.holds(file) or file in self.store.parts:
+            return True
+        return self.ages and file not in self.pending_fills and file in self.store.contents()
 
     def can_admit(self, file: int, size: int) -> bool:
         core, policy = self.store.core, self.store.policy

@@ -118,7 +118,7 @@ def _is_site_list(name: str, settings: dict[str, Any]) -> bool:
             )
         return name in bundled("topologies")
     tables = {key.partition(".")[0] for key in settings}
-    if "trace" in tables:
+    if "trace" in tables or settings.keys() & {"workload.scale", "workload.speedup"}:
         return False
     scenario = load(None, settings)
     reading = replace(

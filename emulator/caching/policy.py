@@ -43,11 +43,20 @@ def policy(
     """
 
     def declare(function: Any) -> Any:
+        if on_expiry:
+            _check_hook(on_expiry, "a function of (cache, file)", None, None)
         hook = on_expiry and _DeclaredHook(on_expiry, {}, compiled)
         settings = compiled, dict(state or {}), variants, hook, knows_future
         return DeclaredPolicy(function, params, *settings).attach()
 
     return declare if function is None else declare(function)
+
+
+def _check_hook(hook: Any, wanted: str, *arguments: None) -> None:
+    try:
+        inspect.signature(hook).bind(*arguments)
+    except TypeError:
+        raise InputError(f"on_expiry must be {wanted}") from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +138,9 @@ class ClassPolicy(Policy):
     def __init__(self, name: str, kind: type, key: str, given: Mapping[str, Any]) -> None:
         declared = DeclaredPolicy(lambda cache, request: None, {}, False, {}, ("I",))
         super().__init__(declared, declared.params(key, name, {}))
+        self.knows_future = bool(getattr(kind, "knows_future", False))
+        if inspect.isfunction(hook := inspect.getattr_static(kind, "on_expiry", None)):
+            _check_hook(hook, f"a method of (self, cache, file) in {name}", None, None, None)
         has_own = inspect.isfunction(kind.__init__)  # type: ignore[misc]  # a dict's has no signature
         accepted = list(inspect.signature(kind).parameters.values()) if has_own else []
         named = {p.name: p for p in accepted if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}

@@ -71,6 +71,9 @@ def _check_nodes(network: Network, policies: dict[str, Policy]) -> None:
                 f"{table}.policy: {name} needs the future, and what reaches {node.name} depends on "
                 f"the caches below it. {fix}"
             )
+        own = network.scenario.nodes.get(node.name) or network.scenario.node_cache
+        if own and own.placement and not node.is_site:
+            raise InputError(f"{table}.placement: files are placed only at helpers. Remove it")
         if name in OFFLINE_POLICIES and not (node.is_site and name == "static"):
             raise InputError(
                 f"{table}.policy: {name} places files at helpers, and {node.name} is a node of the "

@@ -161,7 +161,8 @@ def _search(row: Row, events: list[Event]) -> list[str]:
     """Say which copies were stale, and what each node that was asked had to offer."""
     lines, stale = [], [e.sender for e in events if e.kind == "EVICT" and e.detail == EXPIRED]
     if stale:
-        lines += wrap(f"It found a stale copy at {', '.join(stale)}, and that was dropped.", "  ")
+        copies = "a stale copy" if len(stale) == 1 else "stale copies"
+        lines += wrap(f"It found and dropped {copies} at {', '.join(stale)}.", "  ")
     asked = [e for e in events if e.kind == "FETCH" and e.receiver_role == "node" and not e.lost]
     hits = {e.cause for e in events if e.kind == "FILE" and e.sender_role == "node"}
     for fetch in asked:

@@ -138,7 +138,7 @@ def build_network(scenario: Scenario) -> Network:
 
     warnings += workload.trace.warnings if workload.trace else []
     warnings += scenario_warnings(scenario, workload)
-    warnings += node_warnings(scenario, routes, nodes, cache_at)
+    warnings += node_warnings(scenario, routes, cache_at)
     own = range(len(names))  # each site has one helper and one cache, which bear its name
     return Network(scenario, topology, workload, routes, names, own, own, links, nodes, warnings)
 

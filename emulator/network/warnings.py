@@ -7,7 +7,7 @@ import numpy as np
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.inputs.scenario.schema.links import Backhaul
-from emulator.network.nodes import CachingNode, crossed_nodes
+from emulator.network.nodes import crossed_nodes
 from emulator.network.radio.sinr import LTE_LEAST_SINR
 from emulator.network.topology import Topology
 from emulator.network.topology.backhaul import Uplink
@@ -50,7 +50,6 @@ def scenario_warnings(scenario: Scenario, workload: Workload) -> Iterator[Alert]
 def node_warnings(
     scenario: Scenario,
     routes: list[list[Uplink]],
-    nodes: list[CachingNode],
     cache_at: Callable[[int], CacheConfig],
 ) -> Iterator[Alert]:
     """`cache_at` gives the settings of a site's cache."""
@@ -69,15 +68,20 @@ def node_warnings(
         )
     if scenario.backhaul.copies != Backhaul().copies and not scenario.node_keys:
         yield caution("backhaul.copies is not used without [node_cache] or [nodes.NAME].")
-    tables = [table for table in (scenario.node_cache, *scenario.nodes.values()) if table]
-    for key, is_off in ("policy", scenario.cache.policy == "none"), ("capacity", True):
-        is_inherited = not any(key in table.model_fields_set for table in tables)
-        if tables and not nodes and is_off and is_inherited and not scenario.cache.can_hold:
-            name = scenario.node_keys[0]
+    yield from _empty_nodes(scenario)
+
+
+def _empty_nodes(scenario: Scenario) -> Iterator[Alert]:
+    """Warn of a table that inherits the absence of a cache."""
+    for name in scenario.node_keys:
+        cache, own = scenario.caches[name], scenario.nodes.get(name.removeprefix("nodes."))
+        given = {key for t in (scenario.node_cache, own) if t for key in t.model_fields_set}
+        key = "policy" if cache.policy == "none" else "capacity"
+        is_only_a_base = name == "node_cache" and scenario.nodes
+        if not (cache.can_hold or key in given or is_only_a_base or scenario.cache.can_hold):
             yield caution(
-                f"{name} takes its {key} from [cache], so no node holds anything. Set {name}.{key}."
+                f"{name} takes its {key} from [cache], so it holds nothing. Set {name}.{key}."
             )
-            return
 
 
 def _transport_warnings(scenario: Scenario) -> Iterator[Alert]:

@@ -59,7 +59,7 @@ def _levels(summary: dict[str, Any]) -> list[tuple[str, str]]:
         for level in summary["served_by"]
     )
     requests, sizes = percent(summary["offload_ratio"]), percent(summary["byte_offload_ratio"])
-    offload = f"{requests} of requests and {sizes} of bytes never reached the cloud"
+    offload = f"{requests} of requests and {sizes} of bytes came from some cache"
     return [("served by", ", ".join(shares)), ("offload", offload)]
 
 

@@ -218,7 +218,7 @@ def nodes_table(run: Run, most: int) -> Markup | None:
         "Node": ("node", _cut),
         "Policy": ("policy", run.file_names),
         "Level": ("level", str),
-        "Requests": ("requests", "{:,}".format),
+        "Fetches, with fills": ("requests", "{:,}".format),
         "Hit ratio": ("hit_ratio", percent),
         "Asked for": ("bytes", size),
         "From its cache": ("hit_bytes", size),

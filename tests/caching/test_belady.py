@@ -43,3 +43,17 @@ def test_each_cache_foresees_its_own_users():
 def test_a_future_too_long_to_remember_is_refused_at_once():
     with pytest.raises(InputError, match=r"cache\.policy: .* the limit is 1e9"):
         run(SMALL | {"workload.warmup": 10**10}, engine="fast")
+
+
+@pytest.mark.parametrize("engine", ["agents", "fast"])
+def test_a_class_may_know_the_future(small, engine):
+    seen = []
+
+    class Seer:
+        knows_future = True
+
+        def on_request(self, cache, request):
+            seen.append(min(request.next_use, 99))
+
+    run(small(list(enumerate("abaa"))) | {"cache.policy": Seer}, engine=engine)
+    assert seen == [2, 99, 3, 99]

@@ -43,6 +43,22 @@ def test_so_it_is_with_a_peers(tmp_path, engine):
     assert sources(run(chosen, engine=engine)) == ["cloud", "bs0", "cloud"]
 
 
+def test_a_copy_that_goes_stale_after_its_ack_is_sent_also_after_a_lost_cache(small):
+    fault = {"target": "bs1", "at": "0.5 s", "duration": "0.1 s", "lose_cache": True}
+    chosen = small([(0, "b"), (1, "a"), (11.03, "a")]) | INSTANT | {"control.latency": "20 ms"}
+    assert outcomes(run(chosen | {"catalog.max_age": "10 s", "faults": [fault]})) == "mmh"
+
+
+def test_a_hook_with_the_wrong_arguments_is_refused(small):
+    class Forgetful(KeepsItsOwnOrder):
+        def on_expiry(self, file): ...
+
+    with pytest.raises(emulator.InputError, match=r"on_expiry must be a method of \(self, cache"):
+        run(small([(0, "a")]) | {"cache.policy": Forgetful})
+    with pytest.raises(emulator.InputError, match="on_expiry must be a function"):
+        emulator.policy(on_expiry=lambda file: None)(lambda cache, request: None)
+
+
 def test_a_file_with_no_age_is_neither_stored_nor_shared(small):
     chosen = small([(0, "a"), (0.01, "a"), (5, "a")]) | {"cache.policy": "arc"}
     result = run(chosen | {"catalog.max_age": "0 s", "backhaul.coalesce": True})
@@ -169,7 +185,13 @@ def test_ages_in_a_har_file(tmp_path):
 
 @pytest.mark.parametrize(
     ("cell", "message"),
-    [("-5", "negative age"), ("max-age=-5", "negative age"), ("soon", "neither seconds nor")],
+    [
+        ("-5", "negative age"),
+        ("max-age=-5", "negative age"),
+        ("soon", "neither seconds nor"),
+        ('"max-age=31,536,000"', "neither seconds nor"),
+        (f'"Via: {"x" * 80}\nCache-Control: max-age=-1"', "max-age=-1' is a negative age"),
+    ],
 )
 def test_a_bad_age_is_refused_with_its_line(tmp_path, cell, message):
     path = write_csv(tmp_path / "t.csv", "time,file,ttl", [(0, "a", 5), (1, "b", cell)])

@@ -165,6 +165,7 @@ def test_such_a_site_fails_for_them_too(chain):
         ({"node_cache.policy": "belady"}, "node_cache.policy: belady needs the future"),
         ({"nodes.core.policy": "greedy-ad"}, "nodes.core.policy: greedy-ad places files at"),
         ({"cache.policy": "iga", "node_cache.policy": "lru"}, "node_cache: iga takes every miss"),
+        ({"nodes.core.placement": __file__}, "nodes.core.placement: files are placed only at"),
         ({"node_cache.radius": "1 m"}, "node_cache.radius: unknown key"),
         ({"node_cache.policy": "lur"}, "node_cache.policy: there is no policy 'lur'"),
         ({"node_cache": False, "agents.node": ReadsAhead}, "agents.node: no node has a cache"),
@@ -189,6 +190,29 @@ def test_nodes_that_inherit_no_cache_say_so(tmp_path):
     assert any("Set node_cache.policy" in warning for warning in result.summary["warnings"])
 
 
+def test_so_does_one_of_several(tmp_path):
+    chosen = {"cache.capacity": "0 B", "nodes.hub1.capacity": "1 GB", "nodes.hub2.policy": "fifo"}
+    warnings = run(tree(tmp_path, ONE_FILE) | chosen).summary["warnings"]
+    assert [w.partition(" takes")[0] for w in warnings if "holds nothing" in w] == ["nodes.hub2"]
+
+
+def test_an_override_removes_their_tables():
+    base = {"backhaul": {"hubs": 2}, "nodes": {"hub1": {}, "hub2": {}}}
+    assert emulator.load_scenario(base, {"nodes.hub1": False}).node_keys == ["nodes.hub2"]
+    assert emulator.load_scenario(base, {"nodes": False}).node_keys == []
+
+
+@pytest.mark.parametrize(("second", "is_early"), [(5, False), (0.001, True)])
+def test_the_fast_engine_warns_of_hits_on_a_file_that_is_on_its_way(tmp_path, second, is_early):
+    """The last two overlap too, but the core has had the file for long."""
+    trace = [(0, "u0", "a"), (second, "u1", "a"), (10, "u2", "a"), (10.001, "u3", "a")]
+    chosen = tree(tmp_path, trace) | {"node_cache": False, "nodes.core": {}}
+    warnings = run(chosen, engine="fast").summary["warnings"]
+    assert [w[:27] for w in warnings if "overlap" in w] == [
+        "The requests overlap: 25.0%"
+    ] * is_early
+
+
 def test_the_report_explain_and_the_debugger_know_them(tmp_path):
     chosen = tree(tmp_path, [*ONE_FILE, (70, "u3", "a")]) | {"catalog.max_age": "1 min"}
     result = run(chosen, events=True, out=tmp_path / "run")
@@ -197,7 +221,7 @@ def test_the_report_explain_and_the_debugger_know_them(tmp_path):
         assert words in page
     text = " ".join(str(emulator.explain(result, 2)).split())
     assert "came from the cache of core" in text and "hub2 lacked it. core had it." in text
-    assert "stale copy at hub2, core" in str(emulator.explain(result, 4))
+    assert "stale copies at hub2, core" in str(emulator.explain(result, 4))
     text = str(emulator.diff(run(chosen | {"node_cache": False}), result))
     assert "miss, from hub1 in" in text and "offload" in text
     session = emulator.debug(result.scenario)

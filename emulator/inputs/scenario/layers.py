@@ -93,7 +93,8 @@ class Layers:
                 place[part] = {}
             if depth < len(key) - 1:
                 place = place[index]
-        if value is None or (value is False and key[0] in OPTIONAL_TABLES and len(key) == 1):
+        is_optional = len(key) <= 2 if key[0] == "nodes" else ".".join(key) in OPTIONAL_TABLES
+        if value is None or (value is False and is_optional):
             if isinstance(place, list) or index in place:
                 del place[index]
         elif value == {} and index == "params":

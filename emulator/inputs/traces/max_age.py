@@ -13,6 +13,7 @@ from emulator.inputs.tables.values import Numbers, as_text
 from emulator.inputs.traces.numbering import grown
 from emulator.support.errors import InputError
 
+_NAME = "Cache-Control: "
 _HEADER = re.compile(r"(?im)^\s*cache[-_]control\s*:(.*)$")
 _DIRECTIVE = re.compile(r"""([a-z][a-z-]*)(?:\s*=\s*("[^"]*"|[^\s,;]*))?""")
 _FORBIDDING = {"no-store", "no-cache", "private"}  # for a shared cache that never revalidates
@@ -53,8 +54,8 @@ class AgeReader:
 def _in_words(text: str) -> float | None:
     """Return the age in a cell that is no plain number, or None if it makes no sense."""
     text = text.strip()
-    if text.startswith(("[", "{")) or _HEADER.search(text):
-        return _from_directives(_among_headers(text), strict=False)
+    if text.startswith(_NAME):
+        return _from_directives(text.removeprefix(_NAME), strict=False)
     if text.lower() in _BLANK:
         return math.nan
     if text.lower() in ("unlimited", "inf"):
@@ -63,6 +64,18 @@ def _in_words(text: str) -> float | None:
         return units.TIME.parse(text)
     except ValueError:
         return _from_directives(text, strict=True)
+
+
+def without_other_headers(cells: pa.Array) -> pa.Array:
+    """Cut each cell that holds a response's headers down to its Cache-Control."""
+    coded = as_text(cells).dictionary_encode()
+    texts = [
+        _NAME + _among_headers(text)
+        if text.lstrip().startswith(("[", "{")) or _HEADER.search(text)
+        else text
+        for text in coded.dictionary.to_pylist()
+    ]
+    return pa.array(texts, pa.string()).take(coded.indices)
 
 
 def _among_headers(text: str) -> str:
@@ -78,7 +91,7 @@ def _among_headers(text: str) -> str:
         for item in items
         if not isinstance(item, dict) or str(item.get("name")).lower() == "cache-control"
     )
-    return ",".join(map(str, values))
+    return ",".join(",".join(map(str, v)) if isinstance(v, list) else str(v) for v in values)
 
 
 def _from_directives(text: str, strict: bool) -> float | None:
@@ -90,7 +103,8 @@ def _from_directives(text: str, strict: bool) -> float | None:
     for name in ("s-maxage", "max-age"):
         if name in directives:
             value = directives[name].strip("\"'")
-            return float(value) if re.fullmatch(r"\d+(\.\d*)?", value) else None
+            is_whole = not re.search(rf"{name}\s*=\s*\d+,\d", text)  # not the 31 of 31,536,000
+            return float(value) if is_whole and re.fullmatch(r"\d+(\.\d*)?", value) else None
     return None if strict and directives.keys().isdisjoint(_SILENT | _FORBIDDING) else math.nan
 
 

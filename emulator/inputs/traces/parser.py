@@ -18,7 +18,7 @@ from emulator.inputs.timestamps.parser import TimeParser
 from emulator.inputs.traces.columns import bytes_per_unit, choose_columns
 from emulator.inputs.traces.formats import open_requests, trace_reading
 from emulator.inputs.traces.ids import Ids
-from emulator.inputs.traces.max_age import AgeReader
+from emulator.inputs.traces.max_age import AgeReader, without_other_headers
 from emulator.inputs.traces.skips import LISTED_LINES, Skips
 from emulator.inputs.traces.titles import READS
 
@@ -219,7 +219,8 @@ class Parser:
     def _max_ages(self) -> np.ndarray | None:
         if self._ages is None:
             return None
-        ages, bad = self._ages.read(self._cells["max_age"])
+        self._cells["max_age"] = cells = without_other_headers(self._cells["max_age"])
+        ages, bad = self._ages.read(cells)
         self._blame("max_age", bad, self._ages.complaint)
         return ages
 

@@ -12,7 +12,7 @@ from emulator.inputs.traces.parser import Parser
 from emulator.support.warnings import Alert, caution, note
 
 _COUNT_TITLES = ("opcount", "count", "hits", "requests", "views")
-_AGE_TITLES = ("maxage", "ttl", "cachecontrol")  # how they end
+_AGE_TITLES = ("maxage", "ttl", "cachecontrol", "responseheaders")  # how they end
 
 
 def trace_warnings(

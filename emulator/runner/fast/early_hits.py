@@ -1,12 +1,12 @@
 """How far the fast engine is from the agents on requests that overlap.
 
 It caches a file at once, where the agents do so when the request is complete. So a request for a
-file that is still on its way can be a hit here, and a miss there.
+file that is still on its way can be a hit here, and a miss there, at a helper or a node.
 """
 
 import numpy as np
 
-from emulator.results.served import HIT, Served
+from emulator.results.served import HIT, MISS, Served
 from emulator.support.jit.compiled import compiled
 from emulator.support.jit.pointers import records_at
 from emulator.support.jit.records import Record
@@ -17,6 +17,7 @@ _ALL_BLOCKS, _THEN_ONE_IN = 16, 16
 
 class _Miss(Record):
     file: int
+    source: int
     end: float
 
 
@@ -44,8 +45,11 @@ def _count(served_at: int, rows: int, misses_at: int) -> int:
     for row in range(rows):
         request = served[row]
         miss = misses[request.file % _SLOTS]
-        if request.outcome != HIT:
-            miss.file, miss.end = request.file, request.time + request.delay
-        elif miss.file == request.file and request.time < miss.end:
+        is_from_another_node = request.outcome == MISS and 0 <= request.source != miss.source
+        is_hit = request.outcome == HIT or is_from_another_node
+        if is_hit and miss.file == request.file and request.time < miss.end:
             count += 1
+        elif request.outcome != HIT:
+            miss.file, miss.source = request.file, request.source
+            miss.end = request.time + request.delay
     return count
