@@ -166,7 +166,7 @@ class AgentCache:
             self._record.decision(self._name, request, decision, self._victims())
 
     def _victims(self) -> list[int]:
-        count = self.store.core.decision.evictions
+        count = 0 if self._decision is None else self._decision.evictions
         return list(self.store.core.evicted[:count]) if count else []
 
     def wipe(self) -> None:

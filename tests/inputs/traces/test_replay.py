@@ -95,5 +95,5 @@ def test_the_memory_of_a_sorted_trace_does_not_follow_its_rows(tmp_path):
         return used
 
     peak(10)  # loads the compiled code
-    # The peak moves with how two threads overlap. Two bytes kept for each row would pass this.
+    # The peak moves with how two threads overlap. Two bytes kept for each row would fail this.
     assert peak(2_000_000) < 1.3 * peak(200_000)
