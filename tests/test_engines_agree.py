@@ -180,6 +180,37 @@ def test_on_a_trace_whose_many_small_files_outgrow_the_tables(tmp_path, policy, 
     assert_same(agents, fast)
 
 
+AGES = {"0": 0, "no-store": 0, "max-age=200000": 2e5, "3 d": 259_200, "-": 5e5}
+
+
+@settings(max_examples=12)
+@given(seed=st.integers(0, 1000), scale=st.integers(1, 4), copies=HIERARCHY["backhaul.copies"])
+def test_over_a_scaled_trace_with_its_own_ages(tmp_path, seed, scale, copies):
+    random = np.random.default_rng(seed)
+    cells, times = random.choice(list(AGES), 12), np.sort(random.uniform(0, 2e6, 80))
+    files = random.integers(0, 12, 80)
+    rows = [(time, f"u{time % 7:.0f}", f, cells[f]) for time, f in zip(times, files, strict=True)]
+    chosen = {
+        "workload.path": write_csv(tmp_path / "t.csv", "time,user,file,age", rows),
+        "workload.scale": scale,
+        "trace.columns.max_age": "age",
+        "catalog.max_age": "500000 s",
+        "cache": {"policy": "lru", "capacity": "3 files"},
+        "backhaul": {"hubs": 2, "copies": copies},
+        "node_cache.capacity": "8 files",
+    }
+    agents, fast = both(chosen)
+    assume(not overlap(fast.requests))
+    assert_same(agents, fast)
+    assert len(agents.requests) == 80 * scale
+    left_the_cloud = {}
+    for request in agents.requests.itertuples():
+        if request.source == "cloud":
+            left_the_cloud[request.file] = request.time_s + request.delay_s
+        else:
+            assert request.time_s - left_the_cloud[request.file] < AGES[cells[int(request.file)]]
+
+
 def test_over_a_backhaul_graph(tmp_path):
     links = [
         ("bs1", "bs2", "1 ms", "100 Mbit/s"),

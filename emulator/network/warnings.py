@@ -72,7 +72,7 @@ def node_warnings(
 
 
 def _empty_nodes(scenario: Scenario) -> Iterator[Alert]:
-    """Warn of a table that inherits the absence of a cache."""
+    """Warn of nodes that take the policy `none`, or a capacity of 0, from [cache]."""
     for name in scenario.node_keys:
         cache, own = scenario.caches[name], scenario.nodes.get(name.removeprefix("nodes."))
         given = {key for t in (scenario.node_cache, own) if t for key in t.model_fields_set}

@@ -25,6 +25,10 @@ def subtitle(run: Run) -> str:
     if run.has("nodes"):
         at_nodes = run.columns("nodes", ["policy"])["policy"]
         names = ", ".join(sorted(set(map(run.file_names, set(at_nodes)))))
+        scenario = run.result.scenario
+        at_sites = [own for name, own in scenario.caches.items() if name not in scenario.node_keys]
+        if not any(cache.can_hold for cache in at_sites):
+            policies = "no cache at the helpers"
         policies += f"; {names} at {counted(len(at_nodes), 'node')}"
     source = f" of {Path(path).name}" if (path := run.result.scenario.workload.path) else ""
     warmup = f", after {count:,} of warm-up" if (count := summary["warmup_requests"]) else ""
@@ -218,7 +222,7 @@ def nodes_table(run: Run, most: int) -> Markup | None:
         "Node": ("node", _cut),
         "Policy": ("policy", run.file_names),
         "Level": ("level", str),
-        "Fetches, with fills": ("requests", "{:,}".format),
+        "Requests and cache fills": ("requests", "{:,}".format),
         "Hit ratio": ("hit_ratio", percent),
         "Asked for": ("bytes", size),
         "From its cache": ("hit_bytes", size),

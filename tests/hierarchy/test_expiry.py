@@ -197,3 +197,11 @@ def test_a_bad_age_is_refused_with_its_line(tmp_path, cell, message):
     path = write_csv(tmp_path / "t.csv", "time,file,ttl", [(0, "a", 5), (1, "b", cell)])
     with pytest.raises(emulator.InputError, match=f"line 3: ttl: .*{message}"):
         emulator.replay(path, None, {"trace.columns.max_age": "ttl"})
+
+
+def test_headers_may_be_an_object_of_lists_as_caddy_logs_them(tmp_path):
+    rows = [(time, "a", '''"{""Cache-Control"":[""max-age=5""]}"''') for time in (0, 4, 6)]
+    path = write_csv(tmp_path / "trace.csv", "time,file,headers", rows)
+    chosen = {"workload.path": path, "trace.columns.max_age": "headers"}
+    assert outcomes(run(chosen | INSTANT | {"topology.sites": "one-cell"})) == "mhm"
+    assert emulator.inspect(path, {"workload.scale": 5})["requests"] == 3

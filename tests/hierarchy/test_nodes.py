@@ -6,7 +6,7 @@ import emulator
 from emulator import InputError
 from tests.agents.cases import AIR, down
 from tests.hierarchy.cases import ENGINES, sources, tree
-from tests.tools import run, write_csv
+from tests.tools import assert_the_levels_add_up, run, write_csv
 
 ONE_FILE = [(0, "u0", "a"), (10, "u1", "a"), (20, "u2", "a"), (30, "u2", "a")]
 STREAMING = {"backhaul.forwarding": "streaming"}
@@ -231,3 +231,27 @@ def test_the_report_explain_and_the_debugger_know_them(tmp_path):
     assert "fresh until 60.015" in session.show("file a")
     session.until("70 s")
     assert session.cache("hub1") == [] and "a†" in session.show("node hub1")
+
+
+class FetchesTheNextFile(emulator.BaseStation):
+    def on_done(self, done):
+        super().on_done(done)
+        self.prefetch((done.request.file + 1) % 200)
+
+
+def test_they_work_with_movement_faults_and_ones_own_agents():
+    chosen = {
+        "backhaul.hubs": 2,
+        "node_cache.capacity": "100 files",
+        "cache": {"policy": "lru", "capacity": "5 files"},
+        "catalog": {"files": 200, "size": "1 MB", "max_age": "10 s"},
+        "workload": {"warmup": 500, "requests": 150, "rate": "5 /s"},
+        "mobility": {"speed": "200 m/s", "step": "50 ms"},
+        "agents": {"node": ReadsAhead, "station": FetchesTheNextFile},
+    }
+    result = run(chosen | down("hub1", 10, lose_cache=True), events=True)
+    assert_the_levels_add_up(result)
+    moved = result.requests.query("handovers > 0 and source in ['hub1', 'hub2']")
+    assert result.summary["expired"] and len(moved)
+    for request, source in zip(moved.request, moved.source, strict=True):
+        assert f"cache of {source}" in " ".join(str(emulator.explain(result, request)).split())

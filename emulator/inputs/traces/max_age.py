@@ -13,7 +13,7 @@ from emulator.inputs.tables.values import Numbers, as_text
 from emulator.inputs.traces.numbering import grown
 from emulator.support.errors import InputError
 
-_NAME = "Cache-Control: "
+_PREFIX = "Cache-Control: "
 _HEADER = re.compile(r"(?im)^\s*cache[-_]control\s*:(.*)$")
 _DIRECTIVE = re.compile(r"""([a-z][a-z-]*)(?:\s*=\s*("[^"]*"|[^\s,;]*))?""")
 _FORBIDDING = {"no-store", "no-cache", "private"}  # for a shared cache that never revalidates
@@ -54,8 +54,8 @@ class AgeReader:
 def _in_words(text: str) -> float | None:
     """Return the age in a cell that is no plain number, or None if it makes no sense."""
     text = text.strip()
-    if text.startswith(_NAME):
-        return _from_directives(text.removeprefix(_NAME), strict=False)
+    if text.startswith(_PREFIX):
+        return _from_directives(text.removeprefix(_PREFIX), strict=False)
     if text.lower() in _BLANK:
         return math.nan
     if text.lower() in ("unlimited", "inf"):
@@ -70,7 +70,7 @@ def without_other_headers(cells: pa.Array) -> pa.Array:
     """Cut each cell that holds a response's headers down to its Cache-Control."""
     coded = as_text(cells).dictionary_encode()
     texts = [
-        _NAME + _among_headers(text)
+        _PREFIX + _among_headers(text)
         if text.lstrip().startswith(("[", "{")) or _HEADER.search(text)
         else text
         for text in coded.dictionary.to_pylist()
@@ -103,8 +103,9 @@ def _from_directives(text: str, strict: bool) -> float | None:
     for name in ("s-maxage", "max-age"):
         if name in directives:
             value = directives[name].strip("\"'")
-            is_whole = not re.search(rf"{name}\s*=\s*\d+,\d", text)  # not the 31 of 31,536,000
-            return float(value) if is_whole and re.fullmatch(r"\d+(\.\d*)?", value) else None
+            if re.search(rf"{name}\s*=\s*\d+,\d", text):  # 31,536,000 must not be read as 31
+                return None
+            return float(value) if re.fullmatch(r"\d+(\.\d*)?", value) else None
     return None if strict and directives.keys().isdisjoint(_SILENT | _FORBIDDING) else math.nan
 
 

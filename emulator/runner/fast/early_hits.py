@@ -45,6 +45,7 @@ def _count(served_at: int, rows: int, misses_at: int) -> int:
     for row in range(rows):
         request = served[row]
         miss = misses[request.file % _SLOTS]
+        # If the earlier request found the file at the same node, that node did hold it.
         is_from_another_node = request.outcome == MISS and 0 <= request.source != miss.source
         is_hit = request.outcome == HIT or is_from_another_node
         if is_hit and miss.file == request.file and request.time < miss.end:

@@ -40,8 +40,9 @@ PLOTS = {
     "sources": Plot(
         sources.served_by,
         "Who served the requests",
-        "By whose cache had the file. The legend is for the whole run. A gap on top is failures.",
-        "By whose cache had the file. A gap at the end is failures.",
+        "Each request counts where its file was found, and a failed one nowhere. The legend gives "
+        "the shares of the whole run.",
+        "Each request counts where its file was found, and a failed one nowhere.",
     ),
     "helpers": Plot(
         helpers.load_and_hits,
