@@ -11,8 +11,11 @@ if TYPE_CHECKING:
     from emulator.agents.cloud import Cloud as Cloud
     from emulator.agents.messages import Message as Message
     from emulator.agents.node import Node as Node
+    from emulator.agents.responses import Response as Response
     from emulator.agents.station import BaseStation as BaseStation
     from emulator.agents.ue import UE as UE
+    from emulator.agents.video.rule import Player as Player
+    from emulator.agents.video.rule import abr_rule as abr_rule
     from emulator.api.debugging import debug as debug
     from emulator.api.debugging import diff as diff
     from emulator.api.debugging import explain as explain
@@ -56,11 +59,14 @@ _HOMES = {
     "Message": "agents.messages",
     "Node": "agents.node",
     "PerFile": "caching.state",
+    "Player": "agents.video.rule",
+    "Response": "agents.responses",
     "Result": "results.folder",
     "SavingScale": "caching.state",
     "Scenario": "inputs.scenario",
     "UE": "agents.ue",
     "WindowCounts": "caching.state",
+    "abr_rule": "agents.video.rule",
     "available": "api.listing",
     "cosine_distance": "api.optimization",
     "debug": "api.debugging",

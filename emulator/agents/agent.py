@@ -79,8 +79,12 @@ class Agent:
             self.bus.send(self.address, to, message, control.latency, control.loss)
 
     def sample(self, **values: float | str | None) -> None:
-        """Add a row to `result.samples`, with the time and the agent's name."""
-        self.bus.samples.add(self.env.now, self.name, values)
+        """Add a row to `result.samples`, with the time and the agent's name.
+
+        During `workload.settle` it does nothing.
+        """
+        if self.env.now >= 0:
+            self.bus.samples.add({"time_s": self.env.now, "agent": self.name}, values)
 
     def queues(self) -> dict[str, int]:
         """Return the transfers at each link, such as `radio:bs1`. No real agent could see them."""
@@ -131,7 +135,12 @@ class Agent:
     def spawn_result_of(self, method: Any, result: object, daemon: bool = False) -> None:
         if isinstance(result, GeneratorType):
             self.spawn(result, daemon)
-        elif hasattr(result, "cr_code"):
+        else:
+            self.refuse_async(method, result)
+
+    @staticmethod
+    def refuse_async(method: Any, result: object) -> None:
+        if hasattr(result, "cr_code"):
             result.close()  # type: ignore[attr-defined]
             raise InputError(f"{method.__qualname__} is async. Write `def`, and wait with `yield`")
 
@@ -142,7 +151,7 @@ class Agent:
 
     def spawn(self, steps: Process[Any], daemon: bool = False) -> simpy.Process:
         """Run a generator as one of this agent's processes. A daemon never keeps a run alive."""
-        process = simpy.Process(self.env, steps)
+        process = self.env.process(steps)
         process.callbacks.append(self._on_process_end)
         self._processes[process] = not daemon
         self.bus.unfinished += not daemon

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator
 
-from emulator.agents.messages import Request
+from emulator.agents.messages import NO_NUMBER, Request
 from emulator.caching.rounds import NO_ROUND, classify_drawn_round, classify_latest_round
 from emulator.caching.store import Store
 from emulator.network.build import Network
@@ -11,17 +11,21 @@ from emulator.network.workload import Block
 
 
 class Arrivals:
-    """Iterates over the time, the user and the request of each arrival."""
+    """Iterates over the time, the user and the request of each arrival.
+
+    Those of `workload.settle` come first, with negative numbers.
+    """
 
     def __init__(self, network: Network, stores: list[Store], blocks: Iterator[Block]) -> None:
         self._network, self._blocks = network, blocks
         self._stores = [stores[cache].address for cache in network.helper_caches]
         self._cells = {name: helper for helper, name in enumerate(network.helpers)}
-        self._files: list[int] = []  # of the block in hand, which starts at this request:
-        self._first = 0
+        self._files: list[int] = []  # of the block in hand
+        self._place = 0  # of the latest arrival within that block
 
     def __iter__(self) -> Iterator[tuple[float, int, Request]]:
-        numbers, names, coverage = itertools.count(), self._network.helpers, None
+        names, coverage, settling = self._network.helpers, None, self._network.workload.settling
+        numbers = itertools.chain(range(-settling - 1, NO_NUMBER), itertools.count())
         for block in self._blocks:
             if block.coverage is not coverage:
                 coverage = block.coverage
@@ -30,11 +34,10 @@ class Arrivals:
                 has_any = coverage.received.any()  # else one zero will do for millions of links
                 received = tuple(coverage.received.tolist()) if has_any else (0.0,) * len(snrs)
                 places = list(zip(*coverage.places.T.tolist(), strict=True))
-            self._first += len(self._files)
             self._files = block.files.tolist()
             columns = (block.times, block.users, block.sizes, block.fetcher_draws, block.locations)
-            rows = zip(self._files, *(column.tolist() for column in columns), strict=True)
-            for file, time, user, size, draw, location in rows:
+            rows = zip(itertools.count(), self._files, *(column.tolist() for column in columns))
+            for self._place, file, time, user, size, draw, location in rows:
                 near = slice(starts[location], starts[location + 1])
                 yield time, user, Request(
                     next(numbers), file, size, user, helpers[near], snrs[near], time, draw,
@@ -46,7 +49,7 @@ class Arrivals:
         if not request.helpers:
             return NO_ROUND
         workload, helper = self._network.workload, self._cells[request.helpers[0]]
-        stores, place = self._stores, request.number - self._first
+        stores, place = self._stores, self._place
         if not workload.in_rounds:
             return classify_latest_round(stores, len(stores), helper, request.file, request.time)
         if helper != workload.cells[0] or place + len(workload.cells) > len(self._files):

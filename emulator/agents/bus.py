@@ -21,7 +21,7 @@ from emulator.agents.messages import (
     is_immutable,
 )
 from emulator.agents.recording import EventRecord
-from emulator.agents.samples import Samples
+from emulator.agents.samples import new_samples
 from emulator.inputs.plugins.parameters import as_number
 from emulator.network.build import Network
 from emulator.support.errors import InputError, suggest
@@ -48,7 +48,7 @@ class Bus:
 
     def __init__(self, env: Kernel, network: Network, record: EventRecord | None) -> None:
         scenario = self.scenario = network.scenario
-        self.env, self.record, self.samples = env, record, Samples()
+        self.env, self.record, self.samples = env, record, new_samples()
         self.control, self.helpers = scenario.control, tuple(network.helpers)
         self.delivered = self.delivered_for_users = 0
         self.is_closed = False  # the run is over for users' agents, and their messages are dropped
@@ -115,7 +115,7 @@ class Bus:
             )
         own = (value for value in fields.values() if isinstance(value, Request) and value.size)
         request, file = next(own, self.env.request), as_number(fields.get("file"))
-        if type(file) is int and 0 <= file < len(self.files):
+        if type(file) is int and file in self.files:
             request = replace(request, file=file)
         return replace(message, on_behalf_of=request)
 

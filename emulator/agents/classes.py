@@ -1,6 +1,7 @@
 """The classes of a scenario's agents: ours, or those that [agents] names."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from inspect import isfunction
 from typing import Any, NamedTuple
 
 from emulator.agents.agent import Agent
@@ -24,6 +25,11 @@ class Classes(NamedTuple):
     node: type[Node]
     cloud: type[Cloud]
     extra: dict[str, type[Agent]]
+
+    @property
+    def session(self) -> Callable[..., Any]:
+        """What runs for each arrival. A UE may use the name for a value of its own."""
+        return self.ue.session if isfunction(self.ue.session) else UE.session
 
     @property
     def own(self) -> list[type[Agent]]:

@@ -52,7 +52,7 @@ class Coordinator(Agent):
             self.watch_carrier(station, self.on_carrier_lost)
 
     def coordinate(self) -> Process[None]:
-        slot, slot_end, files = -1, 0.0, frozenset[int]()
+        slot, slot_end, files = -1, -math.inf, frozenset[int]()
         while True:
             if not (self._outdated or (yield self._news.wait(slot_end if files else math.inf))):
                 self.env.cause = NO_NUMBER  # the clock starts this round

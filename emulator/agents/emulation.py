@@ -1,13 +1,14 @@
-"""The measured phase: hands requests to the UEs as they fall due, and runs SimPy to the end."""
+"""The measured phase: hands arrivals to the UEs as they fall due, and runs SimPy to the end."""
 
 import gc
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import numpy as np
 import pyarrow as pa
 from simpy.core import EmptySchedule
+from simpy.events import URGENT
 
 from emulator.agents.arrivals import Arrivals
 from emulator.agents.bus import Bus
@@ -19,15 +20,20 @@ from emulator.agents.messages import NO_NUMBER, Request
 from emulator.agents.meters import RequestMeter
 from emulator.agents.monitor import Monitor
 from emulator.agents.recording import EventRecord
+from emulator.agents.session_process import SessionProcess
 from emulator.agents.wait_meter import WaitMeter
 from emulator.agents.wiring import Agents
 from emulator.caching.rounds import NO_ROUND
+from emulator.caching.stock import why_no_sessions
 from emulator.caching.store import Store
+from emulator.inputs.plugins.declared import is_being_debugged
 from emulator.inputs.scenario.assumptions import max_transfers_per_radio
 from emulator.network.build import Network
 from emulator.network.workload import Requests
 from emulator.results.served import BROKEN_OFF, HELPER_TALLY, OVERLOADED
 from emulator.support.blame import blaming
+from emulator.support.errors import InputError
+from emulator.support.spinning import stopping_spins
 
 
 @contextmanager
@@ -46,8 +52,10 @@ class Emulation:
 
     `on_served` gets the requests' `Served` rows, in order and in batches. Events are recorded only
     if there is an `on_events` to take their tables, and likewise who waited for whom: for all
-    requests, or for `waits_of` alone.
+    requests, or for `waits_of` alone. Call `settle`, and then `advance`.
     """
+
+    monitor: Monitor  # from time 0 on
 
     def __init__(
         self,
@@ -60,8 +68,8 @@ class Emulation:
         on_waits: Callable[[pa.Table], None] | None = None,
         waits_of: int | None = None,
     ) -> None:
-        self.network = network
-        self.env = env = TracingKernel() if on_events else Kernel()
+        self.network, scenario = network, network.scenario
+        self.env = env = (TracingKernel if on_events else Kernel)(0 - scenario.workload.settle)
         self.record = EventRecord(env, network.catalog, on_events) if on_events else None
         self.bus = Bus(env, network, self.record)
         waits = WaitMeter(env, network.catalog, on_waits, waits_of) if on_waits else None
@@ -69,12 +77,70 @@ class Emulation:
         with blaming():
             self.agents = Agents(self.bus, network, stores, self.meter)
         self._watchdog = Watchdog(self.bus, self.agents, self.meter)
-        self.monitor = Monitor(env, self.agents.links, self.meter, window)
+        self.sessions = self.agents.sessions
+        self.sessions.on_request, self.sessions.refusal = self._on_request, why_no_sessions(stores)
+        self.forgets_names = True  # of sessions' own files, once they are in no cache
+        self._stores, self._window = stores, window
+        self._limit, self._limit_at_a_radio = (
+            scenario.workload.max_in_flight,
+            max_transfers_per_radio(scenario),
+        )
+        self._fills = [
+            agent.fetcher.fills
+            for agent in self.agents.with_caches
+            if agent.cache.store.settings.fill == "fetch"
+        ]
+        self._is_measuring = False
+        if env.now < 0:
+            env.call_at(0.0, self._begin_measuring, None, URGENT)
+        else:
+            self._begin_measuring(None)
         self.stopped_by: str | None = None  # the link with the longest queue, if the limit was hit
         schedule_faults(env, network, self.agents.by_name)
         self._has_issued_all = False
         self._pause: Callable[[], bool] | None = None
-        env.process(self._issue(Arrivals(network, stores, requests.measured())))
+        env.process(self._issue(Arrivals(network, stores, requests.live())))
+
+    def settle(self) -> None:
+        """Run up to time 0, where the measurement begins."""
+        if not self._is_measuring:
+            self.advance(pause=lambda: self._is_measuring)
+        if self.stopped_by and self.env.now < 0:
+            raise InputError(
+                f"workload.settle: the network was overloaded before the measurement began, above "
+                f"all at {self.stopped_by}. Lower the load, or raise workload.max_in_flight"
+            )
+
+    def _begin_measuring(self, _: None) -> None:
+        """Set to zero all that has been counted."""
+        agents, meter, self._is_measuring = self.agents, self.meter, True
+        self._on_air_before = {name: link.busy_time(0.0) for name, link in agents.radios.items()}
+        for link in agents.links():
+            link.files_sent = link.bytes_sent = 0
+        for agent in agents.with_caches:
+            cache, core = agent.cache, agent.cache.store.core
+            cache.heard = cache.held = core.evictions = core.expired = 0
+        meter.origin_bytes.clear()
+        meter.node_tallies[:] = 0
+        self.bus.delivered = self.bus.delivered_for_users = 0
+        if agents.cluster_meter:
+            agents.cluster_meter.reset()
+        self.monitor = Monitor(self.env, agents.links, meter, self._window)
+
+    def watching(self) -> AbstractContextManager[None]:
+        """Within it, a session or an ABR rule that never gives control back gets an error."""
+        video, env, limit = self.network.scenario.video, self.env, self.sessions.limit
+        has_own_rule = video and ":" in video.abr
+
+        def progress() -> object:
+            process = env.active_process
+            is_watched = isinstance(process, SessionProcess) and (
+                has_own_rule or process.session.is_own
+            )
+            return (process, env.now, limit.steps) if is_watched else None
+
+        may_spin = (has_own_rule or self.network.scenario.agents.ue) and not is_being_debugged()
+        return stopping_spins(progress) if may_spin else nullcontext()
 
     def advance(self, until: float = math.inf, pause: Callable[[], bool] | None = None) -> None:
         """Run to the end, to a time, or until `pause` says so between two agents' turns.
@@ -93,6 +159,8 @@ class Emulation:
         except BaseException:
             with blaming():
                 raise
+        if self.stopped_by:
+            self._fail_open_requests(OVERLOADED)
 
     def _should_pause(self) -> bool:
         self._watchdog.count_step()
@@ -107,10 +175,10 @@ class Emulation:
 
     @property
     def finished(self) -> bool:
-        """Whether every request is closed, and nothing is under way any more."""
+        """Whether every session and request has ended, and nothing is under way any more."""
         if self.stopped_by is not None:
             return True
-        if not self._has_issued_all or self.meter.open or self.bus.unfinished:
+        if not self._has_issued_all or self.meter.open or self.sessions.open or self.bus.unfinished:
             return False
         if self.env.peek() == self.env.now:
             return False
@@ -118,29 +186,45 @@ class Emulation:
 
     def _issue(self, arrivals: Arrivals) -> Process[None]:
         env, meter, scenario = self.env, self.meter, self.network.scenario
-        limit, cooperating = scenario.workload.max_in_flight, scenario.cooperation is not None
-        at_a_radio = max_transfers_per_radio(scenario)
-        fills = [
-            agent.fetcher.fills
-            for agent in self.agents.with_caches
-            if agent.cache.store.settings.fill == "fetch"
-        ]
+        has_sessions, has_rounds = (
+            scenario.has_sessions,
+            scenario.cooperation and not scenario.video,
+        )
         for time, user, request in arrivals:
             yield env.at(max(time, env.now), request, LAST)
             env.cause, env.request = NO_NUMBER, request
-            if len(meter.open) + sum(map(len, fills)) >= limit or (
-                len(meter.open) >= at_a_radio and self._longest_queue(request) >= at_a_radio
-            ):
-                self.stopped_by = max(self.agents.links(), key=queue_length).name
-                self._fail_open_requests(OVERLOADED)
-                break
+            if self._stops_as_overloaded(request, len(meter.open)):
+                return
             ue = self.agents.ue(user)
-            meter.opened(request, arrivals.classify_round(request) if cooperating else NO_ROUND)
-            ue.spawn_result_of(ue.download, ue.download(request))
+            round = arrivals.classify_round(request) if has_rounds else NO_ROUND
+            if has_sessions:
+                self.sessions.start(ue, self.agents.session_method, request, round)
+            else:  # our session would only open the arrival as its request, and wait for it
+                meter.opened(request, round)
+                ue.spawn(ue.download(request))
         self._has_issued_all, env.should_pause = True, self._should_pause
         self.monitor.wind_down()
         if scenario.agents.classes:
             env.process(wind_down(self.bus, self.agents, meter))
+
+    def _on_request(self, request: Request) -> None:
+        """A UE has opened a request of its own."""
+        self._stops_as_overloaded(request, len(self.meter.open) - 1)
+        if (names := self.network.catalog.own).is_crowded and self.forgets_names:
+            for keeper in (self.meter.waits, self.record):
+                if keeper:
+                    keeper.flush()
+            cached = (file for store in self._stores for file in store.contents().tolist())
+            names.forget_all_but([*cached, *self.meter.files_in_hand()])
+
+    def _stops_as_overloaded(self, request: Request, others: int) -> bool:
+        at_a_radio = self._limit_at_a_radio
+        if others + sum(map(len, self._fills)) >= self._limit or (
+            others >= at_a_radio and self._longest_queue(request) >= at_a_radio
+        ):
+            self.stopped_by = max(self.agents.links(), key=queue_length).name
+            self._has_issued_all, self.env.should_pause = True, self._should_pause
+        return self.stopped_by is not None
 
     def _longest_queue(self, request: Request) -> int:
         return max((len(self.agents.radios[name].transfers) for name in request.helpers), default=0)
@@ -155,6 +239,7 @@ class Emulation:
         rows = []
         for station in self.agents.stations:
             cache, radio = station.cache, self.agents.radios[station.name]
-            on_air, fetched = radio.busy_time(self.env.now), self.meter.origin_bytes[station.name]
+            on_air = radio.busy_time(self.env.now) - self._on_air_before[station.name]
+            fetched = self.meter.origin_bytes[station.name]
             rows.append((cache.heard, cache.held, radio.files_sent, on_air, fetched))
         return np.array(rows, HELPER_TALLY)

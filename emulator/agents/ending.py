@@ -1,17 +1,22 @@
 """Seeing to it that a run with users' agents ends, whatever they do."""
 
+import simpy
+
 from emulator.agents.bus import Bus
 from emulator.agents.kernel import Process
 from emulator.agents.meters import RequestMeter
+from emulator.agents.session_process import name_of
 from emulator.agents.wiring import Agents
 from emulator.support.errors import InputError
 
 LINGER_S = 10.0  # how long users' agents may go on after the last request
-_IDLE_STEPS = 200_000
+_IDLE_STEPS, _SESSION_CHECKS = 200_000, 10
 
 
 def wind_down(bus: Bus, agents: Agents, meter: RequestMeter) -> Process[None]:
-    """Once the last request is closed, stop the agents' own processes, and later all they do."""
+    """After the last session and request, stop the agents' own processes, and later all they do."""
+    if agents.sessions.open:
+        yield agents.sessions.all_ended()
     if meter.open:
         yield meter.all_closed()
     for agent in agents.everyone():
@@ -22,25 +27,45 @@ def wind_down(bus: Bus, agents: Agents, meter: RequestMeter) -> Process[None]:
         agent._stop_own_processes(handlers_too=True)
 
 
+def _is_a_time(event: simpy.Event) -> bool:
+    return isinstance(event, simpy.Timeout)
+
+
 class Watchdog:
-    """Notices requests that stay open while only users' processes and messages go on."""
+    """Notices requests and sessions that stay open while only users' own processes go on."""
 
     def __init__(self, bus: Bus, agents: Agents, meter: RequestMeter) -> None:
         self._bus, self._agents, self._meter = bus, agents, meter
-        self._steps, self._progress = 0, (0, 0)
+        self._steps, self._progress = 0, (0, 0, 0)
+        self._idle_checks = 0
 
     def count_step(self) -> None:
         self._steps += 1
         if self._steps % _IDLE_STEPS == 0:
-            progress = self._meter.closed, self._bus.delivered - self._bus.delivered_for_users
-            is_idle = not any(link.transfers for link in self._agents.links())
-            if self._meter.open and is_idle and progress == self._progress:
+            sessions, built_in = (
+                self._agents.sessions,
+                self._bus.delivered - self._bus.delivered_for_users,
+            )
+            progress = self._meter.closed, built_in, sessions.limit.steps
+            is_busy = progress != self._progress or any(
+                link.transfers for link in self._agents.links()
+            )
+            self._progress, self._idle_checks = progress, 0 if is_busy else self._idle_checks + 1
+            if self._meter.open and self._idle_checks:
                 raise self.stalled()
-            self._progress = progress
+            # A session may sleep for long, while some agent's clock ticks.
+            waits = [each.process.target for each in sessions.open.values()]
+            if waits and self._idle_checks > _SESSION_CHECKS and not any(map(_is_a_time, waits)):
+                raise self.stalled()
 
     def stalled(self) -> InputError:
         """Return the error for a run that cannot go on."""
         if not self._meter.open:
+            for session in self._agents.sessions.open.values():
+                return InputError(
+                    f"{session.place}: {name_of(session)} never ends: it waits for an event that "
+                    "will never come. A run lasts until its last session has ended"
+                )
             return InputError("agents: a handler waits for an event that will never come")
         number, timing = next(iter(self._meter.open.items()))
         ue = self._agents.ues[int(timing.request.client)]

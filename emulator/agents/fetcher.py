@@ -104,7 +104,7 @@ class Fetcher:
 
     def prefetch(self, file: int | None) -> Process[bool]:
         cache, agent = self._cache, self._agent
-        if file is None or not 0 <= file < len(agent.files):
+        if file is None or file not in agent.files:
             return False
         size = agent.files.size(file)
         if not cache.holds(file) and cache.can_admit(file, size) and not agent.bus.is_closed:

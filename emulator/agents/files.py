@@ -1,9 +1,5 @@
 """The catalogue, as an agent's code asks about it."""
 
-from functools import cached_property
-
-import numpy as np
-
 from emulator.network.workload import Catalog
 
 
@@ -11,15 +7,20 @@ class Files:
     """Code knows a file by its number, from 0, and results show its name.
 
     A drawn file's name is its number plus 1. A trace's files keep their names, and are numbered in
-    no useful order.
+    no useful order. So are a video's segments, which have names such as `17/750k/3`, and the files
+    that sessions have named.
     """
 
     def __init__(self, catalog: Catalog) -> None:
         self._catalog = catalog
 
     def __len__(self) -> int:
-        """How many there are."""
+        """How many the arrivals ask for. With [video], those are the titles."""
         return self._catalog.files
+
+    def __contains__(self, file: int) -> bool:
+        """Whether there is a file of this number."""
+        return file in self._catalog
 
     def name(self, file: int) -> str:
         """Return a file's name."""
@@ -27,21 +28,16 @@ class Files:
 
     def number(self, name: str) -> int | None:
         """Return the number of the file that has a name, or None if there is none."""
-        if self._catalog.labels is not None:
-            return self._numbers.get(str(name))
-        number = int(self._catalog.numbers([str(name)])[0])
-        return None if number < 0 else number
+        if (number := self._catalog.number(str(name))) < 0:
+            number = self._catalog.own.number(str(name))
+        return number if number in self._catalog else None
 
     def size(self, file: int) -> int:
         """Return a file's bytes."""
-        return int(self._catalog.sizes_of(np.array(self._checked(file))))
-
-    @cached_property
-    def _numbers(self) -> dict[str, int]:
-        names = self._catalog.names(np.arange(len(self))).to_pylist()
-        return {name: number for number, name in enumerate(names)}
+        return self._catalog.size(self._checked(file))
 
     def _checked(self, file: int) -> int:
-        if not 0 <= file < len(self):
-            raise IndexError(f"there is no file {file}. The numbers run from 0 to {len(self) - 1}")
+        if file not in self._catalog:
+            last = self._catalog.end - 1
+            raise IndexError(f"there is no file {file}. The numbers run from 0 to {last}")
         return file

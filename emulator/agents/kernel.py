@@ -35,6 +35,13 @@ class Timer(Event):
         self.action(self._value)
 
 
+class Parent(simpy.Process):
+    """A process that has a say in what kind of process it starts."""
+
+    def child(self, steps: Process[Any]) -> simpy.Process:
+        raise NotImplementedError
+
+
 class Kernel(simpy.Environment):
     """Most events are due at once. They wait in plain queues, and only the others in a heap.
 
@@ -45,12 +52,20 @@ class Kernel(simpy.Environment):
     __slots__ = ("now",)  # in place of SimPy's property, which costs a call
     now: float
 
-    def __init__(self) -> None:
+    def __init__(self, start: float = 0.0) -> None:
         super().__init__()
-        self.now, self.cause, self.request = 0.0, NO_NUMBER, NO_REQUEST
+        self.now, self.cause, self.request = start, NO_NUMBER, NO_REQUEST
         self.should_pause: Callable[[], bool] | None = None
         self._urgent: deque[Event] = deque()
         self.due_now: deque[Event] = deque()  # of NORMAL priority
+
+    def process(self, generator: Process[Any]) -> simpy.Process:
+        parent = self._active_proc
+        return (
+            parent.child(generator)
+            if isinstance(parent, Parent)
+            else simpy.Process(self, generator)
+        )
 
     def schedule(self, event: Event, priority: EventPriority = NORMAL, delay: float = 0) -> None:
         self.schedule_at(event, self.now + delay, priority)

@@ -15,7 +15,7 @@ class Link:
     A meter's integral up to now is its `*_area` plus its level times now.
     """
 
-    def __init__(self, name: str, owner: str) -> None:
+    def __init__(self, name: str, owner: str, now: float = 0.0) -> None:
         self.name, self.owner = name, owner
         self.transfers: OrderedDict[Transfer, None] = OrderedDict()  # waiting or being sent
         self.queue_area = 0.0
@@ -23,7 +23,7 @@ class Link:
         self.load_area = 0.0
         self.files_sent = 0  # on a radio
         self.bytes_sent = 0  # that a wire was handed
-        self._since = self._busy_then = 0.0  # moving averages of the marks' times and busy times
+        self._since, self._busy_then = now, 0.0  # moving averages of the marks' times, busy times
 
     def busy_time(self, now: float) -> float:
         return self.load_area + self.load * now

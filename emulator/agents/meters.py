@@ -1,4 +1,7 @@
-"""Meters. The agents and the media report to them, and never read them."""
+"""Meters. The agents and the media report to them, and never read them.
+
+Only a session is told how its request went, as a browser's timing and a response's headers tell.
+"""
 
 import math
 import struct
@@ -11,14 +14,18 @@ from simpy import Event
 
 from emulator.agents.bus import Bus
 from emulator.agents.messages import NO_REQUEST, Plan, Request
+from emulator.agents.responses import Response
 from emulator.agents.wait_meter import WaitMeter
 from emulator.network.build import Network
 from emulator.results.served import (
+    DEVICE,
     FAILED,
     FROM_CLOUD,
+    FROM_DEVICE,
     FROM_NOWHERE,
     HIT,
     MISS,
+    NO_SESSION,
     NODE_TALLY,
     OUTCOMES,
     PARTIAL,
@@ -26,6 +33,7 @@ from emulator.results.served import (
     REASONS,
     SERVED,
 )
+from emulator.results.tables import source_names
 from emulator.support.errors import InputError
 from emulator.support.interrupts import deferred_interrupts
 
@@ -35,17 +43,24 @@ _FIELDS = "".join(kind.char for kind, *_ in (SERVED.fields or {}).values())
 _pack = struct.Struct(f"{_FIELDS}0d").pack  # the last pads it, as in an array
 
 
+OnEnd = Callable[[Response], None]
+
+
 class Timing:
     """Where an open request's time has gone. What is not counted here went to control."""
 
     __slots__ = (
         "expired", "fetch", "fetch_began", "fetch_ended", "fetch_failed", "fetch_queued",
         "fetching", "first_byte", "found_at", "from_peer", "handovers", "helper", "hidden",
-        "is_streamed", "on_air", "outcome", "queue", "radio", "request", "retransmissions", "round",
-        "sinr", "source", "started", "transmitters", "transport",
+        "is_streamed", "on_air", "on_end", "outcome", "queue", "radio", "request",
+        "retransmissions", "round", "session", "sinr", "source", "started", "transmitters",
+        "transport",
     )  # fmt: skip
 
-    def __init__(self, request: Request, now: float, round: int) -> None:
+    def __init__(
+        self, request: Request, now: float, round: int, session: int, on_end: OnEnd | None
+    ) -> None:
+        self.session, self.on_end = session, on_end
         self.request, self.started, self.round = request, now, round  # its present attempt
         self.queue = self.fetch = self.radio = self.transport = 0.0
         self.transmitters = self.retransmissions = self.handovers = self.expired = 0
@@ -61,7 +76,10 @@ class Timing:
 
 
 class RequestMeter:
-    """Times each request. `on_served` gets the `Served` rows, in order and in batches."""
+    """Times each request. `on_served` gets the `Served` rows, in order and in batches.
+
+    Requests of `workload.settle` have negative numbers, and get no row.
+    """
 
     def __init__(
         self,
@@ -80,17 +98,19 @@ class RequestMeter:
         self._helpers = {name: number for number, name in enumerate(network.helpers)}
         self._nodes = {node.name: n for n, node in enumerate(network.nodes, len(network.helpers))}
         self._env, self._record, self._on_served = bus.env, bus.record, on_served
-        self._files = len(bus.files)
+        self._catalog, self._sources = network.catalog, source_names(network)
         self._rows: dict[int, bytes] = {}
         self._flushed = 0
         self._all_closed: Event | None = None
 
-    def opened(self, request: Request, round: int) -> None:
-        self.open[request.number] = Timing(request, self._env.now, round)
-        self.issued += 1
+    def opened(
+        self, request: Request, round: int, session: int = NO_SESSION, on_end: OnEnd | None = None
+    ) -> None:
+        self.open[request.number] = Timing(request, self._env.now, round, session, on_end)
+        self.issued += request.number >= 0
         if self._record:
             self._record.note("REQUEST", request.client, request)
-        if self.waits:
+        if self.waits and request.number >= 0:
             self.waits.open(request.number)
 
     def asked(self, request: Request) -> None:
@@ -99,12 +119,17 @@ class RequestMeter:
         if request != timing.request:
             if request.client != timing.request.client:
                 raise InputError(f"request {request.number} is another user's. Keep its `client`")
-            if not (isinstance(request.file, Integral) and 0 <= request.file < self._files):
-                last = self._files - 1
+            if not (isinstance(request.file, Integral) and request.file in self._catalog):
+                last = self._catalog.end - 1
                 raise InputError(f"there is no file {request.file!r}. They run from 0 to {last}")
             if not (isinstance(request.size, Integral) and 0 <= request.size < 2**63):
                 raise InputError(f"a size is a whole number of bytes, not {request.size!r}")
         timing.request = request
+
+    def has_first_links(self, request: Request) -> bool:
+        """Tell whether a UE's own code has left a request's helpers and SNRs as they were."""
+        first = self._ending(request).request
+        return (request.helpers, request.snrs) == (first.helpers, first.snrs)
 
     def retried(self, request: Request, plan: Plan | None, handover: bool) -> None:
         """`plan` is that of the attempt before. If it waited for a fetch, the request is no hit,
@@ -241,7 +266,9 @@ class RequestMeter:
 
     def completed_locally(self, request: Request) -> None:
         self.asked(request)
-        self._close(self._ending(request), HIT, 0, 0)
+        timing = self._ending(request)
+        timing.source = FROM_DEVICE
+        self._close(timing, DEVICE, 0, 0)
 
     def completed(self, request: Request, plan: Plan) -> None:
         timing = self._ending(request)
@@ -270,22 +297,31 @@ class RequestMeter:
         if self.waits:
             self.waits.close(request.number, outcome == FAILED)
         source = timing.helper if outcome in (HIT, FAILED) else timing.source
-        self._rows[request.number] = _pack(
-            timing.started, delay, control, timing.queue, timing.fetch, radio, timing.transport,
-            min(timing.first_byte, now) - timing.started, timing.sinr,
-            request.size, request.client, request.file, outcome, reason,
-            holders, timing.transmitters, timing.retransmissions, timing.round,
-            timing.handovers, 0, timing.helper, source, timing.expired,
-        )  # fmt: skip
+        first_byte = min(timing.first_byte, now) - timing.started
+        if request.number >= 0:
+            self._rows[request.number] = _pack(
+                timing.started, delay, control, timing.queue, timing.fetch, radio, timing.transport,
+                first_byte, timing.sinr, request.size, request.file, timing.session, request.client,
+                outcome, reason, holders, timing.transmitters, timing.retransmissions, timing.round,
+                timing.handovers, 0, timing.helper, source, timing.expired,
+            )  # fmt: skip
         del self.open[request.number]
         self.closed += 1
         if self.closed % _ROWS_PER_FLUSH == 0:
             self.flush()
-        if self._all_closed and not self.open:
+        if timing.on_end:
+            whose, why = self._sources[source], REASONS[reason] or None
+            timing.on_end(Response(outcome != FAILED, delay, first_byte, request.size, whose, why))
+        if self._all_closed and not (self.open or self._all_closed.triggered):
             self._all_closed.succeed()
 
+    def files_in_hand(self) -> list[int]:
+        """Return the files of the requests whose rows have not been passed on."""
+        closed = np.frombuffer(b"".join(self._rows.values()), SERVED)["file"].tolist()
+        return [*closed, *(timing.request.file for timing in self.open.values())]
+
     def all_closed(self) -> Event:
-        """Return the event of the last open request's end. No more may be opened."""
+        """Return the event of the last open request's end."""
         self._all_closed = self._env.event()
         return self._all_closed
 
@@ -304,9 +340,12 @@ class ClusterMeter:
     """A multi-antenna cluster's metrics, averaged over the time for which it was on the air."""
 
     def __init__(self) -> None:
+        self._levels: tuple[float, bool, bool] | None = None
+        self.reset()
+
+    def reset(self) -> None:
         self._since = self._on_air = self._sum_se = self._joint = self._infeasible = 0.0
         self._max_interference = 0.0
-        self._levels: tuple[float, bool, bool] | None = None
 
     def start(self, sum_se: float, interference: float, joint: bool, infeasible: bool) -> None:
         self._levels = sum_se, joint, infeasible

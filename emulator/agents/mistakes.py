@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from types import FunctionType
 
 from emulator.agents.messages import HANDLERS
+from emulator.agents.ue import UE
 from emulator.support.jit.diagnosis import syntax_of
 from emulator.support.references import file_of, is_users, mentions
 
-_HOOKS = ("setup", "run", "download")
+_HOOKS = ("setup", "run", "download", "session")
 
 
 def mistakes(kind: type, base: type) -> Iterator[str]:
@@ -53,6 +54,7 @@ def _missing_wait(kind: type, base: type, statement: ast.expr) -> str | None:
             if name == "timeout" and whose in ("env", "self.env"):
                 return "Put `yield` before it"
             home = {"self": kind, "super()": base}.get(whose)
-            if inspect.isgeneratorfunction(getattr(home, name, None)):
+            method = getattr(home, name, None)
+            if inspect.isgeneratorfunction(method) or method is UE.get:
                 return "Put `yield from` before it, or pass it to self.start"
     return None

@@ -12,7 +12,7 @@ from emulator.results.loads import Loads, most_windows
 
 
 class Monitor:
-    """`links` may grow at its end: a link that does not exist yet is idle."""
+    """Made at time 0. `links` may grow at its end: a link that does not exist yet is idle."""
 
     def __init__(
         self, env: Kernel, links: Callable[[], list[Link]], meter: RequestMeter, window: float
@@ -23,7 +23,7 @@ class Monitor:
         env.process(self._read_each_window())
 
     def wind_down(self) -> None:
-        """The last request has been made. The links are read for as long as they go on working.
+        """The last arrival has come. The links are read for as long as they go on working.
 
         Past the limit on the timeline's rows, its last row takes in all the rest.
         """

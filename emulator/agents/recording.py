@@ -29,7 +29,10 @@ _HEADER = Message.__struct_fields__
 
 
 class EventRecord:
-    """Events wait in `buffer`, and go to `sink` as tables of `EVENTS`."""
+    """Events wait in `buffer`, and go to `sink` as tables of `EVENTS`.
+
+    Those before time 0 are left out, and so are all of the requests of `workload.settle`.
+    """
 
     def __init__(self, env: Kernel, catalog: Catalog, sink: Callable[[pa.Table], None]) -> None:
         self.events = 0
@@ -46,17 +49,19 @@ class EventRecord:
 
     def received(self, message: Message, receiver: Address) -> None:
         """Record a message that an agent takes from its inbox, as the cause of what it does."""
-        self._env.cause = self.events
-        self._add_message(message, receiver, False)
+        self._env.cause = self.events if self._add_message(message, receiver, False) else NO_NUMBER
         self._env.request = self._request
 
     def lost(self, message: Message, receiver: Address) -> None:
         self._add_message(message, receiver, True)
 
-    def _add_message(self, message: Message, receiver: Address, lost: bool) -> None:
+    def _add_message(self, message: Message, receiver: Address, lost: bool) -> bool:
         buffer = self.buffer
         if message is not self._message:
             request = self._request = request_of(message)
+            if request.number < NO_NUMBER or self._env.now < 0:
+                self._message = None
+                return False
             columns = message.columns() if type(message) in BUILT_IN else self._fields_of(message)
             self._message, self._shared = (
                 message,
@@ -74,6 +79,7 @@ class EventRecord:
         self.events += 1
         if self.events - buffer.first >= self.rows_per_table:
             self.flush()
+        return True
 
     def _fields_of(self, message: Message) -> Columns:
         """Return a user's message in words."""
@@ -96,8 +102,9 @@ class EventRecord:
         columns: Columns | None = None,
     ) -> None:
         """Record something that happens within an agent, as the cause of what happens next."""
+        number = self.events
         self._add_note(kind, agent, request.number, request.file, columns)
-        self._env.cause = self.events - 1
+        self._env.cause = number if self.events > number else NO_NUMBER
 
     def asides(self, kind: str, request: Request, rows: Iterable[Columns]) -> None:
         """Record facts at a request's user, such as its offers. They are the cause of nothing."""
@@ -109,6 +116,8 @@ class EventRecord:
     ) -> None:
         """Record what a policy did, and each eviction that came of it."""
         env, cause, number = self._env, self._env.cause, self.events
+        if request.number < NO_NUMBER or env.now < 0:
+            return
         columns = {"evicted": ", ".join(map(self._catalog.name, victims))} if victims else None
         self.buffer.add_decision(number, made)
         self._add_note("DECISION", helper, request.number, request.file, columns)
@@ -126,6 +135,8 @@ class EventRecord:
     def _add_note(
         self, kind: str, agent: Address, request: int, file: int, columns: Columns | None
     ) -> None:
+        if request < NO_NUMBER or self._env.now < 0:
+            return
         buffer, now, cause, who = self.buffer, self._env.now, self._env.cause, self._agents[agent]
         more = buffer.add_columns(columns) if columns else NO_COLUMNS
         buffer.rows += pack(

@@ -1,7 +1,10 @@
 """The user's side of the protocol. `UE.download` is one request from top to bottom."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
 from msgspec.structs import replace
 
 from emulator.agents.agent import Agent
@@ -33,7 +36,10 @@ from emulator.agents.messages import (
     Wait,
 )
 from emulator.agents.meters import RequestMeter
+from emulator.agents.responses import Response
 from emulator.agents.selection import Answers, SenderSelector
+from emulator.agents.session_process import Session
+from emulator.agents.sessions import Arrival, Sessions
 from emulator.agents.tcp import Servers, TcpClient
 from emulator.network.build import Network
 from emulator.network.radio.idle_delay import packets_in
@@ -88,6 +94,7 @@ class UE(Agent):
     """Asks for files, any number at a time."""
 
     role = "user"
+    address: int
 
     def __init__(
         self,
@@ -97,7 +104,8 @@ class UE(Agent):
         air: Air,
         selector: SenderSelector,
         meter: RequestMeter,
-        servers: Servers | None = None,
+        servers: Servers | None,
+        sessions: Sessions,
     ) -> None:
         super().__init__(bus, user, network.topology.users.names[user])
         self.downloads: dict[int, Download] = {}  # by the request's number
@@ -108,14 +116,63 @@ class UE(Agent):
         self._retries = network.scenario.control.retries
         self._tcp = TcpClient(self, servers, meter) if servers else None
         self._signal_senders = self._tcp.signal if self._tcp else self.signal
+        self.__sessions = sessions
+
+    def session(self, request: Request) -> Process[Mapping[str, Any] | None]:
+        """The process of one arrival. Ours downloads its file or, with [video], plays that title.
+
+        An override makes its requests with `get`. It may return a dict of numbers and text, which
+        become columns of `result.sessions`. `request.number` is the session's row there.
+        """
+        sessions = self.__sessions
+        if sessions.player:
+            return (yield from sessions.player.play(self, request))
+        yield from self.__request(request.file, request.size, sessions.current(self.address))
+        return None
+
+    def get(self, file: int | str, size: int | None = None) -> Process[Response]:
+        """Request a file, now and from where the user is now. Wait for it with `yield from`.
+
+        It takes the number or the name of a file of the catalogue, or a name of your own with its
+        `size` in bytes. For several at once, pass each to `self.env.process`.
+        """
+        return self.__request(*self.__sessions.wanted(self.address, file, size))
+
+    def __request(self, file: int, size: int, session: Session | None) -> Process[Response]:
+        ended = self.env.event()
+        if not self.bus.is_closed:
+            request = self.__sessions.open_request(self.address, session, file, size, ended)
+            self.spawn_result_of(self.download, self.download(request))
+        response: Response = yield ended
+        return response
+
+    def __opened(self, request: Request) -> Request:
+        """A session may pass its arrival straight to `download` or `complete`."""
+        if type(request) is not Arrival:
+            return request
+        session = self.__sessions.current(self.address)
+        return self.__sessions.open_request(self.address, session, request.file, request.size)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """In a session of your own: that session's stream, which is the same under any policy."""
+        return self.__sessions.stream_of(self.address) or super().rng
+
+    @rng.setter
+    def rng(self, own: np.random.Generator) -> None:
+        self.__dict__["rng"] = own
 
     def download(self, request: Request) -> Process[None]:
         """The process of one request.
 
         An override must come, once, to `yield from super().download(request)` or to `complete`.
-        The time before that is part of the delay, and counts as control. It may pass on a copy
-        with another `file` or `size`, and the results then show those.
+        The time before that is part of the delay, and counts as control. A user who has moved
+        meanwhile asks from the new place. It may pass on a copy with another `file` or `size`, and
+        the results then show those.
         """
+        request = self.__opened(request)
+        if self.env.now > request.time and self._meter.has_first_links(request):
+            request = self._air.scan(request)
         self._meter.asked(request)
         download = self.downloads[request.number] = self._open(request)
         while request.helpers:
@@ -154,8 +211,8 @@ class UE(Agent):
         del self.downloads[request.number]
 
     def complete(self, request: Request) -> None:
-        """End a request without the network, as from a cache in the UE. It is a hit."""
-        self._meter.completed_locally(request)
+        """End a request without the network, as from a cache in the UE. Its outcome is `device`."""
+        self._meter.completed_locally(self.__opened(request))
 
     def collect_answers(self, download: Download) -> Process[Answers]:
         """Wait until every helper in range has answered, or the timeout has passed."""

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from emulator.agents.kernel import Kernel
 from emulator.agents.links import Link, Transfer, queue_length
-from emulator.agents.messages import Request
+from emulator.agents.messages import NO_NUMBER, Request
 from emulator.network.workload import Catalog
 from emulator.results.waits import NEGLIGIBLE_S, WAITS
 
@@ -170,7 +170,7 @@ class WaitMeter:
                 add(account.leader.number, account.leader.file, None, lost - named)
         for (other, its_file, _), links in costs.items():
             if (total := sum(links.values())) > NEGLIGIBLE_S:
-                other = None if other is None or other < 0 else other
+                other = None if other == NO_NUMBER else other
                 self._rows.append(
                     (number, max(links, key=links.__getitem__), other, its_file, total)
                 )

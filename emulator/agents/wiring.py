@@ -23,6 +23,7 @@ from emulator.agents.messages import COORDINATOR, Address
 from emulator.agents.meters import ClusterMeter, RequestMeter
 from emulator.agents.node import Node
 from emulator.agents.selection import SenderSelector
+from emulator.agents.sessions import Sessions
 from emulator.agents.station import BaseStation, Downlink
 from emulator.agents.station.antennas import Antennas
 from emulator.agents.station.sending import FileSender, PacketSender, StreamSender
@@ -50,16 +51,18 @@ class Agents:
         self._bus, self._network, self._meter = bus, network, meter
         scenario = network.scenario
         self._wired_sharing = _SHARING[scenario.backhaul.sharing](bus, meter.waits)
-        self.radios = {name: Link(f"radio:{name}", name) for name in network.helpers}
+        self.radios = {name: Link(f"radio:{name}", name, bus.env.now) for name in network.helpers}
         self._servers = Servers(network) if scenario.transport else None
         self._payload_share = PAYLOAD_SHARE if scenario.transport else 1.0
         downlink = self._downlink()
         self.air = downlink.air
+        self.sessions = Sessions(bus, network, meter, self.air)
         self._peer_links = None
         if peers := scenario.cooperation:
             self._peer_links = PeerLinks(self._wire, peers.latency / 2, peers.capacity)
 
         self._classes = classes = load_classes(scenario.agents)
+        self.session_method = classes.session
         self._selector = SenderSelector(network, Rule(scenario.delivery))
         bus.find, bus.links = self._find_user, self.links
         self.ues: dict[int, UE] = {}
@@ -94,9 +97,8 @@ class Agents:
 
     def ue(self, user: int) -> UE:
         if user not in self.ues:
-            ue = self.ues[user] = self._classes.ue(
-                self._bus, self._network, user, self.air, self._selector, self._meter, self._servers
-            )
+            parts = self.air, self._selector, self._meter, self._servers, self.sessions
+            ue = self.ues[user] = self._classes.ue(self._bus, self._network, user, *parts)
             _set_up(ue)
             ue.boot()
         return self.ues[user]

@@ -12,7 +12,7 @@ from emulator.support.jit.records import Record
 
 MAX_HEARD = 1_000_000_000  # by all such caches together, at 8 bytes each
 NEVER = 2**62
-_FIRST = -(2**31)  # before any request's number. The warm-up's are negative
+_FIRST = -(2**31)  # before any request's number. The warm-up's end at -2, since -1 is none
 _NUMBERS = 2**32
 
 
@@ -54,7 +54,7 @@ def foresee(network: Network, caches: Collection[int], key: str) -> dict[int, np
         )
     requests, cache_of = Requests(workload), np.array(network.helper_caches)
     pieces: dict[int, list[np.ndarray]] = {cache: [] for cache in caches}
-    for phase, shift in (requests.warmup, workload.warmup), (requests.measured, 0):
+    for phase, shift in (requests.warmup, workload.warmup + 1), (requests.measured, 0):
         for block in phase():
             numbers = np.arange(len(block.files)) + block.first - shift
             links = block.coverage.take(block.locations)

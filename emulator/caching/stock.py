@@ -54,12 +54,26 @@ def stock_caches(network: Network) -> list[Store]:
             policies[table] = Policy(declared, declared.params(table, "refill", {}), False)
     with blaming():
         stores = [Store(each, policies[each.table]) for each in network.caches]
+    if network.scenario.video and (refusal := why_no_sessions(stores)):
+        raise InputError(refusal)
     if seers := [number for number, store in enumerate(stores) if store.policy.knows_future]:
         key = f"{network.caches[seers[0]].table}.policy"
         for number, future in foresee(network, seers, key).items():
             stores[number].foresee(future)
     _place(network, stores)
     return stores
+
+
+def why_no_sessions(stores: list[Store]) -> str | None:
+    """Return the error for UEs that make requests of their own, if these caches allow none."""
+    for store in stores:
+        if store.policy.knows_future:
+            key = f"{store.description.table}.policy"
+            return (
+                f"{key}: {store.settings.policy} needs the future, and what a session or [video] "
+                f'asks for depends on how its requests went. Set {key} to an online one, as "lru"'
+            )
+    return None
 
 
 def _check_nodes(network: Network, policies: dict[str, Policy]) -> None:

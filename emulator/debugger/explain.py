@@ -43,6 +43,7 @@ _OUTCOMES = {
     "miss": "It was a miss",
     "partial": "Part of the file was cached",
     "peer": "A peer had the file",
+    "device": "The UE ended it by itself",
 }
 _BAR = 16
 _CONTENDERS_NAMED = 5

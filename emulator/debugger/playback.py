@@ -58,6 +58,9 @@ class Playback:
         self._keep = keep
         self._tables: deque[pa.Table] = deque()
         self._kept_from = self._stored = 0
+        emulation.forgets_names = False  # for a look at past events
+        with emulation.watching():
+            emulation.settle()
         emulation.advance(pause=lambda: True)  # the agents boot
 
     def step(self, until: float = math.inf) -> bool:
@@ -85,7 +88,7 @@ class Playback:
 
     def play(self, arrived: Callable[[], bool], until: float = math.inf) -> None:
         """Take steps until `arrived` says so, or none is left."""
-        with deferred_interrupts() as interrupted:
+        with deferred_interrupts() as interrupted, self.emulation.watching():
             while not (interrupted or arrived()) and self.step(until):
                 pass
 

@@ -104,6 +104,8 @@ class _RowCapture:
             raise not_reproduced(run, f"it ends before {which}")
         for name in _CHECKED:
             was, now = row[name], self.row[name]
+            if (name, was, now) == ("outcome", "hit", "device"):  # what earlier versions called it
+                continue
             if abs(was - now) > _SLACK if isinstance(was, float) else was != now:
                 raise not_reproduced(run, f"{which} had {name} {was}, and now has {now}")
 
@@ -131,7 +133,7 @@ class _OneRequest(NamedTuple):
     def copy(self) -> "_OneRequest":
         return self
 
-    def measured(self) -> Iterator[Block]:
+    def live(self) -> Iterator[Block]:
         yield self.block
 
 

@@ -167,7 +167,7 @@ class Debugger:
         looking = everything or following is not None or bool(self._points)
         events: list[Event] = []
         self.stopped_by = None
-        with deferred_interrupts() as interrupted:
+        with deferred_interrupts() as interrupted, playback.emulation.watching():
             while not (interrupted or self.stopped_by or arrived()):
                 try:
                     if not playback.step(until):

@@ -31,17 +31,20 @@ def scenario_warnings(scenario: Scenario, workload: Workload) -> Iterator[Alert]
             Backhaul(), key
         ):
             yield caution(f"backhaul.{key} is not used without backhaul.hubs.")
+    if scenario.workload.locality < 1 and not workload.regions:
+        yield caution("workload.locality is not used without workload.regions.")
     yield from _transport_warnings(scenario)
     in_files = [
         table
         for table, cache in scenario.caches.items()
         if cache.capacity.unit == "files" and cache.can_hold
     ]
-    if in_files and not workload.catalog.sizes_known:
+    if in_files and (scenario.video or not workload.catalog.sizes_known):
         smallest, largest = workload.catalog.size_range
+        kind = "segments" if scenario.video else "trace's files"
         if smallest < largest:
             yield caution(
-                f"{in_files[0]}.capacity counts files, but the trace's files range from "
+                f"{in_files[0]}.capacity counts files, but the {kind} range from "
                 f"{size(smallest)} to {size(largest)}, and each takes one place. To count bytes, "
                 'set it to a size such as "100 MB".'
             )

@@ -32,6 +32,7 @@ _OPTIONAL_TABLES = {
     "tracks": ("use --events with [mobility], on at most 10⁷ points", "x_m"),
     "nodes": ("add [node_cache] or [nodes.NAME]", "hit_bytes"),
     "links": ("set backhaul.hubs or backhaul.graph", "towards"),
+    "sessions": ("add [video], or a UE of your own with a `session`", "duration_s"),
 }
 RUN_FILES = [*ALWAYS_WRITTEN, *(f"{name}.parquet" for name in _OPTIONAL_TABLES)]
 NODE_COLUMNS = [
@@ -43,6 +44,7 @@ _GAPPED = {
     "events": ["request", "cause", "packet", "behind", "queue", "pending", "size_bytes"],
     "caches": ["packets"],
     "waits": ["behind"],
+    "requests": ["session", "segment"],
 }
 
 
@@ -96,8 +98,8 @@ class Result:
             return False
         if "outputs" in self.summary:
             return path.name in self.summary["outputs"]
-        # The first folders have no list of their files, nor these two tables.
-        if table in ("nodes", "links"):
+        # The first folders have no list of their files, nor these tables.
+        if table in ("nodes", "links", "sessions"):
             return False
         return table in _USUAL_TABLES or _has_column(path, _OPTIONAL_TABLES[table][1])
 
@@ -126,6 +128,8 @@ class Result:
         gapped = _GAPPED.get(table, [])
         if table == "events" and "senders" in frame:
             frame["senders"] = frame["senders"].map(tuple, na_action="ignore")
+        if table == "requests":
+            gapped = [name for name in gapped if name in frame and frame[name].hasnans]
         return frame.astype({name: "Int64" for name in gapped if name in frame})
 
     @cached_property
@@ -139,6 +143,11 @@ class Result:
     def requests(self) -> "pd.DataFrame":
         """One row for each request."""
         return self._read("requests")
+
+    @cached_property
+    def sessions(self) -> "pd.DataFrame":
+        """One row for each session, with [video] or a UE of your own."""
+        return self._read("sessions")
 
     @cached_property
     def timeline(self) -> "pd.DataFrame":

@@ -1,4 +1,4 @@
-"""Who served the requests: the helpers, each level of the nodes above them, or the cloud."""
+"""Who served the requests: the UEs themselves, the helpers, each level of nodes, or the cloud."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from emulator.network.build import Network
 
-HELPERS, CLOUD = "helpers", "cloud"
+DEVICES, HELPERS, CLOUD = "devices", "helpers", "cloud"
 
 
 class NodeLevels:
@@ -35,17 +35,20 @@ class NodeLevels:
         at_helpers = np.array([windows["hits"], windows["hit_bytes"]])
         completed = np.array([windows["requests"] - windows["failed"], windows["completed_bytes"]])
         levels = {f"level {level}": counts for level, counts in enumerate(at_nodes, 1)}
-        return {HELPERS: at_helpers, **levels, CLOUD: completed - at_helpers - at_nodes.sum(axis=0)}
+        levels = {HELPERS: at_helpers, **levels}
+        if windows["on_device"].any():
+            levels = {DEVICES: np.array([windows["on_device"], windows["device_bytes"]]), **levels}
+        return levels | {CLOUD: completed - np.sum([*levels.values()], axis=0)}
 
     def summary(self, windows: np.ndarray) -> list[dict[str, Any]]:
         return [
             {
                 "level": name,
-                "nodes": [node.name for node in self._nodes if node.level == level],
+                "nodes": [node.name for node in self._nodes if f"level {node.level}" == name],
                 "requests": round(requests.sum()),
                 "bytes": round(sizes.sum()),
             }
-            for level, (name, (requests, sizes)) in enumerate(self.served(windows).items())
+            for name, (requests, sizes) in self.served(windows).items()
         ]
 
 

@@ -27,6 +27,12 @@ class Loads(NamedTuple):
     queue: np.ndarray  # the mean number of transfers, waiting or in service
     backhaul_bytes: np.ndarray
 
+    def stretched_to(self, rows: int) -> "Loads":
+        """Repeat the last row's means, which are over all the rest of the run."""
+        more = max(rows - len(self.queue), 0)
+        means = (np.pad(each, ((0, more), (0, 0)), "edge") for each in self[1:3])
+        return Loads(self.links, next(means), next(means), np.pad(self.backhaul_bytes, (0, more)))
+
     def columns(self) -> dict[str, np.ndarray]:
         """Return the timeline's columns: the means over each kind of link, then each link."""
         columns = {"backhaul_bytes": self.backhaul_bytes.astype(np.int64)}

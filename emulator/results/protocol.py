@@ -2,7 +2,7 @@
 
 from emulator.inputs.scenario import Scenario
 
-PROTOCOL = 5  # a stored run that names none has version 1
+PROTOCOL = 6  # a stored run that names none has version 1
 
 
 def corrected_since(version: int | None, scenario: Scenario, engine: str) -> str | None:
@@ -25,6 +25,7 @@ def corrected_since(version: int | None, scenario: Scenario, engine: str) -> str
         (4, "demands for quality of service that do not fit", has_demands),
         (5, "requests that take several attempts", by_agents and may_retry),
         (5, "a UE that changes its request", by_agents and scenario.agents.ue is not None),
+        (6, "a moving UE that starts a download late", scenario.agents.ue and scenario.mobility),
     ]
     features = [what for since, what, bears in corrections if bears and (version or 1) < since]
     if features:

@@ -27,14 +27,18 @@ _ROUND_TIMES = [
 def choose_window(network: Network) -> float:
     """Return `output.window`, or a round time that gives at most 200 well-filled windows."""
     workload, window = network.workload, network.scenario.output.window
+    duration, requests = workload.duration, workload.requests
+    if segments := network.catalog.segments:
+        duration += segments.movie.length_s
+        requests *= len(segments.movie.sizes)
     if window is None:
-        least = workload.duration / min(200, max(workload.requests / 50, 1))
+        least = duration / min(200, max(requests / 50, 1))
         return float(next(time for time in _ROUND_TIMES if time > least)) if least else 1.0
     most = most_windows(2 * len(network.helpers))
-    if workload.duration / window > most:
+    if duration / window > most:
         raise InputError(
-            f"output.window: {window:g} s cuts a run of {workload.duration:,.0f} s into more than "
-            f"{most:,} rows. Set at least {workload.duration / most * 1.01:.3g} s"
+            f"output.window: {window:g} s cuts a run of {duration:,.0f} s into more than "
+            f"{most:,} rows. Set at least {duration / most * 1.01:.3g} s"
         )
     return window
 
@@ -59,6 +63,10 @@ class Recorder:
         self._sinrs = np.zeros(len(_SINR_DB), np.int64) if has_sinrs else None
         self._handovers = 0
         self._levels = NodeLevels(network)
+        # Sessions may go on for long after the last arrival. The last row then takes in the rest.
+        self._most_rows = (
+            most_windows(2 * len(network.helpers)) if scenario.has_sessions else math.inf
+        )
 
     @property
     def fingerprint(self) -> str:
@@ -73,24 +81,43 @@ class Recorder:
             self._sinrs += np.bincount(bins, minlength=len(_SINR_DB))
         if self._network.scenario.mobility:
             self._handovers += int(served["handovers"].sum())
+        if by_session := self._network.scenario.has_sessions:
+            self._add_to_batches_by_session(served)
         while len(served):
-            while served["time"][0] >= (len(self._windows) + 1) * self.window:
+            while served["time"][0] >= self._window_end:
                 self._close_window()
-            batch = self.requests * BATCHES // planned
-            count = min(len(served), -(-(batch + 1) * planned // BATCHES) - self.requests)
-            window_end = (len(self._windows) + 1) * self.window
-            if served["time"][count - 1] >= window_end:
-                count = bisect_left(served["time"], window_end, hi=count)
+            batch, count = self.requests * BATCHES // planned, len(served)
+            if not by_session:
+                count = min(count, -(-(batch + 1) * planned // BATCHES) - self.requests)
+            if served["time"][count - 1] >= self._window_end:
+                count = bisect_left(served["time"], self._window_end, hi=count)
             part, served = served[:count], served[count:]
 
             delay, failed = totals["delay"][0], totals["failed"][0]
             self._fingerprint += tally(part, self.requests, totals, self._histogram)
             self._levels.add(part)
             failed = totals["failed"][0] - failed
-            self._batches[batch] += totals["delay"][0] - delay, count - failed
+            if not by_session:
+                self._batches[batch] += totals["delay"][0] - delay, count - failed
             if failed:
                 np.add.at(self._failures, part["reason"][part["outcome"] == FAILED], 1)
             self.requests += count
+
+    def _add_to_batches_by_session(self, served: np.ndarray) -> None:
+        """A session's requests are much alike, so they share a batch. Others go by their time."""
+        workload, done = self._network.workload, served[served["outcome"] != FAILED]
+        by_time = done["time"] * BATCHES / (workload.duration or math.inf)
+        by_session = done["session"] * BATCHES // workload.requests
+        batches = (
+            np.where(done["session"] < 0, by_time, by_session).clip(0, BATCHES - 1).astype(int)
+        )
+        self._batches[:, 0] += np.bincount(batches, done["delay"], BATCHES)
+        self._batches[:, 1] += np.bincount(batches, minlength=BATCHES)
+
+    @property
+    def _window_end(self) -> float:
+        rows = len(self._windows) + 1
+        return rows * self.window if rows <= self._most_rows else math.inf
 
     def _close_window(self) -> None:
         self._windows.append(self._totals[0].item())
@@ -150,7 +177,7 @@ class Recorder:
             running = np.cumsum(self._sinrs) / self._sinrs.sum()
             levels = _SINR_DB[np.searchsorted(running, [0.05, 0.5, 0.95])].tolist()
             metrics["sinr_db"] = dict(zip(("p5", "p50", "p95"), levels, strict=True))
-        if self._network.nodes:
+        if self._network.nodes or total["on_device"]:
             metrics["served_by"] = self._levels.summary(windows)
         if self._network.scenario.mobility:
             metrics["handovers"] = self._handovers
@@ -183,12 +210,11 @@ class Recorder:
             columns["offload_ratio"] = offloaded / windows["requests"]
             columns["byte_offload_ratio"] = offloaded_bytes / windows["bytes"]
             columns["expired"] = windows["expired"]
-        for level, (requests, _) in (
-            self._levels.served(windows).items() if self._network.nodes else ()
-        ):
-            columns[f"served:{level}"] = requests.astype(np.int64)
+        if self._network.nodes or windows["on_device"].any():
+            for level, (requests, _) in self._levels.served(windows).items():
+                columns[f"served:{level}"] = requests.astype(np.int64)
         if loads:
-            return pa.table(columns | loads.columns())
+            return pa.table(columns | loads.stretched_to(len(windows)).columns())
         # The fast engine has no links to meter, so a request's load falls in its own window.
         lengths = np.minimum(self.window, self.end_time - starts + self.histogram.extremes[0])
         helper_time = len(self._network.helpers) * np.maximum(lengths, 1e-12)

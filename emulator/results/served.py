@@ -4,12 +4,13 @@ import numpy as np
 
 from emulator.support.jit.records import Int32, Record
 
-HIT, MISS, PARTIAL, PEER, FAILED = range(5)
-OUTCOMES = ["hit", "miss", "partial", "peer", "failed"]
+HIT, MISS, PARTIAL, PEER, FAILED, DEVICE = range(6)  # the last: its UE ended it by itself
+OUTCOMES = ["hit", "miss", "partial", "peer", "failed", "device"]
 PARTS = ("control", "queue", "fetch", "radio", "transport")  # of a delay
 
 # In the place of a helper's number or a node's. The nodes' follow the helpers'.
-FROM_CLOUD, FROM_NOWHERE = -1, -2
+FROM_CLOUD, FROM_NOWHERE, FROM_DEVICE = -1, -2, -3
+NO_SESSION = -1
 
 # Why a request failed. Number 0 is for those that did not.
 REASONS = [
@@ -60,8 +61,9 @@ class Served(Record):
     first_byte: float  # from the request on; NaN if it failed
     sinr: float  # when it first went on the air, as a linear ratio; NaN if it never did
     size: int
+    file: int
+    session: int  # only with sessions
     user: Int32
-    file: Int32
     outcome: Int32
     reason: Int32
     holders: Int32

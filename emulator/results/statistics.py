@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from emulator.caching.rounds import JOINT_ROUND, NO_ROUND
-from emulator.results.served import FAILED, HIT, PARTIAL, PEER, Served
+from emulator.results.served import DEVICE, FAILED, HIT, PARTIAL, PEER, Served
 from emulator.support.hashing import splitmix
 from emulator.support.jit.compiled import compiled, jitable
 from emulator.support.jit.pointers import record_at, records_at
@@ -32,6 +32,8 @@ class Totals(Record):
     peer_hits: int
     partial: int
     hit_bytes: float
+    on_device: int
+    device_bytes: float
     joint: int
     retransmissions: int
     expired: int
@@ -113,7 +115,8 @@ def _tally(
     for index in range(count):
         row = served[index]
         delay = np.float64(row.delay)
-        result = np.uint64(np.int64(delay * 1e6 + 0.501) * 8 + row.outcome)
+        outcome = HIT if row.outcome == DEVICE else row.outcome  # as stored runs have it
+        result = np.uint64(np.int64(delay * 1e6 + 0.501) * 8 + outcome)
         fingerprint += splitmix(result, first + index)
         total.requests += 1
         total.bytes += row.size
@@ -130,6 +133,9 @@ def _tally(
         total.peer_hits += row.outcome == PEER
         total.partial += row.outcome == PARTIAL
         total.hit_bytes += hit * row.size
+        if row.outcome == DEVICE:
+            total.on_device += 1
+            total.device_bytes += row.size
         total.joint += row.transmitters > 1
         total.delay += row.delay
         total.control += row.control

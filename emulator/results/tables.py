@@ -64,6 +64,11 @@ class TableWriter:
             self._writing.result()
 
 
+def source_names(network: Network) -> list[str | None]:
+    """Return the name for each `Served.source`. FROM_CLOUD and the like count from the end."""
+    return [*network.helpers, *(node.name for node in network.nodes), "device", None, CLOUD]
+
+
 class RequestColumns:
     """Turns consecutive batches of `Served` rows, from request `first` on, into tables."""
 
@@ -71,9 +76,8 @@ class RequestColumns:
         self._catalog, self._users = network.catalog, pa.array(network.topology.users.names)
         self._topology, self._workload, self._count = network.topology, network.workload, first
         mobility, trace = network.topology.mobility, network.workload.trace
-        # Counted from the end, as FROM_NOWHERE and FROM_CLOUD are.
-        names = [*network.helpers, *(node.name for node in network.nodes), None, CLOUD]
-        self._sources = pa.array(names, pa.string())
+        self._sources = pa.array(source_names(network), pa.string())
+        self._has_sessions = network.scenario.has_sessions
         self._tracker = mobility and mobility.tracker()
         self._clients = pa.array(trace.users, pa.string()) if trace and trace.users else None
 
@@ -102,19 +106,43 @@ class RequestColumns:
                 for name in ("helper", "source")
             },
         }
-        return pa.table(columns | self._origins(first, column("user"), column("time")))
+        arrivals = column("session") if self._has_sessions else columns["request"]
+        columns |= self.origins(arrivals, column("user"), column("time"))
+        if self._has_sessions:
+            columns["session"] = pa.array(arrivals, mask=arrivals < 0)
+            columns |= self._segments(column("file"))
+        return pa.table(columns)
 
-    def _origins(self, first: int, users: np.ndarray, times: np.ndarray) -> dict[str, pa.Array]:
-        """Return where some requests were made, and by which of a trace's clients."""
+    def _segments(self, files: np.ndarray) -> dict[str, pa.Array]:
+        segment, bitrate, is_other = files, files, np.ones(len(files), bool)
+        if segments := self._catalog.segments:
+            _, rung, segment = segments.locate(files)
+            bitrate, is_other = np.take(segments.movie.bitrates, rung), ~segments.are_among(files)
+        return {
+            "segment": pa.array(segment, mask=is_other),
+            "bitrate_bit_per_s": pa.array(bitrate.astype(float), mask=is_other),
+        }
+
+    def origins(
+        self, arrivals: np.ndarray, users: np.ndarray, times: np.ndarray
+    ) -> dict[str, pa.Array]:
+        """Return where some requests were made, and by which of a trace's clients.
+
+        `arrivals` has the one that led to each, or -1 for a request outside any session.
+        """
         trace, projection = self._workload.trace, self._topology.sites.projection
-        start = self._workload.warmup + first
-        rows = trace.rows.read(start, start + len(users)) if trace else None
-        degrees = None
+        rows, degrees, is_stray = None, None, arrivals < 0
+        if trace and not is_stray.all():
+            first, start = arrivals[~is_stray].min(), self._workload.warmup
+            rows = trace.rows.read(start + first, start + arrivals.max() + 1)
+            arrivals = (arrivals - first).clip(0)
         if self._tracker:
             xy = self._tracker.places(users, times)
         elif rows and rows.positions is not None:
-            degrees = rows.positions
+            degrees = rows.positions[arrivals]
             xy = projection(degrees) if projection else degrees
+            if is_stray.any():
+                xy, degrees = np.where(is_stray[:, None], self._topology.users.xy[users], xy), None
         else:
             xy, degrees = self._topology.users.xy[users], self._homes[users] if projection else None
         columns = dict(zip("xy", xy.T, strict=True))
@@ -124,8 +152,9 @@ class RequestColumns:
         found = {
             name: pa.array(values.copy(), from_pandas=True) for name, values in columns.items()
         }
-        if rows and self._clients is not None:
-            found["client"] = self._clients.take(rows.users)
+        if self._clients is not None:
+            clients = rows.users[arrivals] if rows and rows.users is not None else arrivals
+            found["client"] = self._clients.take(pa.array(clients, mask=is_stray))
         return found
 
     @cached_property
@@ -188,6 +217,8 @@ def helpers_table(network: Network, stores: list[Store], tallies: np.ndarray) ->
     }
     if network.scenario.backhaul.hubs:
         columns["hub"] = [network.route_of(helper)[0].towards for helper in range(len(stores))]
+    if regions := network.workload.regions:
+        columns["region"] = regions.of_sites[list(network.helper_sites)] + 1
     return pa.table(columns)
 
 
@@ -229,9 +260,14 @@ def links_table(network: Network, carried: Mapping[str, int]) -> pa.Table:
 def users_table(network: Network) -> pa.Table:
     topology = network.topology
     x, y = topology.users.xy.T
-    return pa.table(
-        {"user": topology.users.names, "x_m": x, "y_m": y, "helpers": topology.coverage.counts}
-    )
+    columns = {
+        "user": topology.users.names,
+        "x_m": x,
+        "y_m": y,
+        "helpers": topology.coverage.counts,
+    }
+    regions = network.workload.regions
+    return pa.table(columns | ({"region": regions.of_users + 1} if regions else {}))
 
 
 def tracks_table(network: Network, until: float) -> pa.Table | None:

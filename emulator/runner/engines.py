@@ -1,4 +1,4 @@
-"""The two engines, as a measurement drives them: each advances to its end, and is then closed."""
+"""The two engines, as a measurement drives them: each settles, advances, and is closed."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -9,6 +9,7 @@ import pyarrow as pa
 from emulator.agents.emulation import Emulation, seldom_collecting
 from emulator.results.loads import Loads
 from emulator.results.recorder import Recorder
+from emulator.results.sessions import sessions_table
 from emulator.runner.fast import EarlyHits, FastEngine
 from emulator.runner.warmup import Warmed
 from emulator.support.interrupts import deferred_interrupts
@@ -33,6 +34,7 @@ class Outcome(NamedTuple):
     mimo: dict[str, float] | None = None
     early_hits: int = 0
     samples: pa.Table | None = None
+    sessions: pa.Table | None = None
 
 
 class FastRun:
@@ -49,6 +51,14 @@ class FastRun:
         self._warmed, self._recorder = warmed, recorder
         self._record, self._show_progress = record, show_progress
         self._engine, self._early_hits = FastEngine(warmed.network, warmed.stores), EarlyHits()
+
+    @property
+    def done(self) -> int:
+        """How many of the measured arrivals are over."""
+        return self._recorder.requests
+
+    def settle(self) -> None:
+        pass
 
     def advance(self) -> None:
         with second_core() as beside:
@@ -90,10 +100,21 @@ class AgentsRun:
 
         start = warmed.network, warmed.stores, warmed.requests, recorder.window
         self._emulation = Emulation(*start, on_served, sinks.get("events"), sinks.get("waits"))
+        self._recorder, self._has_sessions = recorder, warmed.network.scenario.has_sessions
+
+    @property
+    def done(self) -> int:
+        return self._emulation.sessions.ended if self._has_sessions else self._recorder.requests
+
+    def settle(self) -> None:
+        self._drive(self._emulation.settle)
 
     def advance(self) -> None:
-        with seldom_collecting(len(self._emulation.network.helpers)):
-            self._emulation.advance()
+        self._drive(self._emulation.advance)
+
+    def _drive(self, go: Callable[[], None]) -> None:
+        with seldom_collecting(len(self._emulation.network.helpers)), self._emulation.watching():
+            go()
 
     def close(self) -> Outcome:
         emulation, cluster = self._emulation, self._emulation.agents.cluster_meter
@@ -111,4 +132,7 @@ class AgentsRun:
             {cache.store.description.number: cache.pending_fills for cache in caches},
             cluster.metrics() if cluster else None,
             samples=emulation.bus.samples.table(),
+            sessions=sessions_table(emulation.network, emulation.sessions.table())
+            if self._has_sessions
+            else None,
         )

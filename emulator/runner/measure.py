@@ -21,6 +21,8 @@ from emulator.results.folder import FORMAT, SCENARIO
 from emulator.results.occupancy import Occupancy
 from emulator.results.protocol import PROTOCOL
 from emulator.results.recorder import Recorder
+from emulator.results.served import SERVED
+from emulator.results.sessions import sessions_summary
 from emulator.runner.engines import AgentsRun, FastRun, Outcome, Sinks
 from emulator.runner.warmup import Progress, Warmed, no_progress
 from emulator.runner.warnings import Observed, run_warnings
@@ -39,6 +41,7 @@ def optional_tables(scenario: Scenario, engine: str, events: bool) -> list[str]:
         "occupancy": output.occupancy,
         "samples": bool(scenario.agents.classes),
         "tracks": events and scenario.mobility,
+        "sessions": scenario.has_sessions,
         "nodes": scenario.node_keys,
         "links": scenario.backhaul.hubs or scenario.backhaul.graph,
     }
@@ -61,8 +64,6 @@ def measure(
     started = time.perf_counter()
     network, stores = warmed.network, warmed.stores
     recorder, columns = Recorder(network), tables.RequestColumns(network)
-    occupancy = Occupancy(network, stores) if network.scenario.output.occupancy else None
-    used_before = [store.core.files.used for store in stores]
     kept = optional_tables(network.scenario, engine, events)
     error: BaseException | None = None
 
@@ -73,7 +74,7 @@ def measure(
 
     def show() -> None:
         if error is None:
-            progress("measuring", recorder.requests, network.workload.requests)
+            progress("measuring", run.done, network.workload.requests)
 
     with ExitStack() as files:
         sinks: Sinks = {
@@ -81,8 +82,13 @@ def measure(
             for name in ("requests", "events", "waits")
             if name in kept
         }
-        show()
         run = (FastRun if engine == "fast" else AgentsRun)(warmed, recorder, record, show, sinks)
+        if network.scenario.workload.settle:
+            progress("settling", 0, 0)
+            run.settle()
+        occupancy = Occupancy(network, stores) if network.scenario.output.occupancy else None
+        used_before = [store.core.files.used for store in stores]
+        show()
         try:
             run.advance()
         except (KeyboardInterrupt, InputError) as caught:
@@ -90,6 +96,8 @@ def measure(
                 raise
             error = caught
         outcome = run.close()
+        if "requests" in sinks and not recorder.requests:  # sessions need not make any
+            sinks["requests"](columns(np.zeros(0, SERVED)))
     if error and not recorder.requests:
         raise error
     recorder.finish(outcome.loads)
@@ -133,6 +141,8 @@ def _write_tables(
         written["occupancy"] = occupancy.table(outcome.end_time)
     if scenario.agents.classes:
         written["samples"] = outcome.samples
+    if outcome.sessions is not None:
+        written["sessions"] = outcome.sessions
     if events and (tracks := tables.tracks_table(network, outcome.end_time)):
         written["tracks"] = tracks
     for name, table in written.items():
@@ -151,6 +161,7 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) 
         "engine": engine,
         "seed": scenario.seed,
         **recorder.metrics(),
+        **({} if outcome.sessions is None else {"sessions": sessions_summary(outcome.sessions)}),
         "backhaul_bytes": outcome.cloud_bytes,
         "messages": outcome.messages,
         **({"mimo": outcome.mimo} if outcome.mimo else {}),

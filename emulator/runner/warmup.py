@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from emulator.agents.classes import agent_warnings, load_classes
+from emulator.agents.video.player import AbrRule
 from emulator.caching.senders.setup import Rule
 from emulator.caching.stock import check_policies, stock_caches
 from emulator.caching.store import Store
@@ -16,6 +17,7 @@ from emulator.network.radio.mimo import check_cluster
 from emulator.network.workload import Requests
 from emulator.results.recorder import choose_window
 from emulator.runner.fast import FastEngine, beyond_fast
+from emulator.runner.viewers import warm_with_viewers
 from emulator.support.checksum import checksum
 from emulator.support.errors import InputError, suggest
 from emulator.support.overlap import second_core
@@ -51,6 +53,8 @@ def check(scenario: Scenario, engine: str = "agents", events: bool = False) -> N
     check_policies(scenario)
     Rule(scenario.delivery)
     load_classes(scenario.agents)
+    if scenario.video:
+        AbrRule(scenario.video)
     if engine == "fast" and (own := scenario.agents.classes):
         raise InputError(f"{', '.join(own)}: the fast engine runs no agents. Use --engine agents")
     if engine == "fast" and (keys := beyond_fast(scenario)):
@@ -83,20 +87,25 @@ def warm_up(scenario: Scenario, progress: Progress = no_progress) -> Warmed:
     for warning in agent_warnings(scenario.agents):
         network.warn(warning)
     built = time.perf_counter()
-    if network.workload.warmup:
-        engine = FastEngine(network, stores)
-        # Finding where the warm-up ends takes a pass over its arrivals.
-        reads_time = any(store.policy.reads_time or store.core.ages for store in stores)
-        reads_time |= not Rule(scenario.delivery).is_built_in
-        end = network.workload.end_of_warmup() if reads_time else 0.0
-        with second_core() as beside:
-            for block in beside.ahead(requests.warmup()):
-                first, times = block.first - network.workload.warmup, block.times
-                engine.fast_forward(
-                    block._replace(first=first, times=times - end if end else times)
-                )
-                progress("warming up", block.first + len(block.files), network.workload.warmup)
+    if total := network.workload.warmup - network.workload.settling:
+        warm = warm_with_viewers if scenario.video else _fast_forward
+        warm(network, stores, requests, lambda done: progress("warming up", done, total))
     for store in stores:
         store.core.evictions = store.core.expired = 0
     wall = {"setup": built - started, "warmup": time.perf_counter() - built}
     return Warmed(network, stores, requests, checksums, wall)
+
+
+def _fast_forward(
+    network: Network, stores: list[Store], requests: Requests, show: Callable[[int], None]
+) -> None:
+    engine, workload = FastEngine(network, stores), network.workload
+    # Finding where the warm-up ends takes a pass over its arrivals.
+    reads_time = any(store.policy.reads_time or store.core.ages for store in stores)
+    reads_time |= not Rule(network.scenario.delivery).is_built_in
+    end = workload.end_of_warmup if reads_time else 0.0
+    with second_core() as beside:
+        for block in beside.ahead(requests.early()):
+            first, times = block.first - workload.warmup - 1, block.times
+            engine.fast_forward(block._replace(first=first, times=times - end if end else times))
+            show(block.first + len(block.files))

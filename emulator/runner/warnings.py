@@ -40,9 +40,12 @@ def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterat
     scenario, control = warmed.network.scenario, warmed.network.scenario.control
     if why := summary.get("incomplete"):
         planned = warmed.network.workload.requests
+        how = f"{summary['requests']:,} of {planned:,} requests, and those"
+        if "sessions" in summary:
+            how = f"{summary['sessions']['count']:,} of {planned:,} sessions, and the requests"
         yield severe(
-            f"This run is incomplete. It ended after {summary['requests']:,} of {planned:,} "
-            f"requests, and those still open count as failed. The cause: {why}."
+            f"This run is incomplete. It ended after {how} still open count as failed. The cause: "
+            f"{why}."
         )
     if (
         scenario.agents.station
@@ -162,10 +165,13 @@ def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[Alert]:
 def _room(network: Network, size: Capacity) -> int:
     """Return how much of a cache the catalogue could fill."""
     catalog, (capacity, unit) = network.catalog, size
-    weights = weights_of(network, unit, catalog.sizes)
-    weights, is_stored = np.broadcast_arrays(weights, catalog.max_ages > 0)
+    ages = catalog.max_ages[-1:] if catalog.segments else catalog.max_ages[: catalog.files]
+    weights = weights_of(network, unit, catalog.requested_sizes)
+    weights, is_stored = np.broadcast_arrays(weights, ages > 0)
     fits = is_stored & (weights <= capacity)
-    total = weights.sum(where=fits, dtype=float) * catalog.files / len(weights)
+    total = weights.sum(where=fits, dtype=float) * catalog.files
+    if not catalog.segments:
+        total /= len(weights)
     return int(min(capacity, total))
 
 

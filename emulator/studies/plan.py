@@ -46,6 +46,10 @@ _LATER_KEYS = [
     ("backhaul", "copies", "everywhere"),
     ("catalog", "max_age", "unlimited"),
     ("workload", "scale", 1),
+    ("workload", "settle", "0 s"),
+    ("workload", "regions", 1),
+    ("workload", "locality", 1.0),
+    ("workload", "max_steps", 400_000),
 ]
 
 

@@ -44,6 +44,11 @@ def check(problem: Problem, any_load: bool = False) -> Placement:
 def check_rule(problem: Problem, optimiser: str) -> None:
     """Refuse a delivery rule, or a way of fetching, whose delay has no closed form."""
     scenario, rule = problem.network.scenario, problem.network.scenario.delivery.rule
+    if scenario.video:
+        raise InputError(
+            f"video: {optimiser} needs the popularity of the segments, which depends on what the "
+            "players make of the placement. Use an online policy, or name segments for `static`"
+        )
     if problem.network.nodes:
         raise InputError(
             f"{scenario.node_keys[0]}: {optimiser} takes every miss to go to the cloud, and cannot "

@@ -92,6 +92,9 @@ def _files(network: Network, table: Table) -> np.ndarray:
     if len(unknown) == 0:
         return files
     problem = f"{table.place(unknown[0])}: there is no file {names[unknown[0]]!r}"
+    if segments := catalog.segments:
+        example = catalog.name(segments.number(0, 0, 0))
+        raise InputError(f"{problem}. Name a title, a bitrate and a segment, as in {example!r}")
     if network.workload.trace is None:
         raise InputError(
             f"{problem}. Files are named 1 to {catalog.files}; correct it, or raise catalog.files"

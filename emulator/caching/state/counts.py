@@ -20,7 +20,7 @@ from emulator.caching.table import (
 )
 from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.support.jit.memory import allocate, point
-from emulator.support.jit.records import Int32, method
+from emulator.support.jit.records import method
 
 _AHEAD = 2  # how early the count of an expiring request is prefetched
 
@@ -29,7 +29,7 @@ class WindowCounts(Structure):
     """How often each file was among the last `cache.window` that were added."""
 
     _table: HashTable
-    _recent: MutableSequence[Int32]  # a ring
+    _recent: MutableSequence[int]  # a ring
     _length: int
     _cursor: int  # the place of the oldest
     _is_full: bool
@@ -43,7 +43,7 @@ class WindowCounts(Structure):
     def add(self, file: int) -> int:
         """Count a file. Return the one that leaves the window, or -1 while that is filling."""
         table, recent, place, expired = self._table, self._recent, self._cursor, -1
-        if not 0 <= file < 2**31:
+        if file < 0:
             raise ValueError("that is no file's number")
         if place + 2 * _AHEAD < self._length:
             prefetch_entry(table, recent[place + _AHEAD])

@@ -1,4 +1,4 @@
-"""A function with parameters that an engine calls: a policy, or a delivery rule."""
+"""A function with parameters that an engine calls: a policy, a delivery rule or an ABR rule."""
 
 import functools
 import inspect
@@ -30,11 +30,14 @@ class Declared:
     def __post_init__(self) -> None:
         check_defaults(self.defaults)
         if inspect.isgeneratorfunction(self.function):
-            raise InputError(f"a {self.decorator} takes no time, and cannot yield. An agent can")
+            article = "an" if self.decorator.startswith("a") else "a"
+            raise InputError(
+                f"{article} {self.decorator} takes no time, and cannot yield. An agent can"
+            )
         try:
             if not isinstance(self.function, FunctionType):
                 raise TypeError
-            inspect.signature(self.function).bind(None, None)
+            inspect.signature(self.function).bind(*self.arguments.split(", "))
         except TypeError:
             raise InputError(
                 f"@emulator.{self.decorator} takes a function of ({self.arguments})"

@@ -18,10 +18,12 @@ FILE_KEYS: dict[tuple[str, str], Kind | None] = {
     ("mobility", "path"): "trajectories",
     ("cache", "placement"): None,
     ("backhaul", "graph"): None,
+    ("video", "movie"): None,
 }
 _CODE_KEYS = {
     "cache": ["policy"],
     "delivery": ["rule"],
+    "video": ["abr"],
     "agents": ["ue", "station", "node", "cloud"],
 }
 

@@ -23,6 +23,7 @@ ALTERNATIVE_KEYS = [
     ("mobility", "model", "path"),
     ("harq", "packets", "packet_size"),
     ("mimo", "min_rate", "min_power"),
+    *(("video", key, "movie") for key in ("bitrates", "segment", "length")),
 ]
 OPTIONAL_TABLES = (
     "node_cache",
@@ -32,6 +33,7 @@ OPTIONAL_TABLES = (
     "cooperation",
     "mimo",
     "mobility",
+    "video",
 )
 
 

@@ -101,7 +101,15 @@ def _listed_trajectories(scenario: Scenario, sites: Points) -> tuple[Points, Tra
     places = file.tracks.places
     plausibility.check_track_coordinates(file.path, places, file.geographic, sites)
     places = sites.projection(places) if sites.projection else places
-    trajectories = Trajectories(file.tracks._replace(places=places))
+    settle = scenario.workload.settle
+    trajectories = Trajectories(
+        file.tracks._replace(places=places, times=file.tracks.times - settle)
+    )
+    if settle and trajectories.end <= 0:
+        raise InputError(
+            f"workload.settle: {settle:g} s leaves nothing to measure of {file.path}, which lasts "
+            f"{trajectories.end + settle:,.0f} s. Shorten it"
+        )
     firsts = trajectories.places(np.arange(len(file.names), dtype=np.int32), trajectories.comes)
     return Points(file.names, firsts, sites.projection, file.facts, file.warnings), trajectories
 
@@ -114,7 +122,7 @@ def _drawn_users(
     if scenario.mobility is None:
         return Points(names, place_users(sites.xy, ranges, count, boxed, scenario.seed)), None
     box = bounding_box(sites.xy, 0.0 if boxed else ranges.max())
-    walks = RandomWaypoint(scenario.mobility, box, count, scenario.seed)
+    walks = RandomWaypoint(scenario.mobility, box, count, scenario.seed, -scenario.workload.settle)
     return Points(names, walks.places(np.arange(count, dtype=np.int32), np.zeros(count))), walks
 
 

@@ -14,13 +14,14 @@ from emulator.inputs.traces import Rows, Trace
 from emulator.network.topology import Topology
 from emulator.network.topology.mobility import ANYONE, Mobility, Trajectories, skipping
 from emulator.network.workload.arrivals import Intensity, count_arrivals
-from emulator.network.workload.catalog import Catalog, draw_sizes, max_ages
+from emulator.network.workload.catalog import build_catalog
 from emulator.network.workload.shot_noise import ShotNoise
 from emulator.network.workload.zipf import Zipf
 from emulator.support.errors import InputError
 
 DEFAULT_REQUESTS = 50_000
 MAX_REQUESTS_IN_DURATION = 10**10  # they are counted before the run
+MAX_SETTLING = 10**8
 
 
 class Dice(Protocol):
@@ -43,12 +44,14 @@ class Synthetic:
     def __init__(self, scenario: Scenario, mobility: Mobility | None) -> None:
         self._settings = settings = scenario.workload
         files = scenario.catalog.files
-        self.catalog = Catalog(files, draw_sizes(scenario, files), max_ages(scenario))
+        self.catalog = build_catalog(scenario)
         self.warmup = settings.warmup.requests or round(settings.warmup.seconds * settings.rate)
+        self.settling = _drawn_while_settling(scenario, self.warmup)
+        self.warmup += self.settling
         self._intensity = Intensity(settings)
         # Nobody asks while there is nobody, or after the last trajectory has ended.
         end = min(settings.duration or math.inf, mobility.end if mobility else math.inf)
-        gaps = mobility.gaps.clip(max=end) if mobility else np.zeros((0, 2))
+        gaps = mobility.gaps.clip(0, end) if mobility else np.zeros((0, 2))
         self._gaps = self._intensity.expected_by(gaps.ravel()).reshape(-1, 2)
         self.requests = settings.requests or (DEFAULT_REQUESTS if end == math.inf else MAX_REQUESTS)
         if end < math.inf:
@@ -71,10 +74,13 @@ class Synthetic:
             files = self._zipfs[settings.zipf].ranks(uniform)
         if dice.measuring:
             self._apply_shifts(times, uniform, files)
-        if dice.measuring and settings.flash_crowds:
-            wanted = self._intensity.crowd_files(times, dice.uniform("crowds", count))
-            files[wanted >= 0] = wanted[wanted >= 0]
         return Rows(files, times, None, None)
+
+    def add_crowds(self, files: np.ndarray, times: np.ndarray, dice: Dice) -> None:
+        """Give the arrivals of the flash crowds their file, which is the same in every region."""
+        if dice.measuring and self._settings.flash_crowds:
+            wanted = self._intensity.crowd_files(times, dice.uniform("crowds", len(files)))
+            files[wanted >= 0] = wanted[wanted >= 0]
 
     def _time_of(self, arrivals: np.ndarray) -> np.ndarray:
         return self._intensity.time_of(
@@ -97,22 +103,23 @@ class Replayed:
     def __init__(self, scenario: Scenario, topology: Topology, trace: Trace) -> None:
         self._settings = settings = scenario.workload
         self.trace = trace
-        sizes = draw_sizes(scenario, len(trace.files)) if trace.sizes is None else trace.sizes
-        ages = max_ages(scenario, trace.max_ages)
-        self.catalog = Catalog(len(trace.files), sizes, ages, trace.files, trace.sizes is None)
+        self.catalog = build_catalog(scenario, trace)
         self.warmup = settings.warmup.requests or round(
             trace.requests * settings.warmup.percent / 100
         )
         if seconds := settings.warmup.seconds:
             self.warmup = bisect_left(range(trace.requests), seconds, key=self._time_of)
+        self._check_remaining(f"workload.warmup: {settings.warmup.write()}", "the warm-up")
+        self.origin = self._time_of(self.warmup) + settings.settle
+        if trace.rows.read(0, 1).times is None:
+            self.settling = _drawn_while_settling(scenario, self.warmup)
+            self.origin = self._time_of(self.warmup + self.settling)
+        else:
+            rest = range(self.warmup, trace.requests)
+            self.settling = bisect_left(rest, self.origin, key=self._time_of)
+        self.warmup += self.settling
+        self._check_remaining(f"workload.settle: {settings.settle:g} s", "it")
         remaining = trace.requests - self.warmup
-        if remaining <= 0:
-            raise InputError(
-                f"workload.warmup: {settings.warmup.write()} leaves nothing to measure of "
-                f"{settings.path}, which has {trace.requests:,} requests over "
-                f"{self._time_of(trace.requests - 1):,.0f} s. Shorten the warm-up"
-            )
-        self.origin = self._time_of(self.warmup)
         end = topology.mobility.end if topology.mobility else math.inf
         self.requests = self._measured(scenario, remaining, end)
         self.duration = self._time_of(self.warmup + self.requests - 1) - self.origin
@@ -121,6 +128,13 @@ class Replayed:
         if (positions := trace.rows.read(0, 1000).positions) is not None:
             sites = topology.sites
             check_against_sites(settings.path, "requests", positions, trace.geographic, sites)
+
+    def _check_remaining(self, culprit: str, what: str) -> None:
+        if self.warmup >= (total := self.trace.requests):
+            raise InputError(
+                f"{culprit} leaves nothing to measure of {self._settings.path}, which has "
+                f"{total:,} requests over {self._time_of(total - 1):,.0f} s. Shorten {what}"
+            )
 
     def _measured(self, scenario: Scenario, remaining: int, end: float) -> int:
         """Return how many of the requests after the warm-up are measured, by `end` at most."""
@@ -133,7 +147,9 @@ class Replayed:
             expected = duration * settings.pace
             return _drawn_in_duration(scenario, self.warmup, expected, most)
         rest = range(self.warmup, self.warmup + most)
-        return bisect_left(rest, duration, key=lambda n: self._time_of(n) - self.origin)
+        if count := bisect_left(rest, duration, key=lambda n: self._time_of(n) - self.origin):
+            return count
+        raise InputError("workload.settle: the trace has no request in the time after it. Lower it")
 
     def _time_of(self, request: int) -> float:
         times = self.trace.rows.read(request, request + 1).times
@@ -153,6 +169,16 @@ class Replayed:
         if positions is not None and self._project:
             positions = self._project(positions)
         return Rows(files, times, users, positions)
+
+
+def _drawn_while_settling(scenario: Scenario, warmup: int) -> int:
+    expected = scenario.workload.settle * scenario.workload.pace
+    if expected > MAX_SETTLING:
+        raise InputError(
+            f"workload.settle: about {expected:.2g} requests arrive in that time, and the limit is "
+            "1e8. Shorten it. To fill the caches, use workload.warmup"
+        )
+    return count_arrivals(scenario.seed, warmup, expected, MAX_REQUESTS) if expected else 0
 
 
 def _drawn_in_duration(

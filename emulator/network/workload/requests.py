@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from emulator.network.topology import Coverage, Topology
 from emulator.network.topology.mobility import ANYONE, RandomWaypoint
 from emulator.network.workload.arrivals import last_arrival
 from emulator.network.workload.demand import Replayed, Synthetic
+from emulator.network.workload.regions import Regions
 from emulator.network.workload.scaling import scaled
 from emulator.network.workload.zipf import zipf_popularity
 from emulator.support.errors import InputError
@@ -37,8 +39,11 @@ class Block(NamedTuple):
     coverage: Coverage
 
     def part(self, start: int, end: int) -> "Block":
-        columns: list[Any] = [column[start:end] for column in self[1:-1]]
-        return Block._make([self.first + start, *columns, self.coverage])
+        return self.take(slice(start, end))._replace(first=self.first + start)
+
+    def take(self, rows: slice | np.ndarray) -> "Block":
+        columns: list[Any] = [column[rows] for column in self[1:-1]]
+        return Block._make([self.first, *columns, self.coverage])
 
 
 class Workload:
@@ -54,6 +59,8 @@ class Workload:
             self.demand = Synthetic(scenario, topology.mobility)
         self.catalog, self.trace = self.demand.catalog, self.demand.trace
         self.warmup, self.requests = self.demand.warmup, self.demand.requests
+        self.settling = self.demand.settling  # the warm-up's last arrivals, which the agents serve
+        self.regions = Regions(scenario, topology) if scenario.workload.regions > 1 else None
         self.duration = self.demand.duration  # of the measured phase; expected, if it is drawn
         has_places = self.trace is not None and self.trace.rows.read(0, 1).positions is not None
         if has_places and topology.mobility:
@@ -62,7 +69,7 @@ class Workload:
                 "the trace's columns of positions to false, as in trace.columns.x = false"
             )
         if isinstance(topology.mobility, RandomWaypoint):
-            topology.mobility.check_length(self.duration, self.requests)
+            topology.mobility.check_length(self.duration + scenario.workload.settle, self.requests)
         self.roaming = has_places or topology.mobility is not None  # each request has its place
         # With cooperation, synthetic requests come in rounds: one from each cell that has users.
         self.cells = np.unique(topology.coverage.helpers)
@@ -70,8 +77,9 @@ class Workload:
             scenario.cooperation and len(self.cells) and not (self.trace or self.roaming)
         )
 
+    @cached_property
     def end_of_warmup(self) -> float:
-        """Return the time, on the warm-up's own clock, at which the measurement begins."""
+        """The time, on the warm-up's own clock, at which the measurement begins."""
         if self.trace and self.trace.rows.read(0, 1).times is not None:
             return 0.0  # a trace's own times are shifted as they are read
         last = last_arrival(self.scenario.seed, self.warmup) / self.scenario.workload.pace
@@ -79,14 +87,16 @@ class Workload:
 
     def start(self) -> float:
         """Return when the warm-up begins, on the measurement's clock."""
-        return -(self.end_of_warmup() or self.demand.origin)
+        return -(self.end_of_warmup or self.demand.origin)
 
     def popularity(self) -> np.ndarray:
         """Return each file's share: by Zipf's law where that holds throughout, else as counted."""
         settings = self.scenario.workload
         if self.trace is not None:
             return self.trace.counts / self.trace.requests
-        if settings.kind == "irm" and not (settings.shifts or settings.flash_crowds):
+        if settings.kind == "irm" and not (
+            settings.shifts or settings.flash_crowds or self.regions
+        ):
             return zipf_popularity(self.catalog.files, settings.zipf)
         requests, counts = Requests(self), np.zeros(self.catalog.files)
         for _ in requests.warmup():
@@ -97,16 +107,16 @@ class Workload:
 
 
 class Requests:
-    """One pass over a workload: `warmup` first, then `measured`."""
+    """One pass over a workload: `warmup` and then `measured`, or `early` and then `live`."""
 
     def __init__(self, workload: Workload) -> None:
         self.workload = workload
-        self.measuring = False
+        self.measuring = self._is_live = False
         self.warmed_for = 0.0
         self._taken = 0
         self._clock = 0.0
         seed = workload.scenario.seed
-        purposes = ("arrivals", "files", "crowds", "askers", "fetchers", "snr", "places")
+        purposes = ("arrivals", "files", "crowds", "askers", "fetchers", "snr", "places", "regions")
         self._streams = {purpose: stream(seed, purpose) for purpose in purposes}
         mobility, coverage = workload.topology.mobility, workload.topology.coverage
         self._mobility = mobility and mobility.tracker()
@@ -122,12 +132,28 @@ class Requests:
         return twin
 
     def warmup(self) -> Iterator[Block]:
-        return self._blocks(self.workload.warmup, BLOCK)
+        yield from self.early()
+        yield from self._settling()
+
+    def early(self, until: int | None = None) -> Iterator[Block]:
+        """Go on with the part of the warm-up that needs no agents, on the warm-up's own clock."""
+        workload = self.workload
+        total = workload.warmup - workload.settling if until is None else until
+        return self._blocks(self._taken, total, BLOCK)
+
+    def live(self) -> Iterator[Block]:
+        """Yield the rest, on the measurement's clock."""
+        yield from self._settling()
+        yield from self.measured()
+
+    def _settling(self) -> Iterator[Block]:
+        self._is_live = True
+        return self._blocks(self._taken, self.workload.warmup, BLOCK)
 
     def measured(self, block: int = BLOCK) -> Iterator[Block]:
-        self.measuring = True
+        self.measuring = self._is_live = True
         self.warmed_for, self._clock = self._clock / self.workload.scenario.workload.rate, 0.0
-        return self._blocks(self.workload.requests, block)
+        return self._blocks(0, self.workload.requests, block)
 
     def uniform(self, purpose: str, count: int) -> np.ndarray:
         return self._streams[purpose].random(count)
@@ -139,13 +165,12 @@ class Requests:
         self._clock = float(times[-1])
         return times
 
-    def _blocks(self, total: int, most: int) -> Iterator[Block]:
+    def _blocks(self, done: int, total: int, most: int) -> Iterator[Block]:
         workload = self.workload
         size = int(min(most, max(1, _LINKS_PER_BLOCK / max(workload.topology.density, 1))))
         # Blocks end where rounds end, so that a round can be judged at its start.
         round_size = len(workload.cells) if workload.in_rounds else 1
         size = max(size // round_size, 1) * round_size
-        done = 0
         while done < total:
             count = min(size - self._taken % round_size, total - done)
             yield self._block(done, count)
@@ -155,11 +180,18 @@ class Requests:
         workload = self.workload
         files, times, users, positions = workload.demand.rows(self._taken, count, self)
         assert times is not None
+        if self._is_live and not self.measuring:
+            times = times - workload.end_of_warmup
         coverage, radio = workload.topology.coverage, workload.scenario.radio
         if self._mobility:
             users, positions = self._moving_users(times, users)
         elif users is None:
             users = self._draw_users(count)
+        if regions := workload.regions:
+            where = regions.of_users[users] if positions is None else regions.at(positions)
+            files = regions.localised(files, where, self.uniform("regions", count))
+        if isinstance(workload.demand, Synthetic):
+            workload.demand.add_crowds(files, times, self)
         locations = users
         if positions is not None:
             locations, coverage = np.arange(count, dtype=np.int32), self._coverage_at(positions)
@@ -201,7 +233,7 @@ class Requests:
         """Return who asks, and where. The warm-up meets the users at random moments of the run."""
         assert self._mobility
         users = np.full(len(times), ANYONE, np.int32) if users is None else users
-        if not self.measuring:
+        if not self._is_live:
             return self._mobility.sample(self._streams["places"], users, self.workload.duration)
         drawn = self._mobility.askers(times, self.uniform("askers", len(times)))
         users = np.where(users == ANYONE, drawn, users)

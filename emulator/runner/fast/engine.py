@@ -34,6 +34,8 @@ def beyond_fast(scenario: Scenario) -> list[str]:
         "harq": scenario.harq,
         "fronthaul": scenario.fronthaul,
         "mimo": scenario.mimo,
+        "video": scenario.video,
+        "workload.settle": scenario.workload.settle,
     }
     return non_ideal_link_keys(scenario) + [key for key, value in switched_on.items() if value]
 

@@ -61,7 +61,7 @@ class Workspace(Record):
     count: int
     times: MutableSequence[float]
     users: MutableSequence[Int32]
-    files: MutableSequence[Int32]
+    files: MutableSequence[int]
     sizes: MutableSequence[int]
     fetcher_draws: MutableSequence[float]
     locations: MutableSequence[Int32]

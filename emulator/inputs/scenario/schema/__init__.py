@@ -25,6 +25,7 @@ from emulator.inputs.scenario.schema.radio import Radio
 from emulator.inputs.scenario.schema.sites import CacheLayer, Helpers, NodeCache, Tiers
 from emulator.inputs.scenario.schema.topology import TopologyConfig
 from emulator.inputs.scenario.schema.trace import TraceConfig
+from emulator.inputs.scenario.schema.video import Video
 from emulator.inputs.scenario.schema.workload import CatalogConfig, WorkloadConfig
 
 
@@ -84,6 +85,7 @@ class Scenario(Section):
     cooperation: CooperationConfig | None = None
     mimo: Mimo | None = None
     mobility: MobilityConfig | None = None
+    video: Video | None = None
     _origin: Origin = Origin()
 
     def site_tables(self, helper: str, tier: str | None = None) -> dict[str, CacheLayer]:
@@ -134,6 +136,11 @@ class Scenario(Section):
         return self.backhaul.forwarding == "streaming" or self.transport is not None
 
     @property
+    def has_sessions(self) -> bool:
+        """Whether the UEs may make requests of their own, so that an arrival is not one request."""
+        return bool(self.video or self.agents.ue)
+
+    @property
     def timeout(self) -> float | None:
         """How long a UE waits for an answer, or None where nothing can go missing."""
         if self.control.timeout is None and (self.control.loss or self.faults):
@@ -154,6 +161,9 @@ class Scenario(Section):
                 work.kind != "trace" and self.trace != TraceConfig(),
             f"{''.join(in_packets[:1])}.capacity: packets need [harq]. Add it, or count files":
                 in_packets and not self.harq,
+            "output.occupancy: it counts the copies of titles, and with [video] the caches hold "
+            "segments. Remove one of them":
+                self.output.occupancy and self.video,
             "fronthaul: a wireless fronthaul needs [harq]. Add it, or remove [fronthaul]":
                 self.fronthaul and not self.harq,
             f"{''.join(self.node_keys[:1])}: each site has a link of its own to the cloud, so "

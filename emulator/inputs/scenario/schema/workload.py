@@ -111,13 +111,21 @@ class WorkloadConfig(Section):
     rate: PerSecond = default("20 /s")
     """The network-wide rate of Poisson arrivals. It also paces a trace that has no times."""
     requests: Count | None = Field(default=None, ge=1, le=MAX_REQUESTS)
-    """How many requests are measured: 50,000 if absent, or all that remain of a trace."""
+    """How many requests are measured: 50,000 if absent, or all that remain of a trace. With
+    sessions, this key, `rate` and `warmup` count the sessions."""
     duration: Duration | None = None
     """Measure the requests of this time, such as `"10 min"`. The one set last wins."""
     warmup: Annotated[Warmup, PlainValidator(Warmup.parse), PlainSerializer(Warmup.write)] = Field(
         default=0  # type: ignore[assignment]
     )
     """Unmeasured requests to fill the caches: a count, a time (`"6 h"`) or `"20 %"` of a trace."""
+    settle: Seconds = default("0 s")
+    """After the warm-up, the agents run this long before the measurement. Times still count from
+    the start of the measurement."""
+    regions: Count = Field(default=1, ge=1, le=10_000)
+    """Parts of the map, each with its own order of popularity."""
+    locality: Number = Field(default=1.0, ge=0, le=1)
+    """With regions: the share of requests that follow their region's order."""
     path: str | None = None
     """The trace: a bundled name or a file."""
     speedup: Number = Field(default=1, ge=1e-9, le=1e12)
@@ -139,6 +147,9 @@ class WorkloadConfig(Section):
     """Changes of popularity."""
     max_in_flight: Count = Field(default=50_000, ge=1)
     """The run stops as overloaded when this many requests and cache fills are open at once."""
+    max_steps: Count = Field(default=400_000, ge=1)
+    """Sessions of your own are taken never to end once those that are open have taken this many
+    steps together. A step is a `get` or a wait, and the first 2,000 of each session are free."""
 
     @property
     def pace(self) -> float:
@@ -153,6 +164,8 @@ class WorkloadConfig(Section):
             for key in ("schedule", "flash_crowds", "shifts"):
                 if getattr(self, key):
                     raise ValueError(f"a trace brings its own requests. Remove workload.{key}")
+            if self.regions > 1:
+                raise ValueError("a trace brings its own popularity. Remove workload.regions")
         elif self.path is not None:
             raise ValueError(f'path is a trace, but kind is {self.kind!r}. Set kind = "trace"')
         elif self.speedup != 1:

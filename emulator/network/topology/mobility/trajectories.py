@@ -10,7 +10,7 @@ ANYONE = -1  # in place of a user who is yet to be drawn
 
 class Trajectories:
     def __init__(self, tracks: Tracks) -> None:
-        """The users must be numbered in the order of their first times, the first of which is 0."""
+        """The users must be numbered in the order of their first times, the first at most 0."""
         self._tracks = tracks
         self._starts = np.searchsorted(tracks.users, np.arange(tracks.users[-1] + 2))
         self.comes, self.goes = tracks.times[self._starts[:-1]], tracks.times[self._starts[1:] - 1]
@@ -42,7 +42,7 @@ class Trajectories:
         The moments are uniform up to `until`, over the time for which that user or anyone is there.
         """
         count, until = len(users), min(until, self.end)
-        gaps = self.gaps.clip(max=until)
+        gaps = self.gaps.clip(0, until)
         times = skipping(gaps, random.random(count) * (until - np.diff(gaps).sum()))
         order, drawn = np.argsort(times), np.empty(count, np.int32)
         drawn[order] = self.askers(times[order], random.random(count))

@@ -28,7 +28,9 @@ class RandomWaypoint:
     end = math.inf
     gaps = np.zeros((0, 2))
 
-    def __init__(self, settings: MobilityConfig, box: np.ndarray, users: int, seed: int) -> None:
+    def __init__(
+        self, settings: MobilityConfig, box: np.ndarray, users: int, seed: int, start: float = 0.0
+    ) -> None:
         """`box` has the corners of the area in its rows: the south-west, then the north-east."""
         self._corner, self._sides = box[0], box[1] - box[0]
         self._speeds, self._pause = settings.speed, settings.pause
@@ -37,6 +39,8 @@ class RandomWaypoint:
         slowness = math.log(high / low) / (high - low) if high > low else 1 / low
         self._mean_walk = _mean_leg(*self._sides) * slowness  # seconds
         self._first = self._steady_state(stream(seed, "waypoints"), users)
+        self._first["departure"] += start
+        self._first["arrival"] += start
         self._legs = self._first.copy()
 
     def _steady_state(self, random: np.random.Generator, count: int) -> np.ndarray:
