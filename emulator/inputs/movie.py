@@ -27,6 +27,12 @@ class Movie(NamedTuple):
     def length_s(self) -> float:
         return len(self.sizes) * self.segment_s
 
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What a run's summary keeps of it."""
+        count, ladder = len(self.sizes), list(self.bitrates)
+        return {"segment_s": self.segment_s, "segments": count, "bitrates_bit_per_s": ladder}
+
 
 def movie_of(video: Video) -> Movie:
     if video.movie is None:

@@ -162,6 +162,7 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) 
         "seed": scenario.seed,
         **recorder.metrics(),
         **({} if outcome.sessions is None else {"sessions": sessions_summary(outcome.sessions)}),
+        **({"video": segments.movie.facts} if (segments := network.catalog.segments) else {}),
         "backhaul_bytes": outcome.cloud_bytes,
         "messages": outcome.messages,
         **({"mimo": outcome.mimo} if outcome.mimo else {}),
