@@ -54,6 +54,10 @@ def load_classes(settings: AgentsConfig) -> Classes:
     return classes
 
 
+def has_own_session(settings: AgentsConfig) -> bool:
+    return load_classes(settings).session is not UE.session
+
+
 def agent_warnings(settings: AgentsConfig) -> Iterator[Alert]:
     """Warn of parameters and handlers that seem to be of no use."""
     classes = load_classes(settings)

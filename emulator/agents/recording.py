@@ -49,7 +49,8 @@ class EventRecord:
 
     def received(self, message: Message, receiver: Address) -> None:
         """Record a message that an agent takes from its inbox, as the cause of what it does."""
-        self._env.cause = self.events if self._add_message(message, receiver, False) else NO_NUMBER
+        is_kept = self._add_message(message, receiver, False)
+        self._env.cause = self.events - 1 if is_kept else NO_NUMBER
         self._env.request = self._request
 
     def lost(self, message: Message, receiver: Address) -> None:

@@ -146,7 +146,7 @@ class Result:
 
     @cached_property
     def sessions(self) -> "pd.DataFrame":
-        """One row for each session, with [video] or a UE of your own."""
+        """One row for each session, with [video] or a UE that has a `session` of its own."""
         return self._read("sessions")
 
     @cached_property

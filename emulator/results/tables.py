@@ -72,12 +72,12 @@ def source_names(network: Network) -> list[str | None]:
 class RequestColumns:
     """Turns consecutive batches of `Served` rows, from request `first` on, into tables."""
 
-    def __init__(self, network: Network, first: int = 0) -> None:
+    def __init__(self, network: Network, first: int = 0, with_sessions: bool = False) -> None:
         self._catalog, self._users = network.catalog, pa.array(network.topology.users.names)
         self._topology, self._workload, self._count = network.topology, network.workload, first
         mobility, trace = network.topology.mobility, network.workload.trace
         self._sources = pa.array(source_names(network), pa.string())
-        self._has_sessions = network.scenario.has_sessions
+        self._has_sessions, self._with_sessions = network.scenario.has_sessions, with_sessions
         self._tracker = mobility and mobility.tracker()
         self._clients = pa.array(trace.users, pa.string()) if trace and trace.users else None
 
@@ -108,7 +108,7 @@ class RequestColumns:
         }
         arrivals = column("session") if self._has_sessions else columns["request"]
         columns |= self.origins(arrivals, column("user"), column("time"))
-        if self._has_sessions:
+        if self._with_sessions:
             columns["session"] = pa.array(arrivals, mask=arrivals < 0)
             columns |= self._segments(column("file"))
         return pa.table(columns)

@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from emulator.agents.classes import has_own_session
 from emulator.inputs.scenario import Scenario, to_toml
 from emulator.inputs.scenario.assumptions import shared_links
 from emulator.network.build import Network
@@ -41,7 +42,7 @@ def optional_tables(scenario: Scenario, engine: str, events: bool) -> list[str]:
         "occupancy": output.occupancy,
         "samples": bool(scenario.agents.classes),
         "tracks": events and scenario.mobility,
-        "sessions": scenario.has_sessions,
+        "sessions": scenario.video or has_own_session(scenario.agents),
         "nodes": scenario.node_keys,
         "links": scenario.backhaul.hubs or scenario.backhaul.graph,
     }
@@ -63,8 +64,8 @@ def measure(
     """
     started = time.perf_counter()
     network, stores = warmed.network, warmed.stores
-    recorder, columns = Recorder(network), tables.RequestColumns(network)
     kept = optional_tables(network.scenario, engine, events)
+    recorder, columns = Recorder(network), tables.RequestColumns(network, 0, "sessions" in kept)
     error: BaseException | None = None
 
     def record(served: np.ndarray) -> None:
@@ -96,6 +97,8 @@ def measure(
                 raise
             error = caught
         outcome = run.close()
+        if "sessions" not in kept:  # a UE that only wraps `download` has none to speak of
+            outcome = outcome._replace(sessions=None)
         if "requests" in sinks and not recorder.requests:  # sessions need not make any
             sinks["requests"](columns(np.zeros(0, SERVED)))
     if error and not recorder.requests:

@@ -34,6 +34,9 @@ def _demand_assumptions(problem: Problem) -> dict[str, object]:
         "workload.path: popularity is counted over the whole trace, and who asks is taken to be "
         "independent of what is asked.":
             workload.trace is not None,
+        "workload.regions: popularity is counted over all regions together, so a copy near the "
+        "users who like it gets no credit for that. Measure a placement with `cellcache run`.":
+            workload.regions and settings.locality,
         "workload: popularity changes over time, so it is counted over the measured requests.":
             settings.kind == "shot-noise" or settings.shifts or settings.flash_crowds,
         "catalog.max_age: left out; copies are taken to stay fresh.":

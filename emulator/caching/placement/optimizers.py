@@ -9,6 +9,7 @@ from emulator.caching.placement.policies import OFFLINE_POLICIES
 from emulator.caching.placement.problem import Problem
 from emulator.caching.senders.rules import RULES
 from emulator.support.errors import InputError
+from emulator.support.warnings import caution
 
 MAX_PEERS = 50
 
@@ -20,6 +21,13 @@ def compute_placement(problem: Problem, any_load: bool = False) -> Placement:
         helpers = _helpers_with(problem, policy)
         if not helpers or policy == "static":
             continue
+        if problem.network.workload.regions and problem.why_demand_is_local:
+            problem.network.warn(
+                caution(
+                    f"{policy} places files by their popularity over all of workload.regions "
+                    "together. An online policy learns that of its own region, and may do better."
+                )
+            )
         if policy in VARIANTS:
             added = greedy(problem, helpers, placement, VARIANTS[policy])
         elif policy == "optimal":

@@ -29,6 +29,17 @@ class Problem:
         return self.network.workload.popularity()
 
     @cached_property
+    def why_demand_is_local(self) -> str | None:
+        """Why some places may like other files than the rest, which `popularity` cannot express."""
+        workload = self.network.workload
+        if workload.regions and workload.scenario.workload.locality:
+            return "workload.regions gives each region its own popularity"
+        says_where = workload.trace and (workload.trace.users or workload.has_places)
+        if says_where and len(self.groups.shares) > 1:
+            return "the trace says who asks for what, or where, and places may like different files"
+        return None
+
+    @cached_property
     def ranking(self) -> np.ndarray:
         """The files that are ever asked for, the most popular first."""
         order = np.argsort(-self.popularity, kind="stable")

@@ -84,6 +84,8 @@ def _bound(
     problem: Problem, placement: Placement, per_cell: bool
 ) -> tuple[float | None, str | None]:
     """Return the lower bound, or else the reason why there is none."""
+    if why := problem.why_demand_is_local:
+        return None, f"{why}, but a bound would take popularity to be the same everywhere"
     helpers = range(len(problem.policies))
     apart = per_cell and not problem.cells_overlap
     if apart and all(room_in_packets(problem, helper) is not None for helper in helpers):
@@ -102,7 +104,8 @@ def _bound(
 def _local_optimality(
     problem: Problem, placement: Placement, delay: float, feasible: bool
 ) -> dict[str, Any]:
-    if not (feasible and (placement.packets == WHOLE).all() and can_search_swaps(problem)):
+    is_comparable = feasible and (placement.packets == WHOLE).all() and can_search_swaps(problem)
+    if problem.why_demand_is_local or not is_comparable:
         return {"locally_optimal": None, "best_swap": None}
     swap = best_swap(problem, placement, delay)
     if swap is None:
@@ -119,7 +122,7 @@ def _local_optimality(
 
 def _thresholds(problem: Problem) -> dict[str, Any] | None:
     found = thresholds(problem)
-    if found is None:
+    if found is None or problem.why_demand_is_local:
         return None
     return {
         "full_diversity_s": found.full_diversity,

@@ -62,15 +62,15 @@ class Workload:
         self.settling = self.demand.settling  # the warm-up's last arrivals, which the agents serve
         self.regions = Regions(scenario, topology) if scenario.workload.regions > 1 else None
         self.duration = self.demand.duration  # of the measured phase; expected, if it is drawn
-        has_places = self.trace is not None and self.trace.rows.read(0, 1).positions is not None
-        if has_places and topology.mobility:
+        self.has_places = bool(self.trace and self.trace.rows.read(0, 1).positions is not None)
+        if self.has_places and topology.mobility:
             raise InputError(
                 "mobility: the trace says where each request was made. Remove [mobility], or set "
                 "the trace's columns of positions to false, as in trace.columns.x = false"
             )
         if isinstance(topology.mobility, RandomWaypoint):
             topology.mobility.check_length(self.duration + scenario.workload.settle, self.requests)
-        self.roaming = has_places or topology.mobility is not None  # each request has its place
+        self.roaming = self.has_places or bool(topology.mobility)  # each request has its place
         # With cooperation, synthetic requests come in rounds: one from each cell that has users.
         self.cells = np.unique(topology.coverage.helpers)
         self.in_rounds = bool(
