@@ -1,16 +1,19 @@
-"""Stepping through a run, explaining a request, and comparing two runs."""
+"""Stepping through a run, explaining a request or a session, and comparing two runs."""
 
 from pathlib import Path
+from typing import overload
 
 from emulator import runner
 from emulator.debugger import diff as diffing
 from emulator.debugger import explain as explaining
+from emulator.debugger.explain_session import SessionExplanation, explain_session
 from emulator.debugger.session import Debugger
 from emulator.debugger.stored import correction, unchanged_scenario
 from emulator.inputs.scenario import Overrides, load
 from emulator.inputs.scenario.load import Source
 from emulator.results.folder import Result
 from emulator.support.bundled import bundled
+from emulator.support.errors import InputError
 from emulator.support.notebook import shows_progress
 from emulator.support.warnings import Alert, caution, log_warnings
 
@@ -49,17 +52,39 @@ def warm_up(
     return warmed, warnings
 
 
-@shows_progress
+@overload
 def explain(
     run: RunOrFolder, request: int | None = None, *, progress: runner.Progress | None = None
-) -> explaining.Explanation:
+) -> explaining.Explanation: ...
+
+
+@overload
+def explain(
+    run: RunOrFolder, *, session: int, progress: runner.Progress | None = None
+) -> SessionExplanation: ...
+
+
+@shows_progress
+def explain(
+    run: RunOrFolder,
+    request: int | None = None,
+    *,
+    session: int | None = None,
+    progress: runner.Progress | None = None,
+) -> explaining.Explanation | SessionExplanation:
     """Explain a request of a finished run; by default, the slowest that was completed.
 
     A run that kept no events is replayed. `InputError` is raised if its inputs have changed, or
     if the replay does not reproduce the request. If that is because the protocol has been corrected
     since the run, the explanation says so, and has the stored row but no events.
+
+    Given a `session` instead, it tells what that asked for, and why its video stalled.
     """
-    return explaining.explain(_opened(run), request, progress or runner.no_progress)
+    if session is None:
+        return explaining.explain(_opened(run), request, progress or runner.no_progress)
+    if request is not None:
+        raise InputError("give either a request or a session to explain, not both")
+    return explain_session(_opened(run), session, progress or runner.no_progress)
 
 
 @shows_progress

@@ -17,13 +17,19 @@ def command(
     slowest: Annotated[
         bool, Option("--slowest", help="Take the slowest request that was completed.")
     ] = False,
+    session: Annotated[
+        int | None, Option(metavar="N", help="Explain this session instead, counted from 0.")
+    ] = None,
 ) -> None:
-    """Show one request's messages, where its time went, and whom it waited behind."""
-    if slowest == (request is not None):
-        raise InputError("give either --request N or --slowest")
+    """Show where one request's time went, or why one session's video stalled."""
+    if slowest + (request is not None) + (session is not None) != 1:
+        raise InputError("give exactly one of --request N, --slowest and --session N")
     from emulator.api.debugging import explain
     from emulator.debugger.text import echo
 
     with progress_bar() as progress:
-        explanation = explain(run, request, progress=progress)
-    echo(str(explanation))
+        if session is None:
+            text = str(explain(run, request, progress=progress))
+        else:
+            text = str(explain(run, session=session, progress=progress))
+    echo(text)

@@ -1,6 +1,7 @@
 """What `break` and `watch` look out for."""
 
 import itertools
+import math
 import re
 import shlex
 from collections import defaultdict, deque
@@ -19,7 +20,9 @@ from emulator.results.served import OUTCOMES
 from emulator.support.errors import InputError, suggest
 from emulator.support.readable import seconds
 
-KEYWORDS = ["agent", "file", "request", "outcome", "delay", "queue", "eviction", "lost", "kind"]
+KEYWORDS = [
+    "agent", "file", "request", "session", "outcome", "delay", "queue", "eviction", "lost", "kind",
+]  # fmt: skip
 _SYNONYMS = {"helper": "agent", "ue": "agent", "user": "agent", "req": "request"}
 _EXAMPLES = "NACK, bs3, file 17, request 42, miss, delay > 200 ms, queue > 5, eviction, or lost"
 _ABOVE = (">", ">=", "above", "over")
@@ -37,6 +40,7 @@ class Condition:
     agents: set[str] = field(default_factory=set)
     files: set[int] = field(default_factory=set)
     requests: set[int] = field(default_factory=set)
+    sessions: set[int] = field(default_factory=set)
     outcomes: set[str] = field(default_factory=set)
     queues: list[QueueLimit] = field(default_factory=list)
     delay: float | None = None
@@ -47,6 +51,7 @@ class Condition:
         return not (
             (self.kinds and event.kind not in self.kinds)
             or (self.requests and event.request not in self.requests)
+            or (self.sessions and playback.session(event.request) not in self.sessions)
             or (self.files and event.file not in self.files)
             or (self.agents and self.agents.isdisjoint((event.sender, event.receiver)))
             or (self.lost and not event.lost)
@@ -82,24 +87,52 @@ def agent_names(playback: Playback) -> list[str]:
 
 
 def file_number(network: Network, name: str) -> int:
+    """With a UE of the user's own, any other name may be one that a session comes to use."""
     try:
         number = int(network.catalog.numbers([name])[0])
     except ValueError:  # more digits than Python reads
         number = -1
+    catalog = network.catalog
+    if number < 0 and network.scenario.agents.ue:
+        return catalog.own.number(name)
     if number < 0:
-        catalog = network.catalog
         known = (
             f"They run from 1 to {catalog.files}" if catalog.labels is None else "Check its name"
         )
+        if catalog.segments:
+            known += (
+                f". A segment's name is like {catalog.name(catalog.files)}: title, bitrate, number"
+            )
         raise InputError(f"there is no file {name!r}. {known}")
     return number
 
 
-def request_number(word: object, requests: int) -> int:
-    number = whole_number(word, "a request's number")
-    if number >= requests:
-        raise InputError(f"there is no request {number}. They run from 0 to {requests - 1}")
+def segments_in(network: Network, file: int) -> range:
+    """Return the numbers of all the segments of a title, and none for any other file."""
+    segments = network.catalog.segments
+    if segments is None or file >= network.catalog.files:
+        return range(0)
+    return range(segments.number(file, 0, 0), segments.number(file + 1, 0, 0))
+
+
+def numbered(noun: str, word: object, total: float) -> int:
+    number = whole_number(word, f"a {noun}'s number")
+    if number >= total:
+        known = f"They run from 0 to {total - 1}" if total else "This run made none"
+        raise InputError(f"there is no {noun} {number}. {known}")
     return number
+
+
+def request_number(word: object, network: Network) -> int:
+    """There is no telling beforehand how many requests sessions will make."""
+    total = math.inf if network.scenario.has_sessions else network.workload.requests
+    return numbered("request", word, total)
+
+
+def session_number(word: object, playback: Playback) -> int:
+    if not playback.has_sessions:
+        raise InputError("this run has no sessions, which come with [video] or your own `session`")
+    return numbered("session", word, playback.network.workload.requests)
 
 
 def parse_condition(text: str, playback: Playback) -> Condition:
@@ -114,7 +147,7 @@ def parse_condition(text: str, playback: Playback) -> Condition:
             terms["queue"].append(str(limit))
         else:
             sort, value = _next_term(words, agents)
-            terms[sort].append(_add(condition, sort, value, playback.network, agents))
+            terms[sort].append(_add(condition, sort, value, playback, agents))
     condition.text = ", ".join(" or ".join(alternatives) for alternatives in terms.values())
     _refuse_impossible(condition, playback)
     return condition
@@ -190,8 +223,9 @@ def _next_term(words: deque[str], agents: list[str]) -> tuple[str, str]:
     )
 
 
-def _add(condition: Condition, sort: str, value: str, network: Network, agents: list[str]) -> str:
+def _add(condition: Condition, sort: str, value: str, playback: Playback, agents: list[str]) -> str:
     """Add a term to a condition, and return it as it was understood."""
+    network = playback.network
     if sort == "kind":
         if value.upper() not in kinds():
             raise InputError(f"there is no kind {value!r}. {suggest(value, kinds())}")
@@ -213,7 +247,14 @@ def _add(condition: Condition, sort: str, value: str, network: Network, agents: 
             raise InputError(f"there is no agent {value!r}. {suggest(value, agents[:10_000])}")
         condition.agents.add(value)
     elif sort == "file":
-        condition.files.add(file_number(network, value))
+        file = file_number(network, value)
+        condition.files.update([file, *segments_in(network, file)])
+        if segments_in(network, file):
+            return f"any segment of title {value}"
+        if file >= network.catalog.end:
+            return f"file {value} (not in the catalogue, so a session must name it)"
+    elif sort == "session":
+        condition.sessions.add(session_number(value, playback))
     else:
-        condition.requests.add(request_number(value, network.workload.requests))
+        condition.requests.add(request_number(value, network))
     return f"{sort} {value}"

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from emulator.debugger.pairing import Pairing, pair
+from emulator.debugger.session_pairing import compare_sessions, pair_in_sessions
 from emulator.debugger.stored import StoredRun
 from emulator.debugger.text import clock, columns, paragraphs, wrap
 from emulator.inputs.scenario import to_table
 from emulator.results.folder import Result
 from emulator.runner import Progress
 from emulator.support.notebook import html_chart
-from emulator.support.readable import counted, percent, seconds, size
+from emulator.support.readable import bitrate, counted, percent, seconds, size
 from emulator.views.player import outcome_of
 
 
@@ -33,21 +34,29 @@ class Difference:
 def diff(first: Result, second: Result, names: list[str], progress: Progress) -> Difference:
     settings = _changed_settings(first, second)
     shorter, longer = sorted(run.summary["requests"] for run in (first, second))
+    have_sessions = ["sessions" in run.summary for run in (first, second)]
     with StoredRun(first, progress) as one, StoredRun(second, progress) as other:
-        pairing = pair(one.requests, other.requests, shorter)
+        # Up to where they part, two runs number their requests alike, even with sessions.
+        pairing = paired = pair(one.requests, other.requests, shorter)
+        if any(have_sessions):
+            paired = pair_in_sessions(one.requests, other.requests)
     divergence = shorter if shorter < longer else None
-    summary = {
+    summary: dict[str, Any] = {
         "settings": settings,
         "first_difference": pairing.divergence[0]["request"] if pairing.divergence else divergence,
-        "same_requests": pairing.same_requests,
-        "delay_difference_s": pairing.metrics(),
+        "same_requests": paired.same_requests and paired.requests == shorter,
+        "delay_difference_s": paired.metrics(),
     }
+    if all(have_sessions):
+        summary["sessions"] = compare_sessions(first._path("sessions"), second._path("sessions"))
+    notes = _session_notes(paired, first, second) if any(have_sessions) else _number_notes(paired)
     text = paragraphs(
         columns(zip("AB", names, strict=True), "<", indent=""),
         _settings_lines(settings),
         _metrics_lines(first, second),
         _divergence_lines(pairing, longer),
-        _paired_lines(pairing) if pairing.divergence else [],
+        _paired_lines(paired) + notes if pairing.divergence else [],
+        _sessions_lines(summary["sessions"], first, second) if all(have_sessions) else [],
     )
     return Difference(summary, text)
 
@@ -114,7 +123,8 @@ def _divergence_lines(pairing: Pairing, longer: int) -> list[str]:
         )
     rows = []
     for label, row in zip("AB", pairing.divergence, strict=True):
-        asked = f"{row['user']} asks for file {row['file']} ({size(row['size_bytes'])})"
+        who = row["user"] + f" (session {row.get('session')})" * (row.get("session") is not None)
+        asked = f"{who} asks for file {row['file']} ({size(row['size_bytes'])})"
         senders = f"{counted(row['holders'], 'holder')}, {counted(row['transmitters'], 'sender')}"
         served = f"{outcome_of(row)} in {seconds(row['delay_s'])} ({senders})"
         rows.append((label, f"at {clock(row['time_s'])}, {asked}: {served}"))
@@ -125,7 +135,8 @@ def _paired_lines(pairing: Pairing) -> list[str]:
     metrics = pairing.metrics()
     title, pairs, interval = "Paired difference in delay, B - A", metrics["pairs"], metrics["ci95"]
     if not pairs:
-        return [title, "  No request was completed in both runs."]
+        why = "was completed in both runs" if pairing.requests else "has a partner in the other run"
+        return [title, f"  No request {why}."]
     mean = _signed(metrics["mean"])
     if interval is None:
         mean += " (too few requests for an interval)"
@@ -140,11 +151,54 @@ def _paired_lines(pairing: Pairing) -> list[str]:
     ]
     if failed := pairing.requests - pairs:
         rows.append(("left out", f"{counted(failed, 'request')} that failed in either run"))
-    lines = [title, *columns(rows, "<")]
-    if not pairing.same_requests:
-        warning = "The runs were given different requests, so a pair shares only its number."
-        lines += wrap(warning, "  ")
-    return lines
+    return [title, *columns(rows, "<")]
+
+
+def _number_notes(pairing: Pairing) -> list[str]:
+    warning = "The runs were given different requests, so a pair shares only its number."
+    return [] if pairing.same_requests else wrap(warning, "  ")
+
+
+def _session_notes(pairing: Pairing, first: Result, second: Result) -> list[str]:
+    by = "session, segment and try" if "video" in first.summary else "session and turn"
+    note = f"Requests are paired by {by}."
+    if pairing.other_files:
+        hint = ", such as a segment at two bitrates" * ("video" in first.summary)
+        note += f" In {counted(pairing.other_files, 'pair')} the files differ{hint}."
+    alone = [run.summary["requests"] - pairing.requests for run in (first, second)]
+    if any(alone):
+        note += f" Left without a partner are {alone[0]:,} of A, and {alone[1]:,} of B."
+    return wrap(note, "  ")
+
+
+def _sessions_lines(compared: dict[str, Any], first: Result, second: Result) -> list[str]:
+    pairs, counts = compared["pairs"], [run.summary["sessions"]["count"] for run in (first, second)]
+    notes = [f"A has {counts[0]:,} sessions, and B {counts[1]:,}."] * (counts[0] != counts[1])
+    if not compared["same_arrivals"]:
+        notes.append("The runs were given different arrivals, so a pair shares only its number.")
+    lines = [line for note in notes for line in wrap(note, "  ")]
+    if not compared["columns"]:
+        return [f"No value differs in {counted(pairs, 'pair')} of sessions.", *lines]
+    rows = [("", "differ", "mean in A", "mean in B", "B - A (95% interval)")]
+    rows += [_column_row(name, change) for name, change in compared["columns"].items()]
+    return [f"What differs in {counted(pairs, 'pair')} of sessions", *columns(rows, "<>>>"), *lines]
+
+
+def _column_row(name: str, change: dict[str, Any]) -> tuple[str, str, str, str, str]:
+    def shown(value: float) -> str:
+        if name.endswith("_bit_per_s"):
+            return "-" * (value < 0) + bitrate(abs(value))
+        return seconds(value) if name.endswith("_s") and "_per_" not in name else f"{value:.4g}"
+
+    def signed(value: float) -> str:
+        return "+" * (value > 0) + shown(value)
+
+    if change.get("mean") is None:
+        return name, f"{change['differ']:,}", "", "", ""
+    difference, (one, other) = signed(change["mean"]), map(shown, change["means"])
+    if change["ci95"]:
+        difference += f" ({' to '.join(map(signed, change['ci95']))})"
+    return name, f"{change['differ']:,}", one, other, difference
 
 
 def _signed(time: float) -> str:

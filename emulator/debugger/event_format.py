@@ -3,7 +3,7 @@
 import itertools
 from collections import Counter
 
-from emulator.agents.messages import BUILT_IN
+from emulator.agents.messages import BUILT_IN, NO_NUMBER
 from emulator.debugger.offers import describe_offer
 from emulator.debugger.text import clock, columns, wrap
 from emulator.results.events import NOTES, Event
@@ -44,7 +44,14 @@ def joins_a_fetch(event: Event) -> bool:
     return event.kind == "QUEUE" and event.link is None
 
 
+def is_unmeasured(request: int | None) -> bool:
+    """Tell whether a request is one of `workload.settle`, which have no rows and no events."""
+    return request is not None and request < NO_NUMBER
+
+
 def request_label(request: int | None) -> str:
+    if is_unmeasured(request):
+        return "a request from before the measurement"
     return "a fill" if request is None or request < 0 else f"request {request}"
 
 
@@ -84,7 +91,15 @@ def chain_lines(chain: list[Event]) -> list[str]:
     """Return a chain of causes, first cause first, with the time that each link adds."""
     gaps = [0.0] + [b.time_s - a.time_s for a, b in itertools.pairwise(chain)]
     rows: list[tuple[str, ...]] = []
-    links = zip(chain, gaps, strict=True)
+    links = list(zip(chain, gaps, strict=True))
+    # Each request of a session causes the next, so only the last two are shown in full.
+    starts = [place for place, event in enumerate(chain) if event.kind == "REQUEST"]
+    if len(starts) > 3:
+        folded, links = links[: starts[-2]], links[starts[-2] :]
+        earlier = (
+            f"{len(starts) - 2:,} earlier requests, from request {chain[starts[0]].request} on"
+        )
+        rows.append(("…", f"+{seconds(sum(gap for _, gap in folded))}", "", "…", earlier))
     for repeating, group in itertools.groupby(links, lambda link: link[0].kind in REPEATING):
         stretch = list(group)
         if repeating and len(stretch) > 3 * _ENDS_SHOWN:
@@ -95,6 +110,8 @@ def chain_lines(chain: list[Event]) -> list[str]:
     last = chain[-1]
     if len(chain) == 1 and is_standalone(last):
         title = f"No event caused #{last.event}: a process of {last.sender}'s own sent it."
+    elif len(chain) == 1 and last.kind not in ("REQUEST", "DOWN", "UP"):
+        title = f"No recorded event caused #{last.event}."
     elif len(chain) == 1:
         title = f"Nothing in the network caused #{last.event}: the scenario did."
     else:

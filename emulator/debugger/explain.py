@@ -7,29 +7,30 @@ from dataclasses import dataclass
 import pyarrow.compute as pc
 
 from emulator.debugger.chart import chart
-from emulator.debugger.conditions import request_number
+from emulator.debugger.conditions import numbered
 from emulator.debugger.event_format import (
     decision_lines,
     is_standalone,
+    is_unmeasured,
     joins_a_fetch,
     request_label,
 )
 from emulator.debugger.interference import radio_lines
+from emulator.debugger.lateness import origin
 from emulator.debugger.offers import offer_lines
 from emulator.debugger.request_events import Row, request_events
 from emulator.debugger.stored import Outdated, StoredRun, batches_of, correction, rows_of
-from emulator.debugger.text import clock, columns, paragraphs, wrap
+from emulator.debugger.text import clock, columns, downtime, paragraphs, who_asked, wrap
 from emulator.inputs.scenario import Scenario
 from emulator.results.events import EXPIRED, KEPT_ABOVE, Event
 from emulator.results.folder import Result
 from emulator.results.headline import parts_of
-from emulator.results.levels import CLOUD
 from emulator.results.served import BROKEN_OFF, REASONS
 from emulator.results.waits import Contender
 from emulator.runner import Progress
 from emulator.support.errors import InputError
 from emulator.support.notebook import html_chart
-from emulator.support.readable import counted, seconds, size
+from emulator.support.readable import bitrate, counted, seconds, size
 
 _PARTS = {
     "control": "finding senders, and failed tries",
@@ -43,7 +44,6 @@ _OUTCOMES = {
     "miss": "It was a miss",
     "partial": "Part of the file was cached",
     "peer": "A peer had the file",
-    "device": "The UE ended it by itself",
 }
 _BAR = 16
 _CONTENDERS_NAMED = 5
@@ -68,7 +68,9 @@ class Explanation:
 
 def explain(run: Result, request: int | None, progress: Progress) -> Explanation:
     if request is not None:
-        request = request_number(request, run.summary["requests"])
+        request = numbered("request", request, run.summary["requests"])
+    elif not run.summary["requests"]:
+        raise InputError(f"{run.folder}: this run made no request. Explain a session instead")
     with StoredRun(run, progress) as stored:
         number = _slowest(stored) if request is None else request
         found = rows_of(stored.requests, pc.field("request") == number).to_pylist()
@@ -124,28 +126,45 @@ def _headline(row: Row, run: Result) -> list[str]:
     delay, usual = seconds(row["delay_s"]), run.summary["delay_s"]
     if row["outcome"] == "failed":
         verdict = f"It failed after {delay}: {row['reason']}."
+    elif _is_local(row):
+        verdict = f"The UE ended it by itself, without the network, and it took {delay}."
     else:
         repeats = row["retransmissions"]
         facts = [counted(row["holders"], "holder"), counted(row["transmitters"], "sender")]
         facts += [counted(repeats, "retransmission")] * (repeats > 0)
         verdict = f"{_OUTCOMES[row['outcome']]} ({', '.join(facts)}), and it took {delay}."
         if "served_by" in run.summary and row["outcome"] in ("miss", "partial"):
-            whose = "the cloud" if row["source"] == CLOUD else f"the cache of {row['source']}"
-            verdict += f" The file came from {whose}."
-    who, client = row["user"], row.get("client")
-    who += f" (the trace's {client})" * (client not in (None, who))
-    asked = f"{who} asked for file {row['file']} ({size(row['size_bytes'])})"
-    lines = wrap(f"Request {row['request']}: {asked} at {clock(row['time_s'])}.") + wrap(verdict)
+            verdict += f" The file came from {origin(row)}."
+    asked = f"{who_asked(row)} asked for file {row['file']} ({size(row['size_bytes'])})"
+    lines = wrap(f"Request {row['request']}: {asked} at {clock(row['time_s'])}.")
+    lines += _membership(row) + wrap(verdict)
     if usual["p50"] is not None:
         median, tail = seconds(usual["p50"]), seconds(usual["p99"])
         lines += wrap(f"The run's median is {median}, and its 99th percentile {tail}.")
     return lines
 
 
+def _is_local(row: Row) -> bool:
+    """Earlier versions stored the outcome `device` as a hit with no holder."""
+    return row["outcome"] == "device" or (row["outcome"] == "hit" and not row["holders"])
+
+
+def _membership(row: Row) -> list[str]:
+    if "session" not in row:
+        return []
+    whose = "no session" if row["session"] is None else f"session {row['session']}"
+    if row["segment"] is None:
+        return [f"It belongs to {whose}."]
+    segment = f"segment {row['segment']} at {bitrate(row['bitrate_bit_per_s'])}"
+    return wrap(f"It is for {segment}, and belongs to {whose}.")
+
+
 def _breakdown(row: Row, scenario: Scenario) -> list[str]:
     title = "Where the time went"
     if row["outcome"] == "failed":
         return [title, *wrap("All of it on failed tries.", "  ")]
+    if _is_local(row):
+        return [title, "  All of it in the UE's own code."] if row["delay_s"] else []
     rows = []
     for part in parts_of(scenario):
         time, meaning = row[f"{part}_s"], _PARTS[part]
@@ -198,6 +217,8 @@ def _connection(events: list[Event], scenario: Scenario) -> list[str]:
 
 
 def _waiting(row: Row, events: list[Event], others: list[Contender]) -> list[str]:
+    if _is_local(row):
+        return []
     lines = []
     for event in filter(joins_a_fetch, events):
         begun = f"{event.sender} had begun for {request_label(event.behind)}"
@@ -219,7 +240,10 @@ def _contender_row(other: Contender) -> tuple[str, str, str]:
     if other.file is None:
         return "a crowd", seconds(other.cost_s), f"on {other.link}, too many to record one by one"
     where = f"on {other.link}" if other.link else "whose fetch queued"
-    return request_label(other.request), seconds(other.cost_s), f"file {other.file}, {where}"
+    label, what = request_label(other.request), f"file {other.file}, {where}"
+    if is_unmeasured(other.request):
+        label, what = "a request", f"from before the measurement: {what}"
+    return label, seconds(other.cost_s), what
 
 
 def _total(others: list[Contender]) -> float:
@@ -233,12 +257,8 @@ def _faults(row: Row, involved: set[str], events: list[Event], run: Result) -> l
     routers = run.summary.get("routers_down", {})
     involved = involved | {name for name in routers if fetchers & {*routers[name]["helpers"]}}
     for fault in run.scenario.faults:
-        end = None if fault.duration is None else fault.at + fault.duration
-        if fault.target not in involved or fault.at > start + row["delay_s"]:
-            continue
-        if end is None or end >= start:
-            until = "on" if end is None else f"to {seconds(end)}"
-            lines += wrap(f"{fault.target} was down from {seconds(fault.at)} {until}.", "  ")
+        if fault.target in involved and (down := downtime(fault, start, start + row["delay_s"])):
+            lines += wrap(down, "  ")
     return ["Faults on its way", *lines] if lines else []
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -15,22 +15,27 @@ from emulator.results.statistics import batch_half_width
 
 ASKED = ["time_s", "user", "file", "size_bytes"]
 SERVED = ["outcome", "holders", "transmitters", "delay_s"]
-_RESOLUTION = 1e-6  # seconds; the engines agree to this
+RESOLUTION = 1e-6  # seconds; the engines agree to this
+
+Rows: TypeAlias = pa.RecordBatch | pa.Table
 
 
 @dataclass
 class Pairing:
-    """Totals over the first `requests` of two runs, paired by their numbers."""
+    """Totals over so many `requests` of one run, each paired with one of another."""
 
     requests: int
     divergence: tuple[dict[str, Any], dict[str, Any]] | None = None  # the first rows that differ
     same_requests: bool = True
+    other_files: int = 0  # pairs that are not for the same file
     quicker: int = 0  # in the second run
     slower: int = 0
     sums: np.ndarray = field(default_factory=lambda: np.zeros(BATCHES))
     counts: np.ndarray = field(default_factory=lambda: np.zeros(BATCHES))
 
-    def add(self, first: pa.RecordBatch, second: pa.RecordBatch) -> None:
+    def add(self, first: Rows, second: Rows, batch: np.ndarray) -> None:
+        """Take in some pairs, each with the batch that it counts in for the interval."""
+        self.other_files += int(_differs(first, second, ["file"]).sum())
         other_request = _differs(first, second, ASKED)
         parts = other_request | _differs(first, second, SERVED)
         self.same_requests &= not other_request.any()
@@ -42,37 +47,36 @@ class Pairing:
             )
         both = _completed(first) & _completed(second)
         change = (second["delay_s"].to_numpy() - first["delay_s"].to_numpy())[both]
-        change[abs(change) <= _RESOLUTION] = 0
-        batch = first["request"].to_numpy()[both] * BATCHES // self.requests
-        self.sums += np.bincount(batch, change, BATCHES)
-        self.counts += np.bincount(batch, minlength=BATCHES)
+        change[abs(change) <= RESOLUTION] = 0
+        self.sums += np.bincount(batch[both], change, BATCHES)
+        self.counts += np.bincount(batch[both], minlength=BATCHES)
         self.quicker += int((change < 0).sum())
         self.slower += int((change > 0).sum())
 
     def metrics(self) -> dict[str, Any]:
-        """Return the mean difference, second less first, with its interval by batch means."""
-        pairs = int(self.counts.sum())
-        mean = float(self.sums.sum() / pairs) if pairs else None
-        half = batch_half_width(self.sums, self.counts)
-        return {
-            "pairs": pairs,
-            "mean": mean,
-            "ci95": None if mean is None or np.isnan(half) else [mean - half, mean + half],
-            "quicker": self.quicker,
-            "slower": self.slower,
-        }
+        return estimate(self.sums, self.counts) | {"quicker": self.quicker, "slower": self.slower}
+
+
+def estimate(sums: np.ndarray, counts: np.ndarray) -> dict[str, Any]:
+    """Return the mean difference, second less first, with its interval by batch means."""
+    pairs = int(counts.sum())
+    mean = float(sums.sum() / pairs) if pairs else None
+    half = batch_half_width(sums, counts)
+    interval = None if mean is None or np.isnan(half) else [mean - half, mean + half]
+    return {"pairs": pairs, "mean": mean, "ci95": interval}
 
 
 def pair(first: Path, second: Path, requests: int) -> Pairing:
+    """Pair the first `requests` of two runs by their numbers."""
     pairing = Pairing(requests)
-    for batches in _zip_batches(first, second):
-        pairing.add(*batches)
+    for one, other in _zip_batches(first, second):
+        pairing.add(one, other, one["request"].to_numpy() * BATCHES // requests)
     return pairing
 
 
 def _zip_batches(*paths: Path) -> Iterator[list[pa.RecordBatch]]:
     """Yield equally long batches of the files, until the shortest ends."""
-    names = ["request", *ASKED, *SERVED, "source"]  # an earlier version's table lacks the last
+    names = ["request", *ASKED, *SERVED, "source", "session"]  # a table may lack the last two
     readers = [batches_of(path, names) for path in paths]
     held = [next(reader, None) for reader in readers]
     while None not in held:
@@ -85,15 +89,23 @@ def _zip_batches(*paths: Path) -> Iterator[list[pa.RecordBatch]]:
         ]
 
 
-def _differs(first: pa.RecordBatch, second: pa.RecordBatch, names: list[str]) -> np.ndarray:
+def _differs(first: Rows, second: Rows, names: list[str]) -> np.ndarray:
     found = np.zeros(len(first), bool)
     for name in names:
         if name.endswith("_s"):
-            found |= abs(first[name].to_numpy() - second[name].to_numpy()) > _RESOLUTION
+            found |= abs(first[name].to_numpy() - second[name].to_numpy()) > RESOLUTION
+        elif name == "outcome":
+            found |= np.asarray(pc.not_equal(_outcomes(first), _outcomes(second)))
         else:
             found |= np.asarray(pc.not_equal(first[name], second[name]))
     return found
 
 
-def _completed(batch: pa.RecordBatch) -> np.ndarray:
-    return np.asarray(pc.not_equal(batch["outcome"], "failed"))
+def _outcomes(rows: Rows) -> pa.Array:
+    """Earlier versions stored the outcome `device` as a hit with no holder."""
+    is_local = pc.and_(pc.equal(rows["outcome"], "hit"), pc.equal(rows["holders"], 0))
+    return pc.if_else(is_local, "device", rows["outcome"])
+
+
+def _completed(rows: Rows) -> np.ndarray:
+    return np.asarray(pc.not_equal(rows["outcome"], "failed"), bool)

@@ -1,6 +1,7 @@
 """The measured phase, played one step at a time with the latest events kept."""
 
 import math
+from array import array
 from collections import deque
 from collections.abc import Callable
 
@@ -9,10 +10,12 @@ import pyarrow as pa
 
 from emulator.agents import Emulation
 from emulator.agents.bus import Envelope
+from emulator.agents.classes import has_own_session
 from emulator.agents.inbox import Inbox
-from emulator.agents.messages import Address, Message
+from emulator.agents.messages import Address, Message, Request
 from emulator.results.events import EVENTS, Event, events_in
 from emulator.results.recorder import Recorder
+from emulator.results.served import NO_SESSION
 from emulator.runner import Warmed
 from emulator.support.interrupts import deferred_interrupts
 
@@ -36,6 +39,9 @@ class Playback:
     ) -> None:
         own = warmed.copy()
         self.network = own.network
+        # A UE that only wraps `download` has no sessions to speak of, here as in the results.
+        scenario = own.network.scenario
+        self.has_sessions = bool(scenario.video) or has_own_session(scenario.agents)
         self.recorder = Recorder(own.network)
         self.waits: list[pa.Table] = []
         self.emulation = emulation = Emulation(
@@ -58,10 +64,22 @@ class Playback:
         self._keep = keep
         self._tables: deque[pa.Table] = deque()
         self._kept_from = self._stored = 0
+        self.session_of = array("q")  # of each request so far, in a run with sessions
+        self._tell_emulation = emulation.sessions.on_request
+        emulation.sessions.on_request = self._on_request
         emulation.forgets_names = False  # for a look at past events
         with emulation.watching():
             emulation.settle()
         emulation.advance(pause=lambda: True)  # the agents boot
+
+    def _on_request(self, request: Request) -> None:
+        if request.number >= 0 and self.has_sessions:
+            self.session_of.append(self.meter.open[request.number].session)
+        self._tell_emulation(request)
+
+    def session(self, request: int) -> int:
+        """Return the session that has made a request, or `NO_SESSION`."""
+        return self.session_of[request] if 0 <= request < len(self.session_of) else NO_SESSION
 
     def step(self, until: float = math.inf) -> bool:
         """Take a step, unless the run is over or the step would come after `until`.

@@ -73,7 +73,7 @@ def _structure(part: Structure, catalog: Catalog | None, most: int | None) -> st
     part._be_ready()
     caption, files, values = part._snapshot()
     keys = files[:most].tolist()
-    items = [catalog.name(k) if catalog and 0 <= k < catalog.files else f"key {k}" for k in keys]
+    items = [catalog.name(k) if catalog and k in catalog else f"key {k}" for k in keys]
     if values is not None:
         items = [f"{item}: {_value(value)}" for item, value in zip(items, values, strict=False)]
     return _listing(caption, items, len(files))

@@ -56,9 +56,10 @@ class Prompt(cmd.Cmd):
 
     def run(self) -> None:
         network = self._debugger.playback.network
+        arrival = "session" if self._debugger.playback.has_sessions else "request"
         echo(
             f"{counted(len(network.helpers), 'helper')}, warmed by "
-            f"{counted(network.workload.warmup, 'request')}; {network.workload.requests:,} to go. "
+            f"{counted(network.workload.warmup, arrival)}; {network.workload.requests:,} to go. "
             "`help` lists the commands."
         )
         if sys.stdin.isatty():
@@ -155,11 +156,12 @@ class Prompt(cmd.Cmd):
 
         break NACK              a kind of event (help kinds)
         break bs3               all that an agent sends, receives or does
-        break file 17           all events about a file
+        break file 17           all events about a file, or about a title's segments
         break request 42        all events of a request
+        break session 3         all events of a session's requests
         break eviction          a file leaving a cache
         break lost              a message that does not arrive
-        break miss              a request's outcome: hit, miss, partial, peer or failed
+        break miss              an outcome: hit, miss, partial, peer, device or failed
         break delay > 200 ms    a request that ends after more than this
         break queue > 5         the moment a link has over 5 transfers, sent or waiting
         break queue radio > 5   the same at any radio; also backhaul, peer or radio:bs3
@@ -181,7 +183,7 @@ class Prompt(cmd.Cmd):
         self._debugger.delete(whole_number(argument, "a breakpoint's number") if argument else None)
 
     def do_show(self, argument: str) -> None:
-        """show [WHAT]: look at a cache, policy, user, link, file or request
+        """show [WHAT]: look at a cache, policy, user, link, file, request or session
 
         show                    the time, the open requests, and what is down
         show bs3                a helper: its cache in order, and its work in hand
@@ -193,6 +195,7 @@ class Prompt(cmd.Cmd):
         show links              the links that are busy
         show file 17            where a file is held, and what policies keep on it
         show request [N]        this request or another, as a sequence chart so far
+        show session [N]        this session or another, and what it waits for
         show pending            the messages and timers still to come
         show breakpoints        the breakpoints and watchpoints
 

@@ -12,6 +12,7 @@ from emulator.debugger.chart import chart
 from emulator.debugger.conditions import Condition, parse_condition, request_number, words_of
 from emulator.debugger.event_format import decision_lines
 from emulator.debugger.playback import Playback
+from emulator.debugger.session_view import session_lines
 from emulator.debugger.text import clock, paragraphs, plain, time_in, whole_number
 from emulator.results.events import Event, events_in
 from emulator.runner import Warmed
@@ -80,7 +81,8 @@ class Debugger:
         """Go to the end of this request, or else of the oldest open one or the next to come."""
         request = self.event.request if self.event else None
         if request is None or self._has_ended(request):
-            request = min(self._playback.meter.open, default=self._playback.meter.issued)
+            meter = self._playback.meter
+            request = min((each for each in meter.open if each >= 0), default=meter.issued)
         return self._advance(lambda: self._has_ended(request), following=request)
 
     def until(self, time: float | str) -> list[Event]:
@@ -153,6 +155,8 @@ class Debugger:
                 return "\n".join(lines) or "There are no breakpoints or watchpoints."
             case ["request" | "req", *number] if len(number) < 2:
                 return self._show_request(*number)
+            case ["session", *number] if len(number) < 2:
+                return self._show_session(*number)
             case words:
                 return "\n".join(state_view.show(self._playback, words, self.time))
 
@@ -245,16 +249,24 @@ class Debugger:
         condition, stops = self._points[number]
         return plain(f"{'Breakpoint' if stops else 'Watchpoint'} {number}: {condition.text}")
 
+    def _show_session(self, word: object = None) -> str:
+        request = self.event.request if self.event else None
+        if word is None and (request is None or (word := self._playback.session(request)) < 0):
+            raise InputError("no session is in hand. Name one, as in `show session 0`")
+        return "\n".join(session_lines(self._playback, word, self.time))
+
     def _show_request(self, word: str | None = None) -> str:
         playback = self._playback
         if word is not None:
-            request = request_number(word, playback.network.workload.requests)
+            request = request_number(word, playback.network)
         elif self.event and self.event.request is not None:
             request = self.event.request
         else:
             raise InputError("no request is in hand. Name one, as in `show request 0`")
         if request >= playback.meter.issued:
             made = counted(playback.meter.issued, "request")
+            if playback.network.scenario.has_sessions:
+                raise InputError(f"request {request} has not been made: so far there are {made}")
             raise InputError(f"request {request} is still to come: so far there are {made}")
         own = pc.field("request") == request
         events = events_in(playback.table().filter(own))
@@ -263,5 +275,6 @@ class Debugger:
             again.play(lambda: again.steps >= playback.steps)
             events = events_in(again.table())
         state = "still open" if request in playback.meter.open else "closed"
-        title = f"Request {request}, made at {clock(events[0].time_s)}, is {state}."
+        whose = f" of session {playback.session(request)}" * (playback.session(request) >= 0)
+        title = f"Request {request}{whose}, made at {clock(events[0].time_s)}, is {state}."
         return paragraphs([title], chart(events), decision_lines(events))

@@ -12,11 +12,12 @@ from emulator.agents.messages import Ack, Request
 from emulator.agents.node import Node
 from emulator.agents.station import BaseStation
 from emulator.agents.ue import UE, Download
-from emulator.debugger.conditions import file_number
-from emulator.debugger.event_format import request_label
+from emulator.debugger.conditions import file_number, segments_in
+from emulator.debugger.event_format import is_unmeasured, request_label
 from emulator.debugger.pending import link_names, pending
 from emulator.debugger.playback import Playback
 from emulator.debugger.policy_view import file_metadata, policy_rows
+from emulator.debugger.session_view import open_numbers, sessions_started
 from emulator.debugger.text import clock, columns, wrap
 from emulator.support.errors import InputError, suggest
 from emulator.support.readable import counted, seconds, size
@@ -32,6 +33,7 @@ TOPICS = [
     "links",
     "file",
     "request",
+    "session",
     "pending",
     "breakpoints",
 ]
@@ -43,12 +45,14 @@ _MOST_ROWS, _MOST_FILES = 20, 200  # unless the command ends in "all"
 def overview(playback: Playback, now: float) -> list[str]:
     meter, agents = playback.meter, playback.emulation.agents.by_name
     total = playback.network.workload.requests
-    opened = [str(request) for request in itertools.islice(meter.open, _MOST_ROWS)]
-    more = ", …" * (len(meter.open) > _MOST_ROWS)
-    rows = [
-        ("requests", f"{meter.issued:,} of {total:,} made, {meter.closed:,} closed"),
-        ("open", ", ".join(opened) + more or "none"),
-    ]
+    closed = meter.issued - sum(request >= 0 for request in meter.open)
+    made = f"{meter.issued:,}" + f" of {total:,}" * (not playback.network.scenario.has_sessions)
+    rows = []
+    if playback.has_sessions:
+        sessions = playback.emulation.sessions
+        begun = f"{sessions_started(playback):,} of {total:,} begun, {sessions.ended:,} ended"
+        rows = [("sessions", begun), ("open", open_numbers(list(sessions.open)))]
+    rows += [("requests", f"{made} made, {closed:,} closed"), ("open", open_numbers([*meter.open]))]
     if down := [name for name, agent in agents.items() if not agent.up]:
         rows.append(("down", ", ".join(down)))
     title = (
@@ -147,9 +151,17 @@ class _StateView:
             queued = [transfer.request for transfer in self._agents.radios[station.name].transfers]
             sending = dict.fromkeys([*queued, *station.jobs])
         for label, work in (("to send", sending), ("fetching", station.fetcher.open)):
-            if numbers := [str(each.number) if each.number >= 0 else "a fill" for each in work]:
-                rows.append((label, f"for request{'s' * (len(numbers) > 1)} {self._some(numbers)}"))
+            if work:
+                rows.append((label, self._for_whom([each.number for each in work])))
         return [*wrap(title), *columns(rows, "<")]
+
+    def _for_whom(self, requests: list[int]) -> str:
+        numbers = [str(number) for number in requests if number >= 0]
+        early = sum(map(is_unmeasured, requests))
+        fills = len(requests) - len(numbers) - early
+        parts = [f"request{'s' * (len(numbers) > 1)} {self._some(numbers)}"] * bool(numbers)
+        parts += [f"{counted(early, 'request')} from before the measurement"] * bool(early)
+        return "for " + ", and ".join(parts + [counted(fills, "fill")] * bool(fills))
 
     def _policy(self, station: BaseStation | Node) -> list[str]:
         store = station.cache.store
@@ -239,6 +251,10 @@ class _StateView:
 
     def file(self, name: str) -> list[str]:
         file, rows = file_number(self._network, name), []
+        if file not in self._network.catalog:
+            raise InputError(f"there is no file {name!r}, and no session has used that name so far")
+        if segments := segments_in(self._network, file):
+            return self._title(name, segments)
         for station in self._agents.with_caches:
             files, facts = station.cache.store.contents(), []
             for place in np.flatnonzero(files == file):
@@ -256,7 +272,7 @@ class _StateView:
             facts += file_metadata(station.cache.store, file)
             if facts:
                 rows.append((station.name, "; ".join(facts)))
-        length = size(self._network.catalog.sizes_of(np.array([file]))[0])
+        length = size(self._network.catalog.size(file))
         holders = any(
             s.cache.holds(file) or s.cache.packets(file) for s in self._agents.with_caches
         )
@@ -268,6 +284,16 @@ class _StateView:
         )
         return [*wrap(title), *self._table(rows, "<")]
 
+    def _title(self, name: str, segments: range) -> list[str]:
+        rows = []
+        for station in self._agents.with_caches:
+            files = station.cache.store.contents()
+            found = np.sort(files[(files >= segments.start) & (files < segments.stop)]).tolist()
+            if held := [self._name(file) for file in found if station.cache.holds(file)]:
+                rows.append((station.name, f"holds {len(held):,}: {self._some(held)}"))
+        title = f"Title {name} has {len(segments):,} files, one for each segment and bitrate."
+        return [*wrap(title + " No cache holds any." * (not rows)), *self._table(rows, "<")]
+
     def pending(self) -> list[str]:
         due = pending(self._playback)
         rows = [(f"+{seconds(max(time - self._now, 0))}", *rest) for time, *rest in due]
@@ -276,6 +302,10 @@ class _StateView:
         return [f"Pending at {clock(self._now)}", *self._table(rows, "><<")]
 
     def _about(self, request: Request) -> str:
+        if is_unmeasured(request.number):
+            return f"unmeasured (file {self._name(request.file)})"
+        if (session := self._playback.session(request.number)) >= 0:
+            return f"request {request.number} (session {session}, file {self._name(request.file)})"
         return f"{request_label(request.number)} (file {self._name(request.file)})"
 
     def _some(self, items: list[str]) -> str:

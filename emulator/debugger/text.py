@@ -4,16 +4,19 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from rich.cells import cell_len
 
+from emulator.inputs.scenario.schema.links import Fault
 from emulator.inputs.scenario.units import TIME
 from emulator.support.errors import InputError, printable
+from emulator.support.readable import seconds
 from emulator.support.text_table import table_lines
 
 _PHRASE = re.compile(
-    r"(?<=\d) (?=(?:s|ms|µs|[kMGTP]?B|m|holders?|senders?|slots?)\b)"
+    r"(?<=\d) (?=(?:s|ms|µs|[kMGTP]?B|[kMG]?bit/s|dB|m|holders?|senders?|slots?)\b)"
     r"|(?:(?<=\bΔd)|(?<=\bp)|(?<=\bdraw)|(?<=\brequest)|(?<=\buntil)|(?<=\bfile)|(?<=\d:)) (?=\d)"
 )
 _GLUE = "\ue000"  # stands for a space at which no line may break; `plain` lets no other through
@@ -37,6 +40,21 @@ def plain(text: object) -> str:
 
 def clock(time: float) -> str:
     return f"{time:.6f} s"
+
+
+def who_asked(row: Mapping[str, Any]) -> str:
+    """Return the user of a request or a session, and the name that a trace has for it."""
+    user, client = row["user"], row.get("client")
+    return f"{user}" + f" (the trace's {client})" * (client not in (None, user))
+
+
+def downtime(fault: Fault, start: float, end: float) -> str | None:
+    """Return a sentence about a fault, if it lasted for any of this time."""
+    over = None if fault.duration is None else fault.at + fault.duration
+    if fault.at > end or (over is not None and over < start):
+        return None
+    until = "on" if over is None else f"to {seconds(over)}"
+    return f"{fault.target} was down from {seconds(fault.at)} {until}."
 
 
 def wrap(text: str, first: str = "", rest: str | None = None) -> list[str]:

@@ -158,8 +158,8 @@ def test_the_command_and_its_refusals(small, cellcache):
     for flags, complaint in [
         (["--request", 2], "They run from 0 to 1"),
         (["--request", -1], "0 or more"),
-        ([], "either --request N or --slowest"),
-        (["--request", 0, "--slowest"], "either --request N or --slowest"),
+        ([], "exactly one of --request N, --slowest and"),
+        (["--request", 0, "--slowest"], "exactly one of --request N, --slowest and"),
         (["--slowest"], "events.parquet: the file is damaged"),
     ]:
         status, output, errors = cellcache(["explain", result.folder, *flags])
