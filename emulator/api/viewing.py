@@ -18,6 +18,7 @@ from emulator.views import write_report
 from emulator.views.page import is_page
 from emulator.views.paths import distinct_tails
 from emulator.views.perfetto import write_trace
+from emulator.views.plots.sessions import with_viewers
 from emulator.views.run import Run
 from emulator.views.spreadsheet import TABLES, write_csv
 
@@ -31,18 +32,26 @@ _log = logging.getLogger("cellcache")
 
 
 def report(
-    runs: Runs, out: str | Path | None = None, *, request: int | None = None, force: bool = False
+    runs: Runs,
+    out: str | Path | None = None,
+    *,
+    request: int | None = None,
+    session: int | None = None,
+    force: bool = False,
 ) -> Path:
     """Write one self-contained page about a run, or about several side by side. Return its path.
 
     A run is a result or its folder; give a dict to name them yourself. Without `out`, one run's
     report.html is written afresh, and several go to comparison.html. Of a long event record, the
-    page holds a window around `request`, or else around the slowest request. `force` lets the page
+    page holds a window around `request`, or else around the slowest request. Of a run with [video],
+    it draws the viewer of `session`, or else the one who stalled longest. `force` lets the page
     replace a file.
     """
     named = named_runs(runs)
     if request is not None:
         _check_request(named, request)
+    if session is not None:
+        check_session(named, session)
     if out is None and len(named) == 1:
         out = named[0].result.folder / REPORT
         if out.exists() and not is_page(out):
@@ -51,7 +60,8 @@ def report(
     path = Path("comparison.html" if out is None else out)
     _check_target(path, named, force, REPORT)
     with new_file(path) as draft:
-        write_report([run.result for run in named], draft, [run.name for run in named], request)
+        results, names = [run.result for run in named], [run.name for run in named]
+        write_report(results, draft, names, request, session)
     return path
 
 
@@ -134,7 +144,25 @@ def _check_request(runs: list[Run], request: int) -> None:
         raise InputError("--request: it needs a run that kept its events. Run again with --events")
     count = max(run.summary["requests"] for run in recorded)
     if not 0 <= request < count:
-        raise InputError(f"--request {request}: the requests are numbered 0 to {count - 1}")
+        raise InputError(f"--request {request}: {_numbered(count, 'request')}")
+
+
+def check_session(runs: list[Run], session: int) -> None:
+    if not with_viewers(runs):
+        raise InputError(
+            "--session: it draws a viewer, so it needs a run with [video]. For a session of your "
+            "own, use cellcache explain RUN --session N"
+        )
+    kept = [run for run in with_viewers(runs) if run.has("requests")]
+    if not kept:
+        raise InputError("--session: it needs the requests. Run again with output.requests = true")
+    count = max(len(run.sessions) for run in kept)
+    if not 0 <= session < count:
+        raise InputError(f"--session {session}: {_numbered(count, 'session')}")
+
+
+def _numbered(count: int, noun: str) -> str:
+    return f"the {noun}s are numbered 0 to {count - 1}" if count else f"this run made no {noun}s"
 
 
 def _span(requests: range | str, run: Run) -> range:
@@ -146,9 +174,8 @@ def _span(requests: range | str, run: Run) -> range:
     else:
         raise InputError(f"--requests {requests}: write the first and the last, as in 100-200")
     if not span or not 0 <= span.start < count:
-        raise InputError(
-            f"--requests {requests}: that names none. The requests are numbered 0 to {count - 1}"
-        )
+        known = _numbered(count, "request").capitalize()
+        raise InputError(f"--requests {requests}: that names none. {known}")
     return span
 
 

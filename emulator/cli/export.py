@@ -16,7 +16,7 @@ def command(
     out: Annotated[Path, Option(metavar="FILE", help="A name that ends in .gz is compressed.")],
     table: Annotated[
         str | None,
-        Option(metavar="NAME", help="For CSV: requests (the default), timeline, events, helpers…"),
+        Option(metavar="NAME", help="For CSV: requests (the default), sessions, timeline, events…"),
     ] = None,
     requests: Annotated[
         str | None, Option(metavar="FIRST-LAST", help="Only these requests, as in 100-200.")

@@ -19,9 +19,14 @@ def command(
         int | None,
         Option(metavar="N", help="Hold the events around this request; by default the slowest."),
     ] = None,
+    session: Annotated[
+        int | None,
+        Option(metavar="N", help="Draw this viewer; by default the one who stalled longest."),
+    ] = None,
     force: Force = False,
 ) -> None:
     """Write a page about a run, or about several side by side."""
     from emulator.api.viewing import report
 
-    print_rows([("report", str(report(runs, out, request=request, force=force)))])
+    path = report(runs, out, request=request, session=session, force=force)
+    print_rows([("report", str(path))])

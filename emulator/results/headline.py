@@ -6,11 +6,44 @@ from typing import Any
 
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.cache import CacheConfig
-from emulator.results.levels import label_of
+from emulator.results.levels import DEVICES, label_of
 from emulator.results.served import PARTS
-from emulator.support.readable import decibels, percent, seconds, size
+from emulator.support.readable import decibels, figure, percent, seconds, size, writer_of
 
 _COUNTS = ("retransmissions", "handovers", "failed")
+# What a viewer's session returns: what people call it, and the percentile at its bad end.
+VIEWED = {
+    "startup_s": ("start-up", "p90"),
+    "stall_s": ("stall time", "p90"),
+    "stalls": ("stalls", "p90"),
+    "mean_bitrate_bit_per_s": ("bitrate", "p10"),
+    "switches": ("switches", "p90"),
+    "qoe": ("QoE", "p10"),
+}
+FAR_TAIL = {"p90": "p99", "p10": "p1"}
+_OF_PLAYER = (*VIEWED, "watch_s", "gave_up")
+_MOST_VALUES = 12
+
+
+def has_viewers(summary: dict[str, Any]) -> bool:
+    """Tell whether the player ran. Even with [video], a UE's own session may do something else."""
+    return "video" in summary and all(name in summary["sessions"] for name in _OF_PLAYER)
+
+
+def own_values(summary: dict[str, Any]) -> list[str]:
+    """Name the numbers and flags that users' sessions returned."""
+    ours = ("count", "duration_s", "requests", "failed", *_OF_PLAYER * has_viewers(summary))
+    return [name for name in summary.get("sessions", ()) if name not in ours]
+
+
+def tells_of_sessions(summary: dict[str, Any]) -> bool:
+    """Sessions that each make one request and return nothing would only repeat the requests."""
+    count = summary.get("sessions", {}).get("count")
+    if not (isinstance(count, int) and count):
+        return False
+    requests = summary["sessions"]["requests"]
+    is_plain = requests["mean"] == requests["max"] == 1 and not own_values(summary)
+    return has_viewers(summary) or not is_plain
 
 
 def title(summary: dict[str, Any]) -> str:
@@ -55,12 +88,42 @@ def _caches(scenario: Scenario) -> str:
 
 def _levels(summary: dict[str, Any]) -> list[tuple[str, str]]:
     shares = (
-        f"{label_of(level)} {percent(level['requests'] / summary['requests'])}"
+        f"{label_of(level)} {percent(level['requests'] / (summary['requests'] or 1))}"
         for level in summary["served_by"]
     )
     requests, sizes = percent(summary["offload_ratio"]), percent(summary["byte_offload_ratio"])
     offload = f"{requests} of requests and {sizes} of bytes came from some cache"
+    offload += " or the device itself" * (summary["served_by"][0]["level"] == DEVICES)
     return [("served by", ", ".join(shares)), ("offload", offload)]
+
+
+def _spread(sessions: dict[str, Any], name: str, *tails: str) -> str:
+    write, own = writer_of(name), sessions[name]
+    if sessions["count"] == 1 or own["mean"] is None:
+        return write(own["mean"])
+    return ", ".join(f"{key} {write(own[key])}" for key in ("mean", *tails))
+
+
+def _sessions(scenario: Scenario, summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    sessions = summary["sessions"]
+    count, each = sessions["count"], figure(sessions["requests"]["mean"])
+    if scenario.video and has_viewers(summary):
+        share = sessions["gave_up"]["mean"]
+        some = f"{round(share * count):,} ({percent(share)})" if share else "none"
+        if "incomplete" in summary:  # those who were cut off have no values
+            some = f"{percent(share)} of the finished ones"
+        yield "viewers", f"{count:,}, of whom {some} gave up"
+        yield "ABR rule", _code([scenario.video.abr], scenario.video.params)
+        for name, (label, tail) in VIEWED.items():
+            yield label, _spread(sessions, name, tail, FAR_TAIL[tail])
+    else:
+        yield "sessions", f"{count:,}, with a mean of {each} request{'s' * (each != '1')} each"
+        yield "duration", _spread(sessions, "duration_s", "p90", "p99")
+    names = own_values(summary)
+    for name in names[:_MOST_VALUES]:  # indented, so that none passes for a row of ours
+        yield f"  {name:.40}", _spread(sessions, name, "p10", "p90", "p99")
+    if rest := names[_MOST_VALUES:]:
+        yield "  ...", f"{len(rest):,} more in summary.json"
 
 
 def parts_of(scenario: Scenario) -> list[str]:
@@ -72,9 +135,12 @@ def rows_of(scenario: Scenario, summary: dict[str, Any]) -> list[tuple[str, str]
     delay, parts, wall = summary["delay_s"], summary["parts_s"], summary["wall_s"]
     low, high = map(seconds, delay["ci95"])
     hits, byte_hits = percent(summary["hit_ratio"]), percent(summary["byte_hit_ratio"])
+    settle = scenario.workload.settle
     rows = [
         ("caches", _caches(scenario)),
         *_own_code(scenario),
+        *([("settled", f"for {seconds(settle)} before the measurement")] if settle else []),
+        *(_sessions(scenario, summary) if tells_of_sessions(summary) else []),
         ("mean delay", f"{seconds(delay['mean'])} (95% interval {low} to {high})"),
         ("tail", ", ".join(f"{key} {seconds(delay[key])}" for key in ("p50", "p90", "p99", "max"))),
         ("spent on", ", ".join(f"{part} {seconds(parts[part])}" for part in parts_of(scenario))),

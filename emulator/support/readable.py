@@ -1,6 +1,7 @@
 """Numbers as people read them."""
 
 import math
+from collections.abc import Callable
 
 
 def seconds(value: float | None) -> str:
@@ -21,6 +22,35 @@ def size(value: float) -> str:
         if value >= 0.9995 * factor:
             return f"{value / factor:.3g} {unit}"
     return f"{value:.0f} B"
+
+
+def bitrate(value: float | None) -> str:
+    """Return a number of bits a second to three figures."""
+    if value is None or value != value:
+        return "n/a"
+    for unit, factor in (("Gbit/s", 1e9), ("Mbit/s", 1e6), ("kbit/s", 1e3)):
+        if value >= 0.9995 * factor:
+            return f"{value / factor:.3g} {unit}"
+    return f"{value:.3g} bit/s"
+
+
+def figure(value: float | None) -> str:
+    """Return a number without a unit, to three figures or else whole."""
+    if value is None or value != value:
+        return "n/a"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+
+
+def unit_of(name: str) -> str:
+    """Return "bit/s" or "s" if that is what the end of a column's name says, and else nothing."""
+    if name.endswith("per_s"):
+        return "bit/s" * name.endswith("_bit_per_s")
+    return "s" * name.endswith("_s")
+
+
+def writer_of(name: str) -> Callable[[float | None], str]:
+    """Return what writes the values of a column."""
+    return {"bit/s": bitrate, "s": seconds}.get(unit_of(name), figure)
 
 
 def percent(share: float | None) -> str:

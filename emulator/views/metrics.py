@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
+from emulator.results.headline import has_viewers, tells_of_sessions
 from emulator.results.served import PARTS
-from emulator.support.readable import counted, percent, seconds, size
+from emulator.support.readable import counted, figure, percent, seconds, size
 from emulator.views.page import folded, join, table, tag, tiles
 from emulator.views.paths import FileNames
 from emulator.views.run import Run
+from emulator.views.session_metrics import Compared, compared_sessions
 from emulator.views.slowest import Row
 
 MAX_HELPER_ROWS = 2000
@@ -30,14 +32,29 @@ def subtitle(run: Run) -> str:
         if not any(cache.can_hold for cache in at_sites):
             policies = "no cache at the helpers"
         policies += f"; {names} at {counted(len(at_nodes), 'node')}"
-    source = f" of {Path(path).name}" if (path := run.result.scenario.workload.path) else ""
-    warmup = f", after {count:,} of warm-up" if (count := summary["warmup_requests"]) else ""
+    if (video := run.result.scenario.video) and has_viewers(summary):
+        policies += f" · ABR rule {run.file_names(video.abr)}"
     return (
-        f"{counted(summary['requests'], 'request')}{source} "
-        f"over {seconds(summary['duration_s'])}{warmup} · "
+        f"{_measured(run)} · "
         f"{counted(summary['helpers'], 'helper')}, {summary['density']:.3g} in range of a user · "
         f"{policies} · {summary['engine']} engine"
     )
+
+
+def _measured(run: Run) -> str:
+    """With sessions, the warm-up and a trace are made of arrivals, and not of requests."""
+    summary, workload = run.summary, run.result.scenario.workload
+    source = f" of {Path(workload.path).name}" if workload.path else ""
+    requests, count = counted(summary["requests"], "request"), summary["warmup_requests"]
+    what, warmup = requests + source, f"{count:,}"
+    if tells_of_sessions(summary):
+        noun = "viewer" if has_viewers(summary) else "session"
+        what = f"{counted(len(run.sessions), noun)}{source} with {requests}"
+        warmup = counted(count, "arrival")
+    before = f", after {warmup} of warm-up" if count else ""
+    if workload.settle:
+        before += f", {'including' if count else 'after'} {seconds(workload.settle)} of settling"
+    return f"{what} over {seconds(summary['duration_s'])}{before}"
 
 
 def headline(run: Run) -> Markup:
@@ -66,7 +83,7 @@ def headline(run: Run) -> Markup:
         metrics.append(("Retransmissions", f"{resent:,}", each))
     if sinr := summary.get("sinr_db"):
         metrics.append(("Median SINR", _level(sinr["p50"]), f"5% below {_level(sinr['p5'])}"))
-    if (handovers := summary.get("handovers")) is not None:
+    if (handovers := summary.get("handovers")) is not None and summary["requests"]:
         each = f"{handovers / summary['requests'] * 100:,.1f} in 100 requests"
         metrics.append(("Handovers", f"{handovers:,}", each))
     return tiles(metrics)
@@ -101,20 +118,21 @@ def side_by_side(runs: Sequence[Run]) -> Markup:
     """Return the runs' metrics, with each one's change from the first run."""
     rows = []
     has_nodes = any("served_by" in run.summary for run in runs)
-    for label, path, write in _COMPARED:
+    for label, path, write in [*compared_sessions(runs), *_COMPARED]:
         if "offload" in path[0] and not has_nodes:  # it would repeat the hit ratio
             continue
         values = [_look_up(run.summary, path) for run in runs]
-        if any(values) or label in ("Mean delay", "Hit ratio"):
+        if any(values) or label in _EVEN_IF_ZERO:
             cells = [write(value) if value is not None else "n/a" for value in values]
             changes = [None, *(_change(values[0], value, write) for value in values[1:])]
             rows.append([label, *map(join, cells, changes)])
-        if label == "Mean delay":
+        if path == ("delay_s", "mean"):
             rows.append(["95% interval", *(_interval(run.summary["delay_s"]) for run in runs)])
     return table(["", *(run.name for run in runs)], rows)
 
 
-_COMPARED: list[tuple[str, tuple[str, ...], Callable[[Any], str]]] = [
+_EVEN_IF_ZERO = ("Mean delay", "Hit ratio", "Mean stall time")
+_COMPARED: list[Compared] = [
     ("Mean delay", ("delay_s", "mean"), seconds),
     *((f"{key} delay", ("delay_s", key), seconds) for key in ("p50", "p90", "p99", "max")),
     *((f"Mean {part} time", ("parts_s", part), seconds) for part in PARTS),
@@ -137,7 +155,10 @@ _COMPARED: list[tuple[str, tuple[str, ...], Callable[[Any], str]]] = [
 
 
 def _look_up(summary: dict[str, Any], path: tuple[str, ...]) -> Any:
-    return summary.get(path[0]) if len(path) == 1 else summary.get(path[0], {}).get(path[1])
+    value: Any = summary
+    for key in path:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
 
 
 def _change(first: float | None, value: float | None, write: Callable[[Any], str]) -> Markup | None:
@@ -147,6 +168,8 @@ def _change(first: float | None, value: float | None, write: Callable[[Any], str
         return tag("span", f" {value - first:+.1f} dB", class_="note")
     if write is percent:
         return tag("span", f" {100 * (value - first):+.1f} points", class_="note")
+    if write is figure and min(first, value) < 0:  # a score, of which a ratio means nothing
+        return tag("span", f" {value - first:+.3g}", class_="note")
     return tag("span", f" {value / first - 1:+,.1%}", class_="note") if first > 1e-10 else None
 
 

@@ -31,7 +31,7 @@ def read_places(run: Reader) -> Places | None:
     if not run.has("requests"):
         return None
     with run.opened("requests") as file:
-        if "x" not in file.schema.names:
+        if "x" not in file.schema.names or not file.metadata.num_rows:
             return None
         step = -(-file.metadata.num_rows // MAX_REQUESTS)
         rows = file.read_row_groups(range(0, file.num_row_groups, step), _COLUMNS)

@@ -44,14 +44,18 @@ class Reader:
                     yield rows.filter((numbers >= requests.start) & (numbers < requests.stop))
 
     def rows_of(
-        self, table: str, requests: np.ndarray, columns: Sequence[str] | None = None
+        self,
+        table: str,
+        numbers: np.ndarray,
+        columns: Sequence[str] | None = None,
+        key: str = "request",
     ) -> Iterator[pa.Table]:
-        """Yield the rows of some requests, piece by piece. Any `columns` include "request"."""
+        """Yield the rows of some requests or sessions, piece by piece. `columns` include `key`."""
         with self.opened(table) as file:
-            for group, (low, high) in enumerate(extremes(file, "request")):
-                if len(wanted := requests[(requests >= low) & (requests <= high)]):
+            for group, (low, high) in enumerate(extremes(file, key)):
+                if len(wanted := numbers[(numbers >= low) & (numbers <= high)]):
                     rows = file.read_row_group(group, columns)
-                    yield rows.filter(np.isin(np.asarray(rows["request"]), wanted))
+                    yield rows.filter(np.isin(np.asarray(rows[key]), wanted))
 
 
 def extremes(file: pq.ParquetFile, column: str | int) -> list[tuple[Any, Any]]:

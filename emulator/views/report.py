@@ -7,15 +7,17 @@ from pathlib import Path
 from markupsafe import Markup
 
 from emulator.results.folder import Result
+from emulator.results.headline import has_viewers, tells_of_sessions
 from emulator.support.warnings import warnings_in
-from emulator.views import metrics, page, player
+from emulator.views import metrics, page, player, session_metrics
 from emulator.views.charts import to_plotly
 from emulator.views.excerpt import Excerpt, excerpt
 from emulator.views.page import join, section, tag
 from emulator.views.paths import FileNames
 from emulator.views.places import MAX_REQUESTS, worst_served
-from emulator.views.plots import PLOTS, charts_of
+from emulator.views.plots import PLOTS, VIEWERS_MAPS, charts_of
 from emulator.views.plots.axes import TimeAxis
+from emulator.views.plots.viewer import chosen_viewers, viewer_chart
 from emulator.views.request_lists import request_list, stretch_controls
 from emulator.views.run import Run
 from emulator.views.slowest import Bins, Slowest, by_prominence, slowest
@@ -26,9 +28,16 @@ _Lists = dict[Run, tuple[Slowest, Slowest]]  # the completed requests, and the f
 
 
 def write_report(
-    results: Sequence[Result], path: Path, names: Sequence[str], request: int | None = None
+    results: Sequence[Result],
+    path: Path,
+    names: Sequence[str],
+    request: int | None = None,
+    session: int | None = None,
 ) -> None:
-    """Write the page. Its events are those around `request`, or else around the slowest."""
+    """Write the page. Its events are those around `request`, or else around the slowest.
+
+    It draws the viewer of `session`, or else a telling one.
+    """
     runs = [Run(result, name) for result, name in zip(results, names, strict=True)]
     time = TimeAxis(runs)
     bins = Bins.covering(time.end, time.unit, len(runs))
@@ -38,7 +47,7 @@ def write_report(
         run: excerpt(run, own, by_prominence(lists[run]), 1 / len(featured))
         for run, own in featured.items()
     }
-    over_time, others = _cards(runs)
+    over_time, of_viewers, others = _cards(runs)
     file_names = FileNames([run.settings for run in runs])
 
     sections = {}
@@ -47,6 +56,10 @@ def write_report(
         sections["Settings that differ"] = metrics.differing_settings(runs, file_names)
     sections["Over time"] = join(stretch_controls(bins, time.name), page.grid(over_time))
     sections["Slowest requests"] = _slowest(lists, excerpts, time)
+    if told := [run for run in runs if tells_of_sessions(run.summary)]:
+        name = "Viewers" if all(has_viewers(run.summary) for run in told) else "Sessions"
+        cards = [*_viewer_cards(runs, session), *of_viewers]
+        sections[name] = join(page.grid(cards), *(_worst_sessions(run, runs) for run in told))
     sections["The whole run"] = page.grid(others)
     if any(run.places is not None and run.summary["users"] > 1 for run in runs):
         sections["Worst-served users"] = join(*(_worst_served(run, runs) for run in runs))
@@ -54,7 +67,9 @@ def write_report(
     most = metrics.MAX_HELPER_ROWS // len(runs)
     tables = metrics.helpers_table, metrics.nodes_table, metrics.links_table
     sections["Details"] = join(
-        *(table(run, most) for table in tables for run in runs), *map(metrics.provenance, runs)
+        *map(session_metrics.sessions_table, runs),
+        *(table(run, most) for table in tables for run in runs),
+        *map(metrics.provenance, runs),
     )
     title = " against ".join(names) if len(runs) < 3 else f"{len(runs)} runs compared"
     body = [_top(title, runs, list(sections), file_names)]
@@ -79,24 +94,54 @@ def _top(title: str, runs: Sequence[Run], sections: list[str], file_names: FileN
     warnings = page.warnings(found, file_names)
     if len(runs) == 1:
         lines = [runs[0].result.scenario.description, metrics.subtitle(runs[0])]
-        return join(page.header(title, *lines), warnings, metrics.headline(runs[0]), links)
+        tiles = session_metrics.session_tiles(runs[0]), metrics.headline(runs[0])
+        return join(page.header(title, *lines), warnings, *tiles, links)
     lines = [join(tag("b", run.name), f": {metrics.subtitle(run)}") for run in runs]
     return join(page.header(title, *lines), warnings, links)
 
 
-def _cards(runs: Sequence[Run]) -> tuple[list[Markup], list[Markup]]:
-    """Return the plots over time, and the others."""
+def _cards(runs: Sequence[Run]) -> tuple[list[Markup], list[Markup], list[Markup]]:
+    """Return the plots over time, the viewers' maps, and the others."""
     over_time: list[Markup] = []
+    of_viewers: list[Markup] = []
     others: list[Markup] = []
-    for name, chart in charts_of(runs).items():
+    charts = charts_of(runs)
+    for name, chart in charts.items():
         plot = PLOTS[name]
         caption = (len(runs) > 1 and plot.caption_compared) or plot.caption
         if name == "delay" and (merged := max(run.timeline.merged for run in runs)) > 1:
             caption += f" A point spans up to {merged} windows, and shows their highest percentile."
+        if name == "traffic" and any(_hides_requests(run) for run in runs):
+            caption += " Sessions that began while settling load the links, but do not count here."
         cards, height = (over_time, 3.4) if chart.time_unit else (others, 4.0)
+        cards = of_viewers if name in VIEWERS_MAPS else cards
+        if name == "delay" and "viewers" in charts:
+            height = charts["viewers"].size[1]
         size = chart.size[0], max(chart.size[1], height)  # so that neighbours are equally high
         cards.append(to_plotly.card(plot.title, chart._replace(size=size), caption))
-    return over_time, others
+    return over_time, of_viewers, others
+
+
+def _hides_requests(run: Run) -> bool:
+    return tells_of_sessions(run.summary) and run.result.scenario.workload.settle > 0
+
+
+def _viewer_cards(runs: Sequence[Run], session: int | None) -> list[Markup]:
+    how = "Each mark is a segment, when its request ended. To draw another viewer, use "
+    how += "cellcache report RUN --session N."
+    return [
+        to_plotly.card(
+            f"Session {row['session']}" + f" of {run.name}" * (len(runs) > 1),
+            viewer_chart(run, row),
+            f"{session_metrics.about_viewer(row)} {how}",
+        )
+        for run, row in chosen_viewers(runs, session).items()
+    ]
+
+
+def _worst_sessions(run: Run, runs: Sequence[Run]) -> Markup:
+    title = "The worst sessions" + f" of {run.name}" * (len(runs) > 1)
+    return session_metrics.worst_sessions(run, title)
 
 
 def _slowest(lists: _Lists, excerpts: dict[Run, Excerpt], time: TimeAxis) -> Markup:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from emulator.results.folder import SCENARIO, SUMMARY, Result
 from emulator.support.errors import InputError
@@ -69,11 +70,20 @@ class Run(Reader):
     def places(self) -> Places | None:
         return read_places(self)
 
-    def user_positions(self, most: int) -> np.ndarray:
-        """Return the positions of the users, or of an even sample of them."""
-        users = self.columns("users", ["x_m", "y_m"])
+    @cached_property
+    def sessions(self) -> pa.Table:
+        with self.opened("sessions") as file:
+            return file.read()
+
+    def some_users(self, most: int) -> dict[str, np.ndarray]:
+        """Return the positions and any regions of the users, or of an even sample of them."""
+        users = self.columns("users", ["x_m", "y_m", "region"])
         step = -(-len(users["x_m"]) // most)
-        return np.column_stack([users["x_m"][::step], users["y_m"][::step]])
+        return {name: column[::step] for name, column in users.items()}
+
+    def user_positions(self, most: int) -> np.ndarray:
+        users = self.some_users(most)
+        return np.column_stack([users["x_m"], users["y_m"]])
 
     @cached_property
     def episodes(self) -> list[Episode]:

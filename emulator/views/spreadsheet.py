@@ -11,6 +11,7 @@ from emulator.views.run import Run
 
 TABLES = (
     "requests",
+    "sessions",
     "timeline",
     "events",
     "helpers",

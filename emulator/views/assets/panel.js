@@ -49,10 +49,11 @@ function pollPanel(poll, player) {
 function eventPanel(record, event, player) {
   if (event.members) return pollPanel(event, player);
   const known = (value, write) => value !== undefined && write(value);
-  const behind = (number) =>
-    record.byRequest.has(number)
-      ? action(`request ${number}`, () => player.openRequest(number))
-      : `request ${number}, which is not in this page`;
+  const behind = (number) => {
+    if (number < -1) return "a request of the settling, which is not recorded";
+    if (!record.byRequest.has(number)) return `request ${number}, which is not in this page`;
+    return action(`request ${number}`, () => player.openRequest(number));
+  };
   return [
     html("h3", {}, headline(event)),
     facts([

@@ -1,10 +1,11 @@
 """The plots of a run, or of several compared. The report and `emulator.plot` show the same ones."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from emulator.views.charts.model import Chart
-from emulator.views.plots import delay, helpers, load, places, sources
+from emulator.views.plots import delay, helpers, load, places, sessions, sources
 from emulator.views.run import Run
 
 
@@ -15,7 +16,23 @@ class Plot(NamedTuple):
     caption_compared: str = ""  # where it differs
 
 
+_BY_ARRIVAL = (
+    "Each session counts as a whole, when it began, so the plot ends with the last arrival."
+)
+
 PLOTS = {
+    "viewers": Plot(
+        sessions.viewers_over_time,
+        "Start-up, stalls and bitrate over time",
+        f"{_BY_ARRIVAL} A stall shows earlier than it happened.",
+        f"{_BY_ARRIVAL} Lines are means, and a dot is one viewer.",
+    ),
+    "sessions": Plot(
+        sessions.durations_over_time,
+        "The duration of sessions over time",
+        _BY_ARRIVAL,
+        f"{_BY_ARRIVAL} Lines are means, and a dot is one session.",
+    ),
     "delay": Plot(
         delay.over_time,
         "Delay over time",
@@ -59,6 +76,21 @@ PLOTS = {
         "Delay by place",
         "Completed requests, each where it was made. Darker is slower.",
     ),
+    "startup-map": Plot(
+        partial(sessions.viewers_map, sessions.STARTUP),
+        "Start-up by place",
+        "Each viewer counts where they began. Darker is slower.",
+    ),
+    "stall-map": Plot(
+        partial(sessions.viewers_map, sessions.STALLS),
+        "Stalls by place",
+        "Each viewer's whole stall time counts where they began. Darker is longer.",
+    ),
+    "bitrate-map": Plot(
+        partial(sessions.viewers_map, sessions.BITRATE),
+        "Bitrate by place",
+        "Each viewer's mean bitrate counts where they began. Darker is worse.",
+    ),
     "sinr-map": Plot(
         places.sinr_map,
         "SINR by place",
@@ -82,6 +114,7 @@ PLOTS = {
         "Transfers that are waiting or being sent, on average over the links of each kind.",
     ),
 }
+VIEWERS_MAPS = ("startup-map", "stall-map", "bitrate-map")
 
 
 def charts_of(runs: Sequence[Run]) -> dict[str, Chart]:

@@ -12,6 +12,7 @@ from emulator.views.plots.map_frame import MAX_NAMED, MapFrame
 from emulator.views.run import Run
 
 MAX_USERS = 1500
+_REGION_COLORS = (style.BLUE, style.GREEN, style.ORANGE, style.PURPLE, style.INK, style.GREY)
 _SIZE = (SIZE[0], 4.0)
 
 
@@ -76,11 +77,25 @@ def site_map(runs: Sequence[Run]) -> Chart | None:
         look = Style(style.SKY, width=width, edge=style.BLUE, opacity=opacity)
         x, y = sites.T / frame.unit
         marks.append(Discs(x, y, radii[:, 0] / frame.unit, look, "coverage"))
-    look = Style(style.GREY, marker="circle", size=4 if len(users) < 50 else 1.8)
-    x, y = users.T / frame.unit
-    marks.append(Markers(x, y, look, "user, at first" if "handovers" in run.summary else "user"))
+    marks += _users(runs, users / frame.unit)
     marks += frame.sites(run, style.VERMILION, style.WHITE)
     return Chart([frame.panel(marks)], size=_SIZE)
+
+
+def _users(runs: Sequence[Run], users: np.ndarray) -> list[Markers]:
+    """Colour the users by region, if the runs share their regions and there are colours enough."""
+    look = Style(style.GREY, marker="circle", size=4 if len(users) < 50 else 1.8)
+    (x, y), when = users.T, ", at first" * ("handovers" in runs[0].summary)
+    regions, *others = (run.some_users(MAX_USERS).get("region", np.zeros(1)) for run in runs)
+    is_shared = all(np.array_equal(regions, other) for other in others)
+    if not (is_shared and 0 < regions.max() <= len(_REGION_COLORS)):
+        return [Markers(x, y, look, f"user{when}")]
+    look = look._replace(size=max(look.size, 2.6))
+    return [
+        Markers(x[own], y[own], look._replace(color=color), f"user in region {region}{when}")
+        for region, color in enumerate(_REGION_COLORS, 1)
+        if (own := regions == region).any()
+    ]
 
 
 def _layout(run: Run) -> object:

@@ -1,6 +1,7 @@
 """Maps of the delay and of the SINR, and the SINR's distribution."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,15 @@ _FEW_PLACES = 150  # which are drawn one by one
 _CURVE_POINTS = 400
 
 
+class Layer(NamedTuple):
+    """What a map shows of one run: a value at each of some places, and where things failed."""
+
+    x: np.ndarray
+    y: np.ndarray
+    values: np.ndarray
+    failed: np.ndarray
+
+
 def delay_map(runs: Sequence[Run]) -> Chart | None:
     if not (found := _places_of(runs)) or len(runs) > MAX_MAPS:
         return None
@@ -27,15 +37,15 @@ def delay_map(runs: Sequence[Run]) -> Chart | None:
         return None
     delays = np.concatenate([places.delays for places in found])
     unit, size = delay_unit(quantiles(delays[delays > 0], [0.5])[0])
-    layers = [places.delays / size for places in found]
-    return _maps(runs, found, layers, ColorScale(Axis("Mean delay", unit, log=True), "magma_r"))
+    layers = [_layer(places, places.delays / size) for places in found]
+    return maps(runs, layers, ColorScale(Axis("Mean delay", unit, log=True), "magma_r"))
 
 
 def sinr_map(runs: Sequence[Run]) -> Chart | None:
     if not (found := _places_of(runs, "sinr_db")) or len(runs) > MAX_MAPS:
         return None
-    layers = [places.sinrs for places in found]
-    return _maps(runs, found, layers, ColorScale(Axis("Mean SINR", "dB"), "viridis"))
+    layers = [_layer(places, places.sinrs) for places in found]
+    return maps(runs, layers, ColorScale(Axis("Mean SINR", "dB"), "viridis"))
 
 
 def sinr_distribution(runs: Sequence[Run]) -> Chart | None:
@@ -60,14 +70,21 @@ def _places_of(runs: Sequence[Run], metric: str = "requests") -> list[Places]:
     return found if len(found) == len(runs) else []
 
 
-def _maps(
-    runs: Sequence[Run], found: list[Places], layers: list[np.ndarray], scale: ColorScale
+def _layer(places: Places, values: np.ndarray) -> Layer:
+    return Layer(places.x, places.y, values, np.isnan(places.delays))
+
+
+def maps(
+    runs: Sequence[Run],
+    layers: list[Layer],
+    scale: ColorScale,
+    failure: str = "most requests failed",
 ) -> Chart:
     rows, columns = (len(runs) + 1) // 2, min(len(runs), 2)
-    everywhere = np.concatenate([np.column_stack([places.x, places.y]) for places in found])
+    everywhere = np.concatenate([np.column_stack([layer.x, layer.y]) for layer in layers])
     frame, panels, means = MapFrame(everywhere, around=runs), [], []
-    for run, places, values in zip(runs, found, layers, strict=True):
-        cells, failures = _cells(frame, places, values, columns)
+    for run, layer in zip(runs, layers, strict=True):
+        cells, failures = _cells(frame, layer, columns, failure)
         sites = frame.sites(run, style.WHITE, style.INK, named=len(runs) == 1)
         marks = [cells, *[failures] * bool(len(failures.x)), *sites]
         panels.append(frame.panel(marks, shortened(run.name, 20) if len(runs) > 1 else ""))
@@ -77,11 +94,10 @@ def _maps(
     return Chart(panels, columns, size, shared="xy", scale=scale)
 
 
-def _cells(
-    frame: MapFrame, places: Places, values: np.ndarray, columns: int
-) -> tuple[Cells, Markers]:
+def _cells(frame: MapFrame, layer: Layer, columns: int, failure: str) -> tuple[Cells, Markers]:
     """Return the mean of some values at each place or in each hexagon, and where most failed."""
-    locations, failed = (places.x + 1j * places.y) / frame.unit, np.isnan(places.delays)
+    x, y, values, failed = layer
+    locations = (x + 1j * y) / frame.unit
     distinct, members = np.unique(locations, return_inverse=True)
     width = None
     if len(distinct) > _FEW_PLACES:
@@ -95,7 +111,7 @@ def _cells(
     cross = Style(style.VERMILION, marker=style.CROSS, size=4 / columns)
     return (
         Cells(distinct.real, distinct.imag, means, width, np.sqrt(70 / columns)),
-        Markers(bad.real, bad.imag, cross, "most requests failed"),
+        Markers(bad.real, bad.imag, cross, failure),
     )
 
 
@@ -109,7 +125,9 @@ def _hexagons(locations: np.ndarray) -> np.ndarray:
 
 def _spread(axis: Axis, values: np.ndarray) -> Axis:
     """Spread the colours over all but the outermost values. A narrow range is never logarithmic."""
-    low, high = np.nan_to_num(quantiles(values, [0.02, 0.98])).tolist()
+    least, low, high, most = np.nan_to_num(quantiles(values, [0, 0.02, 0.98, 1])).tolist()
+    if high - low <= 1e-6 * abs(high):  # as where only a few viewers stalled
+        low, high = least, most
     if high - low <= 1e-6 * abs(high):
         low, high = low - 1, high + 1
     return axis._replace(limits=(low, high), log=axis.log and 0 < 6 * low < high, most_ticks=5)
