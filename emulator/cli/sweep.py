@@ -73,14 +73,17 @@ def exit_if_failed(failures: list[str]) -> None:
 
 
 def _rows(points: "pd.DataFrame", runs: "pd.DataFrame") -> Iterator[tuple[str, str]]:
-    from emulator.studies.labels import METRICS
-    from emulator.studies.tables import headline, readable, varied_keys
+    from emulator.studies.labels import label_of
+    from emulator.studies.tables import headline, headline_of_sessions, readable, varied_keys
 
     keys, shown = points[varied_keys(runs)].astype(object), headline(points)
+    most = 3 + ("offload_ratio" in shown)
+    if of_sessions := headline_of_sessions(points):
+        shown, most = [*of_sessions[:4], "hit_ratio"], 5
     for number, point in enumerate(points[:_MOST_ROWS].to_dict("records")):
         label = ", ".join(map(str, keys.iloc[number].dropna()))
-        metrics = {METRICS[name]: readable(point, name) for name in shown}
-        known = [f"{name.lower()} {value}" for name, value in metrics.items() if value != "n/a"]
-        yield label, ", ".join(known[: 3 + ("offload_ratio" in shown)]) or "no result"
+        metrics = {label_of(name): readable(point, name) for name in shown}
+        known = [f"{n[0].lower()}{n[1:]} {value}" for n, value in metrics.items() if value != "n/a"]
+        yield label, ", ".join(known[:most]) or "no result"
     if len(points) > _MOST_ROWS:
         yield "...", "the rest are in points.csv"

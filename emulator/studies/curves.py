@@ -9,7 +9,7 @@ import pandas as pd
 
 from emulator.inputs.scenario import units
 from emulator.results.statistics import half_width
-from emulator.studies.labels import KEYS, METRICS
+from emulator.studies.labels import KEYS, is_metric, label_of
 from emulator.studies.schema import PlotConfig, dotted
 from emulator.studies.study import CASE, is_shown
 from emulator.studies.tables import as_text, headline, varied_keys
@@ -43,7 +43,7 @@ class Grid:
     """A table of runs by point, as charts show it: with file names in the place of paths."""
 
     def __init__(self, runs: pd.DataFrame) -> None:
-        self.keys, self.metrics = varied_keys(runs), [name for name in runs if name in METRICS]
+        self.keys, self.metrics = varied_keys(runs), [name for name in runs if is_metric(name)]
         self.headline = headline(runs)
         rows = [
             {name: value for name, value in row.items() if not pd.isna(value)}
@@ -103,7 +103,7 @@ def curves(plot: PlotConfig, grid: Grid) -> list[Curve]:
         for settings, line in _lines(members, plot.x).items():
             for name in plot.y:
                 words = [case] * (len(cases.keys() - overlays) > 1) + list(settings)
-                words += [METRICS[name]] * (len(plot.y) > 1)
+                words += [label_of(name)] * (len(plot.y) > 1)
                 label = case if case in overlays else ", ".join(words) or case
                 means, halves = np.array([estimate(point, name) for point in line]).T
                 xs = [point.labels[plot.x] for point in line if plot.x in point.labels]
@@ -145,7 +145,11 @@ def _lines(points: list[MeasuredPoint], x: str) -> dict[tuple[str, ...], list[Me
 
 
 def _setting(key: str, value: Any) -> str:
-    return value if key == "cache.policy" else f"{KEYS.get(key, key)} = {as_text(value)}"
+    return (
+        value
+        if key in ("cache.policy", "video.abr")
+        else f"{KEYS.get(key, key)} = {as_text(value)}"
+    )
 
 
 def positions(values: list[Any]) -> tuple[list[float], str] | None:

@@ -9,17 +9,18 @@ import numpy as np
 import pandas as pd
 
 from emulator.studies.curves import Curve, Grid, curves, positions
-from emulator.studies.labels import KEYS, METRICS, quantity_of
+from emulator.studies.labels import KEYS, is_signed, label_of, quantity_of
 from emulator.studies.schema import PlotConfig
 from emulator.studies.study import CASE, Study
 from emulator.studies.tables import as_text
+from emulator.support.readable import unit_of
 from emulator.views.charts.model import Axis, Chart, Intervals, Level, Line, Mark, Markers, Panel
 from emulator.views.charts.style import CROSS, GREY, INK, Style, series_style, shortened
 
 _PANEL = (4.4, 3.5)  # inches
 _TITLE_WIDTH = 11  # characters to the inch
 _MOST_NAMES = 30
-_COMPARED = (CASE, "cache.policy")  # the last keys to be held still
+_COMPARED = (CASE, "cache.policy", "video.abr")  # the last keys to be held still
 _MOST_CURVES = 10
 _LOGARITHMIC = 50  # the ratio of the largest value to the least from which an axis is
 _OVERLAY = Style(INK, marker="circle", size=8, filled=False)
@@ -131,7 +132,7 @@ def _panel(plot: PlotConfig, found: list[Curve], labels: list[str]) -> Panel:
         order, look = np.argsort(xs), _OVERLAY if curve.overlay else look
         details = [_detail(curve.xs[at] if x.names else None, halves[at], y) for at in order]
         series = Markers if curve.overlay or x.names else Line
-        lows, highs = _interval_ends(means, halves, y.log)
+        lows, highs = _interval_ends(means, halves, y.log, any(map(is_signed, plot.y)))
         (on_top if curve.overlay else marks).extend(
             [
                 series(xs[order], means[order], look, label, details),
@@ -153,11 +154,15 @@ def _detail(name: Any, half: float, y: Axis) -> str:
     return ", ".join(interval + ([] if name is None else [f"at {shortened(as_text(name), 70)}"]))
 
 
-def _interval_ends(means: np.ndarray, halves: np.ndarray, log: bool) -> tuple[np.ndarray, ...]:
+def _interval_ends(
+    means: np.ndarray, halves: np.ndarray, log: bool, signed: bool
+) -> tuple[np.ndarray, ...]:
     """A logarithmic axis gets the interval of the mean's logarithm, by the delta method, because a
     mean less its half-width may lie below zero."""
     if not log:
-        return np.where(means < 0, means - halves, (means - halves).clip(0)), means + halves
+        return np.where(
+            signed | (means < 0), means - halves, (means - halves).clip(0)
+        ), means + halves
     factors = np.exp((halves / np.where(means > 0, means, np.nan)).clip(max=50))
     return means / factors, means * factors
 
@@ -191,12 +196,14 @@ def _x_axis(plot: PlotConfig, found: list[Curve]) -> tuple[Axis, dict[str, float
 def _y_axis(plot: PlotConfig, found: list[Curve]) -> tuple[float, Axis]:
     """Return the factor that brings the metrics into a readable unit, and their axis."""
     quantity = quantity_of(plot.y[0])
-    label, _, unit = (METRICS[plot.y[0]] if len(plot.y) == 1 else quantity).partition(" (")
+    label, _, unit = (label_of(plot.y[0]) if len(plot.y) == 1 else quantity).partition(" (")
     log = "y" in plot.log and any((curve.means > 0).any() for curve in found)
     if plot.relative_to:
         label = label if all(quantity_of(metric) == quantity for metric in plot.y) else "Value"
         return 1, Axis(shortened(f"{label} / {plot.relative_to}", 50), log=log)
-    if not plot.y[0].endswith("_s"):
+    if unit_of(plot.y[0]) == "bit/s":
+        return 1e-6, Axis(label, "Mbit/s", log=log)
+    if unit_of(plot.y[0]) != "s":
         return 1, Axis(label, unit.rstrip(")"), log=log, whole=plot.y[0].startswith("packets"))
     longest = max((np.nanmax(curve.means) for curve in found), default=0)
     return (1000, Axis(label, "ms", log=log)) if longest < 2 else (1, Axis(label, "s", log=log))

@@ -2,6 +2,9 @@
 
 import re
 
+from emulator.studies.sessions import OF_SESSIONS, OF_VIEWERS, OWN
+from emulator.views.charts.style import shortened
+
 LISTED_FILES = 10
 
 METRICS = {
@@ -51,6 +54,7 @@ METRICS = {
     "sum_se": "Sum spectral efficiency (bit/s/Hz)",
     "max_interference": "Most interference",
     "infeasible_ratio": "Share of draws infeasible",
+    **{name: source.label for name, source in (OF_VIEWERS | OF_SESSIONS).items()},
 }
 
 KEYS = {
@@ -71,22 +75,53 @@ KEYS = {
     "radio.snr_spread": "Spread of the SNR",
     "radio.snr_spread_linear": "Spread of the SNR / its mean",
     "topology.density": "Helpers per user",
+    "video.abr": "ABR rule",
+    "video.bitrates": "Bitrates",
+    "video.buffer": "Player's buffer",
+    "video.length": "Length of a title",
+    "video.movie": "Movie",
+    "video.patience": "Viewer's patience",
+    "video.segment": "Segment duration",
+    "video.watch": "Mean time of watching",
+    "workload.locality": "Locality",
     "workload.rate": "Request rate",
+    "workload.regions": "Regions",
     "workload.requests": "Measured requests",
+    "workload.settle": "Settling time",
     "workload.warmup": "Requests before measuring",
     "workload.zipf": "Zipf exponent",
 }
 
 _QUANTITIES = {
+    "Bitrate": r"mean_bitrate_.*",
+    "Time": r"(startup|stall|watch|session_duration)_.*",
+    "Count in a session": r"(stalls|switches)(_p\d+)?|session_requests",
+    "QoE": r"qoe.*",
     "Delay": r"(?!duration).*_s",
-    "Ratio": r".*_ratio|overloaded|feasible",
+    "Ratio": r".*_ratio|overloaded|feasible|gave_up",
     "SINR (dB)": r"sinr_.*",
     "Packets cached": r"packets_.*",
     "Count": r"requests|completed|failed|hits|retransmissions|handovers|messages|copies|files",
 }
 
 
+def is_metric(name: str) -> bool:
+    return name in METRICS or bool(OWN.fullmatch(name))
+
+
+def is_signed(metric: str) -> bool:
+    """Tell whether a metric's interval may reach below zero although its mean does not."""
+    return metric.startswith("qoe") or bool(OWN.fullmatch(metric))
+
+
+def label_of(metric: str) -> str:
+    own = OWN.fullmatch(metric)
+    return f"{own[1] or 'Mean'} {shortened(own[2])}" if own else METRICS[metric]
+
+
 def quantity_of(metric: str) -> str:
     """Return what an axis calls a metric together with those that can share it."""
+    if own := OWN.fullmatch(metric):
+        return shortened(own[2])
     kinds = (name for name, pattern in _QUANTITIES.items() if re.fullmatch(pattern, metric))
     return next(kinds, METRICS[metric])

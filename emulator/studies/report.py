@@ -9,7 +9,7 @@ from markupsafe import Markup
 from emulator.studies.curves import Grid
 from emulator.studies.drawing import by_quantity, chart_of, charts_along
 from emulator.studies.execution import Finished
-from emulator.studies.labels import METRICS
+from emulator.studies.labels import label_of
 from emulator.studies.study import Study
 from emulator.studies.tables import as_text, failures, headline, readable, warnings
 from emulator.support.warnings import severe
@@ -33,14 +33,14 @@ def write_sweep_page(
     file_names = FileNames([tables, [point.labels for point in study.points]])
     problems = [severe(f"Failed: {line}") for line in failures(finished)[:_MOST_WARNINGS]]
     own = [
-        card(plot.title or ", ".join(METRICS[name] for name in plot.y), chart)
+        card(plot.title or ", ".join(map(label_of, plot.y)), chart)
         for plot in by_quantity(study.plots)
         if (chart := chart_of(plot, grid))
     ]
     sections = [page.section("Figure", page.grid(own))] if own else []
     for key in study.keys:
         if cards := [
-            card(METRICS[metric], chart, held and f"At {held}.")
+            card(label_of(metric), chart, held and f"At {held}.")
             for metric, chart, held in charts_along(key, grid)
         ]:
             sections.append(page.section(f"By {key}", page.grid(cards)))
@@ -62,7 +62,7 @@ def write_sweep_page(
 
 def _table(study: Study, points: pd.DataFrame, file_names: FileNames) -> Iterator[Markup]:
     metrics = headline(points)
-    columns = [*study.keys, "Runs", *(METRICS[name] for name in metrics)]
+    columns = [*study.keys, "Runs", *map(label_of, metrics)]
     rows = (
         [
             *(file_names(as_text(point.labels.get(key, ""))) for key in study.keys),

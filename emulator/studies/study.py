@@ -15,7 +15,7 @@ from emulator.inputs.scenario import Scenario, inputs, load
 from emulator.inputs.scenario.files import Table
 from emulator.inputs.scenario.layers import Layers, nested
 from emulator.inputs.scenario.load import describe_bad_value, merge_layers
-from emulator.studies.labels import METRICS
+from emulator.studies.labels import METRICS, is_metric
 from emulator.studies.schema import MAX_POINTS, MAX_RUNS, Case, PlotConfig, Sweep, dotted
 from emulator.support.bundled import ROOT
 from emulator.support.errors import InputError, suggest
@@ -192,7 +192,7 @@ def _check_plots(study: Study, sweep: Sweep) -> None:
             if key not in study.keys:
                 raise InputError(f"{place}: {key} is not varied. {suggest(key, study.keys)}")
         for name in plot.y:
-            if name not in METRICS:
+            if not is_metric(name):
                 raise InputError(
                     f"{place}.y: there is no figure {name!r}. {suggest(name, METRICS)}"
                 )

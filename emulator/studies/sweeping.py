@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 _MARKER = "sweep.json"
 _OUTPUTS = ("runs.parquet", "points.csv", "report.html")
 _SHOWN = (
-    "replications",
     "delay_mean_s",
     "delay_mean_s_ci95_low",
     "delay_mean_s_ci95_high",
@@ -53,9 +52,10 @@ class Swept:
 
     def _repr_html_(self) -> str:
         """Show the varied keys, and the main metrics of each point."""
-        from emulator.studies.tables import varied_keys
+        from emulator.studies.tables import headline_of_sessions, varied_keys
 
-        shown = varied_keys(self.runs) + [name for name in _SHOWN if name in self.points]
+        shown = [*varied_keys(self.runs), "replications", *headline_of_sessions(self.points)]
+        shown += [name for name in _SHOWN if name in self.points]
         table = self.points[shown].to_html(index=False, max_rows=_MOST_ROWS, border=0, na_rep="")
         title = f"{len(self.points):,} points and {len(self.runs):,} runs in {self.folder}"
         return html_titled(

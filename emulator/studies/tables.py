@@ -12,8 +12,9 @@ import pandas as pd
 from emulator.inputs.scenario import units
 from emulator.results.statistics import half_width
 from emulator.studies.execution import Finished
+from emulator.studies.labels import METRICS, quantity_of
 from emulator.studies.study import CASE, Study
-from emulator.support.readable import seconds
+from emulator.support.readable import unit_of, writer_of
 from emulator.support.spreadsheet import escape
 from emulator.support.warnings import Alert, warnings_in, worst_first
 
@@ -21,6 +22,17 @@ LOW, HIGH = "_ci95_low", "_ci95_high"
 _HEADLINE = (
     "delay_mean_s", "delay_p99_s", "hit_ratio", "offload_ratio", "jt_opportunity_ratio", "sum_se",
 )  # fmt: skip
+_OF_VIEWERS = ("startup_s", "stall_s", "mean_bitrate_bit_per_s", "qoe", "switches")
+_MOST_OWN = 3  # of the values that users' sessions return
+_UNIT_SIZES = {
+    "s": 1,
+    "ms": 1e-3,
+    "µs": 1e-6,
+    "bit/s": 1,
+    "kbit/s": 1e3,
+    "Mbit/s": 1e6,
+    "Gbit/s": 1e9,
+}
 # For the end of a column's name, what reads a quantity in that unit.
 _UNITS: dict[str, Any] = {
     "s": units.TIME.parse,
@@ -165,7 +177,17 @@ def headline(table: pd.DataFrame) -> list[str]:
     names = [name for name in _HEADLINE if name in table]
     if "offload_ratio" in names and not (table["offload_ratio"] > table["hit_ratio"]).any():
         names.remove("offload_ratio")  # no node has served anything
-    return names
+    return [*headline_of_sessions(table), *names]
+
+
+def headline_of_sessions(table: pd.DataFrame) -> list[str]:
+    """Sessions that each make one request and return nothing would only repeat the delay."""
+    own = [n for n in table if n.startswith("session.") and not n.endswith((LOW, HIGH))][:_MOST_OWN]
+    if "gave_up" in table:
+        return [*["gave_up"] * bool(table["gave_up"].any()), *_OF_VIEWERS, *own]
+    if own or ("session_requests" in table and (table["session_requests"].dropna() != 1).any()):
+        return ["session_duration_s", *own]
+    return []
 
 
 def readable(point: dict[str, Any], name: str) -> str:
@@ -173,11 +195,11 @@ def readable(point: dict[str, Any], name: str) -> str:
     mean, half = point[name], point[name + HIGH] - point[name]
     if pd.isna(mean):
         return "n/a"
-    if name.endswith("_s"):
-        number, _, unit = seconds(mean).partition(" ")
-        half *= {"s": 1, "ms": 1e3, "µs": 1e6}[unit]
+    if unit_of(name):
+        number, _, unit = writer_of(name)(mean).partition(" ")
+        half /= _UNIT_SIZES[unit]
         unit = f" {unit}"
-    elif name.endswith("_ratio"):
+    elif name in METRICS and quantity_of(name) == "Ratio":
         number, half, unit = f"{100 * mean:.1f}", 100 * half, "%"
     else:
         number, unit = f"{mean:.2f}", ""

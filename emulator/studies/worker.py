@@ -12,6 +12,7 @@ from emulator.results.protocol import PROTOCOL
 from emulator.studies.labels import LISTED_FILES
 from emulator.studies.pickling import unpack_code
 from emulator.studies.plan import VERSION, relocate
+from emulator.studies.sessions import session_metrics
 from emulator.support.errors import InputError
 from emulator.support.warnings import summarised, warnings_in
 
@@ -66,6 +67,7 @@ def _emulate(scenario: Scenario, engine: str) -> Outcome:
     metrics["first_byte_s"] = summary["first_byte_s"]
     metrics |= {f"sinr_{key}_db": level for key, level in summary.get("sinr_db", {}).items()}
     metrics["overloaded"] = int(bool(summary["overload"]))
+    metrics |= session_metrics(summary)
     if scenario.output.occupancy:
         from emulator.api.optimization import cosine_distance, optimize_quietly
 
