@@ -19,7 +19,8 @@ OPENING = """# Python API
 <!-- scripts/make_api_reference.py writes this page. -->
 
 These are the names in `emulator`, beside `emulator.__version__`, and the objects that they hand
-you. All else is private. [Extending](extending.md) shows the last four sections at work."""
+you. All else is private. [Extending](extending.md) and [Sessions](sessions.md) show the last five
+sections at work."""
 
 SECTIONS: dict[str, list[Any]] = {
     "Running": [
@@ -33,13 +34,14 @@ SECTIONS: dict[str, list[Any]] = {
     ],
     "Delivery rules": ["delivery_rule", Offer, DeliveryRequest],
     "Agents": ["Agent", "UE", "BaseStation", "Node", "Cloud", Files],
+    "Sessions and video": ["Response", "abr_rule", "Player"],
     "Messages": ["Message", "messages"],
 }  # fmt: skip
 # An agent has other members too, on which the built-in protocol stands.
 MEMBERS = {
     "Agent": "name env params helpers files rng setup run start send broadcast signal sample "
     "queues",
-    "UE": "download complete",
+    "UE": "session get rng download complete",
     "BaseStation": "cache queue load prefetch",
     "Node": "cache prefetch",
     "Cloud": "",

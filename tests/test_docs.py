@@ -132,7 +132,7 @@ def test_the_guides_policy_rule_and_ue_do_as_they_say(small, tmp_path):
     assert result.requests.transmitters.tolist() == [1, 1, 2, 2, 1]
     kept = run(chosen | {"agents.ue": f"{tmp_path}/mine.py:Remembering"}, out=tmp_path / "run")
     assert (kept.requests.delay_s == 0).tolist() == [False, False, True, True, False]
-    assert "It was a hit (0 holders" in str(emulator.explain(kept, 2))
+    assert "The UE ended it by itself" in str(emulator.explain(kept, 2))
 
 
 def test_every_policy_command_and_page_is_mentioned():

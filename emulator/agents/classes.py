@@ -13,6 +13,7 @@ from emulator.agents.station import BaseStation
 from emulator.agents.ue import UE
 from emulator.inputs.plugins.loading import load_code
 from emulator.inputs.plugins.parameters import refuse_unknown
+from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.agents import AgentsConfig
 from emulator.support.errors import InputError
 from emulator.support.references import file_of, is_users, mentions
@@ -54,8 +55,9 @@ def load_classes(settings: AgentsConfig) -> Classes:
     return classes
 
 
-def has_own_session(settings: AgentsConfig) -> bool:
-    return load_classes(settings).session is not UE.session
+def keeps_sessions(scenario: Scenario) -> bool:
+    """Tell whether the results speak of sessions. A UE that only wraps `download` has none."""
+    return bool(scenario.video) or load_classes(scenario.agents).session is not UE.session
 
 
 def agent_warnings(settings: AgentsConfig) -> Iterator[Alert]:

@@ -101,10 +101,11 @@ class Emulation:
         self._pause: Callable[[], bool] | None = None
         env.process(self._issue(Arrivals(network, stores, requests.live())))
 
-    def settle(self) -> None:
-        """Run up to time 0, where the measurement begins."""
-        if not self._is_measuring:
-            self.advance(pause=lambda: self._is_measuring)
+    def settle(self, show: Callable[[float], None] = lambda _: None) -> None:
+        """Run up to time 0, where the measurement begins. `show` gets the share that is done."""
+        for time in np.linspace(start := self.env.now, 0, 51)[1:].tolist() if self.env.now else ():
+            self.advance(time, pause=lambda: self._is_measuring)
+            show(1 - time / start)
         if self.stopped_by and self.env.now < 0:
             raise InputError(
                 f"workload.settle: the network was overloaded before the measurement began, above "

@@ -54,7 +54,7 @@ class Sessions:
         self.limit = StepLimit(network.scenario.workload.max_steps)
         self._requester = Requester(network, air)
         self._bus, self._env, self._meter = bus, bus.env, meter
-        self._rows = Rows("session", _ROW, DESCRIBING)
+        self._rows = Rows("session", _ROW, [*DESCRIBING, "count"])
         self._turns: Counter[int] = Counter()  # each user's requests outside any session
         self._all_ended: Event | None = None
 

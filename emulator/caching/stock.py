@@ -54,8 +54,6 @@ def stock_caches(network: Network) -> list[Store]:
             policies[table] = Policy(declared, declared.params(table, "refill", {}), False)
     with blaming():
         stores = [Store(each, policies[each.table]) for each in network.caches]
-    if network.scenario.video and (refusal := why_no_sessions(stores)):
-        raise InputError(refusal)
     if seers := [number for number, store in enumerate(stores) if store.policy.knows_future]:
         key = f"{network.caches[seers[0]].table}.policy"
         for number, future in foresee(network, seers, key).items():

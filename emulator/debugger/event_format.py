@@ -3,10 +3,10 @@
 import itertools
 from collections import Counter
 
-from emulator.agents.messages import BUILT_IN, NO_NUMBER
+from emulator.agents.messages import BUILT_IN
 from emulator.debugger.offers import describe_offer
 from emulator.debugger.text import clock, columns, wrap
-from emulator.results.events import NOTES, Event
+from emulator.results.events import NOTES, Event, request_label
 from emulator.support.readable import seconds
 
 PACKETS = {"PACKET", "PACKET_ACK", "PACKET_NACK"}
@@ -42,17 +42,6 @@ def is_standalone(event: Event) -> bool:
 def joins_a_fetch(event: Event) -> bool:
     """Tell a miss that waits for another's fetch from a transfer that waits for a link."""
     return event.kind == "QUEUE" and event.link is None
-
-
-def is_unmeasured(request: int | None) -> bool:
-    """Tell whether a request is one of `workload.settle`, which have no rows and no events."""
-    return request is not None and request < NO_NUMBER
-
-
-def request_label(request: int | None) -> str:
-    if is_unmeasured(request):
-        return "a request from before the measurement"
-    return "a fill" if request is None or request < 0 else f"request {request}"
 
 
 def _decision(event: Event) -> str:

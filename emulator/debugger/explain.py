@@ -8,13 +8,7 @@ import pyarrow.compute as pc
 
 from emulator.debugger.chart import chart
 from emulator.debugger.conditions import numbered
-from emulator.debugger.event_format import (
-    decision_lines,
-    is_standalone,
-    is_unmeasured,
-    joins_a_fetch,
-    request_label,
-)
+from emulator.debugger.event_format import decision_lines, is_standalone, joins_a_fetch
 from emulator.debugger.interference import radio_lines
 from emulator.debugger.lateness import origin
 from emulator.debugger.offers import offer_lines
@@ -22,7 +16,7 @@ from emulator.debugger.request_events import Row, request_events
 from emulator.debugger.stored import Outdated, StoredRun, batches_of, correction, rows_of
 from emulator.debugger.text import clock, columns, downtime, paragraphs, who_asked, wrap
 from emulator.inputs.scenario import Scenario
-from emulator.results.events import EXPIRED, KEPT_ABOVE, Event
+from emulator.results.events import EXPIRED, KEPT_ABOVE, Event, is_unmeasured, request_label
 from emulator.results.folder import Result
 from emulator.results.headline import parts_of
 from emulator.results.served import BROKEN_OFF, REASONS

@@ -12,9 +12,9 @@ from emulator.agents.media.movement import Followed
 from emulator.agents.media.packets import Slot
 from emulator.agents.messages import NO_REQUEST, Request, request_of
 from emulator.agents.session_process import Session, SessionProcess
-from emulator.debugger.event_format import is_unmeasured, request_label
 from emulator.debugger.playback import Playback
 from emulator.inputs.scenario.schema.links import Fault
+from emulator.results.events import is_unmeasured, request_label
 
 _UNMEASURED = "unmeasured"  # from before the measurement
 

@@ -13,12 +13,12 @@ from emulator.agents.node import Node
 from emulator.agents.station import BaseStation
 from emulator.agents.ue import UE, Download
 from emulator.debugger.conditions import file_number, segments_in
-from emulator.debugger.event_format import is_unmeasured, request_label
 from emulator.debugger.pending import link_names, pending
 from emulator.debugger.playback import Playback
 from emulator.debugger.policy_view import file_metadata, policy_rows
 from emulator.debugger.session_view import open_numbers, sessions_started
 from emulator.debugger.text import clock, columns, wrap
+from emulator.results.events import is_unmeasured, request_label
 from emulator.support.errors import InputError, suggest
 from emulator.support.readable import counted, seconds, size
 from emulator.support.references import file_of, is_users

@@ -93,3 +93,14 @@ def events_in(table: pa.Table) -> list[Event]:
         Event(**row | {"senders": row["senders"] and tuple(row["senders"])})
         for row in table.to_pylist()
     ]
+
+
+def is_unmeasured(request: int | None) -> bool:
+    """Tell whether a request is one of `workload.settle`, which have no rows and no events."""
+    return request is not None and request < -1
+
+
+def request_label(request: int | None) -> str:
+    if is_unmeasured(request):
+        return "a request from before the measurement"
+    return "a fill" if request is None or request < 0 else f"request {request}"

@@ -30,7 +30,7 @@ def choose_window(network: Network) -> float:
     duration, requests = workload.duration, workload.requests
     if segments := network.catalog.segments:
         duration += segments.movie.length_s
-        requests *= len(segments.movie.sizes)
+        requests = max(requests * len(segments.movie.sizes), 1000)  # so that one viewer shows
     if window is None:
         least = duration / min(200, max(requests / 50, 1))
         return float(next(time for time in _ROUND_TIMES if time > least)) if least else 1.0

@@ -57,8 +57,8 @@ class FastRun:
         """How many of the measured arrivals are over."""
         return self._recorder.requests
 
-    def settle(self) -> None:
-        pass
+    def settle(self, show: Callable[[float], None]) -> None:
+        """It has nothing that could settle."""
 
     def advance(self) -> None:
         with second_core() as beside:
@@ -106,8 +106,8 @@ class AgentsRun:
     def done(self) -> int:
         return self._emulation.sessions.ended if self._has_sessions else self._recorder.requests
 
-    def settle(self) -> None:
-        self._drive(self._emulation.settle)
+    def settle(self, show: Callable[[float], None]) -> None:
+        self._drive(lambda: self._emulation.settle(show))
 
     def advance(self) -> None:
         self._drive(self._emulation.advance)

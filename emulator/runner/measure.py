@@ -13,11 +13,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from emulator.agents.classes import has_own_session
+from emulator.agents.classes import keeps_sessions
 from emulator.inputs.scenario import Scenario, to_toml
 from emulator.inputs.scenario.assumptions import shared_links
 from emulator.network.build import Network
 from emulator.results import tables
+from emulator.results.events import EVENTS
 from emulator.results.folder import FORMAT, SCENARIO
 from emulator.results.occupancy import Occupancy
 from emulator.results.protocol import PROTOCOL
@@ -42,7 +43,7 @@ def optional_tables(scenario: Scenario, engine: str, events: bool) -> list[str]:
         "occupancy": output.occupancy,
         "samples": bool(scenario.agents.classes),
         "tracks": events and scenario.mobility,
-        "sessions": scenario.video or has_own_session(scenario.agents),
+        "sessions": keeps_sessions(scenario),
         "nodes": scenario.node_keys,
         "links": scenario.backhaul.hubs or scenario.backhaul.graph,
     }
@@ -84,9 +85,8 @@ def measure(
             if name in kept
         }
         run = (FastRun if engine == "fast" else AgentsRun)(warmed, recorder, record, show, sinks)
-        if network.scenario.workload.settle:
-            progress("settling", 0, 0)
-            run.settle()
+        settling = network.workload.settling
+        run.settle(lambda share: progress("settling", round(share * settling), settling))
         occupancy = Occupancy(network, stores) if network.scenario.output.occupancy else None
         used_before = [store.core.files.used for store in stores]
         show()
@@ -97,10 +97,12 @@ def measure(
                 raise
             error = caught
         outcome = run.close()
-        if "sessions" not in kept:  # a UE that only wraps `download` has none to speak of
+        if "sessions" not in kept:
             outcome = outcome._replace(sessions=None)
-        if "requests" in sinks and not recorder.requests:  # sessions need not make any
-            sinks["requests"](columns(np.zeros(0, SERVED)))
+        if not recorder.requests:  # sessions need not make any
+            empty = {"requests": columns(np.zeros(0, SERVED)), "events": EVENTS.empty_table()}
+            for name in empty.keys() & sinks:
+                sinks[name](empty[name])
     if error and not recorder.requests:
         raise error
     recorder.finish(outcome.loads)

@@ -8,6 +8,7 @@ viewer repeats the requests of an earlier one whose link was much the same.
 import heapq
 import itertools
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,14 @@ from emulator.agents.responses import Response
 from emulator.agents.sessions import session_stream
 from emulator.agents.video.player import VideoPlayer
 from emulator.caching.store import Store
+from emulator.inputs.plugins.declared import is_being_debugged
 from emulator.network.build import Network
 from emulator.network.topology.coverage import Coverage, links_of, starts_of
 from emulator.network.workload import Block, Requests
 from emulator.runner.download_model import DownloadModel
 from emulator.runner.fast import FastEngine
 from emulator.support.blame import blaming
+from emulator.support.spinning import stopping_spins
 
 _SEGMENTS_PLAYED = 100_000  # in a stretch, unless it takes more to span three titles' length
 _ROWS_AT_ONCE = 1 << 20
@@ -76,7 +79,8 @@ def warm_with_viewers(
             first, times = block.first - workload.warmup - 1, block.times - workload.end_of_warmup
             yield block._replace(first=first, times=times)
 
-    with blaming():
+    has_own_rule = ":" in warmup.settings.abr and not is_being_debugged()
+    with blaming(), stopping_spins(lambda: warmup.turn) if has_own_rule else nullcontext():
         if total > 4 * stretch:
             for start, end in (0, total // 2), (total // 2, total - stretch):
                 played = _joined(list(arrivals(start + stretch)))
@@ -94,7 +98,9 @@ class _Warmup:
         assert network.scenario.video and network.catalog.segments
         self.segments, self.end = network.catalog.segments, -network.scenario.workload.settle
         self._network, self._engine, self._show = network, FastEngine(network, stores), show
-        self._player = VideoPlayer(network.scenario.video, self.segments)
+        self.settings = network.scenario.video
+        self.turn: Response | None = None  # what a player is acting on, if any is
+        self._player = VideoPlayer(self.settings, self.segments)
         self._files, self._clock = Files(network.catalog), -np.inf
 
     def play(self, arrivals: Block, until: float) -> list[Viewer]:
@@ -120,10 +126,11 @@ class _Warmup:
             files = np.array([viewer.asked[-1][1] for viewer in asking])
             served = self._engine.serve(self._requests(arrivals, np.array(rows), moments, files))
             for viewer, steps, row in zip(asking, sessions, model.rows_of(served), strict=True):
-                response = model.download(row, viewer.now, viewer.has_waited)
+                response = self.turn = model.download(row, viewer.now, viewer.has_waited)
                 viewer.now += response.delay_s
                 if viewer.go_on(steps, response):
                     heapq.heappush(due, (viewer.now, viewer.row, steps))
+            self.turn = None
         # Of those who came late, only the short sessions have ended. The first found idle links.
         early = list(itertools.takewhile(lambda viewer: viewer.has_ended, viewers))
         return early[len(early) // 2 :] or viewers[: len(viewers) // 2 + 1]

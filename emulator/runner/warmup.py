@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from emulator.agents.classes import agent_warnings, load_classes
+from emulator.agents.classes import agent_warnings, keeps_sessions, load_classes
 from emulator.agents.video.player import AbrRule
 from emulator.caching.senders.setup import Rule
-from emulator.caching.stock import check_policies, stock_caches
+from emulator.caching.stock import check_policies, stock_caches, why_no_sessions
 from emulator.caching.store import Store
 from emulator.inputs.plugins.loading import checksum_of
 from emulator.inputs.scenario import Scenario, code_names, inputs
@@ -84,6 +84,8 @@ def warm_up(scenario: Scenario, progress: Progress = no_progress) -> Warmed:
         check_cluster(scenario.mimo, len(network.helpers))
     checksums = input_checksums(scenario)
     stores, requests = stock_caches(network), Requests(network.workload)
+    if keeps_sessions(scenario) and (refusal := why_no_sessions(stores)):
+        raise InputError(refusal)
     for warning in agent_warnings(scenario.agents):
         network.warn(warning)
     built = time.perf_counter()

@@ -23,6 +23,7 @@ _MOSTLY_EMPTY = 0.5
 _STRETCH = 1000  # requests; over fewer, a link is often busy by chance
 _STORING = 0.1  # of the delay
 _EARLY_HITS = 0.01  # of the requests
+_CROWD = 10  # sessions at once
 
 Summary = dict[str, Any]
 
@@ -90,7 +91,33 @@ def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterat
         yield caution(f"{which} not in the delays ({reasons}).")
     if not (why or (overload and overload["stopped"])):
         yield from _too_late(scenario, summary["duration_s"])
+    if "sessions" in summary:
+        yield from _unsettled_sessions(warmed.network, summary["sessions"])
     yield from _unfilled_caches(warmed, observed)
+
+
+def _unsettled_sessions(network: Network, sessions: Summary) -> Iterator[Alert]:
+    scenario, workload = network.scenario, network.workload
+    settle, lasts = scenario.workload.settle, sessions["duration_s"]["mean"] or 0
+    if workload.warmup and not (settle or scenario.video):
+        yield caution(
+            "The warm-up runs no session of your own, and asks only for each arrival's file. To "
+            "fill the caches with what the sessions ask for, set workload.settle."
+        )
+    is_crowded = shared_links(scenario) and sessions["count"] * lasts > _CROWD * max(
+        workload.duration, lasts
+    )
+    if is_crowded and lasts > workload.duration / 2:
+        yield caution(
+            f"A session lasts {seconds(lasts)} on average, and they arrive for only "
+            f"{seconds(workload.duration)}, so the network is mostly filling or emptying. For the "
+            "steady state, measure for several times as long."
+        )
+    elif is_crowded and not settle and lasts > workload.duration / 10:
+        yield caution(
+            f"The first sessions had the network to themselves, and one lasts {seconds(lasts)} on "
+            "average. For the steady state, set workload.settle to at least that."
+        )
 
 
 def _storing_whole_files(network: Network, observed: Observed) -> Iterator[Alert]:

@@ -23,11 +23,14 @@ def rising(values, count):
 
 
 SHOWS = {
+    "buffer_rule": lambda text: rising(numbers(r"(\d+) kbit/s", text), 2),
     "busy_cloud": lambda text: rising(numbers(r"mean (\d+)", text)[::-1], 3),
     "class_policy": lambda text: rising(numbers(r"([\d.]+)% hits", text), 3),
     "hint_message": lambda text: (
         rising(numbers(r"(\d+) of the", text)[::-1], 2) and "TRENDING" in text
     ),
+    "page_load": lambda text: rising(numbers(r"page load (\d+)", text)[::-1], 2),
+    "prefetching_segments": lambda text: rising(numbers(r"(\d+) kbit/s", text), 2),
     "prefetching_station": lambda text: numbers(r"(\d+)% hits", text) == [0, 95],
     "queue_probe": lambda text: min(numbers(r"^bs\d+ +([\d.]+)", text)) > 0,
     "shortest_queue_rule": lambda text: rising(numbers(r"mean (\d+)", text)[::-1], 2),

@@ -1,5 +1,6 @@
 """What a user hears where it is now: its senders, and the other stations of their band."""
 
+import functools
 from collections.abc import Callable, Collection, Iterable
 
 from emulator.agents.kernel import Kernel
@@ -7,6 +8,7 @@ from emulator.network.build import Network
 from emulator.network.radio.sinr import least_sinr
 
 Place = tuple[float, float]
+_KEPT = 4096  # receptions
 
 
 class Reception:
@@ -45,8 +47,13 @@ class Interference:
         # The time on the air up to now is the area, plus now for each station that is on it.
         self._areas, self._band_areas = [0.0] * len(self.names), [0.0] * len(self._in_band)
         self._watchers: list[dict[Reception, float]] = [{} for _ in self.names]
+        # Unless stations come and go, a reception never changes, and each round of TCP needs it.
+        self._receive = self._look if self._is_active else functools.lru_cache(_KEPT)(self._look)
 
     def receive(self, place: Place, senders: Collection[str]) -> Reception:
+        return self._receive(place, tuple(senders))
+
+    def _look(self, place: Place, senders: tuple[str, ...]) -> Reception:
         probe, numbers = self._probe, [self.numbers[sender] for sender in senders]
         band = self._bands[numbers[0]]
         if not self.is_on:
@@ -56,10 +63,15 @@ class Interference:
         sites, snrs, reception.rest = probe.interferers(band)
         reception.interferers = dict(zip(sites, snrs, strict=True))
         reception.others = self._in_band[band] - len(sites) - len(numbers)
+        for snr in () if self._is_active else snrs:
+            reception.on_air += 1
+            reception.on_air_snr += snr
         return reception
 
     def watch(self, reception: Reception, on_change: Callable[[], None]) -> None:
         """Keep a reception up to date, whose senders are on the air."""
+        if not self._is_active:
+            return
         reception.on_change, sending, watchers = on_change, self._sending, self._watchers
         for site, snr in reception.interferers.items():
             watchers[site][reception] = snr
@@ -68,9 +80,10 @@ class Interference:
                 reception.on_air_snr += snr
 
     def unwatch(self, reception: Reception) -> None:
-        for site in reception.interferers:
-            del self._watchers[site][reception]
-        del reception.on_change
+        if self._is_active:
+            for site in reception.interferers:
+                del self._watchers[site][reception]
+            del reception.on_change
 
     def sinr(self, reception: Reception) -> float:
         """Return the SINR of a watched reception."""

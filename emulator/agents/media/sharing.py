@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from emulator.agents.bus import Bus
 from emulator.agents.links import Link, Transfer, add_load, queue_length
 from emulator.agents.wait_meter import WaitMeter
+from emulator.results.events import request_label
 
 _NAMED = 5  # how many other requests an event names
 
@@ -117,7 +118,7 @@ class Queueing(Unshared):
             return
         count = len(link.transfers)
         numbers = [other.request.number for other in itertools.islice(others, _NAMED)]
-        names = ", ".join(f"request {number}" if number >= 0 else "a fill" for number in numbers)
+        names = ", ".join(map(request_label, numbers))
         more = f" and {count - _NAMED} more" if count > _NAMED else ""
         detail = f"{link.name}: {relation} {names}{more}"
         columns = {"link": link.name, "queue": count, "behind": numbers[0], "detail": detail}
