@@ -203,8 +203,10 @@ class Emulation:
             else:  # our session would only open the arrival as its request, and wait for it
                 meter.opened(request, round)
                 ue.spawn(ue.download(request))
-        self._has_issued_all, env.should_pause = True, self._should_pause
         self.monitor.wind_down()
+        if self.sessions.open and not scenario.agents.classes:  # ours need no watchdog
+            yield self.sessions.all_ended()
+        self._has_issued_all, env.should_pause = True, self._should_pause
         if scenario.agents.classes:
             env.process(wind_down(self.bus, self.agents, meter))
 

@@ -89,18 +89,21 @@ class SessionProcess(Parent):
 
     env: Kernel
 
-    def __init__(self, env: Kernel, steps: Process[Any], session: Session, is_own: bool) -> None:
-        self.session, self.is_own = session, is_own
+    def __init__(self, env: Kernel, steps: Process[Any], session: Session) -> None:
+        self.session = session
         super().__init__(env, steps)
 
     def child(self, steps: Process[Any]) -> simpy.Process:
         code = getattr(steps, "gi_code", None)
-        is_own = code is not None and _is_users(code.co_filename)
-        return SessionProcess(self.env, steps, self.session, is_own)
+        kind = OwnProcess if code and _is_users(code.co_filename) else SessionProcess
+        return kind(self.env, steps, self.session)
+
+
+class OwnProcess(SessionProcess):
+    """One that runs users' code, and whose steps are counted."""
 
     def count_step(self) -> None:
-        if self.is_own:
-            self.session.limit.count(self.session, self.env.now)
+        self.session.limit.count(self.session, self.env.now)
 
     def _resume(self, event: simpy.Event) -> None:
         self.count_step()

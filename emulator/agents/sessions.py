@@ -19,7 +19,7 @@ from emulator.agents.meters import RequestMeter
 from emulator.agents.requester import Requester
 from emulator.agents.responses import Response
 from emulator.agents.samples import Rows
-from emulator.agents.session_process import Session, SessionProcess, StepLimit
+from emulator.agents.session_process import OwnProcess, Session, SessionProcess, StepLimit
 from emulator.agents.video.player import VideoPlayer
 from emulator.caching.rounds import NO_ROUND
 from emulator.network.build import Network
@@ -62,7 +62,8 @@ class Sessions:
         """Run a UE's `session` for an arrival."""
         arrival = Arrival(*astuple(request))
         session = self.open[request.number] = Session(arrival, round, method, self.limit)
-        session.process = SessionProcess(self._env, self._run(ue, session), session, session.is_own)
+        kind = OwnProcess if session.is_own else SessionProcess
+        session.process = kind(self._env, self._run(ue, session), session)
         session.process.callbacks.append(lambda _: self._release(session))
 
     def _run(self, ue: Any, session: Session) -> Process[None]:
@@ -85,7 +86,7 @@ class Sessions:
         """Return the file and the size that a call of `get` asks for, and the calling session."""
         if self.refusal:
             raise InputError(self.refusal)
-        if isinstance(process := self._env.active_process, SessionProcess):
+        if isinstance(process := self._env.active_process, OwnProcess):
             process.count_step()
         return *self._requester.file_of(file, size), self.current(user)
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from emulator.agents import Emulation
 from emulator.agents.bus import Envelope
-from emulator.agents.classes import has_own_session
+from emulator.agents.classes import keeps_sessions
 from emulator.agents.inbox import Inbox
 from emulator.agents.messages import Address, Message, Request
 from emulator.results.events import EVENTS, Event, events_in
@@ -39,9 +39,7 @@ class Playback:
     ) -> None:
         own = warmed.copy()
         self.network = own.network
-        # A UE that only wraps `download` has no sessions to speak of, here as in the results.
-        scenario = own.network.scenario
-        self.has_sessions = bool(scenario.video) or has_own_session(scenario.agents)
+        self.has_sessions = keeps_sessions(own.network.scenario)
         self.recorder = Recorder(own.network)
         self.waits: list[pa.Table] = []
         self.emulation = emulation = Emulation(

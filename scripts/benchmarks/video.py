@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from harness import Figure, best_times, on_one_core, run_command, show
+from harness import Figure, bare_timeouts, best_times, on_one_core, run_command, show
 
 import emulator
 from emulator.runner import measure as measure_phase
@@ -16,8 +16,7 @@ COLD = {"workload.warmup": 0, "workload.settle": "0 s", "workload.duration": "60
 IDEAL = COLD | {"video": {}, "workload.rate": "4 /s", "catalog.files": 2000}
 CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "`city-video`, with TCP": ("city-video", COLD),
-    "... without TCP": ("city-video", COLD | {"transport": False}),
-    "... with moving users": ("city-video", COLD | {"mobility": {}}),
+    "`city-video`, without TCP": ("city-video", COLD | {"transport": False}),
     "`berlin`, on ideal links": ("berlin", IDEAL),
 }
 BROWSER = Path(__file__).resolve().parents[2] / "examples" / "page_load.py"
@@ -38,11 +37,9 @@ def as_plain_requests(video: emulator.Result, folder: Path) -> emulator.Scenario
     trace = video.requests[["time_s", "user", "file", "size_bytes"]]
     trace.set_axis(["time", "user", "file", "size"], axis=1).to_parquet(folder / "trace.parquet")
     plain = {"video": False, "workload.kind": "trace", "workload.duration": None}
-    plain |= {"workload.path": str(folder / "trace.parquet")}
-    if not video.scenario.mobility:  # else each of the trace's clients becomes some other walker
-        users = video.users[["user", "x_m", "y_m"]].set_axis(["id", "x", "y"], axis=1)
-        users.to_csv(folder / "users.csv", index=False)
-        plain |= {"topology.users": str(folder / "users.csv")}
+    users = video.users[["user", "x_m", "y_m"]].set_axis(["id", "x", "y"], axis=1)
+    users.to_csv(folder / "users.csv", index=False)
+    plain |= {"workload.path": folder / "trace.parquet", "topology.users": folder / "users.csv"}
     return emulator.load_scenario(video.scenario, plain)
 
 
@@ -62,6 +59,8 @@ def measure_viewers() -> Iterator[Figure]:
     watched = summary["sessions"]["count"] * summary["sessions"]["duration_s"]["mean"]
     viewers = watched / summary["wall_s"]["measure"]
     yield Figure("Viewers of `city-video` in real time, on one core", viewers, "", at_least=5000)
+    (timeouts,) = best_times(lambda: bare_timeouts(1_000_000))
+    yield Figure("Bare SimPy timeouts meanwhile", 1_000_000 / timeouts, "/s")
     warmed = summary["warmup_requests"] * summary["sessions"]["duration_s"]["mean"]
     speedup = warmed / summary["wall_s"]["warmup"] / viewers
     yield Figure("Its warm-up", speedup, "× as fast as the agents")

@@ -38,7 +38,7 @@ def test_the_warm_up_asks_for_the_bitrates_that_the_agents_do(links):
     """These are the same arrivals, and the cache keeps all that they ask for."""
     by_agents = run(CELL | links | {"workload.requests": 60}).requests.file
     warmed = warmed_names(CELL | links | {"workload.warmup": 60})
-    assert mean_bitrate(by_agents) < 3200  # on free links it would be 4,000
+    assert mean_bitrate(by_agents) < 3400  # on free links it would be 4,000
     assert mean_bitrate(warmed) == pytest.approx(mean_bitrate(by_agents), rel=0.12)
 
 

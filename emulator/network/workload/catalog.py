@@ -88,12 +88,15 @@ class Catalog:
         if file < self.files:
             return int(self.sizes[min(file, len(self.sizes) - 1)])
         if self.segments and file < FIRST:
-            return int(self.segments.sizes_of(file))
+            return self.segments.size(file)
         return self.own[file][1]
 
     def names(self, files: np.ndarray) -> pa.Array:
         """Return the names of some files, as text."""
         if len(files) and files.max() >= self.files:
+            if self.segments and self.segments.are_among(files).all():
+                titles, rungs, segments = self.segments.locate(files)
+                return self.segments.names(self.names(titles), rungs, segments)
             return pa.array(map(self.name, files.tolist()), pa.string())
         found = pa.array(files + 1) if self.labels is None else self.labels.take(files)
         return found.cast(pa.string())

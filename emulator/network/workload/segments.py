@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from emulator.inputs.movie import Movie
 
@@ -15,9 +17,10 @@ class Segments:
         self.labels = [f"{bitrate / 1000:.12g}k" for bitrate in movie.bitrates]  # of the rungs
         self._rungs = {label: rung for rung, label in enumerate(self.labels)}
         self._count, self._ladder = movie.sizes.shape
+        self._sizes: list[int] = movie.sizes.ravel().tolist()
 
     def number(self, title: Any, rung: Any, segment: Any) -> Any:
-        """Return a file's number. Like `locate` and `sizes_of`, it also takes arrays."""
+        """Return a file's number. Like `locate`, it also takes arrays."""
         return self.first + (title * self._count + segment) * self._ladder + rung
 
     def locate(self, file: Any) -> tuple[Any, Any, Any]:
@@ -26,11 +29,18 @@ class Segments:
         title, segment = divmod(rest, self._count)
         return title, rung, segment
 
-    def sizes_of(self, files: Any) -> Any:
-        return self.movie.sizes.flat[(files - self.first) % self.movie.sizes.size]
+    def size(self, file: int) -> int:
+        return self._sizes[(file - self.first) % len(self._sizes)]
+
+    def sizes_of(self, files: np.ndarray) -> np.ndarray:
+        return np.asarray(self.movie.sizes.take((files - self.first) % len(self._sizes)))
 
     def name(self, title: str, rung: int, segment: int) -> str:
         return f"{title}/{self.labels[rung]}/{segment}"
+
+    def names(self, titles: pa.Array, rungs: np.ndarray, segments: np.ndarray) -> pa.Array:
+        parts = pa.array(self.labels).take(rungs), pa.array(segments).cast(pa.string())
+        return pc.binary_join_element_wise(titles, *parts, "/")
 
     def parse(self, name: str) -> tuple[str, int, int] | None:
         """Return the title's name, the rung and the segment, if a name is of that form."""
