@@ -147,7 +147,7 @@ class UE(Agent):
         return response
 
     def __opened(self, request: Request) -> Request:
-        """A session may pass its arrival straight to `download` or `complete`."""
+        # A session may pass its arrival straight to `download` or `complete`.
         if type(request) is not Arrival:
             return request
         session = self.__sessions.current(self.address)
