@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -55,9 +56,10 @@ def _json_in(path: Path) -> Any:
     try:
         return json.loads(text)
     except json.JSONDecodeError as error:
+        found = text[error.pos :].strip().partition("\n")[0][:30]
         raise ValueError(
-            f"line {error.lineno} is not valid JSON: {error.msg}. A movie is one object with "
-            f"{', '.join(_KEYS)}"
+            f"line {error.lineno}: JSON cannot {f'go on with {found!r}' if found else 'end here'}. "
+            f"A movie is one object with {', '.join(_KEYS)}, without comments or trailing commas"
         ) from None
     except RecursionError:
         raise ValueError("its lists are nested too deeply for a movie") from None
@@ -90,6 +92,8 @@ def _numbers(values: Any, key: str, most: float) -> Iterator[float]:
     if not isinstance(values, list):
         raise ValueError(f"{key} must be a list of numbers, in square brackets")
     for value in values:
+        with suppress(ValueError):
+            value = float(value) if isinstance(value, str) else value
         if type(value) not in (int, float) or not 1 <= value <= most:
             raise ValueError(f"{key} has {value!r:.40}. Give a number from 1 to {most:.0e}")
         yield value

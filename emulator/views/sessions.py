@@ -66,6 +66,30 @@ def segments_of(run: Run, session: Row) -> list[Row]:
     return sorted(rows, key=lambda row: row["end"])
 
 
+def all_stalls(run: Run) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return when each stall of a run began and ended, or None if its requests do not tell.
+
+    A segment is due once those before it have played. Where it comes later than any before it did,
+    the difference is a stall. What is left of a viewer's stall time came at the end of the session.
+    """
+    import pandas as pd
+
+    if not run.has("requests"):
+        return None
+    names = ["session", "segment", "time_s", "delay_s", "first_byte_s"]
+    came = pd.DataFrame(run.columns("requests", names)).dropna()
+    ends, sessions = came.time_s + came.delay_s, came.session.astype(int)
+    lateness = (ends - came.segment * run.summary["video"]["segment_s"]).groupby(sessions).cummax()
+    lengths = np.asarray(lateness.groupby(sessions).diff().fillna(0))
+    found = np.bincount(sessions, lengths, len(run.sessions))
+    rest = np.nan_to_num(numbers_of(run, "stall_s") - found)
+    if (rest < -_SAME_S).any():
+        return None
+    stops = np.concatenate([ends, numbers_of(run, "time_s") + numbers_of(run, "duration_s")])
+    lengths = np.concatenate([lengths, rest])
+    return (stops - lengths)[lengths > _SAME_S], stops[lengths > _SAME_S]
+
+
 def playback(session: Row, segments: Sequence[Row], segment_s: float) -> Playback | None:
     """Feed a viewer's segments to a buffer again.
 

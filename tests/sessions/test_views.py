@@ -163,10 +163,16 @@ def test_the_plots_over_time_and_by_place_show_the_sessions_means(video):
     panels = PLOTS["viewers"].describe(runs).panels
     maps = ("startup-map", "stall-map", "bitrate-map")
     for (column, unit), panel, name in zip(columns.items(), panels, maps, strict=True):
-        tail, mean = panel.marks
-        groups = (table[column] / unit).groupby(thirds)
-        np.testing.assert_allclose(mean.y, groups.mean())
-        np.testing.assert_allclose(tail.y, groups.quantile(0.1 if unit > 1 else 0.9))
+        if column == "stall_s":  # the viewers who are in a stall, at each moment
+            ((times, stalled),) = [(mark.x, mark.y) for mark in panel.marks]
+            assert stalled.sum() * np.diff(times)[0] == pytest.approx(table[column].sum(), rel=1e-4)
+            (outage,) = video.scenario.faults
+            assert 0 < times[stalled.argmax()] - outage.at < outage.duration + 2
+        else:
+            tail, mean = panel.marks
+            groups = (table[column] / unit).groupby(thirds)
+            np.testing.assert_allclose(mean.y, groups.mean())
+            np.testing.assert_allclose(tail.y, groups.quantile(0.1 if unit > 1 else 0.9))
         drawn = PLOTS[name].describe(runs).panels[0].marks[0]
         np.testing.assert_allclose(drawn.values, table.groupby(["x", "y"])[column].mean() / unit)
 

@@ -20,12 +20,14 @@ _BY_ARRIVAL = (
     "Each session counts as a whole, when it began, so the plot ends with the last arrival."
 )
 
+_VIEWERS = "Viewers in a stall count at that moment. The rest counts by when each session began."
+
 PLOTS = {
     "viewers": Plot(
         sessions.viewers_over_time,
         "Start-up, stalls and bitrate over time",
-        f"{_BY_ARRIVAL} A stall shows earlier than it happened.",
-        f"{_BY_ARRIVAL} Lines are means, and a dot is one viewer.",
+        _VIEWERS,
+        f"{_VIEWERS} Lines are means, and a dot is one viewer.",
     ),
     "sessions": Plot(
         sessions.durations_over_time,

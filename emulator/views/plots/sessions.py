@@ -1,4 +1,4 @@
-"""How the sessions went: by when they began, and by where."""
+"""How the sessions went, over time and by place."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,10 +13,10 @@ from emulator.views.places import quantiles
 from emulator.views.plots.axes import TimeAxis, from_zero, run_label, run_style
 from emulator.views.plots.places import MAX_MAPS, Layer, maps
 from emulator.views.run import Run
-from emulator.views.sessions import numbers_of
+from emulator.views.sessions import all_stalls, numbers_of
 
 FEW = 60  # sessions, which are drawn one by one
-_PER_POINT, _MOST_POINTS = 20, 50
+_PER_POINT, _MOST_POINTS, _STALL_POINTS = 20, 50, 150
 _TAILS = {90: Style(style.ORANGE, style.DASHES[1]), 10: Style(style.PURPLE, style.DASHES[2])}
 
 
@@ -39,20 +39,32 @@ def with_viewers(runs: Sequence[Run]) -> list[Run]:
 
 
 def viewers_over_time(runs: Sequence[Run]) -> Chart | None:
-    return _over_time(runs, with_viewers(runs), [STARTUP, STALLS, BITRATE])
+    if not (shown := with_viewers(runs)):
+        return None
+    time = TimeAxis(runs)
+    startup, stalls, bitrate = (_panel(runs, shown, m, time) for m in (STARTUP, STALLS, BITRATE))
+    return time.chart(startup, _stalled(runs, shown, time) or stalls, bitrate)
 
 
 def durations_over_time(runs: Sequence[Run]) -> Chart | None:
     """A viewer's session lasts as long as they care to watch, which says nothing of the network."""
     own = [run for run in runs if tells_of_sessions(run.summary) and not has_viewers(run.summary)]
-    return _over_time(runs, own, [_DURATION])
-
-
-def _over_time(runs: Sequence[Run], shown: list[Run], measures: list[Measure]) -> Chart | None:
-    if not shown:
-        return None
     time = TimeAxis(runs)
-    return time.chart(*(_panel(runs, shown, measure, time) for measure in measures))
+    return time.chart(_panel(runs, own, _DURATION, time)) if own else None
+
+
+def _stalled(runs: Sequence[Run], shown: list[Run], time: TimeAxis) -> Panel | None:
+    """Draw how many viewers are in a stall, at the time when they are."""
+    marks = []
+    for run in shown:
+        if (stalls := all_stalls(run)) is None:
+            return None
+        edges = np.linspace(0, run.summary["duration_s"], _STALL_POINTS + 1)
+        begun, ended = ([(edge - times).clip(0).sum() for edge in edges] for times in stalls)
+        stalled = (np.diff(np.subtract(begun, ended)) / (edges[1] or 1)).round(6).clip(0)
+        middles = (edges[1:] + edges[:-1]) / 2 / time.unit
+        marks.append(Line(middles, stalled, run_style(runs, run), run_label(runs, run) or "mean"))
+    return _from_zero(time, "Viewers\nin a stall", "", marks)
 
 
 def _panel(runs: Sequence[Run], shown: list[Run], measure: Measure, time: TimeAxis) -> Panel:
@@ -69,9 +81,15 @@ def _panel(runs: Sequence[Run], shown: list[Run], measure: Measure, time: TimeAx
         if len(runs) == 1:
             marks.append(Line(middles, tails, _TAILS[tail], f"p{tail}"))
         marks.append(Line(middles, means, run_style(runs, run), label or "mean"))
-    y = from_zero(f"{measure.label}\n", measure.unit, [mark.y for mark in marks])
+    return _from_zero(time, f"{measure.label}\n", measure.unit, marks)
+
+
+def _from_zero(time: TimeAxis, label: str, unit: str, marks: Sequence[Line | Markers]) -> Panel:
+    y = from_zero(label, unit, [mark.y for mark in marks])
     assert y.limits
-    return time.panel(y._replace(limits=(-0.04 * y.limits[1], y.limits[1])), marks)  # 0 is common
+    return time.panel(
+        y._replace(limits=(-0.04 * y.limits[1], y.limits[1])), list(marks)
+    )  # 0 is common
 
 
 def _binned(times: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
