@@ -3,7 +3,7 @@
 import gc
 import math
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 
 import numpy as np
 import pyarrow as pa
@@ -15,25 +15,21 @@ from emulator.agents.bus import Bus
 from emulator.agents.ending import Watchdog, wind_down
 from emulator.agents.faults import schedule_faults
 from emulator.agents.kernel import LAST, Kernel, Process, TracingKernel
-from emulator.agents.links import queue_length
 from emulator.agents.messages import NO_NUMBER, Request
 from emulator.agents.meters import RequestMeter
 from emulator.agents.monitor import Monitor
+from emulator.agents.overload import OverloadLimit
 from emulator.agents.recording import EventRecord
-from emulator.agents.session_process import SessionProcess
 from emulator.agents.wait_meter import WaitMeter
 from emulator.agents.wiring import Agents
 from emulator.caching.rounds import NO_ROUND
 from emulator.caching.stock import why_no_sessions
 from emulator.caching.store import Store
-from emulator.inputs.plugins.declared import is_being_debugged
-from emulator.inputs.scenario.assumptions import max_transfers_per_radio
 from emulator.network.build import Network
 from emulator.network.workload import Requests
 from emulator.results.served import BROKEN_OFF, HELPER_TALLY, OVERLOADED
 from emulator.support.blame import blaming
 from emulator.support.errors import InputError
-from emulator.support.spinning import stopping_spins
 
 
 @contextmanager
@@ -76,25 +72,18 @@ class Emulation:
         self.meter = RequestMeter(self.bus, network, on_served, waits)
         with blaming():
             self.agents = Agents(self.bus, network, stores, self.meter)
-        self._watchdog = Watchdog(self.bus, self.agents, self.meter)
+        self.watchdog = Watchdog(self.bus, self.agents, self.meter)
         self.sessions = self.agents.sessions
         self.sessions.on_request, self.sessions.refusal = self._on_request, why_no_sessions(stores)
         self.forgets_names = True  # of sessions' own files, once they are in no cache
         self._stores, self._window = stores, window
-        self._limit, self._limit_at_a_radio = (
-            scenario.workload.max_in_flight,
-            max_transfers_per_radio(scenario),
-        )
-        self._fills = [
-            agent.fetcher.fills
-            for agent in self.agents.with_caches
-            if agent.cache.store.settings.fill == "fetch"
-        ]
-        self._is_measuring = False
-        if env.now < 0:
-            env.call_at(0.0, self._begin_measuring, None, URGENT)
+        self._overload = OverloadLimit(scenario, self.agents)
+        self._on_air_before: dict[str, float] = {}  # each radio's time on the air before time 0
+        self._is_measuring = env.now == 0
+        if self._is_measuring:
+            self.monitor = Monitor(env, self.agents.links, self.meter, window)
         else:
-            self._begin_measuring(None)
+            env.call_at(0.0, self._begin_measuring, None, URGENT)
         self.stopped_by: str | None = None  # the link with the longest queue, if the limit was hit
         schedule_faults(env, network, self.agents.by_name)
         self._has_issued_all = False
@@ -103,7 +92,8 @@ class Emulation:
 
     def settle(self, show: Callable[[float], None] = lambda _: None) -> None:
         """Run up to time 0, where the measurement begins. `show` gets the share that is done."""
-        for time in np.linspace(start := self.env.now, 0, 51)[1:].tolist() if self.env.now else ():
+        start = self.env.now
+        for time in () if self._is_measuring else np.linspace(start, 0, 51)[1:].tolist():
             self.advance(time, pause=lambda: self._is_measuring)
             show(1 - time / start)
         if self.stopped_by and self.env.now < 0:
@@ -128,21 +118,6 @@ class Emulation:
             agents.cluster_meter.reset()
         self.monitor = Monitor(self.env, agents.links, meter, self._window)
 
-    def watching(self) -> AbstractContextManager[None]:
-        """Within it, a session or an ABR rule that never gives control back gets an error."""
-        video, env, limit = self.network.scenario.video, self.env, self.sessions.limit
-        has_own_rule = video and ":" in video.abr
-
-        def progress() -> object:
-            process = env.active_process
-            is_watched = isinstance(process, SessionProcess) and (
-                has_own_rule or process.session.is_own
-            )
-            return (process, env.now, limit.steps) if is_watched else None
-
-        may_spin = (has_own_rule or self.network.scenario.agents.ue) and not is_being_debugged()
-        return stopping_spins(progress) if may_spin else nullcontext()
-
     def advance(self, until: float = math.inf, pause: Callable[[], bool] | None = None) -> None:
         """Run to the end, to a time, or until `pause` says so between two agents' turns.
 
@@ -156,7 +131,7 @@ class Emulation:
         try:
             self.env.proceed(until)
         except EmptySchedule:
-            raise self._watchdog.stalled() from None
+            raise self.watchdog.stalled() from None
         except BaseException:
             with blaming():
                 raise
@@ -164,7 +139,7 @@ class Emulation:
             self._fail_open_requests(OVERLOADED)
 
     def _should_pause(self) -> bool:
-        self._watchdog.count_step()
+        self.watchdog.count_step()
         return self.finished or bool(self._pause and self._pause())
 
     def close(self) -> None:
@@ -187,10 +162,8 @@ class Emulation:
 
     def _issue(self, arrivals: Arrivals) -> Process[None]:
         env, meter, scenario = self.env, self.meter, self.network.scenario
-        has_sessions, has_rounds = (
-            scenario.has_sessions,
-            scenario.cooperation and not scenario.video,
-        )
+        has_sessions = scenario.has_sessions
+        has_rounds = scenario.cooperation and not scenario.video
         for time, user, request in arrivals:
             yield env.at(max(time, env.now), request, LAST)
             env.cause, env.request = NO_NUMBER, request
@@ -221,16 +194,10 @@ class Emulation:
             names.forget_all_but([*cached, *self.meter.files_in_hand()])
 
     def _stops_as_overloaded(self, request: Request, others: int) -> bool:
-        at_a_radio = self._limit_at_a_radio
-        if others + sum(map(len, self._fills)) >= self._limit or (
-            others >= at_a_radio and self._longest_queue(request) >= at_a_radio
-        ):
-            self.stopped_by = max(self.agents.links(), key=queue_length).name
+        if culprit := self._overload.culprit(request, others):
+            self.stopped_by = culprit
             self._has_issued_all, self.env.should_pause = True, self._should_pause
         return self.stopped_by is not None
-
-    def _longest_queue(self, request: Request) -> int:
-        return max((len(self.agents.radios[name].transfers) for name in request.helpers), default=0)
 
     def _fail_open_requests(self, reason: int) -> None:
         for number, timing in list(self.meter.open.items()):
@@ -242,7 +209,7 @@ class Emulation:
         rows = []
         for station in self.agents.stations:
             cache, radio = station.cache, self.agents.radios[station.name]
-            on_air = radio.busy_time(self.env.now) - self._on_air_before[station.name]
+            on_air = radio.busy_time(self.env.now) - self._on_air_before.get(station.name, 0.0)
             fetched = self.meter.origin_bytes[station.name]
             rows.append((cache.heard, cache.held, radio.files_sent, on_air, fetched))
         return np.array(rows, HELPER_TALLY)

@@ -1,13 +1,17 @@
 """Seeing to it that a run with users' agents ends, whatever they do."""
 
+from contextlib import AbstractContextManager, nullcontext
+
 import simpy
 
 from emulator.agents.bus import Bus
 from emulator.agents.kernel import Process
 from emulator.agents.meters import RequestMeter
-from emulator.agents.session_process import name_of
+from emulator.agents.session_process import SessionProcess, name_of
 from emulator.agents.wiring import Agents
+from emulator.inputs.plugins.declared import is_being_debugged
 from emulator.support.errors import InputError
+from emulator.support.spinning import stopping_spins
 
 LINGER_S = 10.0  # how long users' agents may go on after the last request
 _IDLE_STEPS, _SESSION_CHECKS = 200_000, 10
@@ -57,6 +61,20 @@ class Watchdog:
             waits = [each.process.target for each in sessions.open.values()]
             if waits and self._idle_checks > _SESSION_CHECKS and not any(map(_is_a_time, waits)):
                 raise self.stalled()
+
+    def watching(self) -> AbstractContextManager[None]:
+        """Within it, a session or an ABR rule that never gives control back gets an error."""
+        scenario, env, limit = self._bus.scenario, self._bus.env, self._agents.sessions.limit
+        has_own_rule = scenario.video and ":" in scenario.video.abr
+
+        def progress() -> object:
+            process = env.active_process
+            if isinstance(process, SessionProcess) and (has_own_rule or process.session.is_own):
+                return process, env.now, limit.steps
+            return None
+
+        may_spin = (has_own_rule or scenario.agents.ue) and not is_being_debugged()
+        return stopping_spins(progress) if may_spin else nullcontext()
 
     def stalled(self) -> InputError:
         """Return the error for a run that cannot go on."""

@@ -74,7 +74,7 @@ def _played(row: Row, requests: list[Row], run: Result) -> list[Segment]:
     is_own = run.scenario.agents.ue
     if is_own and not all(isinstance(row.get(name), int | float) for name in _OF_THE_PLAYER):
         return []
-    segments = segments_of(requests, run.summary["video"]["segment_s"], row.get("watch_s"))
+    segments = segments_of(requests, run.summary["video"]["segment_s"])
     stalls = [segment.stall_s for segment in segments if segment.stall_s]
     if is_own and (len(stalls) != row["stalls"] or abs(sum(stalls) - row["stall_s"]) > SLACK_S):
         return []

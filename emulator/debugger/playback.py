@@ -66,7 +66,7 @@ class Playback:
         self._tell_emulation = emulation.sessions.on_request
         emulation.sessions.on_request = self._on_request
         emulation.forgets_names = False  # for a look at past events
-        with emulation.watching():
+        with emulation.watchdog.watching():
             emulation.settle()
         emulation.advance(pause=lambda: True)  # the agents boot
 
@@ -104,7 +104,7 @@ class Playback:
 
     def play(self, arrived: Callable[[], bool], until: float = math.inf) -> None:
         """Take steps until `arrived` says so, or none is left."""
-        with deferred_interrupts() as interrupted, self.emulation.watching():
+        with deferred_interrupts() as interrupted, self.emulation.watchdog.watching():
             while not (interrupted or arrived()) and self.step(until):
                 pass
 

@@ -171,7 +171,7 @@ class Debugger:
         looking = everything or following is not None or bool(self._points)
         events: list[Event] = []
         self.stopped_by = None
-        with deferred_interrupts() as interrupted, playback.emulation.watching():
+        with deferred_interrupts() as interrupted, playback.emulation.watchdog.watching():
             while not (interrupted or self.stopped_by or arrived()):
                 try:
                     if not playback.step(until):

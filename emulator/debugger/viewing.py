@@ -46,11 +46,8 @@ class Segment:
         return self.ended_s - self.asked_s
 
 
-def segments_of(requests: list[Row], segment_s: float, watch_s: float | None) -> list[Segment]:
-    """Return what the player asked for, in order. Requests for other files are passed over.
-
-    A viewer who has left after `watch_s` sees no later stall.
-    """
+def segments_of(requests: list[Row], segment_s: float) -> list[Segment]:
+    """Return what the player asked for, in order. Requests for other files are passed over."""
     rows = [row for row in requests if row["segment"] is not None]
     playout, segments = Playout(rows[0]["time_s"] if rows else 0.0), []
     for _, group in itertools.groupby(rows, lambda row: row["segment"]):
@@ -58,10 +55,7 @@ def segments_of(requests: list[Row], segment_s: float, watch_s: float | None) ->
         playout.advance(tries[0]["time_s"])
         buffer_s, stalled_before = playout.buffer_s, playout.stall_s
         playout.advance(tries[-1]["time_s"] + tries[-1]["delay_s"])
-        has_left = watch_s is not None and playout.watch_s > watch_s + SLACK_S
-        segments.append(
-            Segment(tries, buffer_s, 0.0 if has_left else playout.stall_s - stalled_before)
-        )
+        segments.append(Segment(tries, buffer_s, playout.stall_s - stalled_before))
         if segments[-1].has_come:
             playout.add(segment_s)
     return segments

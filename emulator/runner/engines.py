@@ -113,7 +113,10 @@ class AgentsRun:
         self._drive(self._emulation.advance)
 
     def _drive(self, go: Callable[[], None]) -> None:
-        with seldom_collecting(len(self._emulation.network.helpers)), self._emulation.watching():
+        with (
+            seldom_collecting(len(self._emulation.network.helpers)),
+            self._emulation.watchdog.watching(),
+        ):
             go()
 
     def close(self) -> Outcome:
