@@ -9,7 +9,8 @@ class Browser(emulator.UE):
         page = yield from self.get(request.file)
         if not page.ok:
             return {"loaded": False}
-        images = [self.get(f"{request.file}/{n}.png", size=30_000) for n in range(6)]
+        name = self.files.name(request.file)
+        images = [self.get(f"{name}/{n}.png", size=30_000) for n in range(6)]
         loading = [self.env.process(image) for image in images]
         yield self.env.all_of(loading)
         return {"loaded": all(each.value.ok for each in loading), "first_paint_s": page.delay_s}

@@ -12,7 +12,7 @@ from emulator.agents.messages import Request
 from emulator.support.blame import CodeError
 from emulator.support.references import is_users
 
-FREE_STEPS = 2000  # of each session
+FREE_STEPS = 1000  # of each session
 
 _is_users = functools.cache(is_users)
 
@@ -107,4 +107,19 @@ class OwnProcess(SessionProcess):
 
     def _resume(self, event: simpy.Event) -> None:
         self.count_step()
-        super()._resume(event)
+        try:
+            super()._resume(event)
+        except RuntimeError as error:
+            if "Invalid yield value" not in str(error):
+                raise
+            raise CodeError(
+                f"{self._place()}: this yields no SimPy event. Write `yield from self.get(…)`, or "
+                "`yield self.env.timeout(seconds)`"
+            ) from None
+
+    def _place(self) -> str:
+        """SimPy names the outermost generator's line, and the slip is in the innermost."""
+        steps: Any = self._generator
+        while hasattr(steps.gi_yieldfrom, "gi_frame"):
+            steps = steps.gi_yieldfrom
+        return f"{steps.gi_code.co_filename}, line {steps.gi_frame.f_lineno}"

@@ -74,6 +74,10 @@ class Sessions:
             ue.refuse_async(session.method, result)
         if isinstance(result, Mapping):
             session.values = result
+        elif isinstance(result, float):
+            raise CodeError(
+                f"{session.place}: a value that a session returns needs a name. Return a dict"
+            )
 
     def current(self, user: int) -> Session | None:
         """Return the open session of this user to which the running process belongs."""

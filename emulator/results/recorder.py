@@ -24,13 +24,15 @@ _ROUND_TIMES = [
 ]
 
 
-def choose_window(network: Network) -> float:
+def choose_window(network: Network, with_sessions: bool = False) -> float:
     """Return `output.window`, or a round time that gives at most 200 well-filled windows."""
     workload, window = network.workload, network.scenario.output.window
     duration, requests = workload.duration, workload.requests
     if segments := network.catalog.segments:
         duration += segments.movie.length_s
-        requests = max(requests * len(segments.movie.sizes), 1000)  # so that one viewer shows
+        requests *= len(segments.movie.sizes)
+    if with_sessions:  # of which each may make any number
+        requests = max(requests, 1000)
     if window is None:
         least = duration / min(200, max(requests / 50, 1))
         return float(next(time for time in _ROUND_TIMES if time > least)) if least else 1.0
@@ -46,9 +48,9 @@ def choose_window(network: Network) -> float:
 class Recorder:
     """Takes `Served` rows in the order of the requests."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, with_sessions: bool = False) -> None:
         self._network = network
-        self.window = choose_window(network)
+        self.window = choose_window(network, with_sessions)
         self.requests = self.arrival_rows = 0
         self.end_time = 0.0  # of the last arrival
         self.histogram = Histogram()

@@ -66,7 +66,8 @@ def measure(
     started = time.perf_counter()
     network, stores = warmed.network, warmed.stores
     kept = optional_tables(network.scenario, engine, events)
-    recorder, columns = Recorder(network), tables.RequestColumns(network, 0, "sessions" in kept)
+    recorder = Recorder(network, with_sessions="sessions" in kept)
+    columns = tables.RequestColumns(network, with_sessions="sessions" in kept)
     error: BaseException | None = None
 
     def record(served: np.ndarray) -> None:

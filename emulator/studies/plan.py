@@ -49,7 +49,7 @@ _LATER_KEYS = [
     ("workload", "settle", "0 s"),
     ("workload", "regions", 1),
     ("workload", "locality", 1.0),
-    ("workload", "max_steps", 400_000),
+    ("workload", "max_steps", 200_000),
 ]
 
 

@@ -39,6 +39,21 @@ _ADVICE = [
     ("not iterable", "yield from super().on_", "A built-in handler is plain: drop `yield from`"),
     ("'str' and 'int'", "", "A time in code is a number of seconds"),
     ("has no setter", "self.", "The built-in agent uses that name. Choose another"),
+    ("'generator' object has no attribute 'env'", "", "Pass each `get` to self.env.process first"),
+    (
+        "'generator' object has no attribute",
+        "",
+        "Wait for it, as in `got = yield from self.get(…)`",
+    ),
+    ("'Timeout' object is not iterable", "", "Wait for an event with `yield`, without `from`"),
+    ("'Process' object is not iterable", "", "Wait for a process with `yield`, without `from`"),
+    ("'Response' object has no", "", "It has ok, delay_s, first_byte_s, size, source and reason"),
+    (
+        "'Player' object has no",
+        "",
+        "The API reference lists what it has. Keep yours in player.state",
+    ),
+    ("SimpleNamespace' object has no", "", "The state starts empty. Set it if player.segment == 1"),
     ("Invalid yield", "", "Yield a SimPy event, such as self.env.timeout(1), or use `yield from`"),
 ]
 

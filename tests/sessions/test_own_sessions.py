@@ -228,6 +228,14 @@ def forgets_to_yield(self, request):
     self.get(request.file)
 
 
+def yields_a_get(self, request):
+    yield self.get(request.file)
+
+
+def reads_a_get(self, request):
+    return {"ok": self.get(request.file).ok}
+
+
 def two_sizes(self, request):
     yield from self.get("logo", size=100 + request.number)
 
@@ -254,6 +262,9 @@ def getting(*arguments):
         (piles_up, "session 0 loops without waiting"),
         (forgets_to_wait, "loops without waiting: it has computed for"),
         (forgets_to_yield, r"self.get\(request.file\) does nothing by itself. Put `yield from`"),
+        (yields_a_get, "this yields no SimPy event. Write `yield from self.get"),
+        (reads_a_get, "Wait for it, as in `got = yield from"),
+        (returning(0.5), "a value that a session returns needs a name"),
         (two_sizes, "'logo' has two sizes: 100 bytes before, and 101 now"),
         (getting(0, 7), "'1' has two sizes: 125,000 bytes in the catalogue"),
         (getting("logo"), "no file 'logo'. For a file of your own, give its bytes"),

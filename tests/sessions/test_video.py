@@ -61,6 +61,7 @@ def test_a_rule_of_ones_own_sees_the_player():
         assert (player.throughput, player.latency_s) == pytest.approx((3e6, 0.05))
         player.state.calls = getattr(player.state, "calls", 0) + 1
         assert player.state.calls == player.segment
+        assert player.sizes[player.segment - 1][player.rung] == player.last.size
         return np.int64(player.buffer_s > player.params.above)
 
     chosen = {"video.abr": cautious, "video.params.above": "7 s", "video.length": "15 s"}
@@ -131,6 +132,17 @@ def test_a_movie_gives_each_segment_its_size(tmp_path, encoding):
     assert result.requests.size_bytes.tolist() == [100, 2000]
     assert result.requests.file[0].endswith("/100.5k/0")
     assert result.scenario.video.movie and "video.movie" in result.summary["inputs"]
+
+
+def test_a_movie_takes_the_place_of_an_earlier_length_and_refuses_a_later_one(tmp_path):
+    (tmp_path / "movie.json").write_text(json.dumps(MOVIE))
+    movie, length = {"video.movie": str(tmp_path / "movie.json")}, {"video.length": "40 s"}
+    assert len(watch(8000, length | movie).requests) == 2
+    for both in movie | length, {"video": {"length": "40 s", "movie": movie["video.movie"]}}:
+        with pytest.raises(
+            InputError, match=r"video\.movie gives the ladder.* Remove video\.length"
+        ):
+            emulator.load_scenario(None, both)
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,7 @@ class VideoPlayer:
 
     def __init__(self, settings: Video, segments: Segments) -> None:
         self._settings, self._segments, self._movie = settings, segments, segments.movie
-        self._rule = AbrRule(settings)
+        self._rule, self._sizes = AbrRule(settings), tuple(map(tuple, self._movie.sizes.tolist()))
 
     def play(self, ue: Client, request: Request) -> Process[dict[str, Any]]:
         """Play the title that an arrival asks for, and return how that went."""
@@ -108,8 +108,8 @@ class VideoPlayer:
             rungs.append(rung)
             if len(rungs) == 1:
                 player = Player(
-                    bitrates, segment_s, len(sizes), settings.buffer, ue.rng, self._rule.params,
-                    SimpleNamespace(), response,
+                    bitrates, segment_s, len(sizes), self._sizes, settings.buffer, ue.rng,
+                    self._rule.params, SimpleNamespace(), response,
                 )  # fmt: skip
 
             # Play on until there is room for the next segment or, after the last, to the end.

@@ -21,6 +21,8 @@ class Player:
     """The seconds of video in a segment."""
     segments: int
     """How many segments the title has."""
+    sizes: tuple[tuple[int, ...], ...]
+    """The bytes of each, as `sizes[segment][rung]`. The built-in rules do not look at them."""
     max_buffer_s: float
     """The scenario's `video.buffer`."""
     rng: np.random.Generator

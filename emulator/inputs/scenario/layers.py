@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from emulator.inputs.scenario.files import Table, resolve_code, resolve_paths
+from emulator.inputs.scenario.schema.video import MOVIE_KEYS
 from emulator.support.bundled import bundled
 from emulator.support.errors import InputError, suggest
 
@@ -23,7 +24,6 @@ ALTERNATIVE_KEYS = [
     ("mobility", "model", "path"),
     ("harq", "packets", "packet_size"),
     ("mimo", "min_rate", "min_power"),
-    *(("video", key, "movie") for key in ("bitrates", "segment", "length")),
 ]
 OPTIONAL_TABLES = (
     "node_cache",
@@ -70,6 +70,10 @@ class Layers:
             self.table.pop("description", None)
         resolve_paths(table, folder)
         resolve_code(table, folder)
+        video, earlier = table.get("video"), self.table.get("video")
+        if isinstance(video, dict) and isinstance(earlier, dict) and video.get("movie"):
+            for name in MOVIE_KEYS:
+                earlier.pop(name, None)
         for key, value in leaves(table):
             self._set(key, value, origin)
 

@@ -96,7 +96,8 @@ def describe_bad_value(problem: Any) -> str:
     if problem["type"] == "missing":
         return "this key is required. Add it"
     if problem["type"] in ("model_type", "dict_type"):
-        return f"this is a table, not {problem['input']!r}. Set the keys within it"
+        or_empty = ", or write {} for its defaults" * (problem["input"] is True)
+        return f"this is a table, not {problem['input']!r}. Set the keys within it{or_empty}"
     return f"{problem['msg'].replace('Input should', 'must')}, but is {problem['input']!r}"
 
 

@@ -8,6 +8,7 @@ from emulator.inputs.scenario.code import local_imports, split_name
 from emulator.inputs.scenario.files import Table, code_values, file_values
 from emulator.inputs.scenario.layers import ALTERNATIVE_KEYS
 from emulator.inputs.scenario.schema import Scenario
+from emulator.inputs.scenario.schema.video import MOVIE_KEYS
 from emulator.support.bundled import locate
 
 
@@ -19,6 +20,8 @@ def to_table(scenario: Scenario) -> Table:
         chosen = next((other for other in alternatives if keys.get(other)), usual)
         for key in {usual, *alternatives} - {chosen}:
             keys.pop(key, None)
+    for key in MOVIE_KEYS if scenario.video and scenario.video.movie else ():
+        del table["video"][key]
     # An empty table still declares its tier, or gives its node a cache.
     for kind, names in (("tiers", scenario.tiers), ("nodes", scenario.nodes)):
         if names:

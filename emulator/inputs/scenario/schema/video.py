@@ -9,6 +9,7 @@ from emulator.inputs.scenario import units
 from emulator.inputs.scenario.schema.fields import Params, Section, default, measured
 
 MAX_RUNGS, MAX_SEGMENTS = 100, 100_000
+MOVIE_KEYS = ("bitrates", "segment", "length")  # those that a movie takes the place of
 
 _TIME = measured(units.TIME, low=1e-3, high=1e7, example="4 s")
 _read_bitrate = measured(units.DATA_RATE, low=125, high=1.25e10, example="750 kbit/s")[0].func
@@ -86,7 +87,14 @@ class Video(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.movie is None:
+        if self.movie is not None:
+            for key in self.model_fields_set.intersection(MOVIE_KEYS):
+                if getattr(self, key) != getattr(Video(), key):
+                    raise ValueError(
+                        f"video.movie gives the ladder, the segments and the length. Remove "
+                        f"video.{key}. To have viewers leave sooner, set video.watch"
+                    )
+        else:
             self.check_segment(self.segment, "video.segment")
             if self.segments > MAX_SEGMENTS:
                 raise ValueError(

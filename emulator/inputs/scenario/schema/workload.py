@@ -147,9 +147,9 @@ class WorkloadConfig(Section):
     """Changes of popularity."""
     max_in_flight: Count = Field(default=50_000, ge=1)
     """The run stops as overloaded when this many requests and cache fills are open at once."""
-    max_steps: Count = Field(default=400_000, ge=1)
+    max_steps: Count = Field(default=200_000, ge=1)
     """Sessions of your own are taken never to end once those that are open have taken this many
-    steps together. A step is a `get` or a wait, and the first 2,000 of each session are free."""
+    steps together. A step is a `get` or a wait, and the first 1,000 of each session are free."""
 
     @property
     def pace(self) -> float:
