@@ -1,5 +1,6 @@
 """Seeing to it that a run with users' agents ends, whatever they do."""
 
+import math
 from contextlib import AbstractContextManager, nullcontext
 
 import simpy
@@ -32,7 +33,12 @@ def wind_down(bus: Bus, agents: Agents, meter: RequestMeter) -> Process[None]:
 
 
 def _is_a_time(event: simpy.Event) -> bool:
-    return isinstance(event, simpy.Timeout)
+    """Tell whether an event is a timeout, or waits for one."""
+    if isinstance(event, simpy.Process):
+        return event.is_alive and _is_a_time(event.target)
+    if isinstance(event, simpy.events.Condition):
+        return any(map(_is_a_time, event._events))
+    return isinstance(event, simpy.Timeout) and not event.processed and event._delay < math.inf
 
 
 class Watchdog:

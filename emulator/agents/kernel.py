@@ -9,6 +9,7 @@ LAST     the next request is made, so requests with one time stamp do not interl
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from heapq import heappop, heappush
+from math import inf
 from typing import Any, TypeVar
 
 import simpy
@@ -110,7 +111,7 @@ class Kernel(simpy.Environment):
                 return
             elif normal:
                 event = normal.popleft()
-            elif not heap:
+            elif not heap or heap[0][0] == inf:
                 raise EmptySchedule
             elif heap[0][0] > until:
                 return

@@ -47,11 +47,23 @@ class Rows:
 
     def _pack(self) -> None:
         rows, self._rows = self._rows, []
-        self._tables.append(pa.table({n: [row.get(n) for row in rows] for n in self._names}))
+        self._tables.append(
+            pa.table({n: _array([row.get(n) for row in rows]) for n in self._names})
+        )
 
     def table(self) -> pa.Table:
         self._pack()
-        return pa.concat_tables(self._tables, promote_options="permissive")
+        schema = pa.unify_schemas([t.schema for t in self._tables], promote_options="permissive")
+        alike = (
+            t.cast(pa.schema(map(schema.field, t.schema.names)), safe=False) for t in self._tables
+        )
+        return pa.concat_tables(alike, promote_options="default")
+
+
+def _array(values: list[Any]) -> pa.Array:
+    if any(type(value) is float for value in values):  # Arrow would refuse to round a large integer
+        values = [value if value is None else float(value) for value in values]
+    return pa.array(values)
 
 
 def new_samples() -> Rows:

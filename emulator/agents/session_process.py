@@ -13,6 +13,10 @@ from emulator.support.blame import CodeError
 from emulator.support.references import is_users
 
 FREE_STEPS = 1000  # of each session
+WAIT_BETWEEN = (
+    "A request may end at once, as when it fails, so wait between two, as in "
+    "`yield self.env.timeout(1)`"
+)
 
 _is_users = functools.cache(is_users)
 
@@ -69,8 +73,7 @@ class StepLimit:
         if (at_once := self.steps - self._steps_before) > self._most / 2:
             return CodeError(
                 f"{which} loops without waiting: {at_once:,} steps were taken while no time "
-                "passed. A request may end at once, as when it fails, so wait between two, as in "
-                "`yield self.env.timeout(1)`"
+                f"passed. {WAIT_BETWEEN}"
             )
         return CodeError(
             f"{which} never ends, it seems: it has taken {session.steps:,} steps in "

@@ -19,7 +19,13 @@ from emulator.agents.meters import RequestMeter
 from emulator.agents.requester import Requester
 from emulator.agents.responses import Response
 from emulator.agents.samples import Rows
-from emulator.agents.session_process import OwnProcess, Session, SessionProcess, StepLimit
+from emulator.agents.session_process import (
+    WAIT_BETWEEN,
+    OwnProcess,
+    Session,
+    SessionProcess,
+    StepLimit,
+)
 from emulator.agents.video.player import VideoPlayer
 from emulator.caching.rounds import NO_ROUND
 from emulator.network.build import Network
@@ -29,6 +35,7 @@ from emulator.support.blame import CodeError
 from emulator.support.errors import InputError
 from emulator.support.randomness import stream
 
+_MOST_STRAYS_AT_ONCE = 50_000
 _ROW = pa.schema(
     dict.fromkeys(["session", "user"], pa.int64())
     | dict.fromkeys(["time_s", "duration_s"], pa.float64())
@@ -56,6 +63,7 @@ class Sessions:
         self._bus, self._env, self._meter = bus, bus.env, meter
         self._rows = Rows("session", _ROW, [*DESCRIBING, "count"])
         self._turns: Counter[int] = Counter()  # each user's requests outside any session
+        self._strays: dict[int, tuple[float, int]] = {}  # its latest instant, and how many at that
         self._all_ended: Event | None = None
 
     def start(self, ue: Any, method: Callable[..., Any], request: Request, round: int) -> None:
@@ -117,6 +125,7 @@ class Sessions:
             is_measured = number >= 0
         else:
             self._turns[user] -= 1
+            self._count_stray(user)
             like, turn, number = self._requester.at_home(user), self._turns[user], NO_SESSION
             session, is_measured = None, now >= 0
         request = self._requester.make(like, file, size, now, turn, is_measured)
@@ -124,6 +133,17 @@ class Sessions:
         self._meter.opened(request, round, number, partial(self._answer, session, ended))
         self.on_request(request)
         return request
+
+    def _count_stray(self, user: int) -> None:
+        """Requests outside any session have no steps to count, but they too may go round."""
+        instant, count = self._strays.get(user, (None, 0))
+        count = count + 1 if instant == self._env.now else 1
+        self._strays[user] = self._env.now, count
+        if count > _MOST_STRAYS_AT_ONCE:
+            raise InputError(
+                f"this loops without waiting: {count:,} requests were made while no time passed. "
+                f"{WAIT_BETWEEN}"
+            )
 
     def _answer(self, session: Session | None, ended: Event | None, response: Response) -> None:
         if ended:

@@ -42,7 +42,11 @@ def write_report(
     time = TimeAxis(runs)
     bins = Bins.covering(time.end, time.unit, len(runs))
     lists = {run: slowest(run, bins) for run in runs}
-    featured = {run: _featured(lists[run], request) for run in runs if run.has("events")}
+    featured = {
+        run: _featured(lists[run], request)
+        for run in runs
+        if run.has("events") and run.summary["requests"]
+    }
     excerpts = {
         run: excerpt(run, own, by_prominence(lists[run]), 1 / len(featured))
         for run, own in featured.items()

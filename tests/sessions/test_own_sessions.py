@@ -1,6 +1,7 @@
 """Sessions that users write: `UE.session` and `UE.get`."""
 
 import math
+from contextlib import nullcontext
 
 import pandas as pd
 import pytest
@@ -172,8 +173,9 @@ def test_sessions_need_not_ask_for_anything(tmp_path):
     def session(self, request):
         yield self.env.timeout(2)
 
-    result = run(FEW | with_session(session), out=tmp_path / "run")
-    assert result.requests.empty and result.sessions.duration_s.tolist() == pytest.approx([2] * 3)
+    result = run(FEW | with_session(session), out=tmp_path / "run", events=True)
+    assert result.requests.empty and result.events.empty
+    assert result.sessions.duration_s.tolist() == pytest.approx([2] * 3)
 
 
 def test_a_session_may_outlast_the_timeline(monkeypatch):
@@ -206,6 +208,10 @@ def has_a_child_for_ever(self, request):
 
 def waits_in_vain(self, request):
     yield self.env.event()
+
+
+def waits_for_all_time(self, request):
+    yield self.env.timeout(math.inf)
 
 
 def waits_for_no_time(self, request):
@@ -258,6 +264,7 @@ def getting(*arguments):
         (asks_for_ever, r"session \d never ends"),
         (has_a_child_for_ever, r"session \d never ends"),
         (waits_in_vain, "session 0 never ends: it waits for an event"),
+        (waits_for_all_time, "session 0 never ends: it waits for an event"),
         (waits_for_no_time, "session 0 loops without waiting"),
         (piles_up, "session 0 loops without waiting"),
         (forgets_to_wait, "loops without waiting: it has computed for"),
@@ -281,6 +288,44 @@ def test_a_slip_gets_an_error_with_its_line(session, message, monkeypatch):
     monkeypatch.setattr("emulator.agents.session_process.FREE_STEPS", 20)
     with pytest.raises(InputError, match=rf"test_own_sessions.py, line \d+: .*{message}"):
         run(FEW | {"workload.max_steps": 100} | with_session(session))
+
+
+def test_requests_outside_a_session_cannot_go_round_either(monkeypatch):
+    class Eager(Surfer):
+        def run(self):
+            while True:
+                yield from self.get(0)
+
+    monkeypatch.setattr("emulator.agents.sessions._MOST_STRAYS_AT_ONCE", 50)
+    with pytest.raises(InputError, match=r"line \d+: this loops without waiting: 51 requests"):
+        run(FEW | {"agents.ue": Eager})
+
+
+@pytest.mark.parametrize("sleep", [50, math.inf])
+def test_beside_a_ticking_agent_a_session_may_sleep_but_not_for_ever(sleep, monkeypatch):
+    class Ticking(emulator.UE):
+        def run(self):
+            while True:
+                yield self.env.timeout(0.1)
+
+        def nap(self):
+            yield self.env.timeout(sleep) | self.env.event()
+
+        def session(self, request):
+            yield self.env.process(self.nap())
+
+    monkeypatch.setattr("emulator.agents.ending._IDLE_STEPS", 20)
+    with pytest.raises(InputError, match="never ends") if sleep > 50 else nullcontext():
+        assert run(FEW | {"agents.ue": Ticking}).sessions.duration_s.tolist() == pytest.approx(
+            [50] * 3
+        )
+
+
+def test_returned_numbers_of_any_kind_share_a_column(monkeypatch):
+    monkeypatch.setattr("emulator.agents.samples._ROWS_PER_TABLE", 2)
+    values = [{"v": 2**60 + 1}, {"v": 0.5}, {"v": 2**60 + 1, "w": "x"}]
+    sessions = run(FEW | with_session(lambda self, request: values[request.number])).sessions
+    assert sessions.v.tolist() == [2.0**60, 0.5, 2.0**60] and sessions.w.count() == 1
 
 
 def test_sessions_that_end_give_their_steps_back(monkeypatch):

@@ -4,6 +4,7 @@ import pytest
 
 import emulator
 from emulator import InputError
+from tests.sessions.cases import Browser
 from tests.tools import run, write_csv
 
 
@@ -57,6 +58,13 @@ def test_there_is_no_bound_that_a_placement_by_place_would_beat(apart, tmp_path)
         summary = emulator.optimize(emulator.load_scenario(None, chosen)).summary
         assert summary["lower_bound_s"] is summary["locally_optimal"] is None
         assert why in summary["lower_bound_reason"] and not summary["exact"]
+
+
+def test_nor_is_there_one_for_sessions(apart):
+    summary = emulator.optimize(
+        emulator.load_scenario(None, apart | {"agents.ue": Browser})
+    ).summary
+    assert summary["lower_bound_s"] is None and "agents.ue" in summary["lower_bound_reason"]
 
 
 def test_bad_regions(apart):

@@ -118,6 +118,9 @@ def test_one_cached_rung_makes_a_player_oscillate(small, tmp_path):
     plain, cached = run(chosen), run(chosen | held)
     assert plain.sessions.switches[0] == 1 and cached.sessions.switches[0] > 10
     hits = cached.requests.outcome == "hit"
+    write_csv(tmp_path / "p.csv", "helper,file", [("bs1", "a")])
+    with pytest.raises(InputError, match=r"no file 'a' for a player.* as in 'a/300k/0'"):
+        run(chosen | held)
     assert hits.equals(cached.requests.bitrate_bit_per_s == 1_200_000)
 
 

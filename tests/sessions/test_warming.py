@@ -9,7 +9,7 @@ import emulator
 from emulator import InputError
 from emulator.runner import viewers, warm_up
 from tests.agents.cases import AIR
-from tests.sessions.cases import FEW, Browser
+from tests.sessions.cases import FEW, Browser, with_session
 from tests.tools import assert_the_timeline_adds_up, run, write_csv
 
 CELL = {"topology.sites": "one-cell", "topology.users": 20, "radio.snr": "0 dB"}
@@ -96,6 +96,31 @@ def test_a_settled_run_is_the_end_of_a_longer_one(more):
         assert settled.requests.x.tolist() == pytest.approx(long.x.tolist(), abs=30)
     else:
         assert settled.requests.delay_s.tolist() == pytest.approx(long.delay_s.tolist())
+
+
+SLOW = {"backhaul.capacity": "10 Mbit/s", "backhaul.sharing": "fair", "radio.sharing": "fair"}
+FEATURES = {
+    "tcp": SLOW | {"transport": {}, "backhaul.hubs": 1, "node_cache": {}, "catalog.max_age": "1 s"},
+    "streaming": SLOW | {"backhaul.forwarding": "streaming", "delivery.rule": "load-aware"},
+    "harq": {"harq.packets": 4, "fronthaul.snr": "5 dB", "radio.interference": "active"},
+    "mimo": {"mimo": {}},
+    "peers": {"cooperation.capacity": "20 Mbit/s", "radio.sharing": "fifo", "control.loss": 0.1},
+}
+
+
+@pytest.mark.parametrize("features", FEATURES.values(), ids=FEATURES)
+def test_before_time_0_a_request_takes_as_long_as_after_it(features, tmp_path):
+    delays = []
+
+    def session(self, request):
+        delays.append((yield from self.get(request.file)).delay_s)
+
+    rows = [*((0.137 * n, f"u{n % 5}", n * n % 11) for n in range(40)), (30, "u0", 0)]
+    chosen = {"workload.path": write_csv(tmp_path / "t.csv", "time,user,file", rows)}
+    chosen |= {"topology.sites": "two-cells", "cache.policy": "lru", "cache.capacity": "3 files"}
+    for settle in ("0 s", "29 s"):
+        run(chosen | features | with_session(session) | {"workload.settle": settle})
+    assert delays[41:] == pytest.approx(delays[:41])
 
 
 def test_settling_that_leaves_nothing_or_overloads_is_refused(small, tmp_path):

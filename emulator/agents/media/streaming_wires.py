@@ -7,6 +7,7 @@ comes as several pieces, one for each round, which keep their order and count as
 
 import heapq
 import itertools
+import math
 from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Callable
@@ -63,7 +64,7 @@ class Flow:
         return int(come + 1e-6)
 
     def has_come(self, place: int, otherwise: Callable[[], None]) -> bool:
-        env, lag, due = self.wire.env, 0.0, 0.0
+        env, lag, due = self.wire.env, 0.0, -math.inf
         for flow in self.upstream():
             lag += flow.wire.latency
             if (sent := flow.time_of(place)) is None:

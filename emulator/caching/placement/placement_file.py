@@ -88,13 +88,17 @@ def _files(network: Network, table: Table) -> np.ndarray:
     """Return each row's file, or -1 for one that a trace never asks for."""
     catalog, names = network.catalog, [unescape(name) for name in table.text("file")]
     files = catalog.numbers(names)
+    if catalog.segments:  # no player asks for a title itself
+        files[files < catalog.files] = -1
     unknown = np.flatnonzero(files < 0)
     if len(unknown) == 0:
         return files
     problem = f"{table.place(unknown[0])}: there is no file {names[unknown[0]]!r}"
     if segments := catalog.segments:
         example = catalog.name(segments.number(0, 0, 0))
-        raise InputError(f"{problem}. Name a title, a bitrate and a segment, as in {example!r}")
+        raise InputError(
+            f"{problem} for a player. Name a title, a bitrate and a segment, as in {example!r}"
+        )
     if network.workload.trace is None:
         raise InputError(
             f"{problem}. Files are named 1 to {catalog.files}; correct it, or raise catalog.files"

@@ -84,6 +84,8 @@ def _bound(
     problem: Problem, placement: Placement, per_cell: bool
 ) -> tuple[float | None, str | None]:
     """Return the lower bound, or else the reason why there is none."""
+    if problem.network.scenario.agents.ue:
+        return None, "agents.ue may ask for other files than the arrivals do, or for none"
     if why := problem.why_demand_is_local:
         return None, f"{why}, but a bound would take popularity to be the same everywhere"
     helpers = range(len(problem.policies))
