@@ -1,6 +1,6 @@
 """An ABR rule that looks at the buffer alone, so that no cache hit can mislead it.
 
-It is BBA-0 of Huang et al. (2014), "A buffer-based approach to rate adaptation".
+Below a reservoir it takes the lowest bitrate. Over the cushion above that, it rises to the highest.
 """
 
 import emulator

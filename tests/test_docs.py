@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 import emulator
 from emulator.caching.registry import online_policies
 from emulator.cli import COMMANDS, app
+from emulator.studies.study import load_study
 from scripts import make_api_reference, make_reference
 from tests.inputs.places.test_trajectory_files import sumo_xml
 from tests.tools import ROOT, run, shared_data, write_csv
@@ -133,6 +134,27 @@ def test_the_guides_policy_rule_and_ue_do_as_they_say(small, tmp_path):
     kept = run(chosen | {"agents.ue": f"{tmp_path}/mine.py:Remembering"}, out=tmp_path / "run")
     assert (kept.requests.delay_s == 0).tolist() == [False, False, True, True, False]
     assert "The UE ended it by itself" in str(emulator.explain(kept, 2))
+
+
+def test_the_session_and_the_abr_rule_of_the_manual_run_as_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code = blocks("docs/sessions.md", "python") + blocks("docs/video.md", "python")
+    (tmp_path / "mine.py").write_text("".join(code))
+    _, explained = run_commands("docs/sessions.md")
+    assert "page_s" in explained and "/5.png" in explained
+    (tmp_path / "movie.json").write_text(*blocks("docs/video.md", "json"))
+    video = tomllib.loads(*blocks("docs/video.md", "toml"))
+    short = {"workload.warmup": 5, "workload.requests": 1, "video.abr": "mine:cautious"}
+    assert run(short, video).requests.bitrate_bit_per_s.tolist()[2:4] == [300_000, 4_300_000]
+    assert len(run(short | {"video.movie": "movie.json"}, video).requests) == 2
+
+
+def test_the_guide_to_viewers_oscillates_as_it_shows(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert len(load_study(ROOT / "examples" / "caches_for_viewers.toml").points) == 16
+    (tmp_path / "one_rung.py").write_text(*blocks("docs/viewers.md", "python"))
+    runpy.run_path("one_rung.py")
+    assert [capsys.readouterr().out] == blocks("docs/viewers.md", "text")
 
 
 def test_every_policy_command_and_page_is_mentioned():

@@ -33,6 +33,11 @@ def scenario_warnings(scenario: Scenario, workload: Workload) -> Iterator[Alert]
             yield caution(f"backhaul.{key} is not used without backhaul.hubs.")
     if scenario.workload.locality < 1 and not workload.regions:
         yield caution("workload.locality is not used without workload.regions.")
+    if scenario.video and scenario.harq and not scenario.harq.packet_size:
+        yield caution(
+            "harq.packets cuts every segment into as many packets, so a higher bitrate takes no "
+            "longer. Set harq.packet_size instead."
+        )
     yield from _transport_warnings(scenario)
     in_files = [
         table

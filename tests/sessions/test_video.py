@@ -194,6 +194,12 @@ def test_bad_input(more, message):
         watch(8000, more)
 
 
+def test_segments_of_equally_many_packets_get_a_warning():
+    for harq, is_warned in ({"packets": 2}, True), ({"packet_size": "100 kB"}, False):
+        warnings = run(SABRE | {"harq": harq, "video.length": "4 s"}).summary["warnings"]
+        assert any("harq.packet_size" in text for text in warnings) == is_warned
+
+
 def test_the_fast_engine_refuses_video_and_settling():
     with pytest.raises(InputError, match=r"video, workload\.settle: the fast engine"):
         run(SABRE | {"workload.settle": "1 s"}, engine="fast")

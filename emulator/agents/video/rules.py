@@ -1,8 +1,4 @@
-"""The built-in ABR rules, as the simulator Sabre has them, without abandoning downloads.
-
-See Spiteri, Sitaraman and Sparacio (2018), "From theory to practice: improving bitrate adaptation
-in the DASH reference player".
-"""
+"""The built-in ABR rules, as the simulator Sabre has them, without abandoning downloads."""
 
 import functools
 import math
