@@ -115,8 +115,10 @@ def test_help_imports_nothing_heavy():
 
 @pytest.mark.parametrize("name", bundled("scenarios"))
 def test_every_bundled_scenario_runs(name):
-    summary = run({"workload.warmup": 100, "workload.requests": 40}, name).summary
-    assert summary["completed"] == 40
+    short = {"workload.warmup": 100, "workload.settle": "0 s", "workload.requests": 40}
+    summary = run(short, name).summary
+    assert summary.get("sessions", {"count": summary["completed"]})["count"] == 40
+    assert summary["completed"] == summary["requests"]
 
 
 def test_what_users_code_prints_stays_out_of_the_json(tmp_path):
