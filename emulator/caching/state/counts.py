@@ -15,12 +15,12 @@ from emulator.caching.table import (
     add,
     find,
     prefetch_bucket,
-    prefetch_entry,
     remove,
 )
 from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.support.jit.memory import allocate, point
-from emulator.support.jit.records import method
+from emulator.support.jit.prefetch import prefetch_element
+from emulator.support.jit.records import Int32, method
 
 _AHEAD = 2  # how early the count of an expiring request is prefetched
 
@@ -29,7 +29,7 @@ class WindowCounts(Structure):
     """How often each file was among the last `cache.window` that were added."""
 
     _table: HashTable
-    _recent: MutableSequence[int]  # a ring
+    _recent: MutableSequence[Int32]  # a ring of the files' slots in the table
     _length: int
     _cursor: int  # the place of the oldest
     _is_full: bool
@@ -46,21 +46,21 @@ class WindowCounts(Structure):
         if file < 0:
             raise ValueError("that is no file's number")
         if place + 2 * _AHEAD < self._length:
-            prefetch_entry(table, recent[place + _AHEAD])
-            prefetch_bucket(table, recent[place + 2 * _AHEAD])
+            prefetch_bucket(table, table.entries[recent[place + _AHEAD]].file)
+            prefetch_element(table.entries, recent[place + 2 * _AHEAD])
         if self._is_full:
-            expired = recent[place]
-            slot = find(table, expired)
+            slot = recent[place]
+            expired = table.entries[slot].file
             table.entries[slot].value -= 1
             if table.entries[slot].value == 0:
                 remove(table, slot)
-        recent[place], self._cursor = file, place + 1
-        if self._cursor == self._length:
-            self._cursor, self._is_full = 0, True
         slot = find(table, file)
         if slot == ABSENT:
             slot = add(table, file, 0)
         table.entries[slot].value += 1
+        recent[place], self._cursor = slot, place + 1
+        if self._cursor == self._length:
+            self._cursor, self._is_full = 0, True
         return expired
 
     def _snapshot(self) -> Snapshot:
