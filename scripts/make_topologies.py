@@ -40,6 +40,14 @@ def city() -> np.ndarray:
     return grid + np.random.default_rng(1).uniform(0, 100, grid.shape)
 
 
+def hexagons(spacing: float) -> np.ndarray:
+    """Return TR 38.901's 19 sites: one, and two rings around it with neighbours at 30° + k 60°."""
+    one, other = np.exp(1j * np.radians([30, 90]))
+    steps = [a * one + b * other for a in range(-2, 3) for b in range(-2, 3) if abs(a + b) <= 2]
+    steps.sort(key=lambda step: (round(abs(step), 6), round(np.angle(step), 6)))
+    return (spacing * np.array([[step.real, step.imag] for step in steps])).round(1) + 0.0
+
+
 def write(name: str, description: str, sites: np.ndarray) -> None:
     rows = [f"bs{number},{x:.1f},{y:.1f}" for number, (x, y) in enumerate(sites, 1)]
     (FOLDER / f"{name}.csv").write_text("\n".join([f"# {description}", "id,x,y", *rows, ""]))
@@ -50,6 +58,9 @@ if __name__ == "__main__":
         "berlin-like", "Synthetic: ten sites with the coverage of the papers' Berlin", berlin_like()
     )
     write("city", "Synthetic: 49 sites on three square kilometres", city())
+    for spacing in (200, 500):
+        title = f"The 19 sites of 3GPP's calibration, {spacing} m apart"
+        write(f"hexagons-{spacing}m", title, hexagons(spacing))
     write("two-cells", "Two sites whose cells partly overlap", np.array([[0, 0], [120, 0]]))
     write("full-coverage", "Ten sites at one point: every user reaches them all", np.zeros((10, 2)))
     write("one-cell", "One site: its users are spread over a disc", np.zeros((1, 2)))

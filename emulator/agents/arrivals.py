@@ -18,7 +18,7 @@ class Arrivals:
 
     def __init__(self, network: Network, stores: list[Store], blocks: Iterator[Block]) -> None:
         self._network, self._blocks = network, blocks
-        self._stores = [stores[cache].address for cache in network.helper_caches]
+        self._stores = [stores[cache].address for cache in network.helper_sites]
         self._cells = {name: helper for helper, name in enumerate(network.helpers)}
         self._files: list[int] = []  # of the block in hand
         self._place = 0  # of the latest arrival within that block

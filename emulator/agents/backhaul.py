@@ -1,7 +1,7 @@
 """The hops between the stations and the cloud."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import simpy
 from msgspec.structs import replace
@@ -151,9 +151,9 @@ class FronthaulLink(BackhaulLink):
     """
 
     def __init__(
-        self, bus: Bus, wire: Wire, station: str, air: PacketAir, links: LinkParameters
+        self, bus: Bus, wire: Wire, stations: Sequence[str], air: PacketAir, links: LinkParameters
     ) -> None:
-        super().__init__(bus, wire, CLOUD, {station: station}, at_server=True)
+        super().__init__(bus, wire, CLOUD, {name: name for name in stations}, at_server=True)
         self._air, self._links = air, links
         self._streams: dict[Request, tuple[HarqSender, simpy.Process]] = {}
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator, Sized
+from collections.abc import Collection, Iterator, Sized
 
 from emulator.agents.agent import Agent
 from emulator.agents.messages import Done, Request
@@ -19,9 +19,18 @@ from emulator.support.jit.records import entry_point
 class AgentCache:
     """The cache of a station or a node. Its policy alone changes it, so the agent only asks."""
 
-    def __init__(self, owner: Agent, store: Store, queue: Sized, meter: RequestMeter) -> None:
+    def __init__(
+        self,
+        owner: Agent,
+        store: Store,
+        queue: Sized,
+        meter: RequestMeter,
+        sectors: Collection[str] = (),
+    ) -> None:
+        """`sectors` are all the helpers that use this store, if there are several."""
+        self._sectors = frozenset(sectors if len(sectors) > 1 else ())
         self.store, self.ages = store, store.core.ages
-        self.pending_fills: set[int] = set()  # files that are admitted, but have yet to arrive
+        self.pending_fills = store.pending_fills
         self.heard = self.held = 0  # completed requests, and those of them for a file that it held
         self.max_age = store.description.catalog.max_age
         self._env, self._record, self._name = owner.env, owner.record, owner.name
@@ -96,7 +105,7 @@ class AgentCache:
     # The policy's turns. Those that return anything tell whether the file must now be fetched.
 
     def run_policy(self, done: Done) -> bool:
-        """Tell a helper's policy of a completed request."""
+        """Tell a site's policy of a completed request. Of its sectors in range, the first does."""
         request, plan = done.request, done.plan
         place, file = plan.helpers.index(self._name), request.file
         held, snr, fetched = plan.holds[place], plan.snrs[place], self._name in plan.fetchers
@@ -104,11 +113,16 @@ class AgentCache:
         self.held += held
         if not done.may_copy:
             return False
+        if sectors := self._sectors:
+            if not sectors.isdisjoint(plan.helpers[:place]):
+                return False
+            fetched = not sectors.isdisjoint(plan.fetchers)
         band_signal = plan.band_signals[place] if plan.band_signals else plan.summary.holders_signal
         was_absent = self._on_request(
             self._env.now, len(self._queue), request.number, file, request.size, request.client,
-            request.time, plan.summary, place, snr, plan.received_powers[place], band_signal, held,
-            fetched, self._at_most_new(file, done.expires) if self.ages else math.inf,
+            request.time, plan.summary, place, snr, plan.received_powers[place], band_signal,
+            plan.savings[place] if plan.savings else math.nan, held, fetched,
+            self._at_most_new(file, done.expires) if self.ages else math.inf,
         )  # fmt: skip
         if self._decision is not None:
             self._record_decision(request)

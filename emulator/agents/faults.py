@@ -18,10 +18,9 @@ def schedule_faults(env: Kernel, network: Network, agents: Mapping[str, Agent]) 
 
     def strike(fault: Fault, agent: Agent) -> Process[None]:
         yield env.at(fault.at, fault)
-        detail = "loses its cache" if fault.lose_cache else None
-        if agent.name != fault.target:
-            detail = f"with {fault.target}"
-        loses = fault.lose_cache and agent.name == fault.target
+        is_target = agent.name == fault.target
+        loses = fault.lose_cache and (is_target or isinstance(agent, BaseStation))
+        detail = "loses its cache" if loses else None if is_target else f"with {fault.target}"
         agent.note("DOWN", NO_REQUEST, lose_cache=loses, detail=detail)
         active[agent.name] += 1
         if agent.up:

@@ -47,16 +47,24 @@ class Fetcher:
     """An agent's fetches. Each is a process, and the handlers below bring it news."""
 
     def __init__(
-        self, agent: Agent, cache: AgentCache, network: Network, route: list[Uplink]
+        self,
+        agent: Agent,
+        cache: AgentCache,
+        network: Network,
+        route: list[Uplink],
+        first: "Fetcher | None" = None,
     ) -> None:
+        """`first` is that of the site's first sector. A sector may join the fetches of another."""
+        self._at_site: list[Fetcher] = first._at_site if first else []
+        self._at_site.append(self)
         self.open: dict[Request, Fetching] = {}
-        self.fills: dict[int, Fetching] = {}  # by file
+        self.fills: dict[int, Fetching] = first.fills if first else {}  # by file
         self.uplink = route[0].name
         self._agent, self._env, self._cache = agent, agent.env, cache
         self._scenario, self._expires = network.scenario, network.catalog.expires
         above = network.legs_of(route)[0].node
         self._next_cache = CLOUD if above is None else network.nodes[above].name
-        self._joinable: dict[int, Fetching] = {}  # by file, with `coalesce`
+        self._joinable: dict[int, Fetching] = first._joinable if first else {}  # with `coalesce`
         self._serial = itertools.count()
 
     def start(self, request: Request, window: int = 0) -> Fetching:

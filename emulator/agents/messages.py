@@ -12,7 +12,8 @@
 
 With HARQ, FILE becomes PACKETs, each answered by PACKET_ACK or PACKET_NACK. A UE that is kept
 waiting sends POLL, its senders answer WAIT or ERROR, and it sends CANCEL when it gives them up.
-When it has moved out of their reach, it does so too, and starts again: that is a handover.
+When it has moved out of their reach, or another helper has become stronger by the hysteresis, it
+does so too, and starts again: that is a handover.
 
 With streaming, FIRST_BYTE goes ahead of FILE on each link, and FILE is then the last byte. The
 messages of [transport] have their own diagram, in `tcp`.
@@ -65,7 +66,7 @@ class Request(Struct, frozen=True, cache_hash=True):
     client: Address
     """The user's row in `result.users`, or the helper's name. It serves as an address."""
     helpers: tuple[str, ...] = ()
-    """Those in a UE's range, nearest first."""
+    """Those in a UE's range, nearest first. Of a site's sectors, the strongest comes first."""
     snrs: tuple[float, ...] = ()
     """The SNRs of the links from them, as linear ratios."""
     time: float = 0.0
@@ -99,6 +100,7 @@ class Plan(Struct, frozen=True):
     snrs: tuple[float, ...]
     received_powers: tuple[float, ...]
     band_signals: tuple[float, ...]  # of the holders in each one's band, if there are several
+    savings: tuple[float, ...] = ()  # each one's Δd, where that does not follow from the rest
     server: str = ""  # under TCP, where the connection ends
     window: int = 0  # and the bytes of its first round
 
@@ -336,7 +338,7 @@ class Error(RequestMessage, frozen=True):
 
 
 class LinkFailure(RequestMessage, frozen=True):
-    """What a UE's own radio tells it: this attempt's senders are out of reach, or have no rate."""
+    """What a UE's own radio tells it: its senders are out of reach, outdone, or have no rate."""
 
     failure: Failure
 

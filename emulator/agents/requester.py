@@ -112,7 +112,9 @@ class Requester:
             like.received_powers,
         )  # fmt: skip
         if turn and self._radio.spread_key:
-            usual = self._network.topology.cover(np.array([like.place])).snrs
+            usual = self._network.topology.cover(
+                np.array([like.place]), np.array([like.client])
+            ).snrs
             draws = np.random.default_rng(key).uniform(-1, 1, len(usual))
             return replace(request, snrs=tuple(spread_snr(self._radio, usual, draws).tolist()))
         return self._air.scan(request) if now > like.time else request

@@ -6,10 +6,12 @@ import struct
 from collections.abc import Container, Iterator, Mapping
 from itertools import compress
 
+from emulator.agents.media.channel import Channel
 from emulator.agents.messages import Ack, Address, Columns, Nack, Plan, Request
 from emulator.caching.senders.offers import DeliveryRequest, Offer
 from emulator.caching.senders.selection import select
 from emulator.caching.senders.setup import OfferBuffer, Rule
+from emulator.caching.senders.site_saving import site_saving
 from emulator.inputs.plugins.declared import is_being_debugged
 from emulator.network.build import Network
 from emulator.network.radio.idle_delay import HolderSummary
@@ -19,7 +21,7 @@ Answers = Mapping[Address, Ack | Nack]
 
 _RECORDED = ("holds", "snr", "queue", "pending", "load", "fetch_s", "fetch_queue_s", "sends")
 _SIZE = ctypes.sizeof(Offer)
-_write_offer = struct.Struct("8d5q5?").pack_into  # the fields of an `Offer`, in one call
+_write_offer = struct.Struct("10d6q5?").pack_into  # the fields of an `Offer`, in one call
 
 
 def _select(
@@ -37,15 +39,25 @@ def _select(
     return select(request, count, draw)[:]  # a named tuple would take longer to hand to Python
 
 
+def _saving(request: DeliveryRequest, site: int) -> float:
+    return site_saving(request._selection, request.size, site)
+
+
 class SenderSelector:
     """Applies the delivery rule. It keeps nothing between requests, so all UEs share one."""
 
-    def __init__(self, network: Network, rule: Rule) -> None:
+    def __init__(self, network: Network, rule: Rule, channel: Channel, weighs_delay: bool) -> None:
+        """With `weighs_delay`, some policy reads Δd."""
+        self._measure = channel.measure if rule.measures else None
+        self._weighs_sites = weighs_delay and network.links[0].weighs_sites
         self.weighs_load = rule.weighs_load
         self._buffer = OfferBuffer(rule, network.links, is_being_debugged())
         self._chosen, self._harq = self._buffer.request._selection.chosen, network.scenario.harq
         self._select = entry_point(_select)
-        self._sites = {name: (n, network.links[n].band) for n, name in enumerate(network.helpers)}
+        self._helpers = {
+            name: (number, links.site, links.band)
+            for number, (name, links) in enumerate(zip(network.helpers, network.links, strict=True))
+        }
         self._several_bands = network.links[0].several_bands
         self._offers = self._buffer.offers.data.cast("B")
         flags = self._offers.cast("?")
@@ -65,14 +77,16 @@ class SenderSelector:
             helpers, snrs, received = zip(*answered_first, strict=True)
         parts = [name for name, answer in answers.items() if answer.packets] if self._harq else []
         able = _best_placed_to_fetch(answers, unable) if unable or parts else answers
+        measured = self._measure and self._measure(request)
         offers, starts = self._offers, range(0, count * _SIZE, _SIZE)
         for start, name, snr, total in zip(starts, helpers, snrs, received, strict=False):
-            answer, (number, band) = answers[name], self._sites[name]
+            answer, (number, site, band) = answers[name], self._helpers[name]
+            interference, activity = measured[name] if measured else (0.0, 0.0)
             holds = isinstance(answer, Ack)
             _write_offer(
                 offers, start, snr, total, 0.0, answer.fetch_s, answer.overlap_s,
-                answer.fetch_queue_s, answer.load, math.nan, answer.queue, answer.pending,
-                answer.packets, number, band,
+                answer.fetch_queue_s, answer.load, math.nan, interference, activity,
+                answer.queue, answer.pending, answer.packets, number, site, band,
                 holds, not holds and name in able, False, False, False,
             )  # fmt: skip
         fields = self._select(
@@ -91,12 +105,18 @@ class SenderSelector:
         return Plan(
             senders, fetchers, chosen.fetch_s, hit, partial, summary, helpers, holders, snrs,
             received, self._band_signals(helpers, count) if self._several_bands else (),
+            self._savings(helpers) if self._weighs_sites else (),
         )  # fmt: skip
 
     def _band_signals(self, helpers: tuple[str, ...], count: int) -> tuple[float, ...]:
         offers = self._buffer.request._selection.offers[:count]
         by_band = {offer.band: offer._band_signal for offer in offers}
-        return tuple(by_band.get(self._sites[name][1], 0.0) for name in helpers)
+        return tuple(by_band.get(self._helpers[name][2], 0.0) for name in helpers)
+
+    def _savings(self, helpers: tuple[str, ...]) -> tuple[float, ...]:
+        sites, request = [self._helpers[name][1] for name in helpers], self._buffer.request
+        savings = {site: entry_point(_saving)(request, site) for site in set(sites)}
+        return tuple(savings[site] for site in sites)
 
     def latest_offers(self, plan: Plan) -> Iterator[Columns]:
         """Yield what the record shows of each offer, as the rule has just left it for `plan`."""

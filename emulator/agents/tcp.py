@@ -79,6 +79,7 @@ class Servers:
             for helper, name in enumerate(network.helpers)
             if network.cache_of(helper).settings.can_hold
         }
+        self.site_of = network.site_numbers  # a site is one server, through any of its sectors
         self._above: dict[str, tuple[str, float]] = {}
         for helper, name in enumerate(network.helpers):
             node, _, round_trip, _ = network.legs_of(network.route_of(helper))[0]
@@ -138,16 +139,16 @@ class TcpClient:
 
     def _kept_alive(self, server: str, round_trip: float) -> Connection | None:
         """Take an idle connection. Its window halves for each timeout's worth of idle time."""
-        now, self.idle = self._env.now, self.still_open()
+        now, self.idle, site_of = self._env.now, self.still_open(), self._servers.site_of.get
         for place, connection in reversed(list(enumerate(self.idle))):
-            if connection.server == server:
+            if site_of(connection.server, connection.server) == site_of(server, server):
                 halvings = int((now - connection.idle_since) / (round_trip + _LEAST_RTO))
                 connection.window = max(connection.window >> halvings, FIRST_WINDOW)
                 return self.idle.pop(place)
         return None
 
     def release(self, request: Request, has_bytes: bool, keep: bool) -> None:
-        """An attempt is over. One that was given up closes its connection."""
+        """An attempt is over. One that has failed closes its connection."""
         connection = self.in_use.pop(request)
         if has_bytes or keep:  # the request crossed the access network, and so did the last byte
             self._meter.transported(request, self.access_rtt)

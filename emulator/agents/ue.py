@@ -49,6 +49,7 @@ from emulator.results.served import (
     NO_COVERAGE,
     NO_HANDSHAKE,
     OUT_OF_REACH,
+    OUTDONE,
     SENDER_SILENT,
     USER_LEFT,
 )
@@ -62,6 +63,8 @@ class Download:
         self.received = 0  # bytes
         self.is_complete = False
         self.retries = 0
+        self.vain_handovers = 0  # to a stronger helper, before the last one had sent anything
+        self.is_attached = True  # but for a handover's interruption
         self.unable: tuple[Address, ...] = ()  # helpers whose fetch has failed
         self.expires = math.inf  # when the oldest of the copies does that it has been sent from
         # The rest is about the present attempt.
@@ -114,6 +117,7 @@ class UE(Agent):
         self._timeout = network.scenario.timeout or math.inf
         self._expires = network.catalog.expires
         self._retries = network.scenario.control.retries
+        self._interruption = moves.interruption if (moves := network.scenario.mobility) else 0.0
         self._tcp = TcpClient(self, servers, meter) if servers else None
         self._signal_senders = self._tcp.signal if self._tcp else self.signal
         self.__sessions = sessions
@@ -197,18 +201,36 @@ class UE(Agent):
             else:
                 failure = Failure(NO_ANSWER)
             # A handover that has brought the file further uses up no retry.
-            is_handover = failure.reason == OUT_OF_REACH
-            download.retries += not (is_handover and download.has_advanced)
+            is_handover = failure.reason in (OUT_OF_REACH, OUTDONE)
+            if failure.reason == OUTDONE:
+                download.vain_handovers += not download.has_advanced
+            else:
+                download.retries += not (is_handover and download.has_advanced)
             if failure.final or download.retries > self._retries:
                 self._meter.failed(request, download.plan, failure.reason)
                 break
-            given_up, request = download.plan, download.start_again(self._air.scan(request))
+            if is_handover:
+                request = yield from self._hand_over(download, failure)
+            else:
+                request = self._air.scan(request)
+            given_up, request = download.plan, download.start_again(request)
             self._meter.retried(request, given_up, is_handover and bool(request.helpers))
         else:
             self._meter.failed(
                 request, None, USER_LEFT if math.isnan(request.place[0]) else NO_COVERAGE
             )
         del self.downloads[request.number]
+
+    def _hand_over(self, download: Download, failure: Failure) -> Process[Request]:
+        """Sit the interruption out, and return the request with the helpers to ask next."""
+        if self._interruption:
+            download.is_attached = False
+            yield self.env.at(self.env.now + self._interruption, download.request)
+            download.is_attached = True
+        request = self._air.scan(download.request)
+        if failure.reason == OUTDONE and self._air.movement:
+            return self._air.movement.targets(request, download.unable)
+        return request
 
     def complete(self, request: Request) -> None:
         """End a request without the network, as from a cache in the UE. Its outcome is `device`."""
@@ -237,14 +259,19 @@ class UE(Agent):
             failure = yield from self.receive_file(download, connected)
         else:
             download.unable += plan.senders[:1]
-        tcp.release(download.request, download.has_advanced, keep=failure is None)
+        tcp.release(
+            download.request,
+            download.has_advanced,
+            keep=failure is None or failure.reason == OUTDONE,
+        )
         return failure
 
     def receive_file(self, download: Download, plan: Plan) -> Process[Failure | None]:
         """Wait for the file, and poll its senders whenever the air has stayed quiet."""
         selected = self.env.now
         patience = timeout = self._timeout + 2 * self._air.latency
-        self._air.listen(download.request, plan)
+        may_hand_over = download.vain_handovers <= self._retries
+        self._air.listen(download.request, plan, download.unable if may_hand_over else None)
         while not (download.is_complete or download.failure):
             if (yield download.wakeup.wait(self.env.now + patience)):
                 continue
@@ -342,7 +369,9 @@ class UE(Agent):
     def _awaiting(self, request: Request) -> Download | None:
         """Return a request's download, unless the UE has given that attempt up."""
         download = self.downloads.get(request.number)
-        return download if download and download.request == request else None
+        return (
+            download if download and download.request == request and download.is_attached else None
+        )
 
     @staticmethod
     def _awaited(download: Download, plan: Plan) -> dict[Address, int]:

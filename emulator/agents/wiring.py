@@ -63,16 +63,21 @@ class Agents:
 
         self._classes = classes = load_classes(scenario.agents)
         self.session_method = classes.session
-        self._selector = SenderSelector(network, Rule(scenario.delivery))
+        weighs_delay, rule = any(s.core.weighs_delay for s in stores), Rule(scenario.delivery)
+        self._selector = SenderSelector(network, rule, self.air.channel, weighs_delay)
         bus.find, bus.links = self._find_user, self.links
         self.ues: dict[int, UE] = {}
-        self.stations = [
-            classes.station(bus, network, helper, stores[cache], downlink, self._peer_links, meter)
-            for helper, cache in enumerate(network.helper_caches)
-        ]
-        for station in self.stations:
+        self.stations: list[BaseStation] = []
+        firsts: dict[int, BaseStation] = {}  # of each site's sectors
+        for helper, site in enumerate(network.helper_sites):
+            own = bus, network, helper, stores[site], downlink, self._peer_links, meter
+            station = (
+                classes.station(*own, firsts[site]) if site in firsts else classes.station(*own)
+            )
             station.reports_load = bool(classes.own) or self._selector.weighs_load
-        at_sites = {s.cache.store.description.number: s.cache for s in self.stations}
+            self.stations.append(station)
+            firsts.setdefault(site, station)
+        at_sites = {site: station.cache for site, station in firsts.items()}
         self.nodes = [
             classes.node(bus, network, number, at_sites.get(node.cache, stores[node.cache]), meter)
             for number, node in enumerate(network.nodes)
@@ -133,10 +138,10 @@ class Agents:
                 mimo, len(radios), 8 * self._network.catalog.size_range[1] / radio.bandwidth
             )
             slots = UserSlots(bus, meter.waits, radios, mimo.users_per_cell)
-            beams = BeamChannel(radio, slots, BlockFading(mimo, len(radios), scenario.seed))
+            beams = BeamChannel(self._network, slots, BlockFading(mimo, len(radios), scenario.seed))
             return self._for_files(slots, beams)._replace(antennas=partial(Antennas, beams))
         changes = radio.interference != "none" or scenario.mobility
-        channel = ChangingChannel(bus, self._network) if changes else Channel(radio)
+        channel = ChangingChannel(bus, self._network) if changes else Channel(self._network)
         channel.carry_headers(self._payload_share)
         sharing = _SHARING[radio.sharing](bus, meter.waits)
         if scenario.harq:
@@ -182,22 +187,22 @@ class Agents:
     def _fronthaul(self) -> list[BackhaulLink]:
         network, scenario = self._network, self._network.scenario
         assert scenario.harq and scenario.fronthaul
-        wires = {
-            up.node: self._wire(Link(up.name, up.name), 2 * up.latency, up.capacity)
+        wires = [
+            self._wire(Link(up.name, up.name), 2 * up.latency, up.capacity)
             for (up,) in network.routes
-        }
+        ]
         air = PacketAir(
             self._bus,
             self._meter,
-            {wire.link.name: wire.link for wire in wires.values()},
+            {wire.link.name: wire.link for wire in wires},
             self._wired_sharing,
-            Channel(scenario.radio, scenario.fronthaul.snr),
+            Channel(network, scenario.fronthaul.snr),
             scenario.harq,
             stream(scenario.seed, "fronthaul fading"),
         )
         return [
-            FronthaulLink(self._bus, wire, station, air, network.links[0])
-            for station, wire in wires.items()
+            FronthaulLink(self._bus, wire, sectors, air, network.links[0])
+            for sectors, wire in zip(network.sectors, wires, strict=True)
         ]
 
     def _wire(self, link: Link, latency: float, capacity: float) -> Wire:

@@ -24,7 +24,7 @@ from emulator.inputs.traces import open_trace
 from emulator.inputs.traces.formats import open_requests, trace_reading
 from emulator.inputs.traces.titles import SPELLINGS
 from emulator.network.topology.build import is_boxed
-from emulator.network.topology.users import mean_density, place_users
+from emulator.network.topology.users import in_discs, mean_density, place_users
 from emulator.support.bundled import bundled
 from emulator.support.errors import InputError, suggest
 from emulator.support.warnings import summarised
@@ -144,9 +144,8 @@ def _coverage_facts(sites: Points, scenario: Scenario) -> dict[str, Any]:
     boxed = is_boxed(scenario, sites)
     densities = []
     for radius in sorted({*map(float, _RADII), scenario.topology.radius}):
-        users = place_users(
-            sites.xy, np.full(len(sites), radius), _SAMPLED_USERS, boxed, scenario.seed
-        )
+        draw = in_discs(sites.xy, np.full(len(sites), radius), boxed)
+        users = place_users(draw, sites.xy, _SAMPLED_USERS, None, scenario.seed)
         density = round(mean_density(sites.xy, radius, users), 2)
         densities.append({"radius_m": radius, "density": density})
     gaps = SiteIndex(sites.xy).spacings()

@@ -121,7 +121,7 @@ def _copies(occupancy: Any, which: str) -> "pd.Series":
 
 def _columns(network: Network, rows: Placement) -> dict[str, list[Any]]:
     columns = {
-        "helper": [network.helpers[helper] for helper in rows.helpers.tolist()],
+        "helper": [network.sites[helper] for helper in rows.helpers.tolist()],
         "file": network.catalog.names(rows.files).to_pylist(),
     }
     if network.scenario.harq:

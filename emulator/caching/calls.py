@@ -1,5 +1,7 @@
 """What a station or a node has compiled code do for it: look into its cache, and run its policy."""
 
+import math
+
 from emulator.caching.core import (
     CacheCore,
     expiry_of,
@@ -55,21 +57,24 @@ def on_request(
     snr: float,
     received: float,
     band_signal: float,
+    known_saving: float,
     held: bool,
     fetched: bool,
     expires: float,
 ) -> bool:
     """Run the policy, on the cache as it is now and on what the UE found when it asked.
 
-    Tell whether the file was absent before.
+    `known_saving` is NaN unless the UE has worked Δd out. Tell whether the file was absent before.
     """
     has_heard(core.future, number)
     look_ahead(core, file)
     request = open_request(core, file, size, user, time, expires)
     core.slot = slot_of(core, file, now)
-    request.snr, request.holders = snr, summary.holders
+    request.snr, request.holders = snr, summary.copies
     request.held, request.fetched, request.nearest = held, fetched, place == summary.nearest
-    if core.weighs_delay:
+    if core.weighs_delay and not math.isnan(known_saving):
+        request.saving = known_saving
+    elif core.weighs_delay:
         signal = signal_of(snr, received)
         request.saving = saving(core.links, size, summary, place, signal, band_signal, held)
     _open_decision(core, queue)

@@ -34,6 +34,7 @@ _CLOSE_SLOTS = 4096  # a table with no more stays in the processor's cache
 class CacheRequest(Exposed):
     """A completed request, as one helper in range has heard of it. A policy only reads it.
 
+    A site's sectors count as one helper, with the link and the queue of the strongest in range.
     At a node it is a fetch that has reached that node, which then counts as the only helper.
     """
 

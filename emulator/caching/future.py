@@ -46,13 +46,13 @@ def next_use(future: Future, file: int) -> int:
 def foresee(network: Network, caches: Collection[int], key: str) -> dict[int, np.ndarray]:
     """Pass over all the requests, and return the `Future.keys` of some of the helpers' caches."""
     workload = network.workload
-    share = max(network.topology.density * len(caches) / len(network.helpers), 1)
+    share = max(network.topology.density * len(caches) / len(network.sites), 1)
     if (heard := (workload.warmup + workload.requests) * share) > MAX_HEARD:
         raise InputError(
             f"{key}: to know the future, the caches must remember some {heard:.2g} requests, and "
             "the limit is 1e9. Shorten the run or its warm-up"
         )
-    requests, cache_of = Requests(workload), np.array(network.helper_caches)
+    requests, cache_of = Requests(workload), np.array(network.helper_sites)
     pieces: dict[int, list[np.ndarray]] = {cache: [] for cache in caches}
     for phase, shift in (requests.warmup, workload.warmup + 1), (requests.measured, 0):
         for block in phase():

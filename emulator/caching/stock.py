@@ -95,7 +95,7 @@ def _check_nodes(network: Network, policies: dict[str, Policy]) -> None:
 
 def _place(network: Network, stores: list[Store]) -> None:
     """Fill the caches that have a fixed placement. Its copies are new when the warm-up begins."""
-    helpers, files, packets = fixed_placement(network)
+    sites, files, packets = fixed_placement(network)
     ages = len(files) and network.catalog.expires
     if ages and (packets != WHOLE).any():
         raise InputError(
@@ -103,12 +103,8 @@ def _place(network: Network, stores: list[Store]) -> None:
             'place whole files, as the policy "whole-files" does'
         )
     start = network.workload.start() if ages else 0.0
-    for helper in set(helpers.tolist()):
-        store, own, whole = (
-            stores[network.helper_caches[helper]],
-            helpers == helper,
-            packets == WHOLE,
-        )
+    for site in set(sites.tolist()):
+        store, own, whole = stores[site], sites == site, packets == WHOLE
         rear_first = files[own & whole][::-1]
         store.preload(rear_first.tolist(), network.catalog.sizes_of(rear_first).tolist(), start)
         part = own & ~whole

@@ -42,6 +42,7 @@ class Store:
     def __init__(self, description: CacheDescription, policy: Policy) -> None:
         self.description, self.policy, self.settings = description, policy, description.settings
         self.cache = policy.new_cache()  # what the policy sees
+        self.pending_fills: set[int] = set()  # files that are admitted, but have yet to arrive
         core = self.core = self.cache._core
         settings, core.links, core.decision = self.settings, description.links, Decision()
         core.capacity, core.unit = settings.capacity.amount, UNITS[settings.capacity.unit]
@@ -153,7 +154,7 @@ class Store:
         twin = copy.copy(self)
         # In one go, so that an instance which keeps its cache keeps the twin's.
         twin.cache, function = copy.deepcopy((self.cache, self._function))
-        twin.core = twin.cache._core
+        twin.core, twin.pending_fills = twin.cache._core, set(self.pending_fills)
         twin._set_function(function)
         twin.core.tracked_files, twin.core.records_evictions = 0, False
         return twin

@@ -201,9 +201,9 @@ class _StateView:
         if topology.mobility:
             place = topology.mobility.places(np.array([user], np.int32), np.array([self._now]))
         (x, y), helpers = place[0], topology.cover(place).helpers
-        distances = np.hypot(*(topology.sites.xy[helpers] - place).T)
+        distances = np.hypot(*(topology.sites.xy[topology.radios.sites[helpers]] - place).T)
         in_range = [
-            f"{topology.sites.names[helper]} ({distance:.0f} m)"
+            f"{topology.radios.names[helper]} ({distance:.0f} m)"
             for helper, distance in zip(helpers, distances, strict=True)
         ]
         if self._network.workload.roaming and not topology.mobility:

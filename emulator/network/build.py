@@ -1,6 +1,8 @@
 """A scenario made concrete: sites, users, routes and requests, checked against each other."""
 
+import bisect
 import ctypes
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,7 +40,7 @@ class Network:
     """Everything about a run that does not change while it runs.
 
     It numbers three things. A *site* is a place with a route to the cloud, a *helper* is a radio
-    at a site, and a *cache* may serve any number of helpers, or stand at a *node* on their routes.
+    at a site, and a *cache* stands at a site, whose number it has, or at a *node* on the routes.
     """
 
     scenario: Scenario
@@ -48,7 +50,6 @@ class Network:
     # For each helper:
     helpers: list[str]  # its name
     helper_sites: Sequence[int]
-    helper_caches: Sequence[int]
     links: "ctypes.Array[LinkParameters]"
     nodes: list[CachingNode]
     warnings: list[Alert]
@@ -66,19 +67,34 @@ class Network:
 
     @property
     def snr_follows_place(self) -> bool:
-        sites = self.topology.radio_map.sites
-        return bool(sites["model"].any() or sites["exponent"].any())
+        radios = self.topology.radios
+        return bool(
+            radios.has_model or radios.has_antennas or radios.transmitters["exponent"].any()
+        )
 
-    def site_tables(self, helper: int) -> dict[str, CacheLayer]:
-        return self.scenario.site_tables(self.helpers[helper], self.topology.radios.tiers[helper])
+    @property
+    def sites(self) -> list[str]:
+        return self.topology.sites.names
+
+    @cached_property
+    def sectors(self) -> list[tuple[str, ...]]:
+        """The helpers of each site."""
+        groups = itertools.groupby(range(len(self.helpers)), self.helper_sites.__getitem__)
+        return [tuple(self.helpers[helper] for helper in own) for _, own in groups]
+
+    @cached_property
+    def site_numbers(self) -> dict[str, int]:
+        """The site that each name of a site or a sector stands for."""
+        of_sites = {name: site for site, name in enumerate(self.sites)}
+        return of_sites | dict(zip(self.helpers, self.helper_sites, strict=True))
+
+    def site_tables(self, site: int) -> dict[str, CacheLayer]:
+        return self.scenario.site_tables(self.sites[site], self.topology.radios.site_tiers[site])
 
     @cached_property
     def caches(self) -> list[CacheDescription]:
-        """One at each site, with the settings and links of its first helper. Then the nodes'."""
-        firsts = dict(
-            reversed([(cache, helper) for helper, cache in enumerate(self.helper_caches)])
-        )
-        at_sites = [self._describe(cache, firsts[cache]) for cache in range(len(firsts))]
+        """One at each site, with the links of its first helper. Then the nodes'."""
+        at_sites = [self._describe(site) for site in range(len(self.sites))]
         return at_sites + [self._describe_node(node) for node in self.nodes if not node.is_site]
 
     def _describe_node(self, node: CachingNode) -> CacheDescription:
@@ -87,11 +103,12 @@ class Network:
         links = without_radio(self.links[0], self.legs_of(node.route)[-1])
         return CacheDescription(node.name, *found, links, self.catalog, seed, node.cache)
 
-    def _describe(self, cache: int, helper: int) -> CacheDescription:
-        scenario, name = self.scenario, self.topology.sites.names[self.helper_sites[helper]]
-        table, links = ["cache", *self.site_tables(helper)][-1], self.links[helper]
-        settings = scenario.cache_of(self.helpers[helper], self.topology.radios.tiers[helper])
-        return CacheDescription(name, table, settings, links, self.catalog, scenario.seed, cache)
+    def _describe(self, site: int) -> CacheDescription:
+        scenario, name = self.scenario, self.sites[site]
+        table = ["cache", *self.site_tables(site)][-1]
+        links = self.links[bisect.bisect_left(self.helper_sites, site)]
+        settings = scenario.cache_of(name, self.topology.radios.site_tiers[site])
+        return CacheDescription(name, table, settings, links, self.catalog, scenario.seed, site)
 
     def route_of(self, helper: int) -> list[Uplink]:
         return self.routes[self.helper_sites[helper]]
@@ -105,13 +122,16 @@ class Network:
         return {node.name: number for number, node in enumerate(self.nodes)}
 
     def cache_of(self, helper: int) -> CacheDescription:
-        return self.caches[self.helper_caches[helper]]
+        return self.caches[self.helper_sites[helper]]
 
     def struck_by(self, fault: Fault) -> list[str]:
-        """Return the agents that a fault takes down: its target or a router's links, and a node."""
-        node = [each.agent for each in self.nodes if each.name == fault.target]
-        if fault.target in self.helpers or fault.target in self.scenario.agents.extra:
-            return [fault.target, *node]
+        """Return the agents that a fault takes down: its target, a site's sectors or a router's
+        links, and the node that stands there."""
+        site = self.site_numbers.get(fault.target)
+        place = fault.target if site is None else self.sites[site]
+        node = [each.agent for each in self.nodes if each.name == place]
+        if site is not None:
+            return [*self.sectors[site], *node]
         return links_of_router(self.routes, fault.target) + node or [fault.target]
 
     def warn(self, warning: Alert) -> None:
@@ -123,13 +143,14 @@ def build_network(scenario: Scenario) -> Network:
     topology = build_topology(scenario)
     warnings = [*topology.sites.warnings, *topology.users.warnings]
     routes = build_routes(scenario.backhaul, topology.sites.names, topology.sites.xy, warnings)
-    names, tiers = topology.sites.names, topology.radios.tiers
+    names, tiers = topology.sites.names, topology.radios.site_tiers
 
     def cache_at(site: int) -> CacheConfig:
         return scenario.cache_of(names[site], tiers[site])
 
     nodes = find_nodes(scenario, routes, cache_at)
-    _check_agents_and_faults(scenario, names, routes, nodes)
+    helpers, sites = topology.radios.names, topology.radios.sites.tolist()
+    _check_agents_and_faults(scenario, [*dict.fromkeys(names + helpers)], routes, nodes)
     workload = Workload(scenario, topology)
     links = _idle_links(scenario, topology, routes, workload.roaming)
     _check_snr(scenario, links[0].lowest_signal if topology.radio_map.is_plain else math.inf)
@@ -139,28 +160,31 @@ def build_network(scenario: Scenario) -> Network:
     warnings += workload.trace.warnings if workload.trace else []
     warnings += scenario_warnings(scenario, workload)
     warnings += node_warnings(scenario, routes, cache_at)
-    own = range(len(names))  # each site has one helper and one cache, which bear its name
-    return Network(scenario, topology, workload, routes, names, own, own, links, nodes, warnings)
+    return Network(scenario, topology, workload, routes, helpers, sites, links, nodes, warnings)
 
 
 def _idle_links(
     scenario: Scenario, topology: Topology, routes: list[list[Uplink]], roaming: bool
 ) -> "ctypes.Array[LinkParameters]":
-    radio, harq = scenario.radio, scenario.harq
+    radio, harq, radios = scenario.radio, scenario.harq, topology.radios
+    form, widths = closed_form(scenario.delivery.rule), [scenario.band(b)[1] for b in radios.bands]
     lowest, highest = _signal_range(scenario, topology, roaming)
     anywhere = roaming and not topology.nearest_only
-    most = min(len(routes), scenario.topology.strongest or len(routes))
+    helpers = len(radios.names)
+    most = min(helpers, scenario.topology.strongest or helpers)
+    most = most if anywhere else topology.sample.counts.max()
     shared = LinkParameters(
-        **closed_form(scenario.delivery.rule)._asdict(),
+        **form._asdict(),
         best_fetcher=scenario.delivery.fetcher == "best-snr",
-        bandwidth=radio.bandwidth,
         lte=radio.efficiency == "lte",
         interfered=radio.interference == "full",
-        several_bands=len(topology.radios.bands) > 1,
+        several_bands=len(radios.bands) > 1,
+        has_sectors=radios.has_sectors,
+        weighs_sites=radios.has_sectors or form.best_link or len({*widths}) > 1,
         streams=scenario.streams,
         lowest_signal=lowest,
         highest_signal=highest,
-        most_helpers=most if anywhere else topology.sample.counts.max(),
+        most_helpers=1 if form.best_link else most,
     )
     if harq:
         shared.slot, shared.threshold = harq.slot, threshold(harq)
@@ -168,10 +192,13 @@ def _idle_links(
         if scenario.fronthaul:
             attempts = min(mean_attempts(harq, scenario.fronthaul.snr), harq.max_attempts)
             shared.fronthaul_seconds_per_packet = harq.slot * attempts
-    links = (LinkParameters * len(routes))(*[shared] * len(routes))
-    for own, route, band in zip(links, routes, topology.radio_map.sites["band"], strict=True):
-        (to_cloud,) = legs_of(route, {}, scenario.streams)
-        own.band, own.fetch_latency = band, to_cloud.round_trip
+    links = (LinkParameters * helpers)(*[shared] * helpers)
+    for own, (site, band) in zip(
+        links, radios.transmitters[["site", "band"]].tolist(), strict=True
+    ):
+        (to_cloud,) = legs_of(routes[site], {}, scenario.streams)
+        own.site, own.band, own.bandwidth = site, band, widths[band]
+        own.fetch_latency = to_cloud.round_trip
         own.fetch_seconds_per_byte = to_cloud.seconds_per_byte
     return links
 
@@ -187,8 +214,8 @@ def _signal_range(scenario: Scenario, topology: Topology, roaming: bool) -> np.n
         ends = np.quantile(signals if len(signals) else [0.5], [0.1, 0.9])
     elif roaming:
         at_edges = [
-            radio_map.typical_snrs(site, np.array([0, radius]))
-            for site, radius in enumerate(radio_map.ranges)
+            radio_map.typical_snrs(helper, np.array([0, radius]))
+            for helper, radius in enumerate(radio_map.ranges)
         ]
         ends = np.array([np.min(at_edges), np.max(at_edges)])
     else:
@@ -199,6 +226,7 @@ def _signal_range(scenario: Scenario, topology: Topology, roaming: bool) -> np.n
 def _check_agents_and_faults(
     scenario: Scenario, helpers: list[str], routes: list[list[Uplink]], nodes: list[CachingNode]
 ) -> None:
+    """`helpers` has the names of the sites too."""
     with_caches = {*helpers, *(node.name for node in nodes)}
     targets = dict.fromkeys([CLOUD, *helpers, *(link.name for route in routes for link in route)])
     for name in scenario.agents.extra:

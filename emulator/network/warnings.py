@@ -8,22 +8,16 @@ from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.inputs.scenario.schema.links import Backhaul
 from emulator.network.nodes import crossed_nodes
-from emulator.network.radio.sinr import LTE_LEAST_SINR
-from emulator.network.topology import Topology
+from emulator.network.radio_warnings import radio_warnings
 from emulator.network.topology.backhaul import Uplink
 from emulator.network.workload import Workload
-from emulator.support.readable import percent, seconds, size
+from emulator.support.readable import seconds, size
 from emulator.support.warnings import Alert, caution
-
-_MODEL_KEYS = (
-    "frequency", "power", "height", "user_height", "noise_figure", "line_of_sight", "shadowing",
-)  # fmt: skip
-_WEAK_SHARE = 0.05
 
 
 def scenario_warnings(scenario: Scenario, workload: Workload) -> Iterator[Alert]:
     yield from _length_warnings(scenario, workload)
-    yield from _radio_warnings(scenario, workload.topology)
+    yield from radio_warnings(scenario, workload.topology)
     if scenario.backhaul.graph and scenario.backhaul.latency != Backhaul().latency:
         yield caution("backhaul.latency is not used: backhaul.graph gives each link's latency.")
     for key in ("hub_latency", "core_capacity"):
@@ -127,18 +121,4 @@ def _length_warnings(scenario: Scenario, workload: Workload) -> Iterator[Alert]:
         yield caution(
             f"The trajectories end after {seconds(end)}, so only the trace's first "
             f"{workload.requests:,} requests after the warm-up are measured."
-        )
-
-
-def _radio_warnings(scenario: Scenario, topology: Topology) -> Iterator[Alert]:
-    listed = [f"topology.columns.{key}" for key in _MODEL_KEYS if key in topology.sites.settings]
-    if (keys := scenario.radio_keys(*_MODEL_KEYS) + listed) and not topology.radios.has_model:
-        yield caution(f'{keys[0]} is not used without a model. Set radio.model = "umi" or "uma".')
-    if topology.radio_map.is_plain or scenario.harq or not len(signals := topology.sample.signals):
-        return
-    least = LTE_LEAST_SINR / (1 + LTE_LEAST_SINR * (scenario.radio.interference == "full"))
-    if (weak := float((signals < least).mean())) > _WEAK_SHARE:
-        yield caution(
-            f"{percent(weak)} of the users' links are below -10 dB, and Shannon's formula lets a "
-            'helper send on them, very slowly. radio.efficiency = "lte" puts them out of reach.'
         )

@@ -13,7 +13,7 @@ class Occupancy:
 
     def __init__(self, network: Network, stores: list[Store]) -> None:
         self._network = network
-        self._stores = stores = stores[: max(network.helper_caches) + 1]  # the helpers'
+        self._stores = stores = stores[: len(network.sites)]
         self._seconds = np.zeros(network.catalog.files)
         for store in stores:
             store.track_residence(self._seconds)

@@ -1,8 +1,9 @@
 """The protocol's version, which rises when a correction changes results."""
 
 from emulator.inputs.scenario import Scenario
+from emulator.support.bundled import bundled
 
-PROTOCOL = 6  # a stored run that names none has version 1
+PROTOCOL = 7  # a stored run that names none has version 1
 
 
 def corrected_since(version: int | None, scenario: Scenario, engine: str) -> str | None:
@@ -16,6 +17,9 @@ def corrected_since(version: int | None, scenario: Scenario, engine: str) -> str
     has_demands = mimo and mimo.allocation == "water-filling" and (mimo.min_rate or mimo.min_power)
     loses_links = scenario.mobility or scenario.radio.interference != "none"
     may_retry = loses_links or scenario.timeout is not None
+    # Of the bundled topologies, only one has sites at one position.
+    sites = scenario.topology.sites
+    is_listed = sites == "full-coverage" or sites not in bundled("topologies")
     corrections = [  # the version that made each, its subject, and whether the run has that
         (2, "lost messages, faults and timeouts", by_agents and scenario.timeout is not None),
         (2, "HARQ", by_agents and scenario.harq is not None),
@@ -26,6 +30,7 @@ def corrected_since(version: int | None, scenario: Scenario, engine: str) -> str
         (5, "requests that take several attempts", by_agents and may_retry),
         (5, "a UE that changes its request", by_agents and scenario.agents.ue is not None),
         (6, "a moving UE that starts a download late", scenario.agents.ue and scenario.mobility),
+        (7, "the shadowing of sites at one position", scenario.radio_keys("model") and is_listed),
     ]
     features = [what for since, what, bears in corrections if bears and (version or 1) < since]
     if features:

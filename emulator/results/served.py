@@ -29,6 +29,7 @@ REASONS = [
     "interference left the link with no rate",
     "the run was broken off",
     "the handshake got no answer",
+    "another helper became stronger",
 ]
 (
     NO_ANSWER,
@@ -45,6 +46,7 @@ REASONS = [
     NO_RATE,
     BROKEN_OFF,
     NO_HANDSHAKE,
+    OUTDONE,
 ) = range(1, len(REASONS))
 
 

@@ -13,8 +13,10 @@ import pyarrow.parquet as pq
 
 from emulator.caching.store import Store
 from emulator.network.build import Network
+from emulator.network.radio.antenna import OMNI, PATTERNS
+from emulator.network.radio.indoor import OUTDOORS, WALLS
 from emulator.network.topology.backhaul import CLOUD
-from emulator.results.served import OUTCOMES, PARTS, REASONS
+from emulator.results.served import DEVICE, FAILED, OUTCOMES, PARTS, REASONS
 from emulator.results.statistics import Histogram
 
 _ROWS_PER_GROUP = 1 << 15
@@ -69,6 +71,12 @@ def source_names(network: Network) -> list[str | None]:
     return [*network.helpers, *(node.name for node in network.nodes), "device", None, CLOUD]
 
 
+def throughput(sizes: np.ndarray, delays: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
+    """Return each request's bits over its whole delay, or NaN if the network did not bring them."""
+    has_one = (outcomes != FAILED) & (outcomes != DEVICE) & (delays > 0)
+    return np.divide(8.0 * sizes, delays, np.full(len(sizes), np.nan), where=has_one)
+
+
 class RequestColumns:
     """Turns consecutive batches of `Served` rows, from request `first` on, into tables."""
 
@@ -100,6 +108,9 @@ class RequestColumns:
             "retransmissions": column("retransmissions"),
             "reason": pa.array([None, *REASONS[1:]]).take(column("reason")),
             "sinr_db": pa.array(10 * np.log10(served["sinr"].clip(1e-30)), from_pandas=True),
+            "throughput_bit_per_s": pa.array(
+                throughput(served["size"], served["delay"], served["outcome"]), from_pandas=True
+            ),
             "handovers": column("handovers"),
             **{
                 name: self._sources.take(served[name] % len(self._sources))
@@ -164,15 +175,13 @@ class RequestColumns:
         return self._topology.sites.projection.degrees(self._topology.users.xy)
 
 
-def caches_table(
-    network: Network, stores: list[Store], pending_fills: Mapping[int, set[int]]
-) -> pa.Table:
+def caches_table(network: Network, stores: list[Store]) -> pa.Table:
     """Return the final contents, without the files that have room but never arrived."""
     helpers, files, positions, packets, stale = [], [], [], [], []
     for helper, store in enumerate(stores):
         whole = store.contents()
-        if pending_fills.get(helper):
-            whole = whole[~np.isin(whole, list(pending_fills[helper]))]
+        if store.pending_fills:
+            whole = whole[~np.isin(whole, list(store.pending_fills))]
         files.append(np.concatenate([whole, np.array(list(store.parts), np.int64)]))
         stale.append(np.pad(store.stale_from(whole), (0, len(store.parts)), constant_values=np.inf))
         helpers.append(np.full(len(files[-1]), helper))
@@ -194,9 +203,9 @@ def caches_table(
 def helpers_table(network: Network, stores: list[Store], tallies: np.ndarray) -> pa.Table:
     with np.errstate(invalid="ignore"):
         hit_ratio = tallies["held"] / tallies["heard"]
-    topology, stores = network.topology, [stores[cache] for cache in network.helper_caches]
-    places = topology.sites.xy[list(network.helper_sites)]
-    radii = topology.radio_map.ranges if topology.radius else topology.radios.transmitters["radius"]
+    topology, stores = network.topology, [stores[cache] for cache in network.helper_sites]
+    radios, places = topology.radios, topology.sites.xy[topology.radios.sites]
+    radii = topology.radio_map.ranges if topology.radius else radios.transmitters["radius"]
     columns = {
         "helper": network.helpers,
         "x_m": places[:, 0],
@@ -211,10 +220,17 @@ def helpers_table(network: Network, stores: list[Store], tallies: np.ndarray) ->
         "files": [store.core.files.count + len(store.parts) for store in stores],
         "evictions": [store.core.evictions for store in stores],
         "expired": [store.core.expired for store in stores],
-        "tier": pa.array(topology.radios.tiers, pa.string()),
-        "band": pa.array(topology.radios.bands).take(topology.radios.transmitters["band"].copy()),
+        "tier": pa.array(radios.tiers, pa.string()),
+        "band": pa.array(radios.bands).take(radios.transmitters["band"].copy()),
         "radius_m": pa.array(radii.copy(), from_pandas=True),
     }
+    if radios.has_sectors or radios.has_antennas:
+        antennas = radios.transmitters["antenna"]
+        columns["site"] = pa.array(network.sites).take(radios.sites.copy())
+        columns["antenna"] = pa.array(list(PATTERNS)).take(antennas["pattern"].copy())
+        columns["azimuth_deg"] = pa.array(
+            antennas["azimuth"].copy(), mask=antennas["pattern"] == OMNI
+        )
     if network.scenario.backhaul.hubs:
         columns["hub"] = [network.route_of(helper)[0].towards for helper in range(len(stores))]
     if regions := network.workload.regions:
@@ -266,6 +282,11 @@ def users_table(network: Network) -> pa.Table:
         "y_m": y,
         "helpers": topology.coverage.counts,
     }
+    if network.scenario.radio.indoor:
+        shelters = topology.radio_map.shelters
+        outdoors = shelters["wall"] == OUTDOORS
+        columns["wall"] = pa.array(WALLS).take(shelters["wall"].copy())
+        columns["floor"] = pa.array(shelters["floor"].copy(), mask=outdoors)
     regions = network.workload.regions
     return pa.table(columns | ({"region": regions.of_users + 1} if regions else {}))
 

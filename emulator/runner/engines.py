@@ -30,7 +30,6 @@ class Outcome(NamedTuple):
     messages: int = 0
     loads: Loads | None = None
     stopped_by: str | None = None
-    pending_fills: Mapping[int, set[int]] = {}  # by cache
     mimo: dict[str, float] | None = None
     early_hits: int = 0
     samples: pa.Table | None = None
@@ -122,7 +121,6 @@ class AgentsRun:
     def close(self) -> Outcome:
         emulation, cluster = self._emulation, self._emulation.agents.cluster_meter
         emulation.close()
-        caches = [agent.cache for agent in emulation.agents.with_caches]
         return Outcome(
             emulation.tallies(),
             emulation.meter.node_tallies,
@@ -132,7 +130,6 @@ class AgentsRun:
             emulation.bus.delivered,
             emulation.monitor.loads(),
             emulation.stopped_by,
-            {cache.store.description.number: cache.pending_fills for cache in caches},
             cluster.metrics() if cluster else None,
             samples=emulation.bus.samples.table(),
             sessions=sessions_table(emulation.network, emulation.sessions.table())

@@ -135,7 +135,7 @@ def _write_tables(
     written = {
         "timeline": recorder.timeline(outcome.loads),
         "delays": tables.delays_table(recorder.histogram),
-        "caches": tables.caches_table(network, stores, outcome.pending_fills),
+        "caches": tables.caches_table(network, stores),
         "helpers": tables.helpers_table(network, stores, outcome.tallies),
         "users": tables.users_table(network),
     }
@@ -177,7 +177,7 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) 
         "warmup_requests": network.workload.warmup,
         "duration_s": outcome.end_time,
         "window_s": recorder.window,
-        "helpers": len(topology.sites),
+        "helpers": len(network.helpers),
         "users": len(topology.users),
         "radius_m": topology.radius,
         "density": topology.density,
@@ -191,14 +191,16 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) 
 
 
 def _routers_down(network: Network) -> dict[str, dict[str, list[str]]]:
-    """Return the links of each router that a fault names, and the helpers that it cuts off."""
+    """Return the agents of each router or site that a fault names, and the helpers cut off."""
     found = {}
     for fault in network.scenario.faults:
         if (links := network.struck_by(fault)) != [fault.target]:
+            site = network.site_numbers.get(fault.target)
+            place = fault.target if site is None else network.sites[site]
             below = [
                 name
                 for helper, name in enumerate(network.helpers)
-                if any(link.node == fault.target for link in network.route_of(helper))
+                if any(link.node == place for link in network.route_of(helper))
             ]
             found[fault.target] = {"links": links, "helpers": below}
     return found

@@ -154,7 +154,7 @@ def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[Alert]:
     """
     network, rooms = warmed.network, dict[tuple[int, int], int]()
     unheld = observed.outcome.tallies["heard"] - observed.outcome.tallies["held"]
-    misses = np.bincount(network.helper_caches, unheld, len(warmed.stores))
+    misses = np.bincount(network.helper_sites, unheld, len(warmed.stores))
     for node, tally in zip(network.nodes, observed.outcome.node_tallies, strict=True):
         misses[node.cache] += tally["requests"] - tally["hits"]
     # Expiry keeps a cache empty without the policy's doing, and so does leaving copies further up.

@@ -50,6 +50,16 @@ _LATER_KEYS = [
     ("workload", "regions", 1),
     ("workload", "locality", 1.0),
     ("workload", "max_steps", 200_000),
+    ("radio", "spatial_consistency", True),
+    ("radio", "sectors", 1),
+    ("radio", "elements", 1),
+    ("radio", "downtilt", "0 deg"),
+    ("radio", "azimuth", "0 deg"),
+    ("radio", "indoor", 0.0),
+    ("radio", "background_load", 0.0),
+    ("topology", "wrap_around", False),
+    ("mobility", "time_to_trigger", "160 ms"),
+    ("mobility", "interruption", "0 s"),
 ]
 
 

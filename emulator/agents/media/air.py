@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 
 from msgspec.structs import replace
 
@@ -11,7 +11,15 @@ from emulator.agents.kernel import LATE
 from emulator.agents.links import Link, Transfer
 from emulator.agents.media.channel import Channel, FileTuner
 from emulator.agents.media.sharing import Unshared
-from emulator.agents.messages import Failure, File, LinkFailure, Plan, Request, RequestMessage
+from emulator.agents.messages import (
+    Address,
+    Failure,
+    File,
+    LinkFailure,
+    Plan,
+    Request,
+    RequestMessage,
+)
 from emulator.agents.meters import RequestMeter
 from emulator.results.served import NO_RATE
 
@@ -55,10 +63,13 @@ class Air(ABC):
         """Tell a UE which helpers it hears now."""
         return self.movement.relocate(request) if self.movement else request
 
-    def listen(self, request: Request, plan: Plan) -> None:
-        """Tune a UE to its senders. It gets LINK_FAILURE if it loses them."""
+    def listen(self, request: Request, plan: Plan, barred: Container[Address] | None) -> None:
+        """Tune a UE to its senders. It gets LINK_FAILURE if it loses them, or should hand over.
+
+        It hands over to none of the `barred` helpers, and with None to nobody.
+        """
         if self.movement:
-            self.movement.follow(self, request, plan)
+            self.movement.follow(self, request, plan, barred)
 
     def stop_listening(self, request: Request) -> None:
         if self.movement:
@@ -155,7 +166,9 @@ class FileAir(Air):
         self, transmission: Transmission, goes_on: Callable[[Transfer], bool] | None
     ) -> None:
         transmission.first_sinr = self.channel.sinr(transmission.request, transmission.files)
-        transmission.seconds_per_byte = self.channel.seconds_per_byte(transmission.first_sinr)
+        transmission.seconds_per_byte = self.channel.seconds_per_byte(
+            transmission.first_sinr, transmission.files
+        )
         work = transmission.bytes_left * transmission.seconds_per_byte
         links = tuple([self.radios[sender] for sender in transmission.files])
         transfer = Transfer(links, work, transmission.request, self._end, self._on_start)
@@ -194,7 +207,7 @@ class FileAir(Air):
         sinr = self.channel.sinr(transmission.request, transmission.files)
         if transmission.transfer and not transmission.transfer.has_started:
             transmission.first_sinr = sinr
-        self._set_rate(transmission, self.channel.seconds_per_byte(sinr))
+        self._set_rate(transmission, self.channel.seconds_per_byte(sinr, transmission.files))
 
     def _catch_up(self, transmission: Transmission, transfer: Transfer) -> None:
         served = self.sharing.served(transfer)

@@ -14,7 +14,7 @@ from emulator.agents.media.channel import Channel
 from emulator.agents.media.sharing import Queueing
 from emulator.agents.messages import Grant, Request
 from emulator.agents.wait_meter import WaitMeter
-from emulator.inputs.scenario.schema.radio import Radio
+from emulator.network.build import Network
 from emulator.network.radio.mimo import BlockFading
 
 
@@ -144,16 +144,16 @@ class UserSlots(Queueing):
 class BeamChannel(Channel):
     """The grants set the rates, so a file's work is its time at 1 bit/s/Hz."""
 
-    def __init__(self, radio: Radio, slots: UserSlots, fading: BlockFading) -> None:
-        super().__init__(radio)
+    def __init__(self, network: Network, slots: UserSlots, fading: BlockFading) -> None:
+        super().__init__(network)
         self.user_slots, self._fading = slots, fading
         self._cells = {station: cell for cell, station in enumerate(slots.radios)}
 
     def sinr(self, request: Request, senders: Iterable[str]) -> float:
         return math.nan
 
-    def seconds_per_byte(self, sinr: float) -> float:
-        return 8 / self.bandwidth
+    def seconds_per_byte(self, sinr: float, senders: Iterable[str]) -> float:
+        return 8 / self.bandwidths[next(iter(senders))]
 
     def measure_csi(
         self, station: str, slot: int

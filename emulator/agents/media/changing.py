@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 
 from emulator.agents.bus import Bus
 from emulator.agents.interference_meter import InterferenceMeter
@@ -20,13 +20,21 @@ class ChangingChannel(Channel):
 
     def __init__(self, bus: Bus, network: Network) -> None:
         scenario = network.scenario
-        super().__init__(scenario.radio)
+        super().__init__(network)
         self.env, self.harq, self.link_timeout = bus.env, scenario.harq, scenario.radio.link_timeout
         self.interference, self._record = Interference(bus.env, network), bus.record
         self.movement = Movement(bus, network) if scenario.mobility else None
 
     def place_of(self, request: Request) -> Place:
         return self.movement.place_of(request) if self.movement else request.place
+
+    def receive(self, request: Request, senders: Collection[str]) -> Reception:
+        return self.interference.receive(int(request.client), self.place_of(request), senders)
+
+    def measure(self, request: Request) -> Mapping[str, tuple[float, float]] | None:
+        if not self.interference.is_on:
+            return None
+        return self.interference.measure(int(request.client), request.place, request.helpers)
 
     def meter_for(self, request: Request) -> InterferenceMeter | None:
         record = self._record
@@ -71,7 +79,7 @@ class _FileTuner:
             interference.count_transfer((lost_sender,), -1)
         if hasattr(self, "_reception"):
             interference.unwatch(self._reception)
-        self._reception = interference.receive(self._channel.place_of(self._request), self._senders)
+        self._reception = self._channel.receive(self._request, self._senders)
         interference.watch(self._reception, self._on_change)
         self._on_change()
 
@@ -80,7 +88,7 @@ class _FileTuner:
         sinr = channel.interference.sinr(self._reception)
         if sinr >= channel.interference.least_sinr:
             self._stalled_since = math.inf
-            return sinr, channel.seconds_per_byte(sinr)
+            return sinr, channel.seconds_per_byte(sinr, self._senders)
         if self._stalled_since == math.inf:
             self._stalled_since = channel.env.now
             channel.env.call_at(channel.env.now + channel.link_timeout, self._check_stall, None)
@@ -94,7 +102,7 @@ class _FileTuner:
         if self._costs:
             channel, reception = self._channel, self._reception
             self._costs.advance(channel.env.now, served)
-            lost = 1 - channel.seconds_per_byte(reception.snr) / seconds_per_byte
+            lost = 1 - channel.seconds_per_byte(reception.snr, self._senders) / seconds_per_byte
             self._costs.set_interferers(channel.interference.disturbers(reception), lost)
 
     def close(self, served: float) -> None:
@@ -122,7 +130,7 @@ class _SlotTuner(SlotTuner):
         interference, place = self._interference, self._channel.place_of(self._request)
         if (place, senders) != (self._place, self._senders):
             self._place, self._senders = place, senders
-            self._reception = interference.receive(place, senders)
+            self._reception = self._channel.receive(self._request, senders)
         interference.count_transfer(senders, 1)
         self._times_on_air = interference.times_on_air(self._reception)
 
@@ -144,7 +152,7 @@ class _SlotTuner(SlotTuner):
         self._stalled_since = math.inf if has_rate else min(self._stalled_since, started)
         self.is_stalled = self._stalled_since + self._channel.link_timeout <= now
         if self._costs:
-            names = [self._interference.names[site] for site in reception.interferers]
+            names = [self._interference.names[helper] for helper in reception.interferers]
             is_spoilt = signal >= 2**harq.rate - 1 > faded
             disturbers: dict[str | None, float] = dict(zip(names, near, strict=True))
             self._costs.add(disturbers | {None: rest}, harq.slot, is_spoilt * harq.slot)
@@ -155,9 +163,11 @@ class _SlotTuner(SlotTuner):
         reception, (before, band_before) = self._reception, self._times_on_air
         after, band_after = self._interference.times_on_air(reception)
         shares = [round((new - old) / length, 6) for new, old in zip(after, before, strict=True)]
-        near = [a * b for a, b in zip(shares, reception.interferers.values(), strict=True)]
+        received, snrs = self._interference.with_background, reception.interferers.values()
+        near = [received(share * snr, snr) for share, snr in zip(shares, snrs, strict=True)]
         others = (band_after - band_before) / length - sum(shares) - len(self._senders)
-        return near, reception.others and reception.rest * max(others, 0.0) / reception.others
+        rest = reception.others and reception.rest * max(others, 0.0) / reception.others
+        return near, reception.others and received(rest, reception.rest)
 
     def close(self) -> None:
         if self._costs:

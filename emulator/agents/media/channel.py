@@ -10,7 +10,7 @@ from typing import Protocol
 
 from emulator.agents.media.movement import Movement
 from emulator.agents.messages import Request
-from emulator.inputs.scenario.schema.radio import Radio
+from emulator.network.build import Network
 from emulator.network.radio.sinr import efficiency
 
 
@@ -62,12 +62,14 @@ class Channel:
     changes = False  # while a file is on the air
     movement: Movement | None = None
 
-    def __init__(self, radio: Radio, snr: float | None = None) -> None:
-        self.bandwidth, self._lte, self._snr = radio.bandwidth, radio.efficiency == "lte", snr
+    def __init__(self, network: Network, snr: float | None = None) -> None:
+        self._lte, self._snr = network.scenario.radio.efficiency == "lte", snr
+        widths = (links.bandwidth for links in network.links)
+        self.bandwidths = dict(zip(network.helpers, widths, strict=True))
 
     def carry_headers(self, payload_share: float) -> None:
         """From now on, only a share of the bits on the air are a file's."""
-        self.bandwidth *= payload_share
+        self.bandwidths = {name: width * payload_share for name, width in self.bandwidths.items()}
 
     def snrs(self, request: Request) -> Mapping[str, float]:
         """Return the SNR of the link from each sender."""
@@ -82,9 +84,14 @@ class Channel:
             total += request.snrs[request.helpers.index(sender)]
         return total
 
-    def seconds_per_byte(self, sinr: float) -> float:
-        rate = self.bandwidth * efficiency(sinr, self._lte)
+    def seconds_per_byte(self, sinr: float, senders: Iterable[str]) -> float:
+        """Joint senders are all in one band."""
+        rate = self.bandwidths[next(iter(senders))] * efficiency(sinr, self._lte)
         return 8 / rate if rate else math.inf
+
+    def measure(self, request: Request) -> Mapping[str, tuple[float, float]] | None:
+        """Return what a UE measures of each helper, as an `Offer` has it, if stations interfere."""
+        return None
 
     def tune_to_file(
         self,

@@ -8,7 +8,7 @@ radio is free.
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from functools import partial
 
 from msgspec.structs import replace
@@ -18,7 +18,7 @@ from emulator.agents.links import Link, Transfer
 from emulator.agents.media.air import FileAir, Transmission
 from emulator.agents.media.channel import Channel
 from emulator.agents.media.sharing import Unshared
-from emulator.agents.messages import File, FirstByte, Plan, Request
+from emulator.agents.messages import Address, File, FirstByte, Plan, Request
 from emulator.agents.meters import RequestMeter
 from emulator.agents.stream_meter import StreamMeter
 
@@ -121,8 +121,8 @@ class StreamingAir(FileAir):
 
     # For a UE. It senses a stream from the first slice until FILE has reached it.
 
-    def listen(self, request: Request, plan: Plan) -> None:
-        super().listen(request, plan)
+    def listen(self, request: Request, plan: Plan, barred: Container[Address] | None) -> None:
+        super().listen(request, plan, barred)
         self._unheard.add(request)
 
     def reaches(self, request: Request) -> bool:

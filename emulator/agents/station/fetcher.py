@@ -41,8 +41,9 @@ class StationFetcher(Fetcher):
         helper: int,
         peer_links: PeerLinks | None,
         meter: RequestMeter,
+        first: Fetcher | None,
     ) -> None:
-        super().__init__(station, cache, network, network.route_of(helper))
+        super().__init__(station, cache, network, network.route_of(helper), first)
         self.relayed: dict[Request, Fetching] = {}  # those with a window, by the user's request
         self.links, self._meter = network.links[helper], meter
         self._timeout = network.scenario.timeout or math.inf
@@ -61,6 +62,11 @@ class StationFetcher(Fetcher):
             request.offset,
         )
         self._meter.fetch_began(request)
+        if len(self._at_site) > 1 and not window:  # sectors that send jointly fetch once
+            for other in self._at_site:
+                for fetching in () if other is self else other.open.values():
+                    if request in fetching.serves:
+                        return fetching
         if self._joinable and not window and (joined := (yield from self.join(request, offset))):
             return joined
         fetching = self.start(self._own_request(request.number, request, offset, packets), window)
@@ -74,12 +80,13 @@ class StationFetcher(Fetcher):
         return sum(len(fetching.serves) for fetching in self.open.values()) if self.open else 0
 
     def expected_wait(self, size: int) -> float:
-        """Return how long its other fetches would hold a new one up. It sees no other station's."""
+        """Return how long its site's other fetches would hold a new one up. It sees no others."""
         if not self._agent.bus.has_carrier(self.uplink):
             return math.inf
-        if self._scenario.backhaul.sharing == "none" or not self.open:
+        if self._scenario.backhaul.sharing == "none":
             return 0.0
-        return len(self.open) * (fetch_time(self.links, size) - self.links.fetch_latency)
+        fetches = sum([len(fetcher.open) for fetcher in self._at_site])
+        return fetches * (fetch_time(self.links, size) - self.links.fetch_latency)
 
     def _fetch(self, fetching: Fetching) -> Process[None]:
         if harq := self._scenario.harq:

@@ -67,7 +67,10 @@ class Downlink(NamedTuple):
 
 
 class BaseStation(Agent):
-    """A helper: it knows its own cache, and of the others only what messages tell it."""
+    """A helper: it knows its own cache, and of the others only what messages tell it.
+
+    Each sector of a site is one, and they all have the site's cache.
+    """
 
     role = "helper"
     reports_load = True  # the wiring spares it the work where nobody could read the figure
@@ -84,11 +87,16 @@ class BaseStation(Agent):
         downlink: Downlink,
         peer_links: PeerLinks | None,
         meter: RequestMeter,
+        first_sector: "BaseStation | None" = None,
     ) -> None:
         super().__init__(bus, network.helpers[helper])
         self._radio = downlink.air.radios[self.name]
-        self.cache = AgentCache(self, store, self._radio.transfers, meter)
-        self.fetcher = StationFetcher(self, self.cache, network, helper, peer_links, meter)
+        sectors = network.sectors[network.helper_sites[helper]]
+        self.cache = AgentCache(self, store, self._radio.transfers, meter, sectors)
+        beside = first_sector.fetcher if first_sector else None
+        self.fetcher: StationFetcher = StationFetcher(
+            self, self.cache, network, helper, peer_links, meter, beside
+        )
         self.jobs: dict[Request, Job] = {}
         self._air, self._peer_links, self._links = downlink.air, peer_links, network.links[helper]
         self._shared, self._streams = shared_links(network.scenario), network.scenario.streams

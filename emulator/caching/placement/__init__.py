@@ -1,5 +1,7 @@
 """Offline placements: reading them, optimising them, and bounding what they can achieve.
 
+A site's sectors share a cache. So in this package, a *helper* that holds files is a site.
+
 The optimisers are imported only when a scenario names one, so that other runs start quickly.
 """
 

@@ -10,6 +10,7 @@ from emulator.network.radio.idle_delay import (
     NOBODY,
     LinkParameters,
     idle_delay,
+    merit,
     miss_time,
     packets_in,
     signal_time,
@@ -27,6 +28,7 @@ class DelayModel(NamedTuple):
     starts: np.ndarray
     helpers: np.ndarray
     snrs: np.ndarray
+    sites: np.ndarray  # of each link's helper. They hold the files
     hit_slots: np.ndarray  # with HARQ, each link's mean slots for a packet that is cached
     miss_slots: np.ndarray  # and for one that is not, the overlap with the fronthaul included
     combining: bool
@@ -54,14 +56,18 @@ def delay_table(model: DelayModel, states: np.ndarray, size: float) -> np.ndarra
     subset of those, and not for each state.
     """
     links = records_at(model.links_at, LinkParameters)
-    signals_add = links[0].joint and not (links[0].slot or links[0].several_bands)
+    signals_add = links[0].joint and not (
+        links[0].slot or links[0].several_bands or links[0].has_sectors
+    )
     table, own = np.zeros(len(states)), np.zeros(len(states))
     subsets = np.zeros(len(states), np.int64)  # the state of each subset of a group's links
     for group, share in enumerate(model.shares):
         count, has_peers = 1, False
         for link in range(model.starts[group], model.starts[group + 1]):
+            if subsets[count - 1] >> model.sites[link] & 1:  # another sector of a site
+                continue
             for subset in range(count):
-                subsets[count + subset] = subsets[subset] | 1 << model.helpers[link]
+                subsets[count + subset] = subsets[subset] | 1 << model.sites[link]
             count, has_peers = 2 * count, has_peers or model.snrs[link] == 0
         if signals_add and not has_peers:
             for subset, delay in enumerate(_subset_delays(model, links, group, size)):
@@ -143,7 +149,7 @@ def _delay(
     best, candidate, at_peer = NOBODY, NOBODY, False
     band = _best_band(model, links, group, holds) if shared.several_bands else 0
     for link in range(first, end):
-        snr, held = model.snrs[link], holds[model.helpers[link]]
+        snr, held = model.snrs[link], holds[model.sites[link]]
         if snr == 0:
             at_peer |= held
         elif held and shared.several_bands and links[model.helpers[link]].band != band:
@@ -158,17 +164,17 @@ def _delay(
         if not shared.joint:
             joint_snr = model.snrs[best]
         if not shared.fetcher_joins or candidate == NOBODY:
-            return _hit_delay(model, shared, size, best, joint_snr, squares)
+            return _hit_delay(model, links[model.helpers[best]], size, best, joint_snr, squares)
     elif at_peer:
         wire, air = (
             size / model.peer_capacity,
-            _hit_delay(model, shared, size, first, model.snrs[first], 0),
+            _hit_delay(model, links[model.helpers[first]], size, first, model.snrs[first], 0),
         )
         return 2 * model.peer_latency + wire + max(air - (wire if shared.streams else 0.0), 0.0)
 
     total, fetchers = 0.0, 0
     for link in range(candidate, candidate + 1) if shared.best_fetcher else range(first, end):
-        if model.snrs[link] and not holds[model.helpers[link]]:
+        if model.snrs[link] and not holds[model.sites[link]]:
             total += _fetched_delay(model, links[model.helpers[link]], size, link, joint_snr)
             fetchers += 1
     return total / fetchers + (model.peer_latency if best == NOBODY else 0.0)
@@ -179,15 +185,16 @@ def _best_band(
     model: DelayModel, links: Sequence[LinkParameters], group: int, holds: np.ndarray
 ) -> int:
     """Return the band whose holders would serve a group best."""
-    best, best_signal = NOBODY, 0.0
+    best, most = NOBODY, (-np.inf, 0.0)
     for link in range(model.starts[group], model.starts[group + 1]):
-        band, signal = links[model.helpers[link]].band, 0.0
+        own, signal = links[model.helpers[link]], 0.0
         for other in range(model.starts[group], model.starts[group + 1]):
-            helper = model.helpers[other]
-            if holds[helper] and links[helper].band == band and (links[0].joint or other == link):
+            joins = own.joint and links[model.helpers[other]].band == own.band
+            if holds[model.sites[other]] and (joins or other == link):
                 signal += model.snrs[other]
-        if signal > best_signal:
-            best, best_signal = band, signal
+        rank = merit(own, signal) if own.joint else (0.0, signal)
+        if signal > 0 and rank > most:
+            best, most = own.band, rank
     return best
 
 

@@ -36,8 +36,9 @@ class Delays:
     def __init__(
         self, network: Network, groups: Groups, misses: bool = False, ready_s: float = 0.0
     ) -> None:
-        scenario, self.helpers = network.scenario, len(network.helpers)
-        self._links = _miss_counter(self.helpers) if misses else network.links
+        scenario, self.helpers = network.scenario, len(network.sites)
+        self._links = _miss_counter(network) if misses else network.links
+        self._sites = network.topology.radios.sites[groups.helpers].astype(np.int32)
         self.sizes = np.unique(network.catalog.sizes)
         slots = (np.empty(0), np.empty(0))
         if self._links[0].slot:
@@ -45,6 +46,7 @@ class Delays:
         peers = scenario.cooperation if self.helpers > 1 and not misses else None
         self._model = DelayModel(
             *groups,
+            self._sites,
             *slots,
             combining=scenario.harq is not None and scenario.harq.kind != "type-1",
             peer_latency=peers.latency if peers else 0.0,
@@ -129,9 +131,11 @@ class Delays:
     @cached_property
     def _incidence(self) -> sparse.csr_array:
         """A row for each group, with a flag for each helper that covers it."""
-        shares, starts, helpers, _ = self._groups
-        flags = np.ones(len(helpers), np.bool_)
-        return sparse.csr_array((flags, helpers, starts), (len(shares), self.helpers), copy=True)
+        shares, starts, *_ = self._groups
+        flags, shape = np.ones(len(self._sites), np.bool_), (len(shares), self.helpers)
+        incidence = sparse.csr_array((flags, self._sites, starts), shape, copy=True)
+        incidence.sum_duplicates()
+        return incidence
 
     @cached_property
     def _covered(self) -> tuple[np.ndarray, np.ndarray]:
@@ -152,7 +156,8 @@ def _lists(matrix: sparse.sparray) -> tuple[np.ndarray, np.ndarray]:
     return rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
 
 
-def _miss_counter(helpers: int) -> "ctypes.Array[LinkParameters]":
+def _miss_counter(network: Network) -> "ctypes.Array[LinkParameters]":
     """Return links on which a fetch takes 1 s, and nothing else takes any time."""
     links = LinkParameters(joint=True, best_fetcher=True, bandwidth=np.inf, fetch_latency=1)
+    links.has_sectors, helpers = network.links[0].has_sectors, len(network.helpers)
     return (LinkParameters * helpers)(*[links] * helpers)

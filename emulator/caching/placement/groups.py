@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.network.build import Network
+from emulator.network.radio.idle_delay import merit
 from emulator.network.radio.markov_chain import RINGS, rings
 from emulator.network.radio.snr import spread_snr
 from emulator.network.topology import Coverage
@@ -49,8 +50,8 @@ def group_users(network: Network, as_rings: bool) -> Groups:
         )
     if topology.mobility:
         anyone, until = np.full(MAX_POSITIONS, ANYONE, np.int32), network.workload.duration
-        _, places = topology.mobility.sample(stream(scenario.seed, "placement"), anyone, until)
-        groups = _merge_or_thin(network, _covered(topology.cover(places), np.ones(len(places))))
+        who, places = topology.mobility.sample(stream(scenario.seed, "placement"), anyone, until)
+        groups = _merge_or_thin(network, _covered(topology.cover(places, who), np.ones(len(who))))
     elif network.workload.roaming:
         groups = _spread(network, _sample_requests(network))
     elif as_rings:
@@ -58,6 +59,8 @@ def group_users(network: Network, as_rings: bool) -> Groups:
     else:
         users = _covered(topology.coverage, _user_weights(network))
         groups = _spread(network, _merge_or_thin(network, users))
+    if network.links[0].best_link:
+        groups = _best_links(network, groups)
     return _add_peers(groups, len(network.helpers)) if scenario.cooperation else groups
 
 
@@ -68,6 +71,15 @@ def _covered(coverage: Coverage, weights: np.ndarray) -> Groups:
         raise InputError("topology: no user has coverage, so there is nothing to place files for")
     everyone = Groups(weights, coverage.starts, coverage.helpers, coverage.signals)
     return everyone.take(asking, weights[asking] / weights[asking].sum())
+
+
+def _best_links(network: Network, groups: Groups) -> Groups:
+    """Keep only the link that `strongest` takes."""
+    links = zip(groups.helpers.tolist(), groups.snrs.tolist(), strict=True)
+    rates = [merit(network.links[helper], snr)[0] for helper, snr in links]
+    owners = np.repeat(np.arange(len(groups.shares)), groups.counts)
+    best = np.lexsort((-groups.snrs, np.negative(rates), owners))[groups.starts[:-1]]
+    return Groups(groups.shares, np.arange(len(best) + 1), groups.helpers[best], groups.snrs[best])
 
 
 def _merge_or_thin(network: Network, users: Groups) -> Groups:
@@ -112,12 +124,14 @@ def _sample_requests(network: Network) -> Groups:
     """Take evenly spaced requests of a trace in which each request has its own position."""
     workload = network.workload
     step = -(-(workload.warmup + workload.requests) // MAX_POSITIONS)
-    requests, parts = Requests(workload), []
+    requests, parts, askers = Requests(workload), [], []
     for phase in (requests.warmup, requests.measured):
         for block in phase():
-            parts.append(block.coverage.places[block.locations[-block.first % step :: step]])
+            taken = slice(-block.first % step, None, step)
+            parts.append(block.coverage.places[block.locations[taken]])
+            askers.append(block.users[taken])
     places = np.concatenate(parts)
-    groups = _covered(network.topology.cover(places), np.ones(len(places)))
+    groups = _covered(network.topology.cover(places, np.concatenate(askers)), np.ones(len(places)))
     return _merge(network, groups) if np.ptp(groups.snrs) == 0 else groups
 
 
@@ -128,7 +142,8 @@ def _merge(network: Network, users: Groups) -> Groups:
     tags = stream(0, "tags").integers(2**64, size=len(network.helpers), dtype=np.uint64)
     links = tags[users.helpers]
     # Among equal SNRs the nearest helper counts as the best, which matters if backhauls differ.
-    if scenario.harq or (scenario.delivery.fetcher == "best-snr" and scenario.backhaul.graph):
+    by_order = scenario.delivery.fetcher == "best-snr" and scenario.backhaul.graph
+    if scenario.harq or by_order or network.links[0].best_link:
         places = np.arange(len(links)) - np.repeat(users.starts[:-1], users.counts)
         links *= (2 * places + 1).astype(np.uint64)
     keys = np.add.reduceat(links, users.starts[:-1])

@@ -23,10 +23,10 @@ class Cell:
     """One helper and the users who are nearest to it."""
 
     def __init__(self, network: Network, groups: Groups, helper: int) -> None:
-        self._network, self._links = network, network.links[helper]
+        self._network, self._links = network, network.caches[helper].links
         self._known: dict[int, np.ndarray] = {}
         nearest = groups.starts[:-1]
-        own = groups.helpers[nearest] == helper
+        own = network.topology.radios.sites[groups.helpers[nearest]] == helper
         self.share = float(groups.shares[own].sum())
         # A helper that is nobody's nearest plans for the users of all cells.
         links, shares = nearest[own], groups.shares[own]

@@ -29,7 +29,7 @@ def read_placement(network: Network, helpers: list[int], any_load: bool = False)
     """
     by_path: dict[str, list[int]] = {}
     for helper in helpers:
-        path = network.cache_of(helper).settings.placement
+        path = network.caches[helper].settings.placement
         if path is None:
             raise InputError(
                 f"{key_of(network, helper, 'policy')}: 'static' needs cache.placement. Name a "
@@ -74,7 +74,7 @@ def _read(network: Network, path: str) -> Placement:
 
 
 def _helpers(network: Network, table: Table) -> np.ndarray:
-    numbers = {name: number for number, name in enumerate(network.helpers)}
+    numbers = network.site_numbers
     names = [unescape(name) for name in table.text("helper")]
     for row, name in enumerate(names):
         if name not in numbers:
@@ -160,10 +160,10 @@ def _check_load(network: Network, placement: Placement, path: str) -> None:
         if capacity.unit == "files" or (placement.packets[rows] != WHOLE).any() or not by_one_file:
             load = Capacity(int(np.ceil(taken.sum())), capacity.unit)
             raise InputError(
-                f"{path}: {network.helpers[helper]!r} is given {load}, but holds {capacity}. "
+                f"{path}: {network.sites[helper]!r} is given {load}, but holds {capacity}. "
                 f"Remove rows, or raise {key_of(network, helper, 'capacity')}"
             )
-        overfilled.append(network.helpers[helper])
+        overfilled.append(network.sites[helper])
     if overfilled:
         network.warn(
             caution(

@@ -16,5 +16,5 @@ OFFLINE_POLICIES = {
 
 
 def policies_of(network: Network) -> list[str]:
-    """Return the name of each helper's policy."""
-    return [network.cache_of(helper).settings.policy for helper in range(len(network.helpers))]
+    """Return the name of each site's policy."""
+    return [cache.settings.policy for cache in network.caches[: len(network.sites)]]

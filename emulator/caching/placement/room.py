@@ -7,14 +7,14 @@ from emulator.inputs.scenario.units import Capacity
 from emulator.network.build import Network
 
 
-def capacity_of(network: Network, helper: int) -> Capacity:
-    return network.cache_of(helper).settings.capacity
+def capacity_of(network: Network, site: int) -> Capacity:
+    return network.caches[site].settings.capacity
 
 
-def key_of(network: Network, helper: int, key: str) -> str:
-    """Return the scenario key that gave a helper one of its cache settings, for a message."""
+def key_of(network: Network, site: int, key: str) -> str:
+    """Return the scenario key that gave a site one of its cache settings, for a message."""
     tables = [
-        name for name, own in network.site_tables(helper).items() if key in own.model_fields_set
+        name for name, own in network.site_tables(site).items() if key in own.model_fields_set
     ]
     return f"{['cache', *tables][-1]}.{key}"
 

@@ -76,7 +76,7 @@ def _policies(problem: Problem) -> dict[str, Any]:
     asked, used = policies_of(problem.network), problem.policies
     replaced = [before for before, after in zip(asked, used, strict=True) if before != after]
     names = {"policy": ", ".join(dict.fromkeys(used)), "replaces": list(dict.fromkeys(replaced))}
-    by_helper = dict(zip(problem.network.helpers, used, strict=True))
+    by_helper = dict(zip(problem.network.sites, used, strict=True))
     return names | ({"policy_by_helper": by_helper} if len(set(used)) > 1 else {})
 
 
@@ -114,7 +114,7 @@ def _local_optimality(
         return {"locally_optimal": True, "best_swap": None}
     name = problem.network.catalog.name
     described = {
-        "helper": problem.network.helpers[swap.helper],
+        "helper": problem.network.sites[swap.helper],
         "remove": None if swap.removed == NOBODY else name(swap.removed),
         "add": None if swap.added == NOBODY else name(swap.added),
         "saving_s": swap.saving,

@@ -31,6 +31,11 @@ class Offer(Exposed):
     """The share of the time in which its radio was busy, over about its last 200 inquiries."""
     cost: float
     """Seconds that the rule may note for the offer, for `explain` to show. It starts as NaN."""
+    interference: float
+    """What the UE measures of the other stations of this band as it chooses, like `snr` a ratio to
+    the noise. Under `active`, it is 0 in the warm-up."""
+    activity: float
+    """The share of its own `snr` that the UE receives of it now: 1 while it interferes."""
     queue: int
     """The transfers at its radio."""
     pending: int
@@ -39,6 +44,8 @@ class Offer(Exposed):
     """With `[harq]`, how much it has of a file that it does not hold whole."""
     helper: int
     """Its row in `result.helpers`."""
+    site: int
+    """The number of its site. A site's sectors hold the same files, and fetch a file once."""
     band: int
     """The number of its band. If the chosen span several, only the best band's send."""
     holds: bool
@@ -76,6 +83,7 @@ class Selection(Record):
     offers: MutableSequence[Offer]
     addresses: MutableSequence[int]  # of the offers
     able: MutableSequence[int]  # room for the places of those that may fetch
+    helpers: int
     count: int
     draw: float  # uniform; it chooses the random fetcher
     chosen: Chosen
@@ -83,7 +91,8 @@ class Selection(Record):
     rule_at: int  # the address of a `Callback`, or IN_PYTHON
     python_at: int  # for a rule in plain Python, the `id` of what runs it
     refuse_at: int  # and of what raises the error if it chooses nobody
-    links: LinkParameters
+    links: LinkParameters  # of the first helper
+    links_of: MutableSequence[LinkParameters]  # each helper
 
 
 class DeliveryRequest(Exposed):
@@ -109,8 +118,18 @@ class DeliveryRequest(Exposed):
 
     @method
     def air_time(self, snr: float) -> float:
-        """Return the seconds that the file takes on idle links, at an SNR or a SINR."""
+        """Return the seconds that the file takes on idle links, at an SNR or a SINR.
+
+        Where bands differ in width, use `air_time_from`.
+        """
         return air_time(self._selection.links, self.size, snr)
+
+    @method
+    def air_time_from(self, helper: int, sinr: float) -> float:
+        """Return the same in the band of an offer's `helper`."""
+        if not 0 <= helper < self._selection.helpers:
+            raise IndexError("air_time_from takes an offer's `helper`")
+        return air_time(self._selection.links_of[helper], self.size, sinr)
 
     @method
     def random(self) -> float:

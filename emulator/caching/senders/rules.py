@@ -48,6 +48,18 @@ def single(offers: Sequence[Offer], request: DeliveryRequest) -> None:
     best.sends = True
 
 
+@delivery_rule()
+def strongest(offers: Sequence[Offer], request: DeliveryRequest) -> None:
+    """The best link sends, and fetches the file if it must, as in real networks."""
+    best, most = offers[0], (-math.inf, 0.0)
+    for offer in offers:
+        sinr = offer.sinr(offer.snr)
+        merit = -request.air_time_from(offer.helper, sinr), sinr
+        if merit > most and (offer.holds or offer.may_fetch or not request.recovering):
+            best, most = offer, merit
+    best.sends = True
+
+
 @delivery_rule(altruism=0.5)
 def load_aware(offers: Sequence[Offer], request: DeliveryRequest) -> None:
     """The holders of least cost send jointly, unless one helper that fetches first costs less."""
@@ -84,7 +96,7 @@ def _choose_holders(offers: Sequence[Offer], request: DeliveryRequest) -> float:
             if offer.holds and not offer.sends and (snr == 0 or offer.band == band):
                 sinr = offer.sinr(snr + offer.snr)
                 offer.cost = _cost_of_sending(
-                    request, sinr, max(crowd, _crowd(offer)), price + _price(offer)
+                    request, offer, sinr, max(crowd, _crowd(offer)), price + _price(offer)
                 )
                 if offer.cost < least:
                     best, least = offer, offer.cost
@@ -95,15 +107,19 @@ def _choose_holders(offers: Sequence[Offer], request: DeliveryRequest) -> float:
         crowd, band = max(crowd, _crowd(best)), best.band
 
 
-def _cost_of_sending(request: DeliveryRequest, sinr: float, crowd: int, price: float) -> float:
+def _cost_of_sending(
+    request: DeliveryRequest, offer: Offer, sinr: float, crowd: int, price: float
+) -> float:
     """A transfer shares the time of its most crowded radio, and takes air from all of them."""
-    return float(request.air_time(sinr) * (1 + crowd + request.params.altruism * price))
+    return float(
+        request.air_time_from(offer.helper, sinr) * (1 + crowd + request.params.altruism * price)
+    )
 
 
 def _cost_of_fetching(offer: Offer, request: DeliveryRequest) -> float:
     """A fetch holds others up for as long as they hold it up."""
     fetch = float(offer.fetch_s + (1 + request.params.altruism) * offer.fetch_queue_s)
-    sending = _cost_of_sending(request, offer.sinr(offer.snr), _crowd(offer), _price(offer))
+    sending = _cost_of_sending(request, offer, offer.sinr(offer.snr), _crowd(offer), _price(offer))
     return fetch + max(sending - offer.overlap_s, 0.0)
 
 
@@ -121,5 +137,6 @@ RULES: dict[str, Callable[..., None]] = {
     "cached-first": cached_first,
     "fastest": fastest,
     "single": single,
+    "strongest": strongest,
     "load-aware": load_aware,
 }

@@ -1,7 +1,9 @@
 """From the helpers' offers to who sends and who fetches, as both engines do it."""
 
+import math
+
 from emulator.caching.senders.offers import DeliveryRequest, Offer, Selection
-from emulator.network.radio.idle_delay import NOBODY, HolderSummary
+from emulator.network.radio.idle_delay import NOBODY, HolderSummary, merit
 from emulator.network.radio.sinr import signal_of, sinr_of
 from emulator.support.jit.callbacks import IN_PYTHON, call, call_python
 from emulator.support.jit.compiled import jitable
@@ -47,7 +49,7 @@ def select(request: DeliveryRequest, count: int, draw: float) -> HolderSummary:
 @jitable
 def _keep_to_one_band(selection: Selection) -> None:
     """Of the chosen, those go ahead whose band has the best holders, or else the best fetchers."""
-    offers, best, merit = selection.offers, NOBODY, (0.0, 0.0)
+    offers, best, most = selection.offers, NOBODY, ((-math.inf, 0.0), (-math.inf, 0.0))
     for place in range(selection.count):
         holders = others = 0.0
         for other in range(selection.count):
@@ -55,8 +57,10 @@ def _keep_to_one_band(selection: Selection) -> None:
             if offer.sends and offer.band == offers[place].band:
                 holders += _signal(offer) * offer.holds
                 others += _signal(offer) * (not offer.holds)
-        if (holders, others) > merit:
-            best, merit = offers[place].band, (holders, others)
+        links = selection.links_of[offers[place].helper]
+        own = (merit(links, holders), merit(links, others))
+        if own > most:
+            best, most = offers[place].band, own
     for place in range(selection.count):
         offers[place].sends &= offers[place].band == best
 
@@ -81,6 +85,17 @@ def _sum_by_band(selection: Selection, count: int) -> tuple[float, float]:
             second_signal = max(second_signal, min(best_signal, total))
             best, best_signal = offer.band if total > best_signal else best, max(best_signal, total)
     return best_signal, second_signal
+
+
+@jitable
+def _count_copies(selection: Selection, count: int) -> int:
+    """The offers of one site follow each other."""
+    copies, latest = 0, NOBODY
+    for place in range(count):
+        offer = selection.offers[place]
+        if offer.holds and offer.site != latest:
+            copies, latest = copies + 1, offer.site
+    return copies
 
 
 @jitable
@@ -135,6 +150,7 @@ def _summarise(selection: Selection, count: int, draw: float) -> HolderSummary:
         next_candidate_signal = _signal(offers[following]) * (choices > 1)
     return HolderSummary(
         holders,
+        _count_copies(selection, count) if selection.links.has_sectors else holders,
         holders_signal,
         other_band_signal,
         nearest,

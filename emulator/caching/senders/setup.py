@@ -16,7 +16,7 @@ from emulator.support.blame import CodeError
 from emulator.support.errors import InputError
 from emulator.support.jit.callbacks import IN_PYTHON
 from emulator.support.jit.compiled import jitable
-from emulator.support.jit.memory import allocate
+from emulator.support.jit.memory import allocate, attach
 from emulator.support.jit.pointers import array_of
 from emulator.support.jit.records import record_class, set_field
 
@@ -39,13 +39,14 @@ class Rule:
             )
         name = name if name in RULES else function.__name__
         self._params: Any = self.declared.params("delivery.params", name, settings.params)
-        if settings.rule == "load-aware" and self._params.altruism < 0:
+        if settings.rule in RULES and getattr(self._params, "altruism", 0) < 0:
             raise InputError("delivery.params.altruism: must be 0 or more")
         self._request_class = _request_class(self._params.__class__)
         # We know what ours read, and spare them the rest. A user's rule may read anything.
         self.is_built_in = settings.rule in RULES
-        self.weighs_load = settings.rule not in ("cached-first", "fastest", "single")
-        self.weighs_size = settings.rule not in ("cached-first", "single")
+        self.weighs_size = settings.rule not in ("cached-first", "single", "strongest")
+        self.weighs_load = self.weighs_size and settings.rule != "fastest"
+        self.measures = self.weighs_load and settings.rule != "load-aware"
 
     def new_request(self) -> DeliveryRequest:
         request: DeliveryRequest = self._request_class()
@@ -65,6 +66,8 @@ class OfferBuffer:
         request = self.request = rule.new_request()
         selection, function = request._selection, rule.declared.function
         self.offers = allocate(selection, "offers", len(links))
+        attach(selection, "links_of", np.frombuffer(bytearray(links), np.dtype(LinkParameters)))
+        selection.helpers = len(links)
         allocate(selection, "able", len(self.offers))
         addresses = allocate(selection, "addresses", len(self.offers))
         addresses[:] = self.offers.ctypes.data + ctypes.sizeof(Offer) * np.arange(len(addresses))

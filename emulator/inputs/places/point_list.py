@@ -176,6 +176,7 @@ def _checked_ids(table: Table) -> list[str]:
             raise InputError(
                 f"{table.place(row)}: the id {name!r} is already on {table.source.counted_in} "
                 f"{table.lines[rows[name]]}. Give each row its own id or, if they are cells of "
-                "one site, set topology.merge = true"
+                "one site, set topology.merge = true, or name their azimuths' column in "
+                "topology.columns.azimuth"
             )
     return names

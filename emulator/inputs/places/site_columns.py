@@ -1,4 +1,4 @@
-"""The columns of a site list that set a site's radio: its tier, radius, power, height and band."""
+"""The columns of a site list that set a site's radio, such as its power or its azimuth."""
 
 import math
 import re
@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from emulator.inputs.scenario import units
-from emulator.inputs.scenario.schema.radio import HEIGHTS, POWERS_DBM
+from emulator.inputs.scenario.schema.radio import AZIMUTHS, DOWNTILTS, HEIGHTS, POWERS_DBM
 from emulator.inputs.tables import Column, Source, Table
 from emulator.inputs.tables.columns import plain, split_unit
 from emulator.inputs.tables.values import is_number
 from emulator.support.errors import InputError
-from emulator.support.warnings import Alert, note
+from emulator.support.warnings import Alert, caution, note
 
 # Titles by which to tell that a list has such a column. It is read only if the scenario names it.
 _USUAL_TITLES = {
@@ -22,12 +22,19 @@ _USUAL_TITLES = {
     "power": ("power", "txpower", "transmitpower", "eirp", "erp"),
     "height": ("height", "antennaheight", "antheight", "mastheight"),
     "band": ("band", "frequencyband", "freqband"),
-}
-_POWER_UNIT = re.compile(r"(?i)(.+?)[\s_(\[-]+(dbm|dbw|[mk]?w|watts?)[)\]]?")
+    "azimuth": (
+        "azimuth", "azimut", "azi", "az", "azimuthdeg", "antennaazimuth", "sectorazimuth",
+        "bearing", "direction", "orientation", "hauptstrahlrichtung",
+    ),
+    "downtilt": ("downtilt", "tilt", "antennatilt"),
+}  # fmt: skip
+_UNIT = re.compile(r"(?i)(.+?)[\s_(\[-]+(dbm|dbw|[mk]?w|watts?|deg|degrees?|°|rad)[)\]]?")
 _QUANTITIES: dict[str, tuple[Callable[[object], float], str, float, float]] = {
     "radius": (units.LENGTH.parse, "m", 1e-3, 1e7),
     "height": (units.LENGTH.parse, "m", *HEIGHTS),
     "power": (units.parse_power, "dBm", *POWERS_DBM),
+    "azimuth": (units.ANGLE.parse, "deg", *AZIMUTHS),
+    "downtilt": (units.ANGLE.parse, "deg", *DOWNTILTS),
 }
 
 
@@ -53,8 +60,9 @@ def unused_columns(source: Source, used: dict[str, Column], named: set[str]) -> 
         return []
     titles = ", ".join(map(repr, found.values()))
     keys = ", ".join(f'topology.columns.{key} = "{title}"' for key, title in found.items())
+    # Without their azimuths, a site's sectors are merged or all send in every direction.
     return [
-        note(
+        (caution if "azimuth" in found else note)(
             f"{source.path}: the column(s) {titles} are not used. To use them, set {keys}; to "
             "leave one out without this note, set its key to false"
         )
@@ -62,7 +70,7 @@ def unused_columns(source: Source, used: dict[str, Column], named: set[str]) -> 
 
 
 def _split(title: str) -> tuple[str, str | None]:
-    match = _POWER_UNIT.fullmatch(title[:200].strip())
+    match = _UNIT.fullmatch(title[:200].strip())
     return (match[1], match[2]) if match else split_unit(title)
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from emulator.inputs.places import plausibility
 from emulator.inputs.places.point_list import SITE_SPELLINGS, USER_SPELLINGS, PointList
-from emulator.inputs.places.points import Points
+from emulator.inputs.places.points import ListedSector, Points, first_at_each
 from emulator.inputs.places.projection import LocalProjection
+from emulator.inputs.places.sector_rows import at_their_sites, list_sectors
 from emulator.inputs.places.site_columns import site_settings, unused_columns
 from emulator.inputs.places.site_filters import RowFilter, near_rows
 from emulator.inputs.scenario.schema.topology import MAX_SITES, MAX_USERS, TopologyConfig
@@ -37,12 +38,16 @@ def read_sites(settings: TopologyConfig) -> Points:
     parts = map(row_filter, points.parts())
     table = join(points.source, points.columns, parts, _NARROW_DOWN, MAX_CELLS)
     row_filter.check(len(table))
-    passed = len(table)
-    table, positions = _merged(settings, points, table)
-    merged = passed - len(table)
+    every_row, positions = table, points.positions_in(table)
+    has_sectors = "azimuth" in table and settings.merge is not False
+    if has_sectors:
+        positions = at_their_sites(table, positions, points.geographic)
+    firsts = _first_rows(settings, points, table, positions, has_sectors)
+    kept = np.unique(firsts)
+    merged = len(table) - len(kept)
     if settings.near is not None:
-        rows = near_rows(settings, points, positions)
-        table, positions = table.take(rows), positions[rows]
+        kept = kept[near_rows(settings, points, positions[kept])]
+    table, positions = table.take(kept), positions[kept]
     if len(table) > MAX_SITES:
         raise InputError(
             f"{points.path}: {len(table):,} sites are more than the {MAX_SITES:,} that a run "
@@ -50,6 +55,12 @@ def read_sites(settings: TopologyConfig) -> Points:
         )
 
     names, warnings = points.names_in(table, "bs"), points.source.warnings
+    sectors: dict[int, list[ListedSector]] = {}
+    if has_sectors:
+        site_of_row = np.full(len(firsts), -1)
+        site_of_row[kept] = np.arange(len(kept))
+        rows = np.flatnonzero(site_of_row[firsts] >= 0)
+        names, sectors = list_sectors(every_row.take(rows), site_of_row[firsts[rows]], names)
     xy, projection = positions, None
     if points.geographic:
         projection = LocalProjection.around(positions)
@@ -62,13 +73,19 @@ def read_sites(settings: TopologyConfig) -> Points:
         **points.facts(),
         "filtered_out": points.rows - merged - len(names),
         "merged": merged,
+        **(
+            {"sectors": len(names) + sum(len(own) - 1 for own in sectors.values())}
+            if sectors
+            else {}
+        ),
         "coordinates": "degrees" if points.geographic else "metres",
         "bounds": [*positions.min(axis=0).tolist(), *positions.max(axis=0).tolist()],
         "extent_m": np.ptp(xy, axis=0).round(1).tolist(),
         **{f"{key}s": dict(seen.most_common(20)) for key, seen in row_filter.seen.items() if seen},
     }
     warnings += unused_columns(points.source, points.columns, set(reading.mapping))
-    return Points(names, xy, projection, facts, warnings, site_settings(table))
+    listed = site_settings(table)
+    return Points(names, xy, projection, facts, list(dict.fromkeys(warnings)), listed, sectors)
 
 
 def read_users(path: str, sites: Points, settings: TopologyConfig | None = None) -> Points:
@@ -95,12 +112,17 @@ def read_users(path: str, sites: Points, settings: TopologyConfig | None = None)
     return Points(names, xy, sites.projection, facts, points.source.warnings)
 
 
-def _merged(settings: TopologyConfig, points: PointList, table: Table) -> tuple[Table, np.ndarray]:
-    """Keep the first of the rows at each position, unless they are sites in their own right."""
-    positions = points.positions_in(table)
-    firsts = np.sort(np.unique(positions.view(complex), return_index=True)[1])
-    repeats = len(table) - len(firsts)
-    merge = settings.merge
+def _first_rows(
+    settings: TopologyConfig,
+    points: PointList,
+    table: Table,
+    positions: np.ndarray,
+    has_sectors: bool,
+) -> np.ndarray:
+    """Return the first row of each row's site. Those at one position may be sites of their own."""
+    firsts = first_at_each(positions)
+    repeats = len(table) - len(np.unique(firsts))
+    merge = has_sectors or settings.merge
     if merge is None:
         merge = "mcc" in table or not ("id" in table or "name" in table)
         if repeats and settings.sites not in bundled("topologies"):
@@ -111,4 +133,4 @@ def _merged(settings: TopologyConfig, points: PointList, table: Table) -> tuple[
                     f"{outcome}. To change that, set topology.merge = {str(not merge).lower()}"
                 )
             )
-    return (table.take(firsts), positions[firsts]) if merge else (table, positions)
+    return firsts if merge else np.arange(len(table))

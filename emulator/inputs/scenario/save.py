@@ -22,6 +22,11 @@ def to_table(scenario: Scenario) -> Table:
             keys.pop(key, None)
     for key in MOVIE_KEYS if scenario.video and scenario.video.movie else ():
         del table["video"][key]
+    # A run warns if a macro cell has this height by default, and so should a run of the copy.
+    sites = [*scenario.tiers.values(), *scenario.helpers.values()]
+    has_macros = "uma" in [scenario.radio.model, *(site.model for site in sites)]
+    if has_macros and "height" not in scenario.radio.model_fields_set:
+        del table["radio"]["height"]
     # An empty table still declares its tier, or gives its node a cache.
     for kind, names in (("tiers", scenario.tiers), ("nodes", scenario.nodes)):
         if names:

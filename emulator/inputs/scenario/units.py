@@ -1,7 +1,8 @@
 """Quantities with units, read once at the edge and written back without loss.
 
-Inside the package everything is seconds, bytes, hertz, metres, linear ratios and dBm. The units are
-a closed table, because a general parser reads `Mb` as megabarn and takes bits for a plain number.
+Inside the package everything is seconds, bytes, hertz, metres, degrees, linear ratios and dBm. The
+units are a closed table, because a general parser reads `Mb` as megabarn and takes bits for a plain
+number.
 """
 
 import math
@@ -142,6 +143,9 @@ SPEED = Dimension(
     {},
     {"m/s": 1.0, "m/sec": 1.0, "mps": 1.0, "mph": 0.44704}
     | dict.fromkeys(["km/h", "km/hr", "kmh", "kph"], 1 / 3.6),
+)
+ANGLE = Dimension(
+    "an angle", "12 deg", ("deg",), {}, _spellings(deg_degree_degrees=1) | {"°": 1.0, "º": 1.0}
 )
 REQUEST_RATE = Dimension(
     "a rate",

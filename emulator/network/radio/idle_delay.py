@@ -24,24 +24,29 @@ class ClosedForm(NamedTuple):
 
     joint: bool = True
     fetcher_joins: bool = False
+    best_link: bool = False
 
 
 def closed_form(rule: str) -> ClosedForm:
     """Every other rule gets the formula of `cached-first`, as `load-aware` has on idle links."""
-    return ClosedForm(joint=rule != "single", fetcher_joins=rule == "fastest")
+    return ClosedForm(rule not in ("single", "strongest"), rule == "fastest", rule == "strongest")
 
 
 class LinkParameters(Record):
     """What a helper knows about the network's links when they are idle."""
 
-    joint: bool  # all holders send, not the best alone; these two are the rule's `ClosedForm`
+    joint: bool  # all holders send, not the best alone; these three are the rule's `ClosedForm`
     fetcher_joins: bool  # one more helper fetches and joins them, if that is quicker
+    best_link: bool  # the helper with the best link sends, whoever holds the file
     best_fetcher: bool  # the non-holder with the best SNR fetches, not a random one
-    bandwidth: float
+    bandwidth: float  # of its band
     lte: bool  # its curve gives the rate, not Shannon's
     interfered: bool  # every station always sends
+    site: int
     band: int
     several_bands: bool
+    has_sectors: bool  # some site has
+    weighs_sites: bool  # Δd does not follow from a `HolderSummary`, and `site_saving` gives it
     fetch_latency: float  # the round trip from this helper to the cloud
     fetch_seconds_per_byte: float  # on the way from the cloud
     streams: bool  # nodes pass bytes on as they come, so only the slowest link counts
@@ -63,6 +68,7 @@ class HolderSummary(NamedTuple):
     """
 
     holders: int
+    copies: int  # the sites of those
     holders_signal: float  # of those in the band where that is greatest
     other_band_signal: float  # and in the next best band
     nearest: int  # the nearest holder or, on a miss, the nearest helper
@@ -96,6 +102,12 @@ def air_time(links: LinkParameters, size: float, sinr: float) -> float:
 def signal_time(links: LinkParameters, size: float, signal: float) -> float:
     """Return the same for the senders' summed signals."""
     return air_time(links, size, signal / max(1 - signal, 1e-15) if links.interfered else signal)
+
+
+@jitable
+def merit(links: LinkParameters, signal: float) -> tuple[float, float]:
+    """Rank senders in any band: by their rate, and where that is the same, by their signal."""
+    return -signal_time(links, 1.0, signal) if signal > 0 else -math.inf, signal
 
 
 @jitable

@@ -1,4 +1,4 @@
-"""3GPP TR 38.901's urban micro (street canyon) and urban macro models, for users outdoors.
+"""3GPP TR 38.901's urban micro (street canyon) and urban macro models, without walls.
 
 Distances are metres over the ground, and frequencies are in GHz.
 """

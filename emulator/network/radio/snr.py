@@ -6,7 +6,9 @@ from collections.abc import MutableSequence
 import numpy as np
 
 from emulator.inputs.scenario.schema.radio import Radio
+from emulator.network.radio.antenna import NEPERS, Antenna
 from emulator.network.radio.field import normal_at
+from emulator.network.radio.indoor import WALLS, Shelter
 from emulator.network.radio.pathloss import (
     LINE_OF_SIGHT_CORRELATION,
     POWER_LAW,
@@ -20,35 +22,43 @@ from emulator.support.jit.records import Record
 
 RANDOM, ALWAYS, NEVER = range(3)
 SIGHT = {"random": RANDOM, "always": ALWAYS, "never": NEVER}
-_NEPERS = math.log(10) / 10  # of power, in one dB
+_KINDS_OF_WALL = len(WALLS)
 
 
 class Transmitter(Record):
-    """A site's radio."""
+    """A helper's radio."""
 
     x: float
     y: float
     radius: float  # beyond which it serves nobody
+    site: int
     band: int
     model: int
     gain: float  # a power law's SNR at 1 m, or else its power over a receiver's noise
     exponent: float  # of a power law, and 0 for a fixed SNR
-    loss: PathLoss
+    lines: int  # its first row of `Surroundings.lines`
     sight_corner: int  # from where it reads the field
     shadow_corner: int
+    antenna: Antenna
+    is_twin: bool  # it differs from the helper before it in nothing but its antenna
 
 
 class Surroundings(Record):
-    """What all links under TR 38.901 have in common."""
+    """What all links have in common."""
 
     sight: int
     shadowing: bool
     field: MutableSequence[float]
+    floors: int
+    lines: MutableSequence[PathLoss]  # for each kind of transmitter, to each floor
+    walls: MutableSequence[float]  # their loss in dB, by band and then by kind
 
 
 @jitable
-def link_snr(around: Surroundings, site: Transmitter, x: float, y: float, distance: float) -> float:
-    """Return the linear SNR at a place, `distance` from the site, before any spread or fading."""
+def path_snr(
+    around: Surroundings, site: Transmitter, floor: int, x: float, y: float, distance: float
+) -> float:
+    """Return the linear SNR at a place, `distance` from the site, without antenna or walls."""
     if site.model == POWER_LAW:
         return _power_law(site, distance)
     is_los = around.sight == ALWAYS
@@ -60,38 +70,54 @@ def link_snr(around: Surroundings, site: Transmitter, x: float, y: float, distan
         is_los = not is_nlos and math.erfc(normal / 2**0.5) / 2 <= _los_probability(
             around, site, distance
         )
-    loss = path_loss(site.loss, distance, is_los)
+    loss = path_loss(around.lines[site.lines + floor], distance, is_los)
     if around.shadowing:
         deviation, correlation = shadowing(site.model, is_los)
         loss += deviation * normal_at(
             around.field, site.shadow_corner, x / correlation, y / correlation
         )
-    return site.gain * math.exp(-_NEPERS * loss)
+    return site.gain * math.exp(-NEPERS * loss)
 
 
 @jitable
-def mean_snr(around: Surroundings, site: Transmitter, distance: float) -> float:
-    """Return the mean of `link_snr` over all the places at a distance."""
+def direction(
+    around: Surroundings, site: Transmitter, floor: int, east: float, north: float
+) -> tuple[float, float]:
+    """Return the zenith angle and the bearing of a user who is so far from the site."""
+    drop = around.lines[site.lines + floor].height_difference
+    below = math.atan2(drop, math.sqrt(east * east + north * north))
+    return 90 + math.degrees(below), math.degrees(math.atan2(east, north))
+
+
+@jitable
+def through_walls(around: Surroundings, band: int, shelter: Shelter) -> float:
+    """Return the share of a band's power that gets to a user."""
+    return math.exp(-NEPERS * (around.walls[band * _KINDS_OF_WALL + shelter.wall] + shelter.loss))
+
+
+@jitable
+def mean_snr(around: Surroundings, site: Transmitter, floor: int, distance: float) -> float:
+    """Return the mean of `path_snr` over all the places at a distance."""
     if site.model == POWER_LAW:
         return _power_law(site, distance)
     probability, total = _los_probability(around, site, distance), 0.0
     for is_los in (True, False):
-        loss = path_loss(site.loss, distance, is_los)
-        deviation = _NEPERS * shadowing(site.model, is_los)[0] * around.shadowing
+        loss = path_loss(around.lines[site.lines + floor], distance, is_los)
+        deviation = NEPERS * shadowing(site.model, is_los)[0] * around.shadowing
         total += (probability if is_los else 1 - probability) * math.exp(
-            deviation**2 / 2 - _NEPERS * loss
+            deviation**2 / 2 - NEPERS * loss
         )
     return site.gain * total
 
 
 @jitable
 def typical_snr(around: Surroundings, site: Transmitter, distance: float) -> float:
-    """Return the SNR without shadowing, and in sight only at distances where most places are."""
+    """Return `path_snr` without shadowing, and in sight only at distances where most places are."""
     if site.model == POWER_LAW:
         return _power_law(site, distance)
     is_los = _los_probability(around, site, distance) > 0.5
-    loss = path_loss(site.loss, distance, is_los)
-    return site.gain * math.exp(-_NEPERS * loss)
+    loss = path_loss(around.lines[site.lines], distance, is_los)
+    return site.gain * math.exp(-NEPERS * loss)
 
 
 @jitable

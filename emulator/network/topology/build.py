@@ -12,11 +12,13 @@ from emulator.inputs.places.track_file import read_tracks
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.tables.positions import DEGREES, METRES
 from emulator.network.topology.coverage import Coverage
+from emulator.network.topology.hexagons import Hexagons
 from emulator.network.topology.mobility import ANYONE, Mobility, RandomWaypoint, Trajectories
 from emulator.network.topology.radio_map import RadioMap, check_links, radius_decides
 from emulator.network.topology.site_radios import SiteRadios, site_radios
 from emulator.network.topology.users import (
     bounding_box,
+    in_discs,
     place_users,
     solve_radius,
     spans_an_area,
@@ -30,7 +32,7 @@ _SAMPLED_PLACES = 4096
 
 @dataclass(frozen=True)
 class Topology:
-    """Helpers and users, both numbered in the order of their lists."""
+    """Sites, helpers and users, all numbered in the order of their lists."""
 
     sites: Points
     radios: SiteRadios
@@ -44,9 +46,14 @@ class Topology:
     listed_users: bool  # the users came from a file, so a trace can name them
     nearest_only: bool  # with cooperation or MIMO, only its nearest helper serves a user
 
-    def cover(self, places: np.ndarray) -> Coverage:
-        """Return the links of the helpers that serve each of some places."""
-        coverage = self.radio_map.cover(places)
+    @property
+    def ranges(self) -> np.ndarray:
+        """How far from each site users may be."""
+        return self.radios.most_at_each_site(self.radio_map.ranges)
+
+    def cover(self, places: np.ndarray, users: np.ndarray | None = None) -> Coverage:
+        """Return the links of the helpers that serve some users there, or anyone outdoors."""
+        coverage = self.radio_map.cover(places, users)
         return coverage.nearest_only() if self.nearest_only else coverage
 
 
@@ -54,11 +61,8 @@ def build_topology(scenario: Scenario) -> Topology:
     settings, moves = scenario.topology, scenario.mobility
     sites = read_sites(settings)
     radios = site_radios(scenario, sites)
-    if len(radios.bands) > 1 and scenario.delivery.rule == "fastest":
-        raise InputError(
-            'delivery.rule: "fastest" lets any helper join the holders, but the sites have several '
-            'bands. Use "cached-first", "single" or "load-aware"'
-        )
+    _check_radios(scenario, radios)
+    grid = Hexagons(sites.xy) if settings.wrap_around else None
     users: Points | None = None
     mobility: Mobility | None = None
     if moves and moves.path:
@@ -67,18 +71,20 @@ def build_topology(scenario: Scenario) -> Topology:
         users = read_users(settings.users, sites, settings)
     _check_density(scenario, radios, users)
     radius = _radius(scenario, sites, users, mobility)
-    radio_map = RadioMap(scenario, radios, radius)
+    count = int(settings.users) if users is None else len(users)
+    radio_map = RadioMap(scenario, radios, radius, count, grid)
+    ranges = radios.most_at_each_site(radio_map.ranges)
     if users is None:
-        users, mobility = _drawn_users(scenario, sites, radio_map.ranges)
+        users, mobility = _drawn_users(scenario, sites, ranges, grid)
     elif isinstance(mobility, Trajectories):
         tracks = mobility.tracks(mobility.end)
-        plausibility.check_tracks(f"{moves and moves.path}", tracks, users, sites, radio_map.ranges)
-    elif not settings.strongest:
-        _check_covered(scenario, sites, radio_map.ranges, users)
+        plausibility.check_tracks(f"{moves and moves.path}", tracks, users, sites, ranges)
+    elif not (settings.strongest or grid):
+        _check_covered(scenario, sites, ranges, users)
 
-    coverage = sample = radio_map.cover(users.xy)
+    coverage = sample = radio_map.cover(users.xy, np.arange(count))
     if mobility:
-        sample = radio_map.cover(_sampled_places(scenario, mobility))
+        sample = radio_map.cover(*reversed(_sampled(scenario, mobility)))
     nearest_only = bool(scenario.cooperation or scenario.mimo)
     return Topology(
         sites,
@@ -93,6 +99,24 @@ def build_topology(scenario: Scenario) -> Topology:
         listed_users=isinstance(settings.users, str) or isinstance(mobility, Trajectories),
         nearest_only=nearest_only,
     )
+
+
+def _check_radios(scenario: Scenario, radios: SiteRadios) -> None:
+    if len(radios.bands) > 1 and scenario.delivery.rule == "fastest":
+        raise InputError(
+            'delivery.rule: "fastest" lets any helper join the holders, but the sites have several '
+            'bands. Use "cached-first", "single" or "load-aware"'
+        )
+    key = [*scenario.radio_keys("sectors", "antenna"), "topology.columns.azimuth"][0]
+    if scenario.mimo and (radios.has_sectors or radios.has_antennas):
+        raise InputError(
+            f"mimo: [mimo] has antennas of its own, which know no places. Remove {key}"
+        )
+    if scenario.cooperation and radios.has_sectors:
+        raise InputError(
+            "cooperation: C3RE's peers are cells with a cache each, but a site's sectors share "
+            f"one. Remove [cooperation] or {key}"
+        )
 
 
 def _listed_trajectories(scenario: Scenario, sites: Points) -> tuple[Points, Trajectories]:
@@ -115,12 +139,14 @@ def _listed_trajectories(scenario: Scenario, sites: Points) -> tuple[Points, Tra
 
 
 def _drawn_users(
-    scenario: Scenario, sites: Points, ranges: np.ndarray
+    scenario: Scenario, sites: Points, ranges: np.ndarray, grid: Hexagons | None
 ) -> tuple[Points, RandomWaypoint | None]:
     count, boxed = int(scenario.topology.users), is_boxed(scenario, sites)
     names = [f"ue{number}" for number in range(1, count + 1)]
     if scenario.mobility is None:
-        return Points(names, place_users(sites.xy, ranges, count, boxed, scenario.seed)), None
+        draw = grid.draw if grid else in_discs(sites.xy, ranges, boxed)
+        least = scenario.topology.min_distance
+        return Points(names, place_users(draw, sites.xy, count, least, scenario.seed)), None
     box = bounding_box(sites.xy, 0.0 if boxed else ranges.max())
     walks = RandomWaypoint(scenario.mobility, box, count, scenario.seed, -scenario.workload.settle)
     return Points(names, walks.places(np.arange(count, dtype=np.int32), np.zeros(count))), walks
@@ -130,9 +156,10 @@ def is_boxed(scenario: Scenario, sites: Points) -> bool:
     return scenario.topology.user_area == "box" and spans_an_area(sites.xy)
 
 
-def _sampled_places(scenario: Scenario, mobility: Mobility) -> np.ndarray:
+def _sampled(scenario: Scenario, mobility: Mobility) -> tuple[np.ndarray, np.ndarray]:
+    """Return some users, and places where they may be found."""
     anyone = np.full(_SAMPLED_PLACES, ANYONE, np.int32)
-    return mobility.sample(stream(scenario.seed, "sampled places"), anyone, mobility.end)[1]
+    return mobility.sample(stream(scenario.seed, "sampled places"), anyone, mobility.end)
 
 
 def _check_density(scenario: Scenario, radios: SiteRadios, users: Points | None) -> None:
@@ -157,7 +184,7 @@ def _radius(
     if settings.density is None:
         return settings.radius
     if users is not None:
-        places = _sampled_places(scenario, mobility) if mobility else users.xy
+        places = _sampled(scenario, mobility)[1] if mobility else users.xy
         least = 0 if mobility else SiteIndex(sites.xy).nearest(places)[0].max() * (1 + 1e-9)
         return solve_radius(sites.xy, settings.density, lambda _: places, max(least, 1e-3))
     # Below half the least spacing, no discs overlap and the density no longer falls.
@@ -167,8 +194,9 @@ def _radius(
     def users_at(radius: float) -> np.ndarray:
         if scenario.mobility and boxed:
             walks = RandomWaypoint(scenario.mobility, bounding_box(sites.xy), 0, scenario.seed)
-            return _sampled_places(scenario, walks)
-        return place_users(sites.xy, np.full(len(sites), radius), count, boxed, scenario.seed)
+            return _sampled(scenario, walks)[1]
+        draw = in_discs(sites.xy, np.full(len(sites), radius), boxed)
+        return place_users(draw, sites.xy, count, None, scenario.seed)
 
     least = spacing / 2 if np.isfinite(spacing) else settings.radius
     return solve_radius(sites.xy, settings.density, users_at, least)

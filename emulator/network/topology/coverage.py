@@ -6,7 +6,10 @@ import numpy as np
 
 
 class Coverage(NamedTuple):
-    """Place p's links are those from `starts[p]` up to `starts[p + 1]`, the nearest first."""
+    """Place p's links are those from `starts[p]` up to `starts[p + 1]`, the nearest first.
+
+    Of a site's sectors, the strongest comes first.
+    """
 
     starts: np.ndarray
     helpers: np.ndarray

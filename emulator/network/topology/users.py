@@ -10,6 +10,8 @@ from emulator.support.randomness import stream
 
 _BATCH = 4096
 
+Draw = Callable[[np.ndarray], np.ndarray]  # makes points of four rows of uniform draws
+
 
 def spans_an_area(sites: np.ndarray) -> bool:
     """Tell whether the sites are neither one point nor on one line, to within 0.1%."""
@@ -22,16 +24,34 @@ def bounding_box(sites: np.ndarray, margin: float = 0.0) -> np.ndarray:
 
 
 def place_users(
-    sites: np.ndarray, radii: np.ndarray, count: int, boxed: bool, seed: int
+    draw: Draw, sites: np.ndarray, count: int, least: float | None, seed: int
 ) -> np.ndarray:
-    """Draw points uniformly from what the sites cover, within their bounding box if `boxed`."""
-    random, index = stream(seed, "users"), SiteIndex(sites)
-    low, high = bounding_box(sites, 0.0 if boxed else radii.max())
+    """Draw points until there are enough that are at `least` so far from every site."""
+    random, index, found, total = stream(seed, "users"), SiteIndex(sites), [], 0
+    too_near = 0
+    while total < count:
+        points = draw(random.random((4, _BATCH)))
+        if least and len(points):
+            is_far = index.nearest(points)[0] >= least
+            points, too_near = points[is_far], too_near + (~is_far).sum()
+        found.append(points)
+        total += len(points)
+        if too_near > 1000 * (total + 100):
+            raise InputError(
+                f"topology.min_distance: hardly any covered place is {least:g} m from every site. "
+                "Lower it"
+            )
+    return np.concatenate(found)[:count]
+
+
+def in_discs(sites: np.ndarray, radii: np.ndarray, boxed: bool) -> Draw:
+    """Points are uniform in what the sites cover, within their bounding box if `boxed`."""
+    index, (low, high) = SiteIndex(sites), bounding_box(sites, 0.0 if boxed else radii.max())
     areas = np.cumsum((radii / radii.max()) ** 2)
     sparse = areas[-1] * np.pi * radii.max() ** 2 < np.prod(high - low)
-    found, total = [], 0
-    while total < count:
-        first, second, third, fourth = random.random((4, _BATCH))
+
+    def draw(uniform: np.ndarray) -> np.ndarray:
+        first, second, third, fourth = uniform
         if sparse:
             # Draw from the discs, and thin out where they overlap.
             discs = np.searchsorted(areas, third * areas[-1], "right")
@@ -42,9 +62,9 @@ def place_users(
         else:
             points = low + (high - low) * np.column_stack([first, second])
             keep = index.covers(points, radii)
-        found.append(points[keep & ((points >= low) & (points <= high)).all(axis=1)])
-        total += len(found[-1])
-    return np.concatenate(found)[:count]
+        return np.asarray(points[keep & ((points >= low) & (points <= high)).all(axis=1)])
+
+    return draw
 
 
 def mean_density(sites: np.ndarray, radius: float, users: np.ndarray) -> float:

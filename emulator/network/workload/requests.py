@@ -194,12 +194,15 @@ class Requests:
             workload.demand.add_crowds(files, times, self)
         locations = users
         if positions is not None:
-            locations, coverage = np.arange(count, dtype=np.int32), self._coverage_at(positions)
+            locations, coverage = (
+                np.arange(count, dtype=np.int32),
+                self._coverage_at(positions, users),
+            )
         if radio.spread_key:
             locations, coverage = np.arange(count, dtype=np.int32), coverage.take(locations)
             draws = self._streams["snr"].uniform(-1, 1, len(coverage.snrs))
             coverage = coverage._replace(snrs=spread_snr(radio, coverage.snrs, draws))
-        no_choice = workload.topology.nearest_only or len(workload.topology.sites) == 1
+        no_choice = workload.topology.nearest_only or len(workload.topology.radios.names) == 1
         fetcher_draws = np.zeros(count) if no_choice else self.uniform("fetchers", count)
         self._taken += count
         return Block(
@@ -239,18 +242,18 @@ class Requests:
         users = np.where(users == ANYONE, drawn, users)
         return users, self._mobility.places(users, times)
 
-    def _coverage_at(self, positions: np.ndarray) -> Coverage:
+    def _coverage_at(self, positions: np.ndarray, users: np.ndarray) -> Coverage:
         topology = self.workload.topology
-        coverage = topology.cover(positions)
+        coverage = topology.cover(positions, users)
         if topology.mobility or topology.radius is None or coverage.counts.all():
             return coverage
         index = SiteIndex(topology.sites.xy)
-        if (covered := index.covers(positions, topology.radio_map.ranges)).all():
+        if (covered := index.covers(positions, topology.ranges)).all():
             return coverage
         stray = int(covered.argmin())
         (gap,), (site,) = index.nearest(positions[[stray]])
         raise InputError(
             f"{self.workload.scenario.workload.path}: request {self._taken + stray + 1:,} in time "
             f"order was made {gap:,.0f} m from the nearest site, beyond the radius of "
-            f"{topology.radio_map.ranges[site]:,.0f} m. Raise topology.radius, or add sites"
+            f"{topology.ranges[site]:,.0f} m. Raise topology.radius, or add sites"
         )

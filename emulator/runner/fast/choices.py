@@ -11,6 +11,7 @@ import math
 from emulator.caching.core import look_up
 from emulator.caching.senders.offers import DeliveryRequest, Selection
 from emulator.caching.senders.selection import select
+from emulator.caching.senders.site_saving import site_saving
 from emulator.caching.store import core_of
 from emulator.caching.table import ABSENT
 from emulator.network.radio.idle_delay import HolderSummary, air_time, fetch_time, overlap, saving
@@ -66,7 +67,10 @@ def _apply_rule(
     for place in range(count):
         offer, core = selection.offers[place], core_of(work.link_stores[first + place])
         offer.helper, offer.snr = work.helpers[first + place], work.snrs[first + place]
-        offer.band, offer._received = core.links.band, work.received[first + place]
+        offer.site, offer._received = core.links.site, work.received[first + place]
+        offer.band = selection.links_of[offer.helper].band if selection.links.several_bands else 0
+        offer.interference = max(offer._received - offer.snr, 0.0)
+        offer.activity = selection.links.interfered
         offer.holds, offer.may_fetch = core.slot != ABSENT, core.slot == ABSENT
         offer.fetch_s = fetch_time(core.links, size) * (core.slot == ABSENT)
         offer.overlap_s = overlap(core.links, size) * (core.slot == ABSENT)
@@ -75,21 +79,47 @@ def _apply_rule(
 
     chosen = selection.chosen
     choice.size, choice.holders, choice.fetchers = size, summary.holders, chosen.fetchers
+    choice.copies = summary.copies
     choice.outcome, choice.senders = HIT if chosen.holders else MISS, chosen.senders
     choice.sinr, choice.fetch_s = chosen.sinr, chosen.fetch_s
     choice.first_byte_s = chosen.first_byte_s
-    choice.seconds_per_byte = air_time(selection.links, 1, chosen.sinr)
     choice.ready_s = ((chosen.fetchers > 0) & (chosen.senders > 1)) * work.control_latency
     choice.control_s = 3 * work.control_latency + choice.ready_s
     choice.sender = count
     for place in range(count):
         offer, role = selection.offers[place], role_of(choice, place)
         role.holds, role.sends, role.fetches = offer.holds, offer.sends, offer._fetches
-        role.nearest = place == summary.nearest
+        role.nearest, role.runs_policy = place == summary.nearest, True
+        role.site_fetches = offer._fetches
         is_first = offer.sends & (offer.holds | (chosen.holders == 0))
         choice.sender = min(choice.sender, place if is_first else count)
-    if work.weighs_delay:
+    sender = selection.links_of[selection.offers[choice.sender].helper]
+    choice.seconds_per_byte = air_time(sender, 1, chosen.sinr)
+    if selection.links.has_sectors:
+        _act_as_sites(selection, choice)
+    if work.weighs_delay and selection.links.weighs_sites:
+        for place in range(count):
+            if role_of(choice, place).runs_policy:
+                role_of(choice, place).saving = site_saving(
+                    selection, size, selection.offers[place].site
+                )
+    elif work.weighs_delay:
         _note_savings(work, selection, summary, choice)
+
+
+@lean
+def _act_as_sites(selection: Selection, choice: Choice) -> None:
+    """A site runs its policy once, and fetches once, however many of its sectors take part."""
+    first = role_of(choice, 0)
+    for place in range(1, selection.count):
+        role = role_of(choice, place)
+        if selection.offers[place].site != selection.offers[place - 1].site:
+            first = role
+            continue
+        role.runs_policy = False
+        if role.fetches and first.site_fetches:
+            role.fetches, choice.fetchers = False, choice.fetchers - 1
+        first.site_fetches |= role.fetches
 
 
 @lean

@@ -62,7 +62,7 @@ class FastEngine:
             work.cooperation.first_cell = workload.cells[0]
         self._work, self._network = work, network
         self._lay_out_fetches()
-        self._addresses = np.array([stores[cache].address for cache in network.helper_caches])
+        self._addresses = np.array([stores[cache].address for cache in network.helper_sites])
         attach(work, "stores", self._addresses)
         helpers = len(network.helpers)
         self._tallies = allocate(work, "tallies", helpers)

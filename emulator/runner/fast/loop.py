@@ -166,9 +166,13 @@ def _run_policies(work: Workspace, served: Served, choice: Choice, first: int, c
         tally.sent += sent
         tally.radio_time += sent * radio
         tally.backhaul_bytes += fetched * from_above
-        if not may_copy:
+        if not (may_copy and role.runs_policy):
             continue
         request = open_request(core, file, size, user, time, expires)
-        request.snr, request.holders, request.held = work.snrs[first + place], choice.holders, held
-        request.fetched, request.nearest, request.saving = fetched, role.nearest, role.saving
+        request.snr, request.holders, request.held = work.snrs[first + place], choice.copies, held
+        request.fetched, request.nearest, request.saving = (
+            role.site_fetches,
+            role.nearest,
+            role.saving,
+        )
         run_policy(core)

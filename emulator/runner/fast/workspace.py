@@ -12,8 +12,10 @@ class Role(Record):
     saving: float  # Δd, if its policy asks for that
     holds: bool
     sends: bool
-    fetches: bool
+    fetches: bool  # and no sector of its site before it does
     nearest: bool
+    runs_policy: bool  # it is the first of its site
+    site_fetches: bool
 
 
 class Choice(Record):
@@ -29,6 +31,7 @@ class Choice(Record):
     ready_s: float  # for READY
     first_byte_s: float  # until they have what they need to start
     holders: Int32
+    copies: Int32
     senders: Int32
     fetchers: Int32
     outcome: Int32

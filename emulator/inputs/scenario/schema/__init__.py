@@ -21,7 +21,7 @@ from emulator.inputs.scenario.schema.links import (
 )
 from emulator.inputs.scenario.schema.mimo import Mimo
 from emulator.inputs.scenario.schema.mobility import MobilityConfig
-from emulator.inputs.scenario.schema.radio import Radio
+from emulator.inputs.scenario.schema.radio import Band, Radio
 from emulator.inputs.scenario.schema.sites import CacheLayer, Helpers, NodeCache, Tiers
 from emulator.inputs.scenario.schema.topology import TopologyConfig
 from emulator.inputs.scenario.schema.trace import TraceConfig
@@ -63,9 +63,11 @@ class Scenario(Section):
     cache: CacheConfig = Field(default_factory=CacheConfig)
     tiers: Tiers = Field(default_factory=dict)
     """For the sites of one tier: any `[cache]` key, `radius`, and `[radio]`'s `model`, `power`,
-    `height`, `band`, `snr` and `snr_at_1m`."""
+    `height`, `band`, `snr`, `snr_at_1m`, `sectors`, `antenna`, `elements`, `downtilt` and
+    `azimuth`."""
     helpers: Helpers = Field(default_factory=dict)
-    """The same keys for one helper, over its tier's and the site list's, and its `tier`."""
+    """The same keys for one site, over its tier's and the site list's, and its `tier`. For one of
+    its sectors, the keys of the radio alone."""
     node_cache: NodeCache | None = None
     """A cache at every hub or router between the sites and the cloud: any `[cache]` key. Those
     that it leaves out are taken from `[cache]`."""
@@ -75,6 +77,8 @@ class Scenario(Section):
     delivery: DeliveryConfig = Field(default_factory=DeliveryConfig)
     control: Control = Field(default_factory=Control)
     radio: Radio = Field(default_factory=Radio)
+    bands: dict[str, Band] = Field(default_factory=dict)
+    """For the stations of one band: `frequency` and `bandwidth`, over those of `[radio]`."""
     backhaul: Backhaul = Field(default_factory=Backhaul)
     agents: AgentsConfig = Field(default_factory=AgentsConfig)
     output: Output = Field(default_factory=Output)
@@ -129,6 +133,11 @@ class Scenario(Section):
             for name, table in tables.items():
                 found += [f"{kind}.{name}.{k}" for k in keys if getattr(table, k, None) is not None]
         return found
+
+    def band(self, name: str) -> tuple[float, float]:
+        """Return a band's frequency and bandwidth."""
+        own = self.bands.get(name) or Band()
+        return own.frequency or self.radio.frequency, own.bandwidth or self.radio.bandwidth
 
     @property
     def streams(self) -> bool:
@@ -206,7 +215,10 @@ class Scenario(Section):
             self.mobility
         )
         snrs = [spread] if spread else self.radio_keys("snr_at_1m", "model", "snr")
-        not_with_mimo = by_place + self.radio_keys("band")
+        not_with_mimo = (
+            by_place + self.radio_keys("band", "indoor") + [*map("bands.{}".format, self.bands)]
+        )
+        not_with_mimo += ["topology.wrap_around"] * self.topology.wrap_around
         return {
             "radio: path_loss has no effect alone. Set radio.snr_at_1m too":
                 radio.path_loss != 2 and not self.radio_keys("snr_at_1m", "model"),

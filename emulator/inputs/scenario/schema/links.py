@@ -29,7 +29,8 @@ class DeliveryConfig(Section):
     """Which helpers send a file."""
 
     rule: str = "cached-first"
-    """`"cached-first"`, `"fastest"`, `"single"`, `"load-aware"`, or your own as `"module:name"`."""
+    """`"cached-first"`, `"fastest"`, `"single"`, `"strongest"`, `"load-aware"`,
+    `"interference-aware"`, or your own as `"module:name"`."""
     params: Params = Field(default={})
     """The rule's own parameters."""
     fetcher: Literal["random", "best-snr"] = "random"

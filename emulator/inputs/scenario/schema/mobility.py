@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from emulator.inputs.scenario import units
-from emulator.inputs.scenario.schema.fields import Name, Seconds, Section, default, measured
+from emulator.inputs.scenario.schema.fields import Name, Seconds, Section, Spread, default, measured
 from emulator.inputs.scenario.schema.reading import ColumnName, Encoding, TimeUnit, TimeZone
 
 _FASTEST = 1000.0  # m/s
@@ -64,6 +64,12 @@ class MobilityConfig(Section):
     """Trajectories in place of `model`: a table, SUMO's FCD or GPX. The one set last wins."""
     step: Step = default("100 ms")
     """How often the links of an open request follow its user."""
+    hysteresis: Spread | None = None
+    """Hand over once another helper is so much stronger. If absent: only when out of reach."""
+    time_to_trigger: Seconds = default("160 ms")
+    """For how long it must have been so much stronger."""
+    interruption: Seconds = default("0 ms")
+    """How long a UE gets no data at each handover."""
     columns: TrajectoryColumns = Field(default_factory=TrajectoryColumns)
     encoding: Encoding | None = None
     """The code page of a table that is not Unicode, such as `"cp1251"`."""

@@ -6,7 +6,17 @@ from pydantic import PlainSerializer, model_validator
 
 from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.inputs.scenario.schema.fields import Metres, Ratio
-from emulator.inputs.scenario.schema.radio import Height, Label, Model, Power
+from emulator.inputs.scenario.schema.radio import (
+    Antenna,
+    Azimuth,
+    Downtilt,
+    Elements,
+    Height,
+    Label,
+    Model,
+    Power,
+    Sectors,
+)
 
 SNR_KEYS = ("model", "snr_at_1m", "snr")  # the three ways to give a site's links their SNR
 
@@ -34,6 +44,11 @@ class Site(CacheLayer):
     band: Label | None = None
     snr: Ratio | None = None
     snr_at_1m: Ratio | None = None
+    sectors: Sectors | None = None
+    antenna: Antenna | None = None
+    elements: Elements | None = None
+    downtilt: Downtilt | None = None
+    azimuth: Azimuth | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -43,7 +58,7 @@ class Site(CacheLayer):
 
 
 class Helper(Site):
-    """The same for one site, which may also be put in a tier."""
+    """The same for one site, which may also be put in a tier, or for the radio of one sector."""
 
     tier: Label | None = None
 

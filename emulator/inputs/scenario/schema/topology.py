@@ -43,7 +43,7 @@ class SiteColumns(PointColumns):
     radio: ColumnName | None = None
     """What `topology.radio` is compared with."""
     tier: ColumnName | None = None
-    """Which of `[tiers]` a site is in. This and the next four are read only if named here."""
+    """Which of `[tiers]` a site is in. This and the next six are read only if named here."""
     radius: ColumnName | None = None
     """How far it reaches, in metres or the unit of the title or the cell."""
     power: ColumnName | None = None
@@ -52,6 +52,10 @@ class SiteColumns(PointColumns):
     """Its antenna's height, in metres or the unit of the title or the cell."""
     band: ColumnName | None = None
     """The name of its band."""
+    azimuth: ColumnName | None = None
+    """Degrees clockwise from north. The rows of one position or id are then a site's sectors."""
+    downtilt: ColumnName | None = None
+    """Its antenna's downtilt, in degrees."""
 
 
 class TopologyConfig(Section):
@@ -64,11 +68,16 @@ class TopologyConfig(Section):
     density: Number | None = Field(default=None, ge=1)
     """Mean helpers in range of a user; the radius is solved from it. The one set last wins."""
     strongest: Count | None = Field(default=None, ge=1, le=MAX_STRONGEST)
-    """In place of `radius` or `density`: serve a user from this many sites of best SNR."""
+    """In place of `radius` or `density`: serve a user from this many helpers of best SNR."""
     users: Annotated[int | str, PlainValidator(_count_or_file)] = 1000
     """How many users to place at random, or a file of them."""
     user_area: Literal["box", "coverage"] = "box"
     """Where users are placed: the covered points of the sites' bounding box, or of the plane."""
+    min_distance: Metres | None = None
+    """No user is placed nearer than this to a site."""
+    wrap_around: bool = False
+    """For 7, 19, 37 or more sites on a hexagonal grid: repeat them all round, so that no user is
+    at an edge. Users are placed in the sites' hexagons."""
     operator: Texts | None = None
     """Keep the sites of these operators: by name, or as MCC-MNC such as `"262-2"`."""
     radio: Texts | None = None
@@ -82,7 +91,7 @@ class TopologyConfig(Section):
     within: Metres | None = None
     """Keep the sites within this distance of `near`."""
     merge: bool | None = None
-    """Make one site of the rows at one position. If absent: only where the rows have no names."""
+    """Make one site of the rows at one position. If absent: if they have azimuths or no names."""
     columns: SiteColumns = Field(default_factory=SiteColumns)
     """The columns of the file of sites."""
     user_columns: PointColumns = Field(default_factory=PointColumns)
@@ -100,6 +109,8 @@ class TopologyConfig(Section):
             raise ValueError("nearest and within measure from a point. Add near = [lon, lat]")
         if self.near is not None and not (self.nearest or self.within):
             raise ValueError('near selects nothing by itself. Add nearest = 10 or within = "1 km"')
+        if self.wrap_around and self.density:
+            raise ValueError("density does not know wrap_around. Set radius or strongest instead")
         if self.area and (self.area[0] > self.area[2] or self.area[1] > self.area[3]):
             raise ValueError("area is empty. Give it in the order [west, south, east, north]")
         return self

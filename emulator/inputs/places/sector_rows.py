@@ -1,0 +1,85 @@
+"""Site lists with a row for each sector: which rows are one site's, and what they are called."""
+
+import itertools
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from emulator.inputs.places.points import ListedSector
+from emulator.inputs.places.site_columns import site_settings
+from emulator.inputs.scenario.schema.radio import MAX_SECTORS
+from emulator.inputs.tables import Table
+from emulator.support.errors import InputError
+from emulator.support.warnings import note
+
+_ONE_SITE = 200.0  # metres, within which the rows of one id must lie
+_METRES_PER_DEGREE = 111_320.0
+
+
+def at_their_sites(table: Table, positions: np.ndarray, geographic: bool) -> np.ndarray:
+    """Move the rows of one id to the first of them. Each antenna may have its own position."""
+    if "id" not in table:
+        return positions
+    ids, seen = table.text("id"), dict[str, int]()
+    firsts = [seen.setdefault(name, row) if name else row for row, name in enumerate(ids)]
+    east, north = (positions - positions[firsts]).T
+    if geographic:
+        east = east * np.cos(np.radians(positions[:, 1]))
+    gaps = np.hypot(east, north) * (_METRES_PER_DEGREE if geographic else 1)
+    if (gaps > _ONE_SITE).any():
+        row = int((gaps > _ONE_SITE).argmax())
+        raise InputError(
+            f"{table.place(row)}: the id {ids[row]!r} is also on {table.source.counted_in} "
+            f"{table.lines[firsts[row]]}, {gaps[row]:,.0f} m away, so they are no sectors of one "
+            "site. Give each site its own id, or set topology.columns.id = false"
+        )
+    return positions[firsts]
+
+
+def list_sectors(
+    rows: Table, sites: np.ndarray, names: list[str]
+) -> tuple[list[str], dict[int, list[ListedSector]]]:
+    """Return the sites' names, and the sectors of those that have several rows.
+
+    `sites` has each row's site, and `names` the name of each site's first row. Rows that have ids
+    of their own keep them if they begin alike, as A1 and A2 do. Their site is then called A.
+    """
+    settings = site_settings(rows)
+    ids = rows.text("id") if "id" in rows else [""] * len(rows)
+    by_site: dict[int, dict[tuple[object, ...], int]] = defaultdict(dict)
+    for row, site in enumerate(sites.tolist()):
+        by_site[site].setdefault(tuple(column[row] for column in settings.values()), row)
+        if len(by_site[site]) > MAX_SECTORS:
+            raise InputError(
+                f"{rows.place(row)}: this site has over {MAX_SECTORS} sectors. Keep fewer with "
+                "topology.operator or topology.radio"
+            )
+    if repeats := len(rows) - sum(map(len, by_site.values())):
+        rows.source.warnings.append(
+            note(
+                f"{rows.source.path}: {repeats:,} row(s) repeat a sector of their site, and are "
+                "left out. If they are other bands, name that column in topology.columns.band"
+            )
+        )
+    several = {site: list(own.values()) for site, own in by_site.items() if len(own) > 1}
+    stems = {site: _stem([ids[row] for row in own]) for site, own in several.items()}
+    taken = Counter([*dict.fromkeys(ids), *stems.values()])
+    names, sectors = names.copy(), {}
+    for site, own in several.items():
+        keeps_ids = stems[site] and taken[stems[site]] == 1
+        names[site] = stems[site] if keeps_ids else names[site]
+        sectors[site] = [
+            ListedSector(
+                ids[row] if keeps_ids else f"{names[site]}-{number}",
+                {key: column[row] for key, column in settings.items()},
+            )
+            for number, row in enumerate(own, 1)
+        ]
+    return names, sectors
+
+
+def _stem(ids: list[str]) -> str:
+    if len(set(ids)) < len(ids):
+        return ""
+    alike = itertools.takewhile(lambda letters: len(set(letters)) == 1, zip(*ids, strict=False))
+    return "".join(letters[0] for letters in alike).rstrip("-_ .:/#")

@@ -1,0 +1,85 @@
+"""Warnings about settings of the radio that do not have the effect that they seem to."""
+
+from collections.abc import Iterator
+
+from emulator.inputs.scenario import Scenario
+from emulator.inputs.scenario.schema.mobility import MobilityConfig
+from emulator.network.radio.antenna import OMNI, TR_38_901
+from emulator.network.radio.sinr import LTE_LEAST_SINR
+from emulator.network.topology import Topology
+from emulator.support.readable import percent
+from emulator.support.warnings import Alert, caution
+
+_WEAK_SHARE = 0.05
+
+
+def radio_warnings(scenario: Scenario, topology: Topology) -> Iterator[Alert]:
+    yield from _unused_keys(scenario, topology)
+    radios = topology.radios
+    if low := radios.low_macros:
+        others = f" and {len(low) - 1:,} more" * (len(low) > 1)
+        yield caution(
+            f'"uma" is a model of masts above the roofs, but {low[0]}{others} '
+            f'{"have" if others else "has"} the default height of 10 m. Set height = "25 m", as in '
+            "TR 38.901, or the real height."
+        )
+    sites = dict(zip(radios.names, radios.sites.tolist(), strict=True))
+    for number, fault in enumerate(scenario.faults):
+        if (
+            fault.target in sites
+            and (site := topology.sites.names[sites[fault.target]]) != fault.target
+        ):
+            yield caution(
+                f"faults.{number}.target: {fault.target} is a sector, and all the sectors of "
+                f"{site} go down with it."
+            )
+    if topology.radio_map.is_plain or scenario.harq or not len(signals := topology.sample.signals):
+        return
+    least = LTE_LEAST_SINR / (1 + LTE_LEAST_SINR * (scenario.radio.interference == "full"))
+    if (weak := float((signals < least).mean())) > _WEAK_SHARE:
+        yield caution(
+            f"{percent(weak)} of the users' links are below -10 dB, and Shannon's formula lets a "
+            'helper send on them, very slowly. radio.efficiency = "lte" puts them out of reach.'
+        )
+
+
+def _unused_keys(scenario: Scenario, topology: Topology) -> Iterator[Alert]:
+    radio, radios, moves = scenario.radio, topology.radios, scenario.mobility
+    patterns = radios.transmitters["antenna"]["pattern"]
+
+    def where_set(*keys: str) -> list[str]:
+        listed = [f"topology.columns.{key}" for key in keys if key in topology.sites.settings]
+        in_bands = [
+            f"bands.{name}.frequency"
+            for name, band in scenario.bands.items()
+            if "frequency" in keys and band.frequency
+        ]
+        return scenario.radio_keys(*keys) + listed + in_bands
+
+    for_model = [
+        *["frequency"] * (not radio.indoor),
+        "power",
+        *["height", "user_height"] * (not radios.has_antennas),
+        *["noise_figure", "line_of_sight", "shadowing", "spatial_consistency"],
+    ]
+    has_timer = moves and moves.time_to_trigger != MobilityConfig().time_to_trigger
+    unused = {
+        'without a model. Set radio.model = "umi" or "uma"':
+            not radios.has_model and where_set(*for_model),
+        'by an "omni" antenna. Set radio.antenna = "38.901" or radio.sectors':
+            (patterns == OMNI).all() and where_set("azimuth", "downtilt"),
+        'unless radio.antenna is "38.901"':
+            (patterns != TR_38_901).all() and where_set("elements"),
+        "by sites that have a row for each sector":
+            len(topology.sites.sectors) == len(topology.sites) and where_set("sectors"),
+        'unless radio.interference is "active"':
+            radio.interference != "active" and where_set("background_load"),
+        "without mobility.hysteresis":
+            moves and has_timer and moves.hysteresis is None and ["mobility.time_to_trigger"],
+        "for users who are listed, or who move":
+            scenario.topology.min_distance and (topology.listed_users or moves)
+            and ["topology.min_distance"],
+    }  # fmt: skip
+    for why, keys in unused.items():
+        if isinstance(keys, list) and keys:
+            yield caution(f"{keys[0]} is not used {why}.")
