@@ -167,7 +167,8 @@ def _idle_links(
     scenario: Scenario, topology: Topology, routes: list[list[Uplink]], roaming: bool
 ) -> "ctypes.Array[LinkParameters]":
     radio, harq, radios = scenario.radio, scenario.harq, topology.radios
-    form, widths = closed_form(scenario.delivery.rule), [scenario.band(b)[1] for b in radios.bands]
+    form = closed_form(scenario.delivery.rule, radio.interference)
+    widths = [scenario.band(b)[1] for b in radios.bands]
     lowest, highest = _signal_range(scenario, topology, roaming)
     anywhere = roaming and not topology.nearest_only
     helpers = len(radios.names)
@@ -178,6 +179,7 @@ def _idle_links(
         best_fetcher=scenario.delivery.fetcher == "best-snr",
         lte=radio.efficiency == "lte",
         interfered=radio.interference == "full",
+        interference_varies=radio.interference == "active",
         several_bands=len(radios.bands) > 1,
         has_sectors=radios.has_sectors,
         weighs_sites=radios.has_sectors or form.best_link or len({*widths}) > 1,

@@ -52,9 +52,11 @@ def _demand_assumptions(problem: Problem) -> dict[str, object]:
 
 def _link_assumptions(problem: Problem) -> dict[str, object]:
     scenario = problem.network.scenario
+    varies = scenario.delivery.rule != "strongest" and problem.network.links[0].best_link
     keys = ", ".join(non_ideal_link_keys(scenario))
     return {
         f"{keys}: left out; links are taken to be idle and sound.": keys,
+        "delivery.rule: the best link is taken to send, even where a weaker holder would.": varies,
         "transport: left out; files are taken to stream without TCP.": scenario.transport,
         "agents: left out; the protocol is taken to be the built-in one.": scenario.agents.classes,
         "mimo: left out; the downlink is taken to be a single link at radio.snr.": scenario.mimo,

@@ -110,6 +110,8 @@ class DeliveryRequest(Exposed):
     """How many of the offers hold the file."""
     recovering: bool
     """Whether a fetch has failed or a transfer broke off, in an earlier attempt."""
+    interference_varies: bool
+    """Whether a station interferes only while it sends, which `"active"` interference means."""
     _selection: Selection
 
     if TYPE_CHECKING:  # each rule has a subclass that adds it

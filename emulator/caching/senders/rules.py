@@ -7,6 +7,7 @@ from emulator.caching.senders.offers import DeliveryRequest, Offer
 from emulator.caching.senders.rule import delivery_rule
 
 _MOST_LOAD = 0.95  # keeps a radio's price finite
+_WORST = 10  # times as long on the air: a link that is drowned comes back when the other stops
 
 
 @delivery_rule()
@@ -55,9 +56,14 @@ def strongest(offers: Sequence[Offer], request: DeliveryRequest) -> None:
     for offer in offers:
         sinr = offer.sinr(offer.snr)
         merit = -request.air_time_from(offer.helper, sinr), sinr
-        if merit > most and (offer.holds or offer.may_fetch or not request.recovering):
+        if merit > most and _can_serve(offer, request):
             best, most = offer, merit
     best.sends = True
+
+
+def _can_serve(offer: Offer, request: DeliveryRequest) -> bool:
+    """A helper whose fetch has failed is passed over."""
+    return offer.holds or offer.may_fetch or not request.recovering
 
 
 @delivery_rule(altruism=0.5)
@@ -133,10 +139,60 @@ def _price(offer: Offer) -> float:
     return _crowd(offer) + load / (1 - load)
 
 
+@delivery_rule(altruism=0.5, toll=10.0)
+def interference_aware(offers: Sequence[Offer], request: DeliveryRequest) -> None:
+    """The strongest link of a band sends, unless a weaker holder is quicker on the air as it is.
+
+    Where interference does not depend on who sends, `load_aware` judges links rightly, and decides.
+    """
+    if not request.interference_varies:
+        load_aware(offers, request)
+        return
+    best, least = offers[0], math.inf
+    for offer in offers:
+        if not _can_serve(offer, request):
+            continue
+        leader = _strongest_beside(offer, offers, request)
+        if offer.helper == leader.helper or (offer.holds and not leader.holds):
+            offer.cost = _cost_as_measured(offer, leader, request)
+            if offer.cost < least:
+                best, least = offer, offer.cost
+    if least < math.inf:
+        best.sends = True
+    else:
+        strongest(offers, request)
+
+
+def _strongest_beside(offer: Offer, offers: Sequence[Offer], request: DeliveryRequest) -> Offer:
+    """Return the strongest of an offer's band that can get the file."""
+    leader = offer
+    for other in offers:
+        if other.band == offer.band and other.snr > leader.snr and _can_serve(other, request):
+            leader = other
+    return leader
+
+
+def _cost_as_measured(offer: Offer, leader: Offer, request: DeliveryRequest) -> float:
+    """Air time is the dearer the more stations already disturb each other here.
+
+    A weaker link also runs the risk that the strongest station starts to send.
+    """
+    air = request.air_time_from(offer.helper, offer.snr / (1 + offer.interference))
+    if offer.helper != leader.helper and air < math.inf:
+        drowned = offer.snr / (1 + offer.interference + (1 - leader.activity) * leader.snr)
+        air += leader.load * (min(request.air_time_from(offer.helper, drowned), _WORST * air) - air)
+    undisturbed = request.air_time_from(leader.helper, leader.snr)
+    disturbed = request.air_time_from(leader.helper, leader.snr / (1 + leader.interference))
+    toll = request.params.toll * (min(disturbed / undisturbed, _WORST) - 1) if undisturbed else 0.0
+    sending = air * (1 + _crowd(leader) + toll)
+    return float(offer.fetch_s + offer.fetch_queue_s + max(sending - offer.overlap_s, 0.0))
+
+
 RULES: dict[str, Callable[..., None]] = {
     "cached-first": cached_first,
     "fastest": fastest,
     "single": single,
     "strongest": strongest,
     "load-aware": load_aware,
+    "interference-aware": interference_aware,
 }

@@ -39,8 +39,9 @@ class Rule:
             )
         name = name if name in RULES else function.__name__
         self._params: Any = self.declared.params("delivery.params", name, settings.params)
-        if settings.rule in RULES and getattr(self._params, "altruism", 0) < 0:
-            raise InputError("delivery.params.altruism: must be 0 or more")
+        for key in self.declared.defaults if name == settings.rule else ():
+            if getattr(self._params, key) < 0:
+                raise InputError(f"delivery.params.{key}: must be 0 or more")
         self._request_class = _request_class(self._params.__class__)
         # We know what ours read, and spare them the rest. A user's rule may read anything.
         self.is_built_in = settings.rule in RULES
@@ -67,7 +68,7 @@ class OfferBuffer:
         selection, function = request._selection, rule.declared.function
         self.offers = allocate(selection, "offers", len(links))
         attach(selection, "links_of", np.frombuffer(bytearray(links), np.dtype(LinkParameters)))
-        selection.helpers = len(links)
+        selection.helpers, request.interference_varies = len(links), links[0].interference_varies
         allocate(selection, "able", len(self.offers))
         addresses = allocate(selection, "addresses", len(self.offers))
         addresses[:] = self.offers.ctypes.data + ctypes.sizeof(Offer) * np.arange(len(addresses))

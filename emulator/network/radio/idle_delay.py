@@ -27,9 +27,11 @@ class ClosedForm(NamedTuple):
     best_link: bool = False
 
 
-def closed_form(rule: str) -> ClosedForm:
+def closed_form(rule: str, interference: str) -> ClosedForm:
     """Every other rule gets the formula of `cached-first`, as `load-aware` has on idle links."""
-    return ClosedForm(rule not in ("single", "strongest"), rule == "fastest", rule == "strongest")
+    if rule == "strongest" or (rule, interference) == ("interference-aware", "active"):
+        return ClosedForm(joint=False, best_link=True)
+    return ClosedForm(joint=rule != "single", fetcher_joins=rule == "fastest")
 
 
 class LinkParameters(Record):
@@ -42,6 +44,7 @@ class LinkParameters(Record):
     bandwidth: float  # of its band
     lte: bool  # its curve gives the rate, not Shannon's
     interfered: bool  # every station always sends
+    interference_varies: bool  # or else only while it has something to send
     site: int
     band: int
     several_bands: bool
