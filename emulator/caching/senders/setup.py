@@ -68,7 +68,8 @@ class OfferBuffer:
         selection, function = request._selection, rule.declared.function
         self.offers = allocate(selection, "offers", len(links))
         attach(selection, "links_of", np.frombuffer(bytearray(links), np.dtype(LinkParameters)))
-        selection.helpers, request.interference_varies = len(links), links[0].interference_varies
+        selection.helpers = len(links)
+        set_field(request, "interference_varies", links[0].interference_varies)
         allocate(selection, "able", len(self.offers))
         addresses = allocate(selection, "addresses", len(self.offers))
         addresses[:] = self.offers.ctypes.data + ctypes.sizeof(Offer) * np.arange(len(addresses))
