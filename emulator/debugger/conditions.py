@@ -12,6 +12,7 @@ from emulator.agents.links import Link
 from emulator.agents.messages import KINDS
 from emulator.debugger.playback import Playback
 from emulator.debugger.queue_limit import QueueLimit, queue_limit
+from emulator.debugger.sites import sectors_beside, sectors_of
 from emulator.debugger.text import time_in, whole_number
 from emulator.inputs.scenario.units import TIME
 from emulator.network.build import Network
@@ -29,6 +30,7 @@ _ABOVE = (">", ">=", "above", "over")
 _COMPARISONS = (*_ABOVE, "<", "<=", "=", "==")
 _SIGN = re.compile(r"""(?P<quoted>'[^']*'|"[^"]*")|(?P<sign>[<>]=?|(?<=\boutcome)==?)""")
 _ENDINGS = {"COMPLETE", "FAIL"}
+_IN_A_CACHE = {"DECISION", "EVICT"}  # recorded at any one of a site's sectors
 
 
 @dataclass
@@ -38,6 +40,7 @@ class Condition:
     text: str = ""
     kinds: set[str] = field(default_factory=set)
     agents: set[str] = field(default_factory=set)
+    at_their_sites: set[str] = field(default_factory=set)  # the helpers that share their caches
     files: set[int] = field(default_factory=set)
     requests: set[int] = field(default_factory=set)
     sessions: set[int] = field(default_factory=set)
@@ -53,13 +56,18 @@ class Condition:
             or (self.requests and event.request not in self.requests)
             or (self.sessions and playback.session(event.request) not in self.sessions)
             or (self.files and event.file not in self.files)
-            or (self.agents and self.agents.isdisjoint((event.sender, event.receiver)))
+            or (self.agents and not self._involves(event))
             or (self.lost and not event.lost)
             or (self.delay is not None and not (event.delay_s or 0) > self.delay)
             or (self.outcomes and event.kind not in _ENDINGS)
             or (self.outcomes and playback.event(number).outcome not in self.outcomes)
             or (self.queues and not (event.kind == "QUEUE" and self.long_queues(number, playback)))
         )
+
+    def _involves(self, event: Outline) -> bool:
+        if event.kind in _IN_A_CACHE and event.sender in self.at_their_sites:
+            return True
+        return event.sender in self.agents or event.receiver in self.agents
 
     def long_queues(self, event: int, playback: Playback) -> list[Link]:
         """Return the links whose queues an event of the latest step has taken over a limit."""
@@ -83,7 +91,10 @@ def words_of(text: str) -> list[str]:
 
 
 def agent_names(playback: Playback) -> list[str]:
-    return [*playback.emulation.agents.by_name, *playback.network.topology.users.names]
+    """Return the names of the agents, and of the sites, which stand for their sectors."""
+    network = playback.network
+    fixed = dict.fromkeys([*network.sites, *playback.emulation.agents.by_name])
+    return [*fixed, *network.topology.users.names]
 
 
 def file_number(network: Network, name: str) -> int:
@@ -245,7 +256,11 @@ def _add(condition: Condition, sort: str, value: str, playback: Playback, agents
     if sort == "agent":
         if value not in agents:
             raise InputError(f"there is no agent {value!r}. {suggest(value, agents[:10_000])}")
-        condition.agents.add(value)
+        sectors = sectors_of(network, value)
+        condition.agents.update([value, *sectors])
+        condition.at_their_sites.update(sectors_beside(network, value))
+        if sectors:
+            return f"any sector of {value}"
     elif sort == "file":
         file = file_number(network, value)
         condition.files.update([file, *segments_in(network, file)])

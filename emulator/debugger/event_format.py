@@ -5,6 +5,7 @@ from collections import Counter
 
 from emulator.agents.messages import BUILT_IN
 from emulator.debugger.offers import describe_offer
+from emulator.debugger.sites import SiteNames
 from emulator.debugger.text import clock, columns, wrap
 from emulator.results.events import NOTES, Event, request_label
 from emulator.support.readable import seconds
@@ -120,11 +121,11 @@ def _skipped(stretch: list[tuple[Event, float]]) -> tuple[str, ...]:
     return "…", f"+{seconds(sum(gap for _, gap in stretch))}", "", "…", tally
 
 
-def decision_lines(events: list[Event]) -> list[str]:
+def decision_lines(events: list[Event], sites: SiteNames) -> list[str]:
     """Return a table of what each policy made of a request."""
     rows = [
         (
-            event.sender,
+            sites.get(event.sender, event.sender),
             "" if event.saving_s is None else seconds(event.saving_s),
             "" if event.probability is None else f"{event.probability:.3g}",
             "" if event.draw is None else f"{event.draw:.3g}",
@@ -136,7 +137,7 @@ def decision_lines(events: list[Event]) -> list[str]:
     if not rows:
         return []
     title = "What the policies decided"
-    who = "cache" if any(event.sender_role == "node" for event in events) else "helper"
+    who = "cache" if sites or any(event.sender_role == "node" for event in events) else "helper"
     table = [(who, "Δd", "probability", "draw", "action"), *rows]
     used = [i for i in range(5) if any(row[i] for row in rows)]
     return [title, *columns([[row[i] for i in used] for row in table], "<>>>"[: len(used) - 1])]

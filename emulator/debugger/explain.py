@@ -10,11 +10,13 @@ from emulator.debugger.chart import chart
 from emulator.debugger.conditions import numbered
 from emulator.debugger.event_format import decision_lines, is_standalone, joins_a_fetch
 from emulator.debugger.interference import radio_lines
-from emulator.debugger.lateness import origin
+from emulator.debugger.lateness import interruption, origin
 from emulator.debugger.offers import offer_lines
 from emulator.debugger.request_events import Row, request_events
+from emulator.debugger.sites import SiteNames, stored_site_names
 from emulator.debugger.stored import Outdated, StoredRun, batches_of, correction, rows_of
 from emulator.debugger.text import clock, columns, downtime, paragraphs, who_asked, wrap
+from emulator.debugger.tries import holder_lines
 from emulator.inputs.scenario import Scenario
 from emulator.results.events import EXPIRED, KEPT_ABOVE, Event, is_unmeasured, request_label
 from emulator.results.folder import Result
@@ -79,7 +81,7 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
         except Outdated:
             text = paragraphs(_headline(row, run), _breakdown(row, run.scenario), _no_replay(run))
             return Explanation(row, [], [], text)
-    others = recorded.contenders
+    others, sites = recorded.contenders, stored_site_names(run)
     own = [event for event in recorded.events if event.request is not None]
     involved = {name for event in own for name in (event.sender, event.receiver)}
     events = [
@@ -90,14 +92,15 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
     text = paragraphs(
         _headline(row, run),
         chart(events),
-        offer_lines(events, run.scenario.delivery.rule),
+        offer_lines(events, run.scenario),
         _breakdown(row, run.scenario),
-        _search(row, own),
+        _search(row, own, sites, run.scenario),
         _connection(events, run.scenario),
-        _waiting(row, events, others),
+        _waiting(row, events, others, sites),
+        _throughput(row),
         radio_lines(row, events, run),
-        _faults(row, involved, own, run),
-        decision_lines(events) + _too_large(row, run.scenario),
+        _faults(row, involved, own, run, sites),
+        decision_lines(events, sites) + _too_large(row, run.scenario),
         _replay_note(run) if recorded.replayed else [],
     )
     return Explanation(row, events, others, text)
@@ -162,6 +165,8 @@ def _breakdown(row: Row, scenario: Scenario) -> list[str]:
     rows = []
     for part in parts_of(scenario):
         time, meaning = row[f"{part}_s"], _PARTS[part]
+        if part == "control" and row.get("handovers") and interruption(scenario):
+            meaning = "finding senders, and handovers"
         share = time / row["delay_s"] if row["delay_s"] else 0
         bar = "█" * round(share * _BAR)
         rows.append((part, seconds(time), f"{share:.0%}", bar, meaning if share > 1e-9 else ""))
@@ -171,10 +176,17 @@ def _breakdown(row: Row, scenario: Scenario) -> list[str]:
     return lines
 
 
-def _search(row: Row, events: list[Event]) -> list[str]:
-    """Say which copies were stale, and what each node that was asked had to offer."""
-    lines, stale = [], [e.sender for e in events if e.kind == "EVICT" and e.detail == EXPIRED]
-    if stale:
+def _throughput(row: Row) -> list[str]:
+    if (rate := row.get("throughput_bit_per_s")) is None:
+        return []
+    return ["Its throughput", f"  {bitrate(rate)}, over the whole delay."]
+
+
+def _search(row: Row, events: list[Event], sites: SiteNames, scenario: Scenario) -> list[str]:
+    """Say who held the file, which copies were stale, and what each node that was asked had."""
+    lines = holder_lines(events, sites, scenario.delivery.rule)
+    expired = [e.sender for e in events if e.kind == "EVICT" and e.detail == EXPIRED]
+    if stale := [sites.get(name, name) for name in expired]:
         copies = "a stale copy" if len(stale) == 1 else "stale copies"
         lines += wrap(f"It found and dropped {copies} at {', '.join(stale)}.", "  ")
     asked = [e for e in events if e.kind == "FETCH" and e.receiver_role == "node" and not e.lost]
@@ -210,12 +222,14 @@ def _connection(events: list[Event], scenario: Scenario) -> list[str]:
     return ["Its connection", *wrap(text, "  ")]
 
 
-def _waiting(row: Row, events: list[Event], others: list[Contender]) -> list[str]:
+def _waiting(row: Row, events: list[Event], others: list[Contender], sites: SiteNames) -> list[str]:
     if _is_local(row):
         return []
     lines = []
     for event in filter(joins_a_fetch, events):
-        begun = f"{event.sender} had begun for {request_label(event.behind)}"
+        begun = (
+            f"{sites.get(event.sender, event.sender)} had begun for {request_label(event.behind)}"
+        )
         lines += wrap(f"It joined the fetch that {begun}.", "  ")
     named, rest = others[:_CONTENDERS_NAMED], others[_CONTENDERS_NAMED:]
     rows = list(map(_contender_row, named))
@@ -244,14 +258,20 @@ def _total(others: list[Contender]) -> float:
     return math.fsum(other.cost_s for other in others)
 
 
-def _faults(row: Row, involved: set[str], events: list[Event], run: Result) -> list[str]:
+def _faults(
+    row: Row, involved: set[str], events: list[Event], run: Result, sites: SiteNames
+) -> list[str]:
     start, lines = row["time_s"], []
     fetchers = {name for event in events for name in (event.fetcher or "").split(", ")}
     fetchers |= {event.sender for event in events if event.kind == "TCP_HANDSHAKE"}
     routers = run.summary.get("routers_down", {})
     involved = involved | {name for name in routers if fetchers & {*routers[name]["helpers"]}}
     for fault in run.scenario.faults:
-        if fault.target in involved and (down := downtime(fault, start, start + row["delay_s"])):
+        struck = routers.get(fault.target, {}).get("links", ())
+        is_on_way = not involved.isdisjoint([fault.target, *struck])
+        if is_on_way and (down := downtime(fault, start, start + row["delay_s"])):
+            if site := next(filter(None, map(sites.get, struck)), None):
+                down += f" That took down all the sectors of {site}."
             lines += wrap(down, "  ")
     return ["Faults on its way", *lines] if lines else []
 

@@ -1,12 +1,16 @@
 """Why a segment was late, in words, from the stored parts of its delay."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
+
+from emulator.debugger.radio_view import distances, stored_shelter
 from emulator.debugger.request_events import Row
+from emulator.debugger.sites import stored_site_names
 from emulator.debugger.text import downtime
 from emulator.debugger.viewing import Segment
+from emulator.inputs.scenario import Scenario
 from emulator.results.folder import Result
 from emulator.results.levels import CLOUD
 from emulator.results.served import PARTS
@@ -28,13 +32,23 @@ def causes(segments: list[Segment], place: int, run: Result) -> list[str]:
     found = [f"{seconds(parts[part])} {_spent(part, late, video['segment_s'])}." for part in large]
     if place and "radio" in large:
         found += _fewer_senders(segments[place - 1].last, late.last)
+    if "radio" in large and (shelter := stored_shelter(run, late.last["user"])):
+        found.append(f"The viewer is {shelter}.")
+    if "fetch" in large and run.scenario.delivery.rule == "strongest" and late.last["holders"]:
+        found.append("A helper in range held it, but the rule `strongest` takes the best link.")
     if handovers := sum(row["handovers"] for row in late.tries):
-        found.append(f"It went through {counted(handovers, 'handover')}.")
+        pause = interruption(run.scenario)
+        each = f", {'each ' * (handovers > 1)}with an interruption of {seconds(pause)}"
+        found.append(f"It went through {counted(handovers, 'handover')}{each * bool(pause)}.")
     found += _faults(late, run)
     found += _step_up(segments[max(place - _RECENT, 0) : place + 1])
     if place and late.has_come and late.bitrate == video["bitrates_bit_per_s"][0]:
         found.append("The player had no lower bitrate to choose.")
     return found
+
+
+def interruption(scenario: Scenario) -> float:
+    return scenario.mobility.interruption if scenario.mobility else 0.0
 
 
 def _spent(part: str, late: Segment, segment_s: float) -> str:
@@ -54,7 +68,8 @@ def _spent(part: str, late: Segment, segment_s: float) -> str:
             return "went on TCP's handshakes, round trips and slow start"
         case _ if row["outcome"] == "device":
             return "passed in the UE's own code, which ended the request by itself"
-    return "went on finding senders, and on attempts that broke off"
+    broke_off = "handovers" if row["handovers"] else "attempts that broke off"
+    return f"went on finding senders, and on {broke_off}"
 
 
 def origin(row: Row) -> str:
@@ -94,11 +109,12 @@ def _fewer_senders(before: Row, late: Row) -> Iterator[str]:
 
 def _faults(late: Segment, run: Result) -> Iterator[str]:
     """A failed request names no helper, so any fault counts that cuts off one within reach."""
-    routers = run.summary.get("routers_down", {})
+    routers, sites = run.summary.get("routers_down", {}), stored_site_names(run)
     for fault in run.scenario.faults:
         if down := downtime(fault, late.asked_s, late.ended_s):
             below = routers.get(fault.target, {}).get("helpers")
-            struck = set(below or [fault.target.removeprefix("backhaul:")])
+            place = fault.target.removeprefix("backhaul:")
+            struck = set(below or [name for name in sites if sites[name] == place] or [place])
             if not struck <= _out_of_reach(late, run):
                 yield f"Meanwhile, {down}"
 
@@ -106,12 +122,12 @@ def _faults(late: Segment, run: Result) -> Iterator[str]:
 def _out_of_reach(late: Segment, run: Result) -> set[str]:
     """Return the helpers that were too far from wherever the segment was asked for."""
     places = [(row["x"], row["y"]) for row in late.tries if row["x"] is not None]
-    helpers = run.helpers[["helper", "x_m", "y_m", "radius_m"]].itertuples(index=False)
-    return {
-        name
-        for name, x, y, radius in helpers
-        if all(math.dist(place, (x, y)) > radius for place in places)
-    } - {row["helper"] for row in late.tries}
+    helpers, wraps = run.helpers, run.scenario.topology.wrap_around
+    masts, mast_of = np.unique(helpers[["x_m", "y_m"]].to_numpy(), axis=0, return_inverse=True)
+    is_far = np.ones(len(helpers), bool)
+    for place in places:
+        is_far &= distances(masts, np.array(place), wraps)[mast_of] > helpers["radius_m"].to_numpy()
+    return set(helpers["helper"][is_far]) - {row["helper"] for row in late.tries}
 
 
 def _step_up(recent: list[Segment]) -> Iterator[str]:

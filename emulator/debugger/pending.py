@@ -71,6 +71,13 @@ def _messages(playback: Playback) -> Iterator[PendingEvent]:
         yield PendingEvent(time, label, message.kind, f"{sender} → {', '.join(others)}")
 
 
+def _is_interrupted(request: Request, playback: Playback) -> bool:
+    """Tell a request that waits after a handover from one that is still to be made."""
+    ue = playback.emulation.agents.ues.get(int(request.client))
+    download = ue.downloads.get(request.number) if ue else None
+    return download is not None and download.request is request
+
+
 def _timers(playback: Playback) -> Iterator[PendingEvent]:
     """Say what each timer is for, unless it has been overtaken or only reads the meters."""
 
@@ -79,15 +86,20 @@ def _timers(playback: Playback) -> Iterator[PendingEvent]:
     def end(request: Request, links: Sequence[Link], suffix: str = "") -> PendingEvent:
         return PendingEvent(time, _label(request), verb, f"on {link_names(links)}{suffix}")
 
+    faults = set()  # a fault has a timer for each agent that it strikes
     for time, subject in playback.env.agenda():
         match subject:
+            case Request() if _is_interrupted(subject, playback):
+                whom = playback.emulation.bus.name_of(subject.client)
+                yield PendingEvent(time, _label(subject), "an interruption ends", f"at {whom}")
             case Request() if playback.network.scenario.has_sessions:
                 whom = playback.emulation.bus.name_of(subject.client)
                 noun = "session" if playback.has_sessions else "arrival"
                 yield PendingEvent(time, f"{noun} {subject.number}", "begins", f"at {whom}")
             case Request():
                 yield PendingEvent(time, _label(subject), "REQUEST", "")
-            case Fault():
+            case Fault() if (time, id(subject)) not in faults:
+                faults.add((time, id(subject)))
                 yield PendingEvent(time, "", "DOWN" if time == subject.at else "UP", subject.target)
             case Transfer() if subject.alarm == time and not subject.is_over:
                 yield end(subject.request, subject.links, ", or later" * (subject.due > time))

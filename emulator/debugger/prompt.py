@@ -57,8 +57,9 @@ class Prompt(cmd.Cmd):
     def run(self) -> None:
         network = self._debugger.playback.network
         arrival = "session" if self._debugger.playback.has_sessions else "request"
+        sites = f" at {counted(len(network.sites), 'site')}" * network.topology.radios.has_sectors
         echo(
-            f"{counted(len(network.helpers), 'helper')}, warmed by "
+            f"{counted(len(network.helpers), 'helper')}{sites}, warmed by "
             f"{counted(network.workload.warmup, arrival)}; {network.workload.requests:,} to go. "
             "`help` lists the commands."
         )
@@ -167,7 +168,8 @@ class Prompt(cmd.Cmd):
         break queue radio > 5   the same at any radio; also backhaul, peer or radio:bs3
 
         Terms combine, as in `break eviction bs3` or `break hit delay > 0.1`. Quote a
-        name with spaces, and write `agent NAME` if a name looks like a keyword.
+        name with spaces, and write `agent NAME` if a name looks like a keyword. A
+        site's name stands for all its sectors, in bs3 and in radio:bs3.
         """
         self._set_point(self._debugger.break_on, argument)
 
@@ -186,10 +188,11 @@ class Prompt(cmd.Cmd):
         """show [WHAT]: look at a cache, policy, user, link, file, request or session
 
         show                    the time, the open requests, and what is down
-        show bs3                a helper: its cache in order, and its work in hand
+        show bs3                a helper or a site: its cache in order, and its work
+        show bs3-1              a sector: the same, with its site, azimuth and band
         show policy bs3         its policy's parameters and state
         show hub2               the same for a node of the backhaul that has a cache
-        show ue17               a user: the helpers in range, and its open requests
+        show ue17               a user: its walls, its links and its open requests
         show radio:bs3          a link's queue; also backhaul:bs3
         show probe              any other agent, with what your code keeps in it
         show links              the links that are busy
@@ -199,8 +202,8 @@ class Prompt(cmd.Cmd):
         show pending            the messages and timers still to come
         show breakpoints        the breakpoints and watchpoints
 
-        Put helper, node, ue, link or agent before an ambiguous name. A long list is
-        cut short unless the command ends with `all`.
+        Put helper, site, node, ue, link or agent before an ambiguous name. A long list
+        is cut short unless the command ends with `all`.
         """
         echo(self._debugger.show(argument))
 

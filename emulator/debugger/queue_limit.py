@@ -7,6 +7,7 @@ from typing import NamedTuple
 from emulator.agents.links import Link
 from emulator.debugger.event_format import PACKETS
 from emulator.debugger.playback import Playback
+from emulator.debugger.sites import radios_of, site_radio_names
 from emulator.inputs.scenario.assumptions import shared_links
 from emulator.results.loads import LINK_KINDS
 from emulator.support.errors import InputError, suggest
@@ -17,9 +18,12 @@ class QueueLimit(NamedTuple):
 
     links: str  # a link's name, a kind of link, or "" for all
     most: int  # transfers, waiting or being sent
+    radios: tuple[str, ...] = ()  # those of a site, if `links` is named after it
 
     def __str__(self) -> str:
         where = f"any {self.links} link" if self.links in LINK_KINDS else self.links or "any link"
+        if self.radios:
+            where = f"any radio of {self.links.removeprefix('radio:')}"
         return f"queue above {self.most} at {where}"
 
     def exceeded_by(self, event: int, playback: Playback) -> list[Link]:
@@ -28,7 +32,7 @@ class QueueLimit(NamedTuple):
             link
             for link in playback.emulation.agents.links()
             if len(link.transfers) > self.most
-            and self.links in ("", link.name, _kind_of(link.name))
+            and (self.links in ("", link.name, _kind_of(link.name)) or link.name in self.radios)
             and next(itertools.islice(link.transfers, self.most, None)).cause == event
         ]
         # Under `fair`, HARQ's packets queue one by one. The next of a file only takes its place.
@@ -40,12 +44,14 @@ class QueueLimit(NamedTuple):
 
 def queue_limit(links: str, most: int, playback: Playback) -> QueueLimit:
     """Return the limit, unless it names no link or one that has no queue."""
-    scenario, helpers = playback.network.scenario, playback.network.helpers
+    network = playback.network
+    scenario, helpers = network.scenario, network.helpers
     known = [*LINK_KINDS, *(link.name for link in playback.emulation.agents.links())]
+    known += site_radio_names(network)
     # A link between two helpers is made when it is first used.
     is_peers = any(links.removeprefix(f"peer:{sender}:") in helpers for sender in helpers)
     if links and links not in known and not (is_peers and _kind_of(links) == "peer"):
-        hint = suggest(f"radio:{links}" if links in helpers else links, known[:10_000])
+        hint = suggest(f"radio:{links}" if links in network.site_numbers else links, known[:10_000])
         raise InputError(f"there is no link {links!r}. {hint}")
     kind = _kind_of(links)
     fixes = {each: _why_no_queue(each, playback) for each in ([kind] if kind else LINK_KINDS)}
@@ -57,7 +63,7 @@ def queue_limit(links: str, most: int, playback: Playback) -> QueueLimit:
         raise InputError(
             f"a queue's length includes what is being sent, so it begins at queue > {at_once}"
         )
-    return QueueLimit(links, most)
+    return QueueLimit(links, most, tuple(radios_of(network, links)))
 
 
 def _why_no_queue(kind: str, playback: Playback) -> str | None:

@@ -13,6 +13,7 @@ from emulator.debugger.conditions import Condition, parse_condition, request_num
 from emulator.debugger.event_format import decision_lines
 from emulator.debugger.playback import Playback
 from emulator.debugger.session_view import session_lines
+from emulator.debugger.sites import site_names
 from emulator.debugger.text import clock, paragraphs, plain, time_in, whole_number
 from emulator.results.events import Event, events_in
 from emulator.runner import Warmed
@@ -142,7 +143,7 @@ class Debugger:
         return chain[::-1]
 
     def cache(self, helper: str) -> list[str]:
-        """Return the files that a helper or a node holds whole and fresh, from front to rear."""
+        """Return the files that a site, a helper or a node holds whole and fresh, front first."""
         return state_view.held_files(self._playback, helper)
 
     def show(self, what: str = "") -> str:
@@ -277,4 +278,6 @@ class Debugger:
         state = "still open" if request in playback.meter.open else "closed"
         whose = f" of session {playback.session(request)}" * (playback.session(request) >= 0)
         title = f"Request {request}{whose}, made at {clock(events[0].time_s)}, is {state}."
-        return paragraphs([title], chart(events), decision_lines(events))
+        return paragraphs(
+            [title], chart(events), decision_lines(events, site_names(playback.network))
+        )

@@ -16,7 +16,9 @@ from emulator.debugger.conditions import file_number, segments_in
 from emulator.debugger.pending import link_names, pending
 from emulator.debugger.playback import Playback
 from emulator.debugger.policy_view import file_metadata, policy_rows
+from emulator.debugger.radio_view import describe_radio, links_at, shelter
 from emulator.debugger.session_view import open_numbers, sessions_started
+from emulator.debugger.sites import radios_of, sectors_of, site_radio_names
 from emulator.debugger.text import clock, columns, wrap
 from emulator.results.events import is_unmeasured, request_label
 from emulator.support.errors import InputError, suggest
@@ -25,6 +27,7 @@ from emulator.support.references import file_of, is_users
 
 TOPICS = [
     "helper",
+    "site",
     "node",
     "policy",
     "ue",
@@ -62,13 +65,15 @@ def overview(playback: Playback, now: float) -> list[str]:
 
 
 def names_by_topic(playback: Playback) -> dict[str, list[str]]:
+    network, agents = playback.network, playback.emulation.agents
     return {
-        "helper": playback.network.helpers,
-        "node": [node.name for node in playback.emulation.agents.nodes],
-        "policy": [agent.name for agent in playback.emulation.agents.with_caches],
-        "link": [link.name for link in playback.emulation.agents.links()],
+        "helper": network.helpers,
+        "site": network.sites,
+        "node": [node.name for node in agents.nodes],
+        "policy": list(_cache_users(playback)),
+        "link": [link.name for link in agents.links()] + site_radio_names(network),
         "ue": playback.network.topology.users.names,
-        "agent": list(playback.emulation.agents.by_name),
+        "agent": list(agents.by_name),
     }
 
 
@@ -84,6 +89,8 @@ def show(playback: Playback, words: list[str], now: float) -> list[str]:
             return view.file(rest[0])
         if words[0].lower() == "cache" and rest[0] in names["node"]:
             topic = "node"
+        if topic in ("helper", "agent") and sectors_of(playback.network, rest[0]):
+            topic = "site"
         if topic == "node" and f"node:{rest[0]}" in names["node"]:
             rest = [f"node:{rest[0]}"]
         return view.named(topic, _place(rest[0], _NOUNS.get(topic, topic), names[topic]))
@@ -102,9 +109,20 @@ def show(playback: Playback, words: list[str], now: float) -> list[str]:
 
 
 def held_files(playback: Playback, helper: str) -> list[str]:
-    place = _place(helper, "helper", names_by_topic(playback)["policy"])
-    held = np.array(list(playback.emulation.agents.with_caches[place].cache), int)
+    users = _cache_users(playback)
+    _place(helper, "helper", list(users))
+    held = np.array(list(users[helper].cache), int)
     return list(playback.network.catalog.names(held).to_pylist())
+
+
+def _cache_users(playback: Playback) -> dict[str, BaseStation | Node]:
+    """Return an agent that uses the cache of each site, helper and node."""
+    agents = playback.emulation.agents.with_caches
+    return {_cache_name(agent): agent for agent in agents} | {agent.name: agent for agent in agents}
+
+
+def _cache_name(agent: BaseStation | Node) -> str:
+    return agent.cache.store.description.name
 
 
 def _place(name: str, topic: str, known: list[str]) -> int:
@@ -121,39 +139,70 @@ class _StateView:
 
     def named(self, topic: str, place: int) -> list[str]:
         if topic == "helper":
-            station = self._agents.stations[place]
-            return self._helper(station) + _own_state(station)
+            return self._helper(place)
+        if topic == "site":
+            return self._site(place)
         if topic == "node":
             node = self._agents.nodes[place]
-            return self._helper(node) + _own_state(node)
+            return self._cache(node.name, node, self._work(node)) + _own_state(node)
         if topic == "policy":
-            return self._policy(self._agents.with_caches[place])
+            return self._policy(list(_cache_users(self._playback).values())[place])
         if topic == "ue":
             return self._ue(place) + _own_state(self._agents.ues.get(place))
         if topic == "agent":
             agent = list(self._agents.by_name.values())[place]
             title = f"{agent.name}{' (down)' * (not agent.up)}: {type(agent).__name__}"
             return wrap(title) + _own_state(agent)
-        return self._link(self._agents.links()[place])
+        name = names_by_topic(self._playback)["link"][place]
+        wanted = radios_of(self._network, name) or [name]
+        return [
+            line
+            for link in self._agents.links()
+            if link.name in wanted
+            for line in self._link(link)
+        ]
 
-    def _helper(self, station: BaseStation | Node) -> list[str]:
+    def _helper(self, helper: int) -> list[str]:
+        station, rows = self._agents.stations[helper], []
+        if (site := _cache_name(station)) != station.name:
+            rows.append(("site", f"{site}, whose sectors share this cache"))
+        if radio := describe_radio(self._network, helper):
+            rows.append(("radio", radio))
+        return self._cache(station.name, station, rows + self._work(station)) + _own_state(station)
+
+    def _site(self, site: int) -> list[str]:
+        helpers = [n for n, own in enumerate(self._network.helper_sites) if own == site]
+        rows = []
+        for helper in helpers:
+            station = self._agents.stations[helper]
+            work = [f"{label} {whom}" for label, whom in self._work(station)] or ["idle"]
+            facts = filter(None, [describe_radio(self._network, helper), *work])
+            rows.append((station.name, "; ".join(facts)))
+        return self._cache(self._network.sites[site], self._agents.stations[helpers[0]], rows)
+
+    def _cache(
+        self, name: str, station: BaseStation | Node, more: list[tuple[str, str]]
+    ) -> list[str]:
         store, settings = station.cache.store, station.cache.store.settings
         used, unit = store.core.files.used, settings.capacity.unit
         taken = size(used) if unit == "bytes" else f"{used + sum(store.parts.values()):,}"
         state = "" if station.up else " (down)"
-        title = f"{station.name}{state}: {settings.policy}, {taken} of {settings.capacity}"
+        title = f"{name}{state}: {settings.policy}, {taken} of {settings.capacity}"
         rows = [("cache", self._contents(station))]
         if store.parts:
             parts = [f"{self._name(f)} ({counted(n, 'packet')})" for f, n in store.parts.items()]
             rows.append(("parts", self._some(parts)))
-        sending = {}
+        return [*wrap(title), *columns(rows + more, "<")]
+
+    def _work(self, station: BaseStation | Node) -> list[tuple[str, str]]:
+        sending, rows = {}, []
         if isinstance(station, BaseStation):
             queued = [transfer.request for transfer in self._agents.radios[station.name].transfers]
             sending = dict.fromkeys([*queued, *station.jobs])
         for label, work in (("to send", sending), ("fetching", station.fetcher.open)):
             if work:
                 rows.append((label, self._for_whom([each.number for each in work])))
-        return [*wrap(title), *columns(rows, "<")]
+        return rows
 
     def _for_whom(self, requests: list[int]) -> str:
         numbers = [str(number) for number in requests if number >= 0]
@@ -166,7 +215,7 @@ class _StateView:
     def _policy(self, station: BaseStation | Node) -> list[str]:
         store = station.cache.store
         rows = policy_rows(store, self._network.catalog, self._whole)
-        return [*wrap(f"{station.name}: {store.settings.policy}"), *self._table(rows, "<")]
+        return [*wrap(f"{_cache_name(station)}: {store.settings.policy}"), *self._table(rows, "<")]
 
     def _contents(self, station: BaseStation | Node) -> str:
         files = station.cache.store.contents()
@@ -200,19 +249,17 @@ class _StateView:
         name, place = topology.users.names[user], topology.users.xy[[user]]
         if topology.mobility:
             place = topology.mobility.places(np.array([user], np.int32), np.array([self._now]))
-        (x, y), helpers = place[0], topology.cover(place).helpers
-        distances = np.hypot(*(topology.sites.xy[topology.radios.sites[helpers]] - place).T)
-        in_range = [
-            f"{topology.radios.names[helper]} ({distance:.0f} m)"
-            for helper, distance in zip(helpers, distances, strict=True)
-        ]
+        (x, y), walls = place[0], shelter(self._network, user)
+        name += f" ({walls})" * bool(walls)
         if self._network.workload.roaming and not topology.mobility:
             lines = wrap(f"{name}, whose position comes with each request")
         elif np.isnan(x):
             lines = wrap(f"{name}, who is not there at this time")
         else:
             lines = wrap(f"{name}, at x = {x:.0f} m, y = {y:.0f} m")
-            lines += wrap(self._some(in_range) or "no helper", "  in range  ")
+            lines += wrap(
+                self._some(links_at(self._network, user, place)) or "no helper", "  in range  "
+            )
         ue = self._agents.ues.get(user)
         rows = []
         for number, download in ue.downloads.items() if ue else ():
@@ -255,7 +302,7 @@ class _StateView:
             raise InputError(f"there is no file {name!r}, and no session has used that name so far")
         if segments := segments_in(self._network, file):
             return self._title(name, segments)
-        for station in self._agents.with_caches:
+        for holder, (station, *others) in self._caches().items():
             files, facts = station.cache.store.contents(), []
             for place in np.flatnonzero(files == file):
                 held = (
@@ -267,11 +314,12 @@ class _StateView:
                     facts.append(f"{state} {clock(until)}")
             if file in station.cache.store.parts:
                 facts.append(f"{counted(station.cache.store.parts[file], 'packet')} held")
-            if fetches := sum(fetch.file == file for fetch in station.fetcher.open):
+            begun = [fetch for agent in (station, *others) for fetch in agent.fetcher.open]
+            if fetches := sum(fetch.file == file for fetch in begun):
                 facts.append(f"{fetches:,} fetch{'es' * (fetches > 1)} under way")
             facts += file_metadata(station.cache.store, file)
             if facts:
-                rows.append((station.name, "; ".join(facts)))
+                rows.append((holder, "; ".join(facts)))
         length = size(self._network.catalog.size(file))
         holders = any(
             s.cache.holds(file) or s.cache.packets(file) for s in self._agents.with_caches
@@ -284,13 +332,20 @@ class _StateView:
         )
         return [*wrap(title), *self._table(rows, "<")]
 
+    def _caches(self) -> dict[str, list[BaseStation | Node]]:
+        """Return the agents that use each cache."""
+        found: dict[str, list[BaseStation | Node]] = {}
+        for agent in self._agents.with_caches:
+            found.setdefault(_cache_name(agent), []).append(agent)
+        return found
+
     def _title(self, name: str, segments: range) -> list[str]:
         rows = []
-        for station in self._agents.with_caches:
+        for holder, (station, *_) in self._caches().items():
             files = station.cache.store.contents()
             found = np.sort(files[(files >= segments.start) & (files < segments.stop)]).tolist()
             if held := [self._name(file) for file in found if station.cache.holds(file)]:
-                rows.append((station.name, f"holds {len(held):,}: {self._some(held)}"))
+                rows.append((holder, f"holds {len(held):,}: {self._some(held)}"))
         title = f"Title {name} has {len(segments):,} files, one for each segment and bitrate."
         return [*wrap(title + " No cache holds any." * (not rows)), *self._table(rows, "<")]
 
@@ -331,6 +386,8 @@ def _own_state(agent: Agent | None) -> list[str]:
 def _awaited(download: Download) -> str:
     request, answers = download.request, download.answers
     retries = f" (try {request.attempt + 1})" if request.attempt else ""
+    if not download.is_attached:
+        return "waits for the interruption of a handover to end"
     if download.plan:
         return f"waits for the file from {', '.join(download.plan.senders)}{retries}"
     silent = ", ".join(helper for helper in request.helpers if helper not in answers)
