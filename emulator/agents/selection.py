@@ -121,8 +121,9 @@ class SenderSelector:
     def latest_offers(self, plan: Plan) -> Iterator[Columns]:
         """Yield what the record shows of each offer, as the rule has just left it for `plan`."""
         selection = self._buffer.request._selection
+        names = (*_RECORDED, "interference", "activity") if self._measure else _RECORDED
         for helper, offer in zip(plan.helpers, selection.offers[: selection.count], strict=False):
-            columns = {name: getattr(offer, name) for name in _RECORDED}
+            columns = {name: getattr(offer, name) for name in names}
             cost = None if math.isnan(offer.cost) else offer.cost
             detail = f"from {helper}" + ", chosen" * offer.sends
             yield columns | {"helper": helper, "cost_s": cost, "detail": detail}

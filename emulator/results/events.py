@@ -65,6 +65,8 @@ class Event(NamedTuple):
     cost_s: float | None = None
     overlap_s: float | None = None  # INTERFERENCE, with the `helper`, its `snr` and its `cost_s`
     server: str | None = None  # SELECT under TCP: where the connection ends
+    interference: float | None = None  # OFFER, under a rule that measures; a ratio to the noise
+    activity: float | None = None
 
     @property
     def source(self) -> Endpoint:
