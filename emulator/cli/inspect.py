@@ -68,8 +68,11 @@ def _trace_rows(facts: dict[str, Any]) -> Rows:
 
 def _site_rows(facts: dict[str, Any]) -> Rows:
     yield "sites", f"{facts['sites']:,}"
+    if has_sectors := "sectors" in facts:
+        yield "sectors", f"{facts['sectors']:,}"
     if facts["rows"] != facts["sites"]:
         dropped = f"{facts['filtered_out']:,} filtered out, {facts['merged']:,} merged"
+        dropped += " into the site of an earlier row" * has_sectors
         yield "rows", f"{facts['rows']:,} ({dropped})"
     for key in ("operators", "radios"):
         if key in facts:
@@ -77,8 +80,9 @@ def _site_rows(facts: dict[str, Any]) -> Rows:
     yield from _area_rows(facts)
     if facts["spacing_m"] is not None:
         yield "spacing", f"{facts['spacing_m']:,.0f} m to the nearest site (median)"
+    noun = "sites" if has_sectors else "helpers"
     for point in facts["densities"]:
-        yield f"radius {point['radius_m']:,g} m", f"{point['density']:.2f} helpers for each user"
+        yield f"radius {point['radius_m']:,g} m", f"{point['density']:.2f} {noun} for each user"
 
 
 def _mobility_rows(facts: dict[str, Any]) -> Rows:

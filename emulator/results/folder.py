@@ -166,12 +166,19 @@ class Result:
 
     @cached_property
     def caches(self) -> "pd.DataFrame":
-        """What each cache held at the end."""
+        """What each cache held at the end.
+
+        A cache that sectors share has the name of their site.
+        """
         return self._read("caches")
 
     @cached_property
     def helpers(self) -> "pd.DataFrame":
-        """Each helper's position, load and hit ratio."""
+        """Each helper's position, load and hit ratio.
+
+        A sector is a helper. `files`, `evictions` and `expired` are those of its site's cache, so
+        they repeat on each of the site's rows.
+        """
         return self._read("helpers")
 
     @cached_property
@@ -188,7 +195,10 @@ class Result:
 
     @cached_property
     def users(self) -> "pd.DataFrame":
-        """Each user's position."""
+        """Each user's position.
+
+        With `radio.indoor`, it also has each one's `wall` and `floor`, which are null outdoors.
+        """
         return self._read("users")
 
     @cached_property

@@ -8,7 +8,7 @@ from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.results.levels import DEVICES, label_of
 from emulator.results.served import PARTS
-from emulator.support.readable import decibels, figure, percent, seconds, size, writer_of
+from emulator.support.readable import counted, decibels, figure, percent, seconds, size, writer_of
 
 _COUNTS = ("retransmissions", "handovers", "failed")
 # What a viewer's session returns: what people call it, and the percentile at its bad end.
@@ -46,11 +46,19 @@ def tells_of_sessions(summary: dict[str, Any]) -> bool:
     return has_viewers(summary) or not is_plain
 
 
+def stations(summary: dict[str, Any]) -> str:
+    """Count the helpers, or the sites and their sectors if any site has several."""
+    helpers = summary["helpers"]
+    sites = summary.get("sites", {}).get("sites", helpers)
+    if sites == helpers:
+        return counted(helpers, "helper")
+    return f"{counted(sites, 'site')} with {helpers:,} sectors"
+
+
 def title(summary: dict[str, Any]) -> str:
-    helpers = f"{summary['helpers']:,} helper{'s' * (summary['helpers'] != 1)}"
     return "Incomplete: " * ("incomplete" in summary) + (
         f"{summary['requests']:,} requests over {seconds(summary['duration_s'])}, "
-        f"{helpers}, {summary['density']:.3g} in range of a user"
+        f"{stations(summary)}, {summary['density']:.3g} in range of a user"
     )
 
 
