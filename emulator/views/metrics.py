@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from emulator.results.headline import has_viewers, tells_of_sessions
+from emulator.results.headline import has_viewers, stations, tells_of_sessions
 from emulator.results.served import PARTS
 from emulator.support.readable import counted, figure, percent, seconds, size
 from emulator.views.page import folded, join, table, tag, tiles
@@ -19,6 +19,7 @@ from emulator.views.slowest import Row
 
 MAX_HELPER_ROWS = 2000
 _LONGEST_CELL = 200
+_OF_CACHE = ("files", "evictions")
 
 
 def subtitle(run: Run) -> str:
@@ -34,10 +35,13 @@ def subtitle(run: Run) -> str:
         policies += f"; {names} at {counted(len(at_nodes), 'node')}"
     if (video := run.result.scenario.video) and has_viewers(summary):
         policies += f" · ABR rule {run.file_names(video.abr)}"
+    bands, share = len(run.sectors.bands), run.result.scenario.radio.indoor
+    on_bands = f" on {bands} bands" * (bands > 1)
+    indoors = f"{100 * share:.3g}% of users indoors · " * (share > 0)
     return (
         f"{_measured(run)} · "
-        f"{counted(summary['helpers'], 'helper')}, {summary['density']:.3g} in range of a user · "
-        f"{policies} · {summary['engine']} engine"
+        f"{stations(summary)}{on_bands}, {summary['density']:.3g} in range of a user · "
+        f"{indoors}{policies} · {summary['engine']} engine"
     )
 
 
@@ -198,9 +202,11 @@ def _flatten(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
 
 def users_table(rows: Sequence[Row]) -> Markup:
     moved = any(row["handovers"] for row in rows)
+    sheltered = any(row["shelter"] for row in rows)
     lines = [
         [
             _cut(row["user"]),
+            *[row["shelter"] or "no"] * sheltered,
             *(f"{row[key]:,}" for key in ("requests", "failed")),
             seconds(row["mean_s"]),
             _level(row["sinrs"]),
@@ -210,7 +216,11 @@ def users_table(rows: Sequence[Row]) -> Markup:
         for row in rows
     ]
     metrics = ["Requests", "Failed", "Mean delay", "Median SINR", *["Handovers"] * moved]
-    return table(["User", *metrics, "Median x", "Median y"], lines)
+    return table(
+        ["User", *["Indoors"] * sheltered, *metrics, "Median x", "Median y"],
+        lines,
+        words=1 + sheltered,
+    )
 
 
 def _cut(text: str) -> str:
@@ -223,7 +233,10 @@ def helpers_table(run: Run, most: int = MAX_HELPER_ROWS) -> Markup:
     chosen = np.sort(np.argsort(-helpers["sent"], kind="stable")[:most])
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {
         "Helper": ("helper", _cut),
+        "Site": ("site", _cut),
+        "Band": ("band", _cut),
         "Policy": ("policy", run.file_names),
+        "Azimuth": ("azimuth_deg", lambda angle: "omni" if np.isnan(angle) else f"{angle:.4g}°"),
         "Requests in range": ("requests", "{:,}".format),
         "Hit ratio": ("hit_ratio", percent),
         "Files sent": ("sent", "{:,}".format),
@@ -232,9 +245,27 @@ def helpers_table(run: Run, most: int = MAX_HELPER_ROWS) -> Markup:
         "Files held": ("files", "{:,}".format),
         "Evictions": ("evictions", "{:,}".format),
     }
-    rows = ([write(helpers[name][row]) for name, write in columns.values()] for row in chosen)
-    which = _which(count, most, "helper")
-    return folded(f"{run.name}: {which}", table(list(columns), rows, words=2))
+    sectors = run.sectors
+    wanted = {
+        "Site": sectors.are_shared,
+        "Band": len(sectors.bands) > 1,
+        "Azimuth": sectors.is_directed.any(),
+    }
+    columns = {title: column for title, column in columns.items() if wanted.get(title, True)}
+    firsts = set(chosen[np.unique(sectors.sites[chosen], return_index=True)[1]])
+    rows = (
+        [
+            write(helpers[name][row]) if row in firsts or name not in _OF_CACHE else ""
+            for name, write in columns.values()
+        ]
+        for row in chosen
+    )
+    shared = "A site's sectors share one cache. Its files and evictions are in its first row."
+    return folded(
+        f"{run.name}: {_which(count, most, 'sector' if sectors.are_shared else 'helper')}",
+        tag("p", shared, class_="note") if sectors.are_shared else None,
+        table(list(columns), rows, words=list(columns).index("Policy") + 1),
+    )
 
 
 def nodes_table(run: Run, most: int) -> Markup | None:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from emulator.results.served import REASONS, USER_LEFT
 from emulator.views.columns import coded, equals
@@ -12,6 +13,7 @@ from emulator.views.reader import Reader
 
 MAX_REQUESTS = 150_000  # of more, an even sample of the row groups is taken, to bound the memory
 _COLUMNS = ["user", "x", "y", "outcome", "reason", "delay_s", "sinr_db", "handovers"]
+_THROUGHPUT = "throughput_bit_per_s"  # which the runs of earlier versions lack
 
 
 class Places(NamedTuple):
@@ -24,6 +26,12 @@ class Places(NamedTuple):
     delays: np.ndarray
     sinrs: np.ndarray
     handovers: np.ndarray
+    throughputs: np.ndarray
+    shelters: list[str]  # for each of `names`; empty for a user who is outdoors
+
+    @property
+    def indoors(self) -> np.ndarray:
+        return np.array([bool(shelter) for shelter in self.shelters])[self.users]
 
 
 def read_places(run: Reader) -> Places | None:
@@ -34,7 +42,7 @@ def read_places(run: Reader) -> Places | None:
         if "x" not in file.schema.names or not file.metadata.num_rows:
             return None
         step = -(-file.metadata.num_rows // MAX_REQUESTS)
-        rows = file.read_row_groups(range(0, file.num_row_groups, step), _COLUMNS)
+        rows = file.read_row_groups(range(0, file.num_row_groups, step), [*_COLUMNS, _THROUGHPUT])
     # To have left is not to be badly served.
     stayed = ~equals(rows["reason"], REASONS[USER_LEFT])
     if not stayed.any():
@@ -44,7 +52,21 @@ def read_places(run: Reader) -> Places | None:
     )
     delays = np.where(equals(rows["outcome"], "failed"), np.nan, delays)
     names, users = coded(rows["user"])
-    return Places(names, *(column[stayed] for column in (users, x, y, delays, sinrs, handovers)))
+    rates = np.asarray(rows[_THROUGHPUT]) if _THROUGHPUT in rows.column_names else delays * np.nan
+    columns = (column[stayed] for column in (users, x, y, delays, sinrs, handovers, rates))
+    users, x, y, delays, sinrs, handovers, rates = columns
+    return Places(names, users, x, y, delays, sinrs, handovers, rates, shelters_of(run, names))
+
+
+def shelters_of(run: Reader, names: pa.Array) -> list[str]:
+    """Return the walls and the floor of each of some users, or "" for one who is outdoors."""
+    with run.opened("users") as file:
+        if "wall" not in file.schema.names:
+            return [""] * len(names)
+        users = file.read(["user", "wall", "floor"])
+    own = users.take(pc.index_in(names, users["user"].combine_chunks()))
+    pairs = zip(own["wall"].to_pylist(), own["floor"].to_pylist(), strict=True)
+    return [f"{wall} walls, floor {floor}" if wall else "" for wall, floor in pairs]
 
 
 def worst_served(places: Places, count: int) -> list[dict[str, Any]]:
@@ -59,6 +81,7 @@ def worst_served(places: Places, count: int) -> list[dict[str, Any]]:
         rows.append(
             {
                 "user": places.names[user].as_py(),
+                "shelter": places.shelters[user],
                 "requests": int(requests[user]),
                 "failed": int(failures[user]),
                 "mean_s": means[user] if failures[user] < requests[user] else None,

@@ -14,6 +14,7 @@ from emulator.support.errors import printable
 from emulator.views.columns import coded, equals
 from emulator.views.excerpt import Excerpt
 from emulator.views.page import asset, data, join
+from emulator.views.places import shelters_of
 from emulator.views.run import Run
 from emulator.views.tracks import tracks_during
 
@@ -24,6 +25,7 @@ ASSETS = [
         for name in ("polls", "record", "timescale", "labels", "chart", "map", "panel", "player")
     ),
 ]
+WRAPPED = "The sites repeat all round, so a user at one edge may be served from the opposite one."
 _BACKGROUND_USERS = 600
 _LONGEST_TEXT = 200
 _TEXT_IN_PAGE = 400_000  # characters, for each column of text
@@ -60,13 +62,16 @@ def _record(run: Run, excerpt: Excerpt, start: int | None, share: float) -> dict
     columns["lost"] = _sparse(np.where(np.asarray(events["lost"]), 1, np.nan))
     columns |= {"sender": _sparse(np.array(senders)), "receiver": _sparse(np.array(receivers))}
     routers = run.summary.get("routers_down", {})
+    is_wrapped = run.result.scenario.topology.wrap_around
     return {
         "name": _shown(run.name),
-        "about": _about(excerpt, _shown(run.name)),
+        "about": _about(excerpt, _shown(run.name)) + f" {WRAPPED}" * is_wrapped,
         "window": [excerpt.window.start, excerpt.window.stop],
         "start": start,
         "radii": [None if np.isnan(radius) else round(radius, 1) for radius in run.radii.tolist()],
         "agents": _agents(run, endpoints),
+        "sectors": _sectors(run),
+        "shelters": _shelters(run, endpoints),
         **_users(run, excerpt, endpoints, share),
         "faults": [
             [_shown(agent), e.start, e.end if e.end < np.inf else None]
@@ -126,6 +131,31 @@ def _agents(run: Run, endpoints: list[Endpoint]) -> list[list[Any]]:
         [endpoint.role, _shown(endpoint.name), *positions.get(endpoint, [])]
         for endpoint in endpoints
     ]
+
+
+def _sectors(run: Run) -> list[list[Any]]:
+    """Return each helper's site, what to say of it, and its wedge if it has a direction."""
+    if "site" not in run.helpers:
+        return []
+    sectors = run.sectors
+    wedges = np.column_stack([sectors.azimuths, sectors.widths, sectors.inner, sectors.outer])
+    return [
+        [
+            _shown(site),
+            _shown(sectors.about(helper)),
+            wedge if sectors.is_directed[helper] else None,
+        ]
+        for helper, (site, wedge) in enumerate(
+            zip(sectors.sites, wedges.round(1).tolist(), strict=True)
+        )
+    ]
+
+
+def _shelters(run: Run, endpoints: list[Endpoint]) -> dict[int, str]:
+    """Return the walls and floors of the users who are indoors, by their places in `endpoints`."""
+    users = {place: end.name for place, end in enumerate(endpoints) if end.role == "user"}
+    found = shelters_of(run, pa.array(users.values(), pa.string()))
+    return {place: shelter for place, shelter in zip(users, found, strict=True) if shelter}
 
 
 def _users(run: Run, excerpt: Excerpt, endpoints: list[Endpoint], share: float) -> dict[str, Any]:

@@ -117,6 +117,12 @@ def _cards(runs: Sequence[Run]) -> tuple[list[Markup], list[Markup], list[Markup
             caption += f" A point spans up to {merged} windows, and shows their highest percentile."
         if name == "traffic" and any(_hides_requests(run) for run in runs):
             caption += " Sessions that began while settling load the links, but do not count here."
+        if name == "helpers" and any(run.sectors.are_shared for run in runs):
+            caption += " Each sector is a helper, and holds what its site's cache holds."
+        if name == "map" and runs[0].result.scenario.topology.wrap_around:
+            caption += f" {player.WRAPPED}"
+        if name == "throughput" and any(run.summary["requests"] > MAX_REQUESTS for run in runs):
+            caption += f" Of over {MAX_REQUESTS:,} requests, this is a sample."
         cards, height = (over_time, 3.4) if chart.time_unit else (others, 4.0)
         cards = of_viewers if name in VIEWERS_MAPS else cards
         if name == "delay" and "viewers" in charts:

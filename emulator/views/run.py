@@ -12,6 +12,7 @@ from emulator.support.errors import InputError
 from emulator.views.paths import FileNames
 from emulator.views.places import Places, read_places
 from emulator.views.reader import Reader
+from emulator.views.sectors import Sectors
 from emulator.views.timeline import Timeline
 
 _METRICS = ("requests", "failed", "delay_s", "parts_s", "duration_s", "window_s", "radius_m")
@@ -58,7 +59,12 @@ class Run(Reader):
         return self.columns("helpers")
 
     @cached_property
+    def sectors(self) -> Sectors:
+        return Sectors(self.helpers)
+
+    @cached_property
     def sites(self) -> np.ndarray:
+        """Where each helper is. A site with sectors is there several times."""
         return np.column_stack([self.helpers["x_m"], self.helpers["y_m"]])
 
     @cached_property
@@ -76,8 +82,8 @@ class Run(Reader):
             return file.read()
 
     def some_users(self, most: int) -> dict[str, np.ndarray]:
-        """Return the positions and any regions of the users, or of an even sample of them."""
-        users = self.columns("users", ["x_m", "y_m", "region"])
+        """Return the positions, and any regions and floors, of the users or of an even sample."""
+        users = self.columns("users", ["x_m", "y_m", "region", "floor"])
         step = -(-len(users["x_m"]) // most)
         return {name: column[::step] for name, column in users.items()}
 
@@ -89,10 +95,11 @@ class Run(Reader):
     def episodes(self) -> list[Episode]:
         """The faults, crowds and changes of popularity that began during the run."""
         scenario, end = self.result.scenario, self.summary["duration_s"]
-        found = [
-            Episode("fault", f"{f.target} down", f.at, f.at + (f.duration or np.inf), f.target)
-            for f in scenario.faults
-        ]
+        found = []
+        for fault in scenario.faults:
+            label = f"{self.sectors.site_of(fault.target)} down"  # a site fails as a whole
+            until = fault.at + (fault.duration or np.inf)
+            found.append(Episode("fault", label, fault.at, until, fault.target))
         for crowd in scenario.workload.flash_crowds:
             found.append(Episode("crowd", "flash crowd", crowd.at, crowd.at + crowd.duration))
         for shift in scenario.workload.shifts:

@@ -128,7 +128,7 @@ def figures(outage):
 
 
 def test_every_plot_has_axes_with_units(figures):
-    assert len(figures) == 9
+    assert len(figures) == 10
     for name, figure in figures.items():
         names = [figure.axes[0 if name == "delay-map" else -1].get_xlabel()]  # not its scale
         names += [a.get_xlabel() if name == "helpers" else a.get_ylabel() for a in figure.axes]

@@ -1,8 +1,17 @@
 // The map: the sites and users where they are, the cloud above them, and messages in between.
 
 const SKY = 64; // pixels above the ground, for the agents that have no position
-const WHOLE_MAP_UP_TO = 30; // helpers; of more, the map shows those around the request
+const WHOLE_MAP_UP_TO = 30; // sites; of more, the map shows those around the request
+const WEDGES_UP_TO = 300; // sites in view; of more, only the sectors at work have a wedge
 const MAX_FLYING = 400;
+
+/** Return the first of the items that have each key. */
+function distinct(items, keyOf) {
+  const seen = new Set();
+  return items.filter((item) => !seen.has(keyOf(item)) && seen.add(keyOf(item)));
+}
+
+const oncePerSite = (agents) => distinct(agents, (agent) => agent.site ?? agent);
 
 class MessageMap {
   constructor(element) {
@@ -13,7 +22,6 @@ class MessageMap {
     Object.assign(this, { record, events, mixed, current: events[0] });
     [this.width, this.height] = [this.element.clientWidth, this.element.clientHeight];
     this.helpers = record.agents.filter(({ role }) => role === "helper");
-    this.byName = new Map(this.helpers.map((helper) => [helper.name, helper]));
     const involved = [...new Set(events.flatMap((event) => [event.sender, event.receiver]))];
     this.floating = involved.filter((agent) => agent.x === undefined && agent.role !== "cloud" && !this.ownerOf(agent));
     const askers = events.filter((event) => event.receiver.role === "user");
@@ -21,7 +29,7 @@ class MessageMap {
       ...involved.filter((agent) => agent.x !== undefined && agent.role !== "user"),
       ...askers.map((event) => record.placeOf(event.receiver, event)),
     ];
-    const whole = mixed || this.helpers.length <= WHOLE_MAP_UP_TO || !placed.length;
+    const whole = mixed || record.sites.size <= WHOLE_MAP_UP_TO || !placed.length;
     this.frame(whole ? [...this.helpers, ...placed] : placed);
     this.ground = svg("g", {}, this.coverage(), this.ruler());
   }
@@ -39,31 +47,48 @@ class MessageMap {
   }
 
   ownerOf({ role, name }) {
-    return role === "backhaul" && this.byName.get(name.slice("backhaul:".length));
+    return role === "backhaul" && this.record.sites.get(name.slice("backhaul:".length))?.[0];
   }
 
-  /** A helper's link is drawn half-way to the cloud. */
+  /** Return where an agent's messages start and end. A sector's do so in its wedge. */
   position(agent) {
+    if (!agent.wedge) return this.centre(agent);
+    const [azimuth, , inner, outer] = agent.wedge;
+    return this.bearing(agent, azimuth, (inner + 2 * outer) / 3);
+  }
+
+  /** Return the point in some direction from a helper's site, so many wedges' radii away. */
+  bearing(helper, degrees, radii, radius = this.radius) {
+    const [[x, y], angle] = [this.centre(helper), (degrees * Math.PI) / 180];
+    return [x + radii * radius * Math.sin(angle), y - radii * radius * Math.cos(angle)];
+  }
+
+  /** A site's link is drawn half-way to the cloud. */
+  centre(agent) {
     const { x, y } = this.record.placeOf(agent, this.current);
     if (x !== undefined) return this.project(x, y);
     const cloud = [this.width / 2, 22];
     if (agent.role === "cloud") return cloud;
     const owner = this.ownerOf(agent);
-    if (owner) return this.position(owner).map((value, axis) => (value + cloud[axis]) / 2);
+    if (owner) return this.centre(owner).map((value, axis) => (value + cloud[axis]) / 2);
     return [(this.width * (this.floating.indexOf(agent) + 0.7)) / (this.floating.length + 1), SKY - 8];
   }
 
   inView(agent, margin = 0) {
-    const [x, y] = this.position(agent);
+    const [x, y] = this.centre(agent);
     return x > -margin && x < this.width + margin && y > -margin && y < this.height + margin;
   }
 
   coverage() {
-    this.sites = this.helpers.filter((helper) => this.inView(helper));
-    this.small = this.sites.length > 2 * WHOLE_MAP_UP_TO;
-    if (this.small) return this.sites.map((site) => this.symbol(site, false));
-    return this.sites.filter((site) => this.record.radii[site.place]).map((site) => {
-      const [[cx, cy], r] = [this.position(site), this.record.radii[site.place] * this.zoom];
+    this.shown = this.helpers.filter((helper) => this.inView(helper));
+    const sites = distinct(this.shown, ({ site }) => site);
+    this.small = sites.length > 2 * WHOLE_MAP_UP_TO;
+    this.radius = clamp(60 / Math.sqrt(sites.length), 9, 18); // of a wedge, in pixels
+    if (sites.length > WEDGES_UP_TO) return sites.map((helper) => this.symbol({ ...helper, name: helper.site, about: "", wedge: null }, false));
+    if (this.small) return this.shown.map((helper) => this.symbol(helper, false));
+    const { radii } = this.record;
+    return distinct(this.shown.filter(({ place }) => radii[place]), ({ site, place }) => `${radii[place]} ${site}`).map((helper) => {
+      const [[cx, cy], r] = [this.centre(helper), radii[helper.place] * this.zoom];
       return svg("circle", { cx, cy, r, class: "coverage" });
     });
   }
@@ -83,15 +108,25 @@ class MessageMap {
 
   symbol(agent, active, down = false) {
     const [x, y] = this.position(agent);
-    if (agent.role === "user") return svg("circle", { cx: x, cy: y, r: 4.5, class: "asker" });
+    const title = svg("title", {}, [agent.name, agent.about, agent.shelter].filter(Boolean).join(", "));
+    if (agent.role === "user") return svg("circle", { cx: x, cy: y, r: 4.5, class: "asker" }, title);
     const size = this.small && !active ? 3 : 7;
     const outlines = {
       helper: `m0 ${-size}l${size} ${1.75 * size}h${-2 * size}z`,
       node: "m0 -7l7 7l-7 7l-7 -7z",
       cloud: "m-11 7a6 6 0 0 1 0 -12a8.5 8.5 0 0 1 16 -2a7 7 0 0 1 5 14z",
     };
-    const d = `M${x} ${y}${outlines[agent.role] ?? "m-4 -4h8v8h-8z"}`;
-    return svg("path", { d, class: down ? "site stopped" : active ? "site active" : "site" }, svg("title", {}, agent.name));
+    const d = agent.wedge
+      ? this.wedge(agent, this.small && !active ? 5 : this.radius)
+      : `M${x} ${y}${outlines[agent.role] ?? "m-4 -4h8v8h-8z"}`;
+    return svg("path", { d, class: down ? "site stopped" : active ? "site active" : "site" }, title);
+  }
+
+  wedge(helper, radius) {
+    const [azimuth, width, inner, outer] = helper.wedge;
+    const corner = (side, radii) => this.bearing(helper, azimuth + (side * width) / 2, radii, radius).join(" ");
+    const arc = (side, radii) => `A${radii * radius} ${radii * radius} 0 0 ${Number(side > 0)} ${corner(side, radii)}`;
+    return `M${corner(-1, outer)}${arc(1, outer)}L${corner(1, inner)}${arc(-1, inner)}z`;
   }
 
   /** Draw the network as it is just after an event. */
@@ -101,7 +136,7 @@ class MessageMap {
     const past = own.filter((event) => event.isMessage && (event.event < current.event || event.poll === current));
     const active = new Set([current, ...own].flatMap((event) => [event.receiver, event.sender]));
     const cloud = [...active].find(({ role }) => role === "cloud") ?? { role: "cloud", name: "cloud" };
-    const agents = [...new Set([...active, cloud, ...(this.small ? [] : this.sites)])];
+    const agents = [...new Set([...active, cloud, ...(this.small ? [] : this.shown)])];
     const down = agents.filter((agent) => this.isDown(agent, current.time_s));
     this.element.replaceChildren(
       this.ground,
@@ -111,7 +146,7 @@ class MessageMap {
         this.inFlight(current),
         this.spotlight(current),
         agents.map((agent) => this.symbol(agent, active.has(agent), down.includes(agent))),
-        down.map((agent) => cross(...this.position(agent), 6)),
+        oncePerSite(down).map((agent) => cross(...this.centre(agent), 6)),
         this.names(agents, active),
       ].flat(),
     );
@@ -159,11 +194,16 @@ class MessageMap {
 
   names(agents, active) {
     const space = new Space();
-    for (const [x, y] of agents.map((agent) => this.position(agent))) space.boxes.push([x - 5, y - 5, x + 5, y + 5]);
-    return agents.filter((agent) => !this.ownerOf(agent)).flatMap((agent) => {
-      const [[x, y], words] = [this.position(agent), shorten(agent.name, 16)];
-      const [width, gap] = [words.length * CHARACTER, agent.role === "cloud" ? 20 : 9];
-      const corner = [[x + gap, y - 6], [x - gap - width, y - 6], [x - width / 2, y + 7], [x - width / 2, y - 20]]
+    const reach = ({ site }) => Math.max(5, ...(this.record.sites.get(site) ?? []).map(({ wedge }) => 0.8 * this.radius * (wedge?.[3] ?? 0)));
+    const named = oncePerSite(agents);
+    for (const agent of named) {
+      const [[x, y], half] = [this.centre(agent), reach(agent)];
+      space.boxes.push([x - half, y - half, x + half, y + half]);
+    }
+    return named.filter((agent) => !this.ownerOf(agent)).flatMap((agent) => {
+      const [[x, y], words, half] = [this.centre(agent), shorten(agent.site ?? agent.name, 16), reach(agent)];
+      const [width, gap] = [words.length * CHARACTER, agent.role === "cloud" ? 20 : half + 4];
+      const corner = [[x + gap, y - 6], [x - gap - width, y - 6], [x - width / 2, y + half + 2], [x - width / 2, y - half - 15]]
         .find(([left, top]) => left > 0 && left + width < this.width && space.claim(left, top, width, 12));
       return corner ? text(corner[0] + width / 2, corner[1] + 10, words, active.has(agent) ? "halo middle" : "halo middle muted") : [];
     });

@@ -27,6 +27,7 @@ function requestPanel(record, number) {
   return [
     html("h3", {}, `Request ${number}${result}`),
     start && html("p", {}, `${start.sender.name} asks for file ${start.file} at ${moment(start.time_s)}.`),
+    start?.sender.shelter && html("p", {}, `The user is indoors: ${start.sender.shelter}.`),
     end?.kind === "FAIL" && html("p", {}, `It fails: ${end.detail}.`),
     !(start && end) && html("p", { class: "note" }, `Its ${start ? "end" : "start"} is outside this page's window.`),
     bars.length && html("div", { class: "parts" }, bars),
@@ -49,6 +50,8 @@ function pollPanel(poll, player) {
 function eventPanel(record, event, player) {
   if (event.members) return pollPanel(event, player);
   const known = (value, write) => value !== undefined && write(value);
+  const { site } = event.sender;
+  const sharers = ["DECISION", "EVICT"].includes(event.kind) && record.sites.get(site)?.length;
   const behind = (number) => {
     if (number < -1) return "a request of the settling, which is not recorded";
     if (!record.byRequest.has(number)) return `request ${number}, which is not in this page`;
@@ -62,6 +65,7 @@ function eventPanel(record, event, player) {
       [event.isMessage ? "arrives" : "at", moment(event.time_s)],
       ["takes", event.isMessage && duration(event.time_s - event.sent_s)],
       ["file", event.file],
+      ["cache", sharers > 1 && `${site}, shared by ${sharers} sectors`],
       ["detail", event.detail],
       ["behind", known(event.behind, behind)],
       ["Δd", known(event.saving_s, duration)],

@@ -9,6 +9,7 @@ const FAMILIES = {
   data: { label: "file", kinds: ["FILE", "PACKET", "FIRST_BYTE", "TCP_ROUND"] },
   trouble: { label: "trouble", kinds: ["ERROR", "CANCEL", "FAIL", "TIMEOUT", "DOWN", "LINK_FAILURE"] },
 };
+const OUTSHONE = "another helper became stronger"; // why a UE leaves a link that has not failed
 const FAMILY_OF = new Map(
   Object.entries(FAMILIES).flatMap(([family, { kinds }]) => kinds.map((kind) => [kind, family])),
 );
@@ -16,7 +17,14 @@ const FAMILY_OF = new Map(
 class EventRecord {
   constructor(packed) {
     Object.assign(this, packed);
-    this.agents = packed.agents.map(([role, name, x, y], place) => ({ role, name, x, y, place }));
+    this.agents = packed.agents.map(([role, name, x, y], place) => {
+      const [site, about, wedge] = packed.sectors[place] ?? (role === "helper" ? [name] : []);
+      return { role, name, x, y, place, site, about, wedge, shelter: packed.shelters[place] };
+    });
+    this.sites = new Map(); // the helpers of each
+    for (const agent of this.agents.filter(({ role }) => role === "helper")) {
+      this.sites.set(agent.site, [...(this.sites.get(agent.site) ?? []), agent]);
+    }
     this.events = unpack(packed.events);
     this.byNumber = new Map(this.events.map((event) => [event.event, event]));
     this.byRequest = new Map();
@@ -25,6 +33,7 @@ class EventRecord {
       event.receiver = this.agents[event.receiver];
       event.isMessage = event.sender !== event.receiver;
       event.family = FAMILY_OF.get(event.kind) ?? (event.isMessage ? "control" : "local");
+      if (event.kind === "LINK_FAILURE" && event.detail?.includes(OUTSHONE)) Object.assign(event, { family: "local", label: "handover" });
       if (event.request === undefined) continue;
       if (!this.byRequest.has(event.request)) this.byRequest.set(event.request, []);
       this.byRequest.get(event.request).push(event);
@@ -89,6 +98,6 @@ function unpack(columns) {
 function headline(event) {
   if (event.members) return event.title;
   const kind = event.packet === undefined ? event.kind : `${event.kind} ${event.packet}`;
-  if (!event.isMessage) return `${kind} at ${event.sender.name}`;
+  if (!event.isMessage) return `${kind} at ${event.sender.name}${event.label ? ` (${event.label})` : ""}`;
   return `${kind} ${event.sender.name} → ${event.receiver.name}${event.lost ? " (lost)" : ""}`;
 }

@@ -107,6 +107,15 @@ class Discs(NamedTuple):
     label: str = ""
 
 
+class Polygons(NamedTuple):
+    """Shapes with equally many corners. The style's opacity is that of their filling."""
+
+    corners: np.ndarray  # by shape, corner and axis
+    style: Style
+    label: str = ""
+    details: Sequence[str] = ()
+
+
 class Cells(NamedTuple):
     """Values in the colours of the chart's scale: hexagons of some `width`, or else dots."""
 
@@ -127,7 +136,7 @@ class Name(NamedTuple):
     up: float
 
 
-Mark = Line | Markers | Level | Band | Bars | Intervals | Discs | Cells | Name
+Mark = Line | Markers | Level | Band | Bars | Intervals | Discs | Polygons | Cells | Name
 
 
 class Panel(NamedTuple):

@@ -166,6 +166,10 @@ def _draw(axes: Axes, mark: Mark, colors: dict[str, Any]) -> None:
             draw(places, lows, highs, style.color, linewidth=style.width, alpha=style.opacity)
         case model.Discs():
             _draw_discs(axes, mark, label)
+        case model.Polygons(corners, style):
+            look = {"fc": (style.color, style.opacity), "ec": style.edge, "lw": style.width}
+            drawn = PolyCollection(list(corners), zorder=2, label=label, **look)
+            axes.add_collection(drawn, autolim=False)
         case model.Cells(x, y, values, None, size):
             axes.scatter(x, y, size**2, values, ec=GREY, lw=0.4, plotnonfinite=True, **colors)
         case model.Cells(x, y, values, float(width)):

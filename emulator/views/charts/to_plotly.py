@@ -253,6 +253,8 @@ def _traces(mark: Mark, panel: Panel, chart: Chart) -> Iterator[Json]:
             marker = {"color": _rgba(style.color, style.opacity), "line": outline, "opacity": 1}
             trace = _dots(x[kept], y[kept], marker) | {"diameters": _numbers(2 * radii[kept])}
             yield trace | {"hoverinfo": "skip"}
+        case model.Polygons():
+            yield from _polygons(mark)
         case model.Cells(x, y, values, width, size):
             assert chart.scale
             if width is None and (unknown := np.isnan(values)).any():
@@ -293,6 +295,23 @@ def _bars(
         **{"type": "bar", "base": _numbers(starts), "width": _numbers(widths)},
         **{"customdata": _numbers(lengths), "hovertemplate": hover},
         "marker": {"color": style.color if style.filled else WHITE, "line": outline},
+    }
+
+
+def _polygons(polygons: model.Polygons) -> Iterator[Json]:
+    """Yield one path for all the shapes, and an unseen dot in each, which answers the pointer."""
+    corners, style = polygons.corners, polygons.style
+    gaps = np.full_like(corners[:, :1], np.nan)
+    x, y = np.concatenate([corners, corners[:, :1], gaps], axis=1).reshape(-1, 2).T
+    yield {
+        **{"x": _numbers(x), "y": _numbers(y), "mode": "lines", "hoverinfo": "skip"},
+        **{"fill": "toself", "fillcolor": _rgba(style.color, style.opacity)},
+        "line": {"color": style.edge, "width": style.width * _POINT, "simplify": False},
+    }
+    x, y = corners.mean(axis=1).T
+    yield _dots(x, y, {"size": 4, "opacity": 0}) | {
+        "hovertext": [_plain(text) for text in polygons.details],
+        "hovertemplate": "%{hovertext}<extra></extra>",
     }
 
 

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from emulator.views.charts.model import Chart
-from emulator.views.plots import delay, helpers, load, places, sessions, sources
+from emulator.views.plots import delay, distributions, helpers, load, places, sessions, sources
 from emulator.views.run import Run
 
 
@@ -99,9 +99,15 @@ PLOTS = {
         "Each request's SINR when it went on the air, where it was made. Darker is worse.",
     ),
     "sinr": Plot(
-        places.sinr_distribution,
+        distributions.sinr,
         "The distribution of the SINR",
         "At the start of each transfer, over all of its senders.",
+    ),
+    "throughput": Plot(
+        distributions.throughput,
+        "The distribution of the throughput",
+        "Each completed request's size over its whole delay, so a small file has a low one even on "
+        "a good link. Planners call p5 the cell edge.",
     ),
     "utilisation": Plot(
         load.utilisation,

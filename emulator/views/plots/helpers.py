@@ -54,7 +54,7 @@ def _scatter(runs: Sequence[Run], load_axis: Axis) -> Chart:
             _load(run),
             run.helpers["hit_ratio"] * 100,
             series_style(index, marker=True)._replace(opacity=0.6),
-            run_label(runs, run) or "a helper",
+            run_label(runs, run) or ("a sector" if run.sectors.are_shared else "a helper"),
             [shortened(name) for name in run.helpers["helper"]],
         )
         for index, run in enumerate(runs)
@@ -68,12 +68,15 @@ def site_map(runs: Sequence[Run]) -> Chart | None:
     if any(_layout(other) != _layout(run) for other in runs[1:]):
         return None
     users, has_disc = run.user_positions(MAX_USERS), ~np.isnan(run.radii)
-    sites, radii = run.sites[has_disc], run.radii[has_disc, None]
+    discs = np.column_stack([run.sites, run.radii])[has_disc]
+    discs = np.unique(discs, axis=0) if run.sectors.are_shared else discs
+    sites, radii = discs[:, :2], discs[:, 2:]
     frame = MapFrame(np.vstack([users, run.sites, sites - radii, sites + radii]), around=[run])
     marks: list[Mark] = []
     if len(sites):
-        opacity = float(np.clip(0.45 / max(run.summary["density"], 1), 0.01, 0.25))
-        width = 0.2 if len(run.sites) > MAX_NAMED else 0.6
+        overlap = run.summary["density"] * len(sites) / has_disc.sum()
+        opacity = float(np.clip(0.45 / max(overlap, 1), 0.01, 0.25))
+        width = 0.2 if len(run.sectors.counts) > MAX_NAMED else 0.6
         look = Style(style.SKY, width=width, edge=style.BLUE, opacity=opacity)
         x, y = sites.T / frame.unit
         marks.append(Discs(x, y, radii[:, 0] / frame.unit, look, "coverage"))
@@ -83,21 +86,36 @@ def site_map(runs: Sequence[Run]) -> Chart | None:
 
 
 def _users(runs: Sequence[Run], users: np.ndarray) -> list[Markers]:
-    """Colour the users by region, if the runs share their regions and there are colours enough."""
+    """Colour the users by region if there are colours enough, or else as indoors or outdoors."""
     look = Style(style.GREY, marker="circle", size=4 if len(users) < 50 else 1.8)
     (x, y), when = users.T, ", at first" * ("handovers" in runs[0].summary)
-    regions, *others = (run.some_users(MAX_USERS).get("region", np.zeros(1)) for run in runs)
-    is_shared = all(np.array_equal(regions, other) for other in others)
-    if not (is_shared and 0 < regions.max() <= len(_REGION_COLORS)):
+    regions, floors = _shared(runs, "region"), _shared(runs, "floor")
+    if regions is not None and regions.max() <= len(_REGION_COLORS):
+        look = look._replace(size=max(look.size, 2.6))
+        groups = [
+            (f"user in region {region}", regions == region, look._replace(color=color))
+            for region, color in enumerate(_REGION_COLORS, 1)
+        ]
+    elif floors is not None:
+        outside = look._replace(color=style.BLUE, marker="diamond")
+        groups = [
+            ("indoor user", ~np.isnan(floors), look),
+            ("outdoor user", np.isnan(floors), outside),
+        ]
+    else:
         return [Markers(x, y, look, f"user{when}")]
-    look = look._replace(size=max(look.size, 2.6))
-    return [
-        Markers(x[own], y[own], look._replace(color=color), f"user in region {region}{when}")
-        for region, color in enumerate(_REGION_COLORS, 1)
-        if (own := regions == region).any()
-    ]
+    return [Markers(x[own], y[own], look, name + when) for name, own, look in groups if own.any()]
+
+
+def _shared(runs: Sequence[Run], column: str) -> np.ndarray | None:
+    """Return a column of the users on the map, if it is the same in all the runs."""
+    first, *others = (run.some_users(MAX_USERS).get(column) for run in runs)
+    if first is None or any(o is None or not np.array_equal(first, o, True) for o in others):
+        return None
+    return first
 
 
 def _layout(run: Run) -> object:
     sites = [run.helpers[column].tolist() for column in ("helper", "x_m", "y_m")]
-    return sites, np.nan_to_num(run.radii).tolist(), run.user_positions(MAX_USERS).tolist()
+    antennas = np.nan_to_num([run.radii, run.sectors.azimuths], nan=-1).tolist()
+    return sites, antennas, run.user_positions(MAX_USERS).tolist()

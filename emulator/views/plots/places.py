@@ -1,4 +1,4 @@
-"""Maps of the delay and of the SINR, and the SINR's distribution."""
+"""Maps of the delay and of the SINR."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,16 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.views.charts import style
-from emulator.views.charts.model import SIZE, Axis, Cells, Chart, ColorScale, Line, Markers, Panel
+from emulator.views.charts.model import SIZE, Axis, Cells, Chart, ColorScale, Markers
 from emulator.views.charts.style import Style, shortened
 from emulator.views.places import Places, quantiles
-from emulator.views.plots.axes import delay_unit, run_label, run_style
+from emulator.views.plots.axes import delay_unit
 from emulator.views.plots.map_frame import MapFrame
 from emulator.views.run import Run
 
 MAX_MAPS = 4  # side by side
 _FEW_PLACES = 150  # which are drawn one by one
-_CURVE_POINTS = 400
 
 
 class Layer(NamedTuple):
@@ -28,7 +27,7 @@ class Layer(NamedTuple):
 
 
 def delay_map(runs: Sequence[Run]) -> Chart | None:
-    if not (found := _places_of(runs)) or len(runs) > MAX_MAPS:
+    if not (found := places_of(runs)) or len(runs) > MAX_MAPS:
         return None
     if not any(
         _are_apart(places) or "sinr_db" in run.summary
@@ -42,29 +41,17 @@ def delay_map(runs: Sequence[Run]) -> Chart | None:
 
 
 def sinr_map(runs: Sequence[Run]) -> Chart | None:
-    if not (found := _places_of(runs, "sinr_db")) or len(runs) > MAX_MAPS:
+    if not (found := places_of(runs, "sinr_db")) or len(runs) > MAX_MAPS:
         return None
     layers = [_layer(places, places.sinrs) for places in found]
     return maps(runs, layers, ColorScale(Axis("Mean SINR", "dB"), "viridis"))
-
-
-def sinr_distribution(runs: Sequence[Run]) -> Chart | None:
-    if not (found := _places_of(runs, "sinr_db")):
-        return None
-    shares = np.linspace(0, 1, _CURVE_POINTS)
-    lines = [
-        Line(quantiles(own.sinrs, shares), shares * 100, run_style(runs, run), run_label(runs, run))
-        for run, own in zip(runs, found, strict=True)
-    ]
-    y = Axis("Requests with at most this SINR", "%", (0, 101))
-    return Chart([Panel(Axis("SINR", "dB"), y, lines)])
 
 
 def _are_apart(places: Places) -> bool:
     return any(np.ptp(axis) for axis in (places.x, places.y))
 
 
-def _places_of(runs: Sequence[Run], metric: str = "requests") -> list[Places]:
+def places_of(runs: Sequence[Run], metric: str = "requests") -> list[Places]:
     """Return every run's places, or nothing unless all have them, and a metric in their summary."""
     found = [run.places for run in runs if metric in run.summary and run.places is not None]
     return found if len(found) == len(runs) else []
