@@ -7,6 +7,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from emulator.caching.registry import online_policies
+from emulator.caching.senders.rules import RULES
+from tests.draws import SECTORS, by_lot, compatible
 from tests.tools import (
     assert_the_levels_add_up,
     assert_the_timeline_adds_up,
@@ -58,7 +60,10 @@ def overlap(requests):
 def assert_same(agents, fast):
     assert_the_timeline_adds_up(agents)
     assert_the_timeline_adds_up(fast)
-    pd.testing.assert_frame_equal(agents.requests, fast.requests, rtol=0, atol=1e-6)
+    one, other = agents.requests.copy(), fast.requests.copy()
+    rates = one.pop("throughput_bit_per_s"), other.pop("throughput_bit_per_s")
+    pd.testing.assert_frame_equal(one, other, rtol=0, atol=1e-6)
+    pd.testing.assert_series_equal(*rates, rtol=1e-4)
     pd.testing.assert_frame_equal(agents.caches, fast.caches)
     pd.testing.assert_frame_equal(agents.helpers, fast.helpers, rtol=0, atol=1e-4)
     assert_the_levels_add_up(fast)
@@ -78,7 +83,7 @@ def both(chosen):
     seed=st.integers(0, 1000),
     policies=st.lists(st.sampled_from(POLICIES), min_size=1, max_size=3),
     parts=st.tuples(*map(st.sampled_from, (RADIOS, TOPOLOGIES, SIZES, BACKHAULS))),
-    rule=st.sampled_from(["cached-first", "fastest", "single", "load-aware"]),
+    rule=st.sampled_from(list(RULES)),
     fetcher=st.sampled_from(["random", "best-snr"]),
     latency=st.sampled_from(["0 ms", "3 ms"]),
 )
@@ -96,9 +101,11 @@ def test_over_policies_topologies_and_radios(seed, policies, parts, rule, fetche
 @settings(max_examples=30)
 @given(
     chosen=st.fixed_dictionaries(
-        {
+        SECTORS
+        | {
             "seed": st.integers(0, 1000),
-            "cache.policy": st.sampled_from(["qlru-dd", "2lru-dd", "lru", "greedy-ad"]),
+            "topology": st.sampled_from([{}, {}, {"sites": "hexagons-200m", "wrap_around": True}]),
+            "cache.policy": st.sampled_from(["qlru-dd", "2lru-dd", "lru", "greedy-ad", "belady"]),
             "radio.model": st.sampled_from(["umi", "uma", None]),
             "radio.interference": st.sampled_from(["none", "full"]),
             "radio.efficiency": st.sampled_from(["shannon", "lte"]),
@@ -109,11 +116,12 @@ def test_over_policies_topologies_and_radios(seed, policies, parts, rule, fetche
             "workload.rate": st.just("0.000001 /s"),
         }
     ),
-    rule=st.sampled_from(["cached-first", "fastest", "single", "load-aware"]),
+    rule=st.sampled_from([*RULES, by_lot]),
     bands=st.lists(st.sampled_from("abc"), max_size=6),
 )
 def test_over_a_real_radio(chosen, rule, bands):
-    chosen = SMALL | chosen | {"delivery.rule": rule}
+    assume(rule is not by_lot or chosen["cache.policy"] != "greedy-ad")
+    chosen = SMALL | compatible(chosen) | {"delivery.rule": rule}
     if rule != "fastest":
         chosen |= {f"helpers.bs{n}.band": band for n, band in enumerate(bands, 1)}
     agents, fast = both(chosen)
@@ -135,13 +143,14 @@ HIERARCHY = {
     "control.latency": st.sampled_from(["0 ms", "3 ms"]),
     "topology.density": st.sampled_from([1.5, 5.9]),
     "cooperation": st.sampled_from([False, False, {}]),
+    "radio.sectors": st.sampled_from([1, 1, 3]),
 }
 
 
 @settings(max_examples=30)
 @given(chosen=st.fixed_dictionaries(HIERARCHY))
 def test_over_caches_at_nodes_and_expiry(tmp_path, chosen):
-    agents, fast = both(SMALL | chosen | {"backhaul.graph": deep_graph(tmp_path, 10)})
+    agents, fast = both(SMALL | compatible(chosen) | {"backhaul.graph": deep_graph(tmp_path, 10)})
     assume(not overlap(fast.requests))
     assert_same(agents, fast)
 

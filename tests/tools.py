@@ -53,6 +53,7 @@ def assert_the_timeline_adds_up(result):
     assert total == pytest.approx((summary["delay_s"]["mean"] or 0) * summary["completed"])
     if summary["engine"] == "agents":
         lengths = (summary["duration_s"] - timeline.time_s).clip(upper=summary["window_s"])
+        lengths.iloc[-1] = summary["duration_s"] - timeline.time_s.iloc[-1]  # it has all the rest
         on_air = timeline.filter(like="utilisation:radio:").sum(axis=1) @ lengths
         rounding = 1e-9 * summary["duration_s"] * summary["helpers"]
         assert on_air == pytest.approx(result.helpers.radio_s.sum(), abs=rounding + 1e-6)

@@ -21,7 +21,7 @@ Answers = Mapping[Address, Ack | Nack]
 
 _RECORDED = ("holds", "snr", "queue", "pending", "load", "fetch_s", "fetch_queue_s", "sends")
 _SIZE = ctypes.sizeof(Offer)
-_write_offer = struct.Struct("10d6q5?").pack_into  # the fields of an `Offer`, in one call
+_write_offer = struct.Struct("10d6q6?").pack_into  # the fields of an `Offer`, in one call
 
 
 def _select(
@@ -87,7 +87,7 @@ class SenderSelector:
                 offers, start, snr, total, 0.0, answer.fetch_s, answer.overlap_s,
                 answer.fetch_queue_s, answer.load, math.nan, interference, activity,
                 answer.queue, answer.pending, answer.packets, number, site, band,
-                holds, not holds and name in able, False, False, False,
+                holds, not holds and name in able, name in unable, False, False, False,
             )  # fmt: skip
         fields = self._select(
             self._buffer.request, request.file, request.size, request.client, request.time,

@@ -195,12 +195,12 @@ def _routers_down(network: Network) -> dict[str, dict[str, list[str]]]:
     found = {}
     for fault in network.scenario.faults:
         if (links := network.struck_by(fault)) != [fault.target]:
-            site = network.site_numbers.get(fault.target)
-            place = fault.target if site is None else network.sites[site]
+            down = {*links, *(node.name for node in network.nodes if node.agent in links)}
             below = [
                 name
                 for helper, name in enumerate(network.helpers)
-                if any(link.node == place for link in network.route_of(helper))
+                if name in down
+                or any(down & {link.name, link.node} for link in network.route_of(helper))
             ]
             found[fault.target] = {"links": links, "helpers": below}
     return found

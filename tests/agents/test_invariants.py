@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from emulator.results.events import NOTES
 from tests.agents.cases import down
-from tests.extending.test_rules import by_lot
+from tests.draws import SECTORS, by_lot, compatible
 from tests.tools import assert_the_levels_add_up, assert_the_timeline_adds_up, deep_graph, run
 
 TARGETS = ["bs1", "bs2", "backhaul:bs1", "backhaul:bs2", "cloud"]
@@ -64,16 +64,32 @@ REAL_DOWNLINKS = [
     {"radio.efficiency": "lte", "backhaul.capacity": "20 Mbit/s"},
     {"radio.efficiency": "lte", "delivery.rule": "load-aware", "catalog.size": "4 Mbit"},
     {"delivery.rule": by_lot, "radio.efficiency": "lte"},
+    {"delivery.rule": "strongest", "radio.efficiency": "lte", "catalog.size": "4 Mbit"},
+    {
+        "delivery.rule": "interference-aware",
+        "backhaul.capacity": "20 Mbit/s",
+        "topology.strongest": 3,
+    },
+    {"delivery.rule": "strongest", "harq.packets": 4, "harq.slot": "5 ms", "harq.max_attempts": 9},
     {"delivery.rule": "single", "delivery.fetcher": "best-snr", "topology.strongest": 1},
     {"harq.packets": 4, "harq.slot": "5 ms", "harq.kind": "chase", "fronthaul.snr": "5 dB"},
     {"harq.packets": 4, "harq.slot": "5 ms", "harq.max_attempts": 3, "delivery.rule": by_lot},
 ]
-REAL = {
+MOVING = {"speed": ["50 m/s", "400 m/s"], "step": "15 ms"}
+HANDING_OVER = st.fixed_dictionaries(
+    {
+        "hysteresis": st.sampled_from([None, "0 dB", "3 dB"]),
+        "time_to_trigger": st.sampled_from(["0 ms", "20 ms"]),
+        "interruption": st.sampled_from(["0 ms", "25 ms"]),
+    }
+).map(MOVING.__or__)
+REAL = SECTORS | {
+    "radio.background_load": st.sampled_from([0, 0.2]),
     "radio.model": st.sampled_from(["umi", "uma", None]),
     "radio.interference": st.sampled_from(["none", "full", "active", "active"]),
     "radio.link_timeout": st.just("30 ms"),
     "topology.strongest": st.sampled_from([None, 1, 3]),
-    "mobility": st.sampled_from([False, {"speed": ["50 m/s", "400 m/s"], "step": "15 ms"}]),
+    "mobility": st.just(False) | HANDING_OVER,
     "helpers.bs1": st.sampled_from([{}, {"band": "b", "radius": "70 m", "power": "40 dBm"}]),
     "workload.rate": st.sampled_from(["10 /s", "40 /s"]),
 }
@@ -187,7 +203,12 @@ def test_and_with_caches_at_nodes_that_expire(tmp_path, chosen, tcp):
     assert_the_books_balance(chosen)
 
 
+def site_of(name):
+    return name.partition("-")[0]
+
+
 def assert_the_books_balance(chosen):
+    chosen = compatible(chosen)
     small = {
         "workload.requests": 100,
         "catalog.files": 30,
@@ -215,6 +236,7 @@ def assert_the_books_balance(chosen):
     assert_the_levels_add_up(result)
     if result.scenario.catalog.max_age < math.inf:
         assert_no_stale_copy_is_sent(result)
+    assert_a_policy_runs_once_for_a_request(result)
     assert_every_wait_is_put_down_to_someone(result)
     assert_who_is_down_sends_nothing(result)
     assert_air_time_is_that_of_the_stations_on_the_air(result)
@@ -224,6 +246,13 @@ def assert_the_books_balance(chosen):
     assert events.time_s.is_monotonic_increasing
     assert (events.cause < events.event).all()
     assert run(small | chosen).summary["fingerprint"] == summary["fingerprint"]
+
+
+def assert_a_policy_runs_once_for_a_request(result):
+    events = result.events
+    after_done = events.cause.isin(events.event[events.kind == "DONE"])
+    turns = events[(events.kind == "DECISION") & after_done]
+    assert not turns.assign(site=turns.sender.map(site_of)).duplicated(["request", "site"]).any()
 
 
 def assert_every_wait_is_put_down_to_someone(result):
@@ -243,7 +272,7 @@ def assert_no_stale_copy_is_sent(result):
     left_cloud, born, asked = defaultdict(lambda: -math.inf), {}, {}
     from_cache = set(events.cause[(events.kind == "FILE") & (events.sender_role == "node")])
     for event in events.itertuples():
-        file, here = event.file, event.receiver.removeprefix("node:")
+        file, here = event.file, site_of(event.receiver.removeprefix("node:"))
         has_brought = event.kind in ("FILE", "PACKET") and fetch_fills
         if event.kind == "FETCH" and here == "cloud":
             left_cloud[file] = event.time_s
@@ -262,7 +291,9 @@ def assert_no_stale_copy_is_sent(result):
 def was_down(faults, name, start, end):
     """Tell whether an agent was down at some time strictly between two others."""
     return any(
-        fault.target == name and fault.at < end and start < fault.at + (fault.duration or math.inf)
+        fault.target == site_of(name)
+        and fault.at < end
+        and start < fault.at + (fault.duration or math.inf)
         for fault in faults
     )
 
@@ -270,7 +301,9 @@ def was_down(faults, name, start, end):
 def assert_who_is_down_sends_nothing(result):
     faults = result.scenario.faults
     messages = result.events.loc[~result.events.kind.isin(NOTES), ["sender", "sent_s"]]
-    for sender, sent_s in messages[messages.sender.isin([f.target for f in faults])].values:
+    for sender, sent_s in messages[
+        messages.sender.map(site_of).isin([f.target for f in faults])
+    ].values:
         assert not was_down(faults, sender, sent_s, sent_s), (sender, sent_s)
 
 
@@ -355,7 +388,7 @@ def assert_air_time_is_that_of_the_stations_on_the_air(result):
     for fault in scenario.faults:
         end, starts = fault.at + (fault.duration or math.inf), result.timeline.time_s
         inside = result.timeline[(starts >= fault.at) & (starts + scenario.output.window <= end)]
-        assert not inside.filter(regex=f"utilisation:radio:{fault.target}$").any(axis=None)
+        assert not inside.filter(regex=f"utilisation:radio:{fault.target}(-.)?$").any(axis=None)
 
 
 def assert_transmitters_are_those_that_were_heard(result):

@@ -9,6 +9,7 @@ import emulator
 from emulator import InputError
 from emulator.caching.senders.rules import RULES
 from tests.agents.cases import AIR, AIR_2, AIR_3, down, holders
+from tests.draws import by_lot
 from tests.test_engines_agree import SMALL, assert_same, both
 from tests.tools import run, write_csv
 
@@ -19,15 +20,6 @@ ENGINES = pytest.mark.parametrize("engine", ["agents", "fast"])
 def nearest(offers, request):
     for offer in offers[: request.params.k]:
         offer.sends = True
-
-
-@emulator.delivery_rule()
-def by_lot(offers, request):
-    """Any set of helpers, chosen through a sorted list, whose members must not be copies."""
-    ranked = sorted([offer for offer in offers], key=lambda offer: -offer.snr)  # noqa: C416
-    ranked[0].sends = True
-    for offer in ranked[1:]:
-        offer.sends = request.random() < 0.4
 
 
 @ENGINES

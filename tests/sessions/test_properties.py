@@ -17,6 +17,7 @@ from tests.agents.test_invariants import (
     is_whole_files,
     with_tree,
 )
+from tests.draws import compatible
 from tests.sessions.cases import Browser, Surfer
 from tests.tools import assert_the_timeline_adds_up, run
 
@@ -84,7 +85,7 @@ def test_so_do_sessions_of_ones_own(chosen, tree, tcp, ue):
 
 
 def assert_the_sessions_are_their_requests(chosen, tree, tcp):
-    chosen = SMALL | with_tree(chosen, tree) | (tcp if is_whole_files(chosen) else {})
+    chosen = SMALL | with_tree(compatible(chosen), tree) | (tcp if is_whole_files(chosen) else {})
     if chosen["topology.sites"] == "full-coverage":  # whose sites stand at one place
         chosen |= {"workload.regions": 1}
     result = run(chosen, events=True)

@@ -174,7 +174,8 @@ def _delay(
 
     total, fetchers = 0.0, 0
     for link in range(candidate, candidate + 1) if shared.best_fetcher else range(first, end):
-        if model.snrs[link] and not holds[model.sites[link]]:
+        is_first = link == first or model.sites[link] != model.sites[link - 1]  # of its site
+        if model.snrs[link] and not holds[model.sites[link]] and (is_first or shared.best_fetcher):
             total += _fetched_delay(model, links[model.helpers[link]], size, link, joint_snr)
             fetchers += 1
     return total / fetchers + (model.peer_latency if best == NOBODY else 0.0)

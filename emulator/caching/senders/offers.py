@@ -52,6 +52,8 @@ class Offer(Exposed):
     """Whether it holds the file."""
     may_fetch: bool
     """Whether it lacks the file, and no other is better placed: by failed fetches, then packets."""
+    has_failed: bool
+    """Whether it could not bring the file, in an earlier attempt of this request."""
     candidate: bool
     """Whether it is the one of those that `delivery.fetcher` picks to fetch it."""
     sends: bool

@@ -52,18 +52,13 @@ def single(offers: Sequence[Offer], request: DeliveryRequest) -> None:
 @delivery_rule()
 def strongest(offers: Sequence[Offer], request: DeliveryRequest) -> None:
     """The best link sends, and fetches the file if it must, as in real networks."""
-    best, most = offers[0], (-math.inf, 0.0)
+    best, most = offers[0], (False, -math.inf, 0.0)
     for offer in offers:
         sinr = offer.sinr(offer.snr)
-        merit = -request.air_time_from(offer.helper, sinr), sinr
-        if merit > most and _can_serve(offer, request):
+        merit = not offer.has_failed, -request.air_time_from(offer.helper, sinr), sinr
+        if merit > most:
             best, most = offer, merit
     best.sends = True
-
-
-def _can_serve(offer: Offer, request: DeliveryRequest) -> bool:
-    """A helper whose fetch has failed is passed over."""
-    return offer.holds or offer.may_fetch or not request.recovering
 
 
 @delivery_rule(altruism=0.5)
@@ -150,9 +145,9 @@ def interference_aware(offers: Sequence[Offer], request: DeliveryRequest) -> Non
         return
     best, least = offers[0], math.inf
     for offer in offers:
-        if not _can_serve(offer, request):
+        if offer.has_failed:
             continue
-        leader = _strongest_beside(offer, offers, request)
+        leader = _strongest_beside(offer, offers)
         if offer.helper == leader.helper or (offer.holds and not leader.holds):
             offer.cost = _cost_as_measured(offer, leader, request)
             if offer.cost < least:
@@ -163,11 +158,11 @@ def interference_aware(offers: Sequence[Offer], request: DeliveryRequest) -> Non
         strongest(offers, request)
 
 
-def _strongest_beside(offer: Offer, offers: Sequence[Offer], request: DeliveryRequest) -> Offer:
-    """Return the strongest of an offer's band that can get the file."""
+def _strongest_beside(offer: Offer, offers: Sequence[Offer]) -> Offer:
+    """Return the strongest of an offer's band that has not failed."""
     leader = offer
     for other in offers:
-        if other.band == offer.band and other.snr > leader.snr and _can_serve(other, request):
+        if other.band == offer.band and other.snr > leader.snr and not other.has_failed:
             leader = other
     return leader
 

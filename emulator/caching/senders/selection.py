@@ -88,6 +88,16 @@ def _sum_by_band(selection: Selection, count: int) -> tuple[float, float]:
 
 
 @jitable
+def _keep_first_sectors(selection: Selection, choices: int) -> int:
+    """A random fetcher is a random site's strongest sector. Return how many of `able` are left."""
+    offers, able, kept = selection.offers, selection.able, 1
+    for choice in range(1, choices):
+        if offers[able[choice]].site != offers[able[kept - 1]].site:
+            able[kept], kept = able[choice], kept + 1
+    return kept
+
+
+@jitable
 def _count_copies(selection: Selection, count: int) -> int:
     """The offers of one site follow each other."""
     copies, latest = 0, NOBODY
@@ -144,6 +154,8 @@ def _summarise(selection: Selection, count: int, draw: float) -> HolderSummary:
             next_candidate_signal = max(next_candidate_signal, min(candidate_signal, signal))
             candidate_signal = max(candidate_signal, signal)
     elif choices:
+        if selection.links.has_sectors:
+            choices = _keep_first_sectors(selection, choices)
         choice = int(draw * choices)
         following = able[choice + 1 if choice + 1 < choices else 0]
         candidate, candidate_signal = able[choice], _signal(offers[able[choice]])

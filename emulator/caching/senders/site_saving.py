@@ -41,7 +41,8 @@ def _delay(selection: Selection, size: int, site: int, has_copy: bool) -> float:
     total, fetchers, best_signal = 0.0, 0, 0.0
     for place in range(selection.count):
         offer = offers[place]
-        if not _holds(offer, site, has_copy) and _signal(offer) > best_signal:
+        may_be_picked = shared.best_fetcher or not place or offers[place - 1].site != offer.site
+        if may_be_picked and not _holds(offer, site, has_copy) and _signal(offer) > best_signal:
             if shared.best_fetcher:
                 total, fetchers, best_signal = 0.0, 0, _signal(offer)
             total += idle_delay(links_of[offer.helper], size, holders, _signal(offer))

@@ -34,7 +34,7 @@ class DeliveryConfig(Section):
     params: Params = Field(default={})
     """The rule's own parameters."""
     fetcher: Literal["random", "best-snr"] = "random"
-    """Which of the helpers without the file fetches it."""
+    """Which of the helpers without the file fetches it. A random site takes its best sector."""
 
 
 class Control(Section):

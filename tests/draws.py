@@ -1,0 +1,33 @@
+"""What several property tests draw from."""
+
+from hypothesis import strategies as st
+
+import emulator
+
+SECTORS = {
+    "radio.sectors": st.sampled_from([1, 3, 2]),
+    "radio.antenna": st.sampled_from([None, None, "omni", "36.814"]),
+    "radio.elements": st.sampled_from([1, 4]),
+    "radio.downtilt": st.sampled_from(["0 deg", "8 deg"]),
+    "radio.azimuth": st.sampled_from(["0 deg", "-50 deg"]),
+    "radio.indoor": st.sampled_from([0, 0.4]),
+    "radio.spatial_consistency": st.booleans(),
+    "bands.a": st.sampled_from([{}, {"frequency": "800 MHz", "bandwidth": "10 MHz"}]),
+    "topology.min_distance": st.sampled_from([None, "10 m"]),
+}
+
+
+def compatible(chosen):
+    """Leave out what is refused with sectors, and let a fixed SNR get through a wall."""
+    if chosen.get("radio.indoor") and not chosen["radio.model"]:
+        chosen = chosen | {"radio.snr": "45 dB"}
+    return chosen | ({"cooperation": False} if chosen.get("radio.sectors", 1) > 1 else {})
+
+
+@emulator.delivery_rule()
+def by_lot(offers, request):
+    """Any set of helpers, chosen through a sorted list, whose members must not be copies."""
+    ranked = sorted([offer for offer in offers], key=lambda offer: -offer.snr)  # noqa: C416
+    ranked[0].sends = True
+    for offer in ranked[1:]:
+        offer.sends = request.random() < 0.4
