@@ -73,7 +73,7 @@ def test_the_python_sessions_print_what_they_show(name):
     assert tried and not failed
 
 
-@pytest.mark.parametrize("name", ["scenario", "model", "transport", "hierarchy"])
+@pytest.mark.parametrize("name", ["scenario", "model", "transport", "hierarchy", "sectors"])
 def test_the_example_scenario_runs(name):
     (example,) = blocks(f"docs/{name}.md", "toml")
     short = {"workload.warmup": 0, "workload.requests": 20}
@@ -88,6 +88,14 @@ def test_the_radios_example_and_the_guides_scenario_run(tmp_path):
     (tmp_path / "fcd.xml.gz").write_bytes(gzip.compress(sumo_xml(points).encode()))
     (tmp_path / "district.toml").write_text(guide)
     assert "delay-map" in emulator.plot(run({"workload.warmup": 100}, tmp_path / "district.toml"))
+
+
+def test_the_list_of_sectors_is_read_as_it_says(tmp_path):
+    (tmp_path / "sites.csv").write_text(*blocks("docs/sectors.md", "csv"))
+    chosen = {"sites": str(tmp_path / "sites.csv"), "columns": {"azimuth": "azimuth"}}
+    helpers = run({"topology": chosen, "workload.requests": 5}).helpers
+    assert helpers.helper.tolist() == ["north-1", "north-2", "north-3", "S1", "S2"]
+    assert helpers.site.unique().tolist() == ["north", "S"]
 
 
 def test_a_network_of_ones_own_extends_the_city(tmp_path):

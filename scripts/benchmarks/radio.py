@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import CRRM
 import numpy as np
 from harness import Figure, best_times, run_command, show
 
@@ -82,6 +81,8 @@ def requests(folder: Path) -> Iterator[Figure]:
 
 
 def crrm_sinrs(warmed: Warmed, users: int) -> Callable[[], None]:
+    import CRRM
+
     topology = warmed.network.topology
 
     def job() -> None:
@@ -117,9 +118,9 @@ def set_up(folder: Path) -> Iterator[Figure]:
     )
 
 
-def errors(folder: Path) -> Iterator[Figure]:
-    """Compare the SINR of 2,000 users with a sum over all 2,700 stations."""
-    settings = city(folder, 2700) | {"topology.users": 2000, "topology.strongest": 1}
+def errors(settings: dict[str, Any]) -> Iterator[Figure]:
+    """Compare the SINR of 2,000 users with a sum over all the stations."""
+    settings = settings | {"topology.users": 2000, "topology.strongest": 1}
     everywhere = settings | {"topology.radius": "100 km", "radio.efficiency": "shannon"}
     stations = build_network(emulator.load_scenario(None, everywhere)).topology.radio_map
     for mode, share in (("full", 1), ("active", 0.3)):
@@ -130,13 +131,13 @@ def errors(folder: Path) -> Iterator[Figure]:
         on_air = np.random.default_rng(0).random(len(names)) < share
         channel.count_transfer(names[on_air], 1)
         gaps = []
-        for place in network.topology.users.xy:
-            links = stations.cover(place[None])
+        for user, place in enumerate(network.topology.users.xy):
+            links = stations.cover(place[None], np.array([user]))
             best = links.snrs.argmax()
             others = on_air[links.helpers] & (links.helpers != links.helpers[best])
             sender = [names[links.helpers[best]]]
             channel.count_transfer(sender, 1)
-            channel.watch(reception := channel.receive(tuple(place), sender), lambda: None)
+            channel.watch(reception := channel.receive(user, tuple(place), sender), lambda: None)
             gaps.append(channel.sinr(reception) * (1 + links.snrs[others].sum()) / links.snrs[best])
             channel.unwatch(reception)
             channel.count_transfer(sender, -1)
@@ -147,7 +148,7 @@ def errors(folder: Path) -> Iterator[Figure]:
 
 def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
-        yield from errors(Path(folder))
+        yield from errors(city(Path(folder), 2700))
         yield from set_up(Path(folder))
         yield from requests(Path(folder))
 

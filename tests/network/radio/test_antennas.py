@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import emulator
-from emulator.network.build import build_network
 from emulator.network.radio.indoor import HIGH_LOSS, LOW_LOSS, draw_shelters, wall_loss
 from emulator.support.errors import InputError
+from scripts import make_calibration
 from tests.network.radio.tools import UMI, scattered, topology, umi_loss
 from tests.tools import shared_data, write_csv
 
@@ -89,21 +88,12 @@ def test_walls_depths_and_floors_are_drawn_as_in_the_report():
     pd.testing.assert_frame_equal(fewer, users.loc[fewer.index])
 
 
-@pytest.mark.parametrize(
-    ("name", "model", "dbm"), [("3gpp-uma", "UMa", 49), ("3gpp-umi", "UMi", 44)]
-)
-def test_the_calibration_is_within_the_companies_range(name, model, dbm):
-    rows = pd.read_csv(shared_data("calibration-3gpp.csv")).query("scenario == @model")
-    links = build_network(emulator.load_scenario(name)).topology.coverage
-    others = links.received - links.snrs
-    values = {
-        "coupling_gain": db(links.snrs) - 174 + db(20e6) + 9 - dbm,
-        "sinr": db(links.snrs / (1 + others)),
-        "sir": db(links.snrs / others),
-    }
-    ours = [np.percentile(values[row.metric], row.percentile) for row in rows.itertuples()]
-    assert len(ours) == 21 and ((rows.min_db <= ours) & (ours <= rows.max_db)).all()
-    assert (rows.mean_db - ours)[rows.metric == "sinr"].abs().max() < 0.7
+@pytest.mark.parametrize("model", ["UMa", "UMi"])
+def test_the_calibration_is_within_the_companies_range(model):
+    companies = pd.read_csv(shared_data("calibration-3gpp.csv")).query("scenario == @model")
+    rows = make_calibration.compared(companies, make_calibration.levels(model))
+    assert len(rows) == 21 and rows.is_inside.all()
+    assert rows.error_db[rows.metric == "sinr"].abs().max() < 0.7
 
 
 def test_with_wrap_around_no_cell_is_at_an_edge():
