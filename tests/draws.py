@@ -18,10 +18,12 @@ SECTORS = {
 
 
 def compatible(chosen):
-    """Leave out what is refused with sectors, and let a fixed SNR get through a wall."""
+    """Leave out cooperation where it is refused, and let a fixed SNR get through a wall."""
     if chosen.get("radio.indoor") and not chosen["radio.model"]:
         chosen = chosen | {"radio.snr": "45 dB"}
-    return chosen | ({"cooperation": False} if chosen.get("radio.sectors", 1) > 1 else {})
+    has_hysteresis = (chosen.get("mobility") or {}).get("hysteresis")
+    is_refused = has_hysteresis or chosen.get("radio.sectors", 1) > 1
+    return chosen | ({"cooperation": False} if is_refused else {})
 
 
 @emulator.delivery_rule()

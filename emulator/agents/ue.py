@@ -65,7 +65,7 @@ class Download:
         self.retries = 0
         self.vain_handovers = 0  # to a stronger helper, before the last one had sent anything
         self.is_attached = True  # but for a handover's interruption
-        self.unable: tuple[Address, ...] = ()  # helpers whose fetch has failed
+        self.unable: tuple[Address, ...] = ()  # the helpers of sites whose fetch has failed
         self.expires = math.inf  # when the oldest of the copies does that it has been sent from
         # The rest is about the present attempt.
         self.may_copy = True
@@ -115,6 +115,7 @@ class UE(Agent):
         self._air, self._selector, self._meter = air, selector, meter
         self._links, self._harq = network.links[0], network.scenario.harq
         self._timeout = network.scenario.timeout or math.inf
+        self._sectors_of = network.sectors_of
         self._expires = network.catalog.expires
         self._retries = network.scenario.control.retries
         self._interruption = moves.interruption if (moves := network.scenario.mobility) else 0.0
@@ -258,7 +259,7 @@ class UE(Agent):
             tcp.signal(download.request.helpers, Select(download.request, connected))
             failure = yield from self.receive_file(download, connected)
         else:
-            download.unable += plan.senders[:1]
+            download.unable += self._sectors_of(plan.senders[0])
         tcp.release(
             download.request,
             download.has_advanced,
@@ -271,7 +272,7 @@ class UE(Agent):
         selected = self.env.now
         patience = timeout = self._timeout + 2 * self._air.latency
         may_hand_over = download.vain_handovers <= self._retries
-        self._air.listen(download.request, plan, download.unable if may_hand_over else None)
+        self._air.listen(download.request, plan, download.unable if may_hand_over else self.helpers)
         while not (download.is_complete or download.failure):
             if (yield download.wakeup.wait(self.env.now + patience)):
                 continue
@@ -348,7 +349,7 @@ class UE(Agent):
         if not (download and download.plan) or download.failure:
             return
         if error.failure.reason != INTERRUPTED:
-            download.unable += (error.sender,)
+            download.unable += self._sectors_of(str(error.sender))
         download.silence = self._awaited(download, download.plan)
         download.silence.pop(error.sender, None)
         if error.failure.final or not download.silence:

@@ -88,6 +88,11 @@ class Network:
         of_sites = {name: site for site, name in enumerate(self.sites)}
         return of_sites | dict(zip(self.helpers, self.helper_sites, strict=True))
 
+    def sectors_of(self, helper: str) -> tuple[str, ...]:
+        """Return a helper and the others of its site."""
+        site = self.site_numbers.get(helper)
+        return (helper,) if site is None else self.sectors[site]
+
     def site_tables(self, site: int) -> dict[str, CacheLayer]:
         return self.scenario.site_tables(self.sites[site], self.topology.radios.site_tiers[site])
 

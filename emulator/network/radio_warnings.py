@@ -56,30 +56,24 @@ def _unused_keys(scenario: Scenario, topology: Topology) -> Iterator[Alert]:
         ]
         return scenario.radio_keys(*keys) + listed + in_bands
 
-    for_model = [
-        *["frequency"] * (not radio.indoor),
-        "power",
-        *["height", "user_height"] * (not radios.has_antennas),
-        *["noise_figure", "line_of_sight", "shadowing", "spatial_consistency"],
-    ]
-    has_timer = moves and moves.time_to_trigger != MobilityConfig().time_to_trigger
-    unused = {
-        'without a model. Set radio.model = "umi" or "uma"':
-            not radios.has_model and where_set(*for_model),
-        'by an "omni" antenna. Set radio.antenna = "38.901" or radio.sectors':
-            (patterns == OMNI).all() and where_set("azimuth", "downtilt"),
-        'unless radio.antenna is "38.901"':
-            (patterns != TR_38_901).all() and where_set("elements"),
-        "by sites that have a row for each sector":
-            len(topology.sites.sectors) == len(topology.sites) and where_set("sectors"),
-        'unless radio.interference is "active"':
-            radio.interference != "active" and where_set("background_load"),
-        "without mobility.hysteresis":
-            moves and has_timer and moves.hysteresis is None and ["mobility.time_to_trigger"],
-        "for users who are listed, or who move":
-            scenario.topology.min_distance and (topology.listed_users or moves)
-            and ["topology.min_distance"],
-    }  # fmt: skip
-    for why, keys in unused.items():
-        if isinstance(keys, list) and keys:
-            yield caution(f"{keys[0]} is not used {why}.")
+    def unused(why: str, keys: list[str]) -> list[Alert]:
+        return [caution(f"{key} is not used {why}.") for key in keys[:1]]
+
+    if not radios.has_model:
+        keys = ["power", "noise_figure", "line_of_sight", "shadowing", "spatial_consistency"]
+        keys += [] if radio.indoor else ["frequency"]
+        keys += [] if radios.has_antennas else ["height", "user_height"]
+        yield from unused('without a model. Set radio.model = "umi" or "uma"', where_set(*keys))
+    if (patterns == OMNI).all():
+        why = 'by an "omni" antenna. Set radio.antenna = "38.901" or radio.sectors'
+        yield from unused(why, where_set("azimuth", "downtilt"))
+    if (patterns != TR_38_901).all():
+        yield from unused('unless radio.antenna is "38.901"', where_set("elements"))
+    if len(topology.sites.sectors) == len(topology.sites):
+        yield from unused("by sites that have a row for each sector", where_set("sectors"))
+    if radio.interference != "active":
+        yield from unused('unless radio.interference is "active"', where_set("background_load"))
+    if moves and not moves.hysteresis and moves.time_to_trigger != MobilityConfig().time_to_trigger:
+        yield from unused("without mobility.hysteresis", ["mobility.time_to_trigger"])
+    if scenario.topology.min_distance and (topology.listed_users or moves):
+        yield from unused("for users who are listed, or who move", ["topology.min_distance"])

@@ -5,6 +5,7 @@ import math
 import pytest
 
 import emulator
+from emulator.support.errors import InputError
 from tests.agents.cases import down
 from tests.network.radio.tools import BITS, LAW, law, rate, world
 from tests.tools import run
@@ -79,6 +80,13 @@ def test_it_does_not_keep_going_to_a_helper_that_cannot_serve(tmp_path, target, 
     chosen = walk(tmp_path, ACROSS, {"bs1": "a"}, hysteresis="3 dB") | down(target, 0)
     result, times = handovers(chosen)
     assert len(times) == count and result.helpers.sent[1] == 0
+
+
+def test_it_does_not_go_to_a_narrower_band_for_its_snr(tmp_path):
+    chosen = walk(tmp_path, ACROSS, hysteresis="3 dB") | {"helpers.bs1.band": "wide"}
+    assert handovers(chosen | {"bands.wide.bandwidth": "50 MHz", "catalog.size": "1 Gbit"})[1] == []
+    with pytest.raises(InputError, match=r"hysteresis: with \[cooperation\], the nearest"):
+        run(chosen | {"cooperation": {}})
 
 
 def test_handovers_that_outrun_every_fetch_come_to_an_end(tmp_path):

@@ -135,6 +135,15 @@ def test_they_fail_together(tmp_path, target):
     )
 
 
+def test_a_failed_fetch_counts_against_every_sector_of_the_site(tmp_path):
+    chosen = world(tmp_path, [0, 100], [(1, "ann", "a")], users={"ann": 10}) | down(
+        "backhaul:bs1", 0
+    )
+    chosen |= {"radio": {"sectors": 6, "antenna": "omni", "snr_at_1m": "60 dB"}}
+    result = run(chosen | {"delivery.rule": "strongest", "control.retries": 1})
+    assert result.requests.helper.tolist() == ["bs2-1"]
+
+
 def test_a_connection_to_a_site_is_kept_alive_through_another_sector(tmp_path):
     moves = {"ann": [(0, -100), (1, -100), (2, 100), (9, 100)]}
     chosen = world(tmp_path, [0], [(0, "ann", "a"), (3, "ann", "b")], moves=moves) | FLAT | LRU
@@ -207,7 +216,7 @@ def helpers_of(tmp_path, header, rows, **settings):
 def test_a_site_list_may_have_a_row_for_each_sector(tmp_path):
     rows = [
         ("A", 0, 0, 30), ("B1", 500, 0, "10°"), ("A", 3, 1, 150), ("B2", 500, 0, -20),
-        ("A", 0, 0, 150), ("C", 900, 0, 45), ("p", 0, 700, 0), ("q", 0, 700, 360 - 90),
+        ("A", 0, 0, -210), ("C", 900, 0, 45), ("p", 0, 700, 0), ("q", 0, 700, 360 - 90),
     ]  # fmt: skip
     assert helpers_of(tmp_path, "id,x,y,Azimuth (deg)", rows, **{"radio.sectors": 2}) == [
         ("A", "A-1", 30), ("A", "A-2", 150), ("B", "B1", 10), ("B", "B2", 340), ("C", "C-1", 45),
@@ -215,6 +224,8 @@ def test_a_site_list_may_have_a_row_for_each_sector(tmp_path):
     ]  # fmt: skip
     near = {"topology.near": [500, 0], "topology.nearest": 1, "helpers.B2.azimuth": "5 deg"}
     assert helpers_of(tmp_path, "id,x,y,az", rows, **near) == [("B", "B1", 10), ("B", "B2", 5)]
+    with pytest.raises(InputError, match="has a row for each sector of B"):
+        helpers_of(tmp_path, "id,x,y,az", rows, **{"helpers.B.azimuth": "5 deg"})
     apart = helpers_of(tmp_path, "id,x,y,az", rows[-2:], **{"topology.merge": False})
     assert apart == [("p", "p", 0), ("q", "q", 270)]
 
@@ -223,6 +234,7 @@ def test_a_site_list_may_have_a_row_for_each_sector(tmp_path):
     ("rows", "error"),
     [
         ([("A", 0, 0, 0), ("A", 900, 0, 120)], "line 3: the id 'A' is also on line 2, 900 m away"),
+        ([("A", 0, 0, '"0,120"')], "'0,120' looks like several azimuths"),
         ([("A", 0, 0, 999)], "outside -360 to 360 deg"),
         ([("A", 0, 0, "NW")], "line 2: az: 'NW' is not a number"),
         ([("A", 0, 0, 0), ("A", 0, 0, 9), ("A-1", 900, 0, 0)], "'A-1' is the name of a sector"),
@@ -277,3 +289,11 @@ def test_a_run_says_that_it_ignores_azimuths(tmp_path):
     sites = write_csv(tmp_path / "s.csv", "x,y,Azimuth (°)", [(0, 0, 0), (0, 0, 180)])
     found = warnings_of(emulator.load_scenario(None, {"topology.sites": sites}))
     assert any('topology.columns.azimuth = "Azimuth (°)"' in text for text in found)
+
+
+def test_and_that_antennas_on_one_roof_are_taken_for_sites(tmp_path):
+    sites = write_csv(tmp_path / "s.csv", "id,x,y,az", [("A1", 0, 0, 0), ("A2", 3, 0, 180)])
+    chosen = {"topology": {"sites": sites, "columns": {"azimuth": "az"}}}
+    assert (
+        "2 sites, such as 'A1', lie within" in warnings_of(emulator.load_scenario(None, chosen))[0]
+    )

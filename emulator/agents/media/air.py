@@ -63,10 +63,10 @@ class Air(ABC):
         """Tell a UE which helpers it hears now."""
         return self.movement.relocate(request) if self.movement else request
 
-    def listen(self, request: Request, plan: Plan, barred: Container[Address] | None) -> None:
+    def listen(self, request: Request, plan: Plan, barred: Container[Address]) -> None:
         """Tune a UE to its senders. It gets LINK_FAILURE if it loses them, or should hand over.
 
-        It hands over to none of the `barred` helpers, and with None to nobody.
+        It hands over to none of the `barred` helpers.
         """
         if self.movement:
             self.movement.follow(self, request, plan, barred)

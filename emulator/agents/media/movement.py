@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Container
-from itertools import compress
+from itertools import compress, starmap
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ from emulator.agents.bus import Bus
 from emulator.agents.media.interference import Place
 from emulator.agents.messages import Address, Failure, Plan, Request
 from emulator.network.build import Network
+from emulator.network.radio.idle_delay import air_time
 from emulator.results.served import OUT_OF_REACH, OUTDONE, USER_LEFT
 
 
@@ -37,11 +38,11 @@ class Followed:
         air: Carrier,
         request: Request,
         plan: Plan,
-        barred: Container[Address] | None,
+        barred: Container[Address],
         leaves_at: float,
     ) -> None:
-        self.barred = barred  # helpers that it does not hand over to; None for all
-        self.triggers: dict[int, float] = {}  # when each stronger helper will have been so for long
+        self.barred = barred  # helpers that it does not hand over to
+        self.triggers: dict[str, float] = {}  # when each stronger helper will have been so for long
         self.air, self.request, self.plan, self.leaves_at = air, request, plan, leaves_at
         self.place, self.is_open = request.place, True
         self.lost: tuple[str, ...] = ()  # the senders that have gone out of reach
@@ -53,6 +54,7 @@ class Movement:
         assert topology.mobility and settings
         self._env, self._topology, self._step = bus.env, topology, settings.step
         self._record, self._is_up, self._names = bus.record, bus.has_carrier, network.helpers
+        self._links = network.links
         self._hysteresis, self._time_to_trigger = settings.hysteresis, settings.time_to_trigger
         self._tracker, self._probe = topology.mobility.tracker(), topology.radio_map.probe
         self._numbers = {name: number for number, name in enumerate(network.helpers)}
@@ -73,9 +75,13 @@ class Movement:
     def targets(self, request: Request, barred: Container[Address]) -> Request:
         """Return a request with only those of its helpers that no other outdoes."""
         assert self._hysteresis
-        links = zip(request.helpers, request.snrs, strict=True)
-        best = max((snr for name, snr in links if self._may_take(name, barred)), default=0.0)
-        kept = [snr * self._hysteresis >= best for snr in request.snrs]
+        links, hysteresis = list(zip(request.helpers, request.snrs, strict=True)), self._hysteresis
+        rivals = [
+            self._strength(n, snr / hysteresis) for n, snr in links if self._may_take(n, barred)
+        ]
+        kept = [
+            self._strength(name, snr) >= max(rivals, default=(-math.inf,)) for name, snr in links
+        ]
         columns = ("helpers", "snrs", "received_powers")
         return replace(request, **{c: tuple(compress(getattr(request, c), kept)) for c in columns})
 
@@ -83,7 +89,7 @@ class Movement:
         return self._is_up(helper) and helper not in barred
 
     def follow(
-        self, air: Carrier, request: Request, plan: Plan, barred: Container[Address] | None
+        self, air: Carrier, request: Request, plan: Plan, barred: Container[Address]
     ) -> None:
         leaves_at = self._tracker.leaves_at(int(request.client))
         followed = self._followed[request] = Followed(air, request, plan, barred, leaves_at)
@@ -114,16 +120,9 @@ class Movement:
         if not followed.is_open:
             return
         air, request, plan = followed.air, followed.request, followed.plan
-        lost = [sender for sender in plan.senders if sender not in followed.lost]
-        reason = USER_LEFT if self._env.now >= followed.leaves_at else OUT_OF_REACH
-        if reason == OUT_OF_REACH:
-            x, y = followed.place = tuple(self._place_now(request)[0].tolist())
-            self._probe.look(int(request.client), x, y)
-            kept = self._links_to(lost)
-            if kept and self._is_outdone(followed, max(kept.values())):
-                reason = OUTDONE
-            else:
-                lost = [sender for sender in lost if sender not in kept]
+        senders = [sender for sender in plan.senders if sender not in followed.lost]
+        kept, reason = self._step_on(followed, senders)
+        lost = [sender for sender in senders if sender not in kept]
         followed.lost += tuple(lost)
         for sender in lost:
             air.withdraw(sender, request)
@@ -136,29 +135,39 @@ class Movement:
         air.moved(request)
         self._plan_step(followed)
 
-    def _links_to(self, senders: list[str]) -> dict[str, float]:
-        """Return the SNRs of the senders that a UE keeps at the latest place.
+    def _step_on(self, followed: Followed, senders: list[str]) -> tuple[Container[str], int]:
+        """Move a user. Return the senders that it keeps, and why it would lose any other.
 
         With a hysteresis, it keeps one that is no longer among `topology.strongest`.
         """
-        links = {sender: self._probe.take_sender(self._numbers[sender]) for sender in senders}
-        return {
-            sender: snr
-            for sender, (snr, in_reach, can_carry) in links.items()
-            if (can_carry if self._hysteresis else in_reach)
-        }
+        if self._env.now >= followed.leaves_at:
+            return (), USER_LEFT
+        x, y = followed.place = tuple(self._place_now(followed.request)[0].tolist())
+        self._probe.look(int(followed.request.client), x, y)
+        kept = {}
+        for sender in senders:
+            snr, in_reach, can_carry = self._probe.take_sender(self._numbers[sender])
+            if can_carry if self._hysteresis else in_reach:
+                kept[sender] = snr
+        if kept and self._hysteresis and self._is_outdone(followed, kept, self._hysteresis):
+            return (), OUTDONE
+        return kept, OUT_OF_REACH
 
-    def _is_outdone(self, followed: Followed, snr: float) -> bool:
+    def _is_outdone(self, followed: Followed, senders: dict[str, float], hysteresis: float) -> bool:
         """Tell whether one helper has been stronger by the hysteresis for the time to trigger.
 
         This is LTE's event A3.
         """
-        if self._hysteresis is None or followed.barred is None:
-            return False
-        now, names = self._env.now, self._names
+        now, best = self._env.now, max(starmap(self._strength, senders.items()))
+        rivals = ((self._names[helper], snr) for helper, snr in self._probe.in_reach())
         followed.triggers = {
-            rival: followed.triggers.get(rival, now + self._time_to_trigger)
-            for rival in self._probe.rivals(snr * self._hysteresis)
-            if self._may_take(names[rival], followed.barred)
+            name: followed.triggers.get(name, now + self._time_to_trigger)
+            for name, snr in rivals
+            if self._strength(name, snr / hysteresis) > best
+            and self._may_take(name, followed.barred)
         }
         return min(followed.triggers.values(), default=math.inf) <= now
+
+    def _strength(self, helper: str, snr: float) -> tuple[float, float]:
+        """Rank links by their SNR or, across bands of different widths, by its rate."""
+        return -air_time(self._links[self._numbers[helper]], 1, snr), snr

@@ -121,7 +121,7 @@ class StreamingAir(FileAir):
 
     # For a UE. It senses a stream from the first slice until FILE has reached it.
 
-    def listen(self, request: Request, plan: Plan, barred: Container[Address] | None) -> None:
+    def listen(self, request: Request, plan: Plan, barred: Container[Address]) -> None:
         super().listen(request, plan, barred)
         self._unheard.add(request)
 

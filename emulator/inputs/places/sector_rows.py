@@ -7,12 +7,15 @@ import numpy as np
 
 from emulator.inputs.places.points import ListedSector
 from emulator.inputs.places.site_columns import site_settings
+from emulator.inputs.places.site_index import SiteIndex
 from emulator.inputs.scenario.schema.radio import MAX_SECTORS
 from emulator.inputs.tables import Table
 from emulator.support.errors import InputError
-from emulator.support.warnings import note
+from emulator.support.warnings import Alert, caution, note
 
 _ONE_SITE = 200.0  # metres, within which the rows of one id must lie
+_ONE_ROOF = 20.0  # metres
+_SUFFIX = 3  # characters in which the ids of a site's sectors may differ, at their end
 _METRES_PER_DEGREE = 111_320.0
 
 
@@ -45,6 +48,7 @@ def list_sectors(
     of their own keep them if they begin alike, as A1 and A2 do. Their site is then called A.
     """
     settings = site_settings(rows)
+    settings["azimuth"] = [azimuth and azimuth % 360 for azimuth in settings["azimuth"]]
     ids = rows.text("id") if "id" in rows else [""] * len(rows)
     by_site: dict[int, dict[tuple[object, ...], int]] = defaultdict(dict)
     for row, site in enumerate(sites.tolist()):
@@ -58,7 +62,8 @@ def list_sectors(
         rows.source.warnings.append(
             note(
                 f"{rows.source.path}: {repeats:,} row(s) repeat a sector of their site, and are "
-                "left out. If they are other bands, name that column in topology.columns.band"
+                "left out. If they are other bands, name that column in topology.columns.band. "
+                "If they are other operators', choose one with topology.operator"
             )
         )
     several = {site: list(own.values()) for site, own in by_site.items() if len(own) > 1}
@@ -78,8 +83,23 @@ def list_sectors(
     return names, sectors
 
 
+def doubts_about_neighbours(path: object, names: list[str], xy: np.ndarray) -> list[Alert]:
+    """Warn of sites that may be sectors of one, with a position for each antenna."""
+    near = np.flatnonzero(SiteIndex(xy).spacings() < _ONE_ROOF)
+    if not len(near):
+        return []
+    return [
+        caution(
+            f"{path}: {len(near):,} sites, such as {names[near[0]]!r}, lie within {_ONE_ROOF:g} m "
+            "of another, and each has its own cache. If they are sectors of one site, give them "
+            "one id, or name the column that has it in topology.columns.id"
+        )
+    ]
+
+
 def _stem(ids: list[str]) -> str:
     if len(set(ids)) < len(ids):
         return ""
     alike = itertools.takewhile(lambda letters: len(set(letters)) == 1, zip(*ids, strict=False))
-    return "".join(letters[0] for letters in alike).rstrip("-_ .:/#")
+    stem = "".join(letters[0] for letters in alike)
+    return stem.rstrip("-_ .:/#") if max(map(len, ids)) <= len(stem) + _SUFFIX else ""

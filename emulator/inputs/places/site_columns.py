@@ -29,6 +29,7 @@ _USUAL_TITLES = {
     "downtilt": ("downtilt", "tilt", "antennatilt"),
 }  # fmt: skip
 _UNIT = re.compile(r"(?i)(.+?)[\s_(\[-]+(dbm|dbw|[mk]?w|watts?|deg|degrees?|°|rad)[)\]]?")
+_TWO_AZIMUTHS = re.compile(r"\d\s*([/;|]\s*\d|,\s*[1-3]\d\d\b|,.*,)")  # and no decimal comma
 _QUANTITIES: dict[str, tuple[Callable[[object], float], str, float, float]] = {
     "radius": (units.LENGTH.parse, "m", 1e-3, 1e7),
     "height": (units.LENGTH.parse, "m", *HEIGHTS),
@@ -78,6 +79,12 @@ def _quantities(table: Table, key: str) -> list[float | None]:
     parse, usual_unit, low, high = _QUANTITIES[key]
     title, texts = table.columns[key].title, table.text(key)
     unit = _split(title)[1]
+    for row, text in enumerate(texts if key == "azimuth" else ()):
+        if _TWO_AZIMUTHS.search(text):
+            raise InputError(
+                f"{table.place(row)}: {title}: {text!r} looks like several azimuths. Give each "
+                "sector a row of its own"
+            )
     bare = [row for row, text in enumerate(texts) if is_number(text)]
     if bare:
         numbers = table.take(np.array(bare)).numbers(key, small=key != "radius")

@@ -8,7 +8,7 @@ from emulator.inputs.places import plausibility
 from emulator.inputs.places.point_list import SITE_SPELLINGS, USER_SPELLINGS, PointList
 from emulator.inputs.places.points import ListedSector, Points, first_at_each
 from emulator.inputs.places.projection import LocalProjection
-from emulator.inputs.places.sector_rows import at_their_sites, list_sectors
+from emulator.inputs.places.sector_rows import at_their_sites, doubts_about_neighbours, list_sectors
 from emulator.inputs.places.site_columns import site_settings, unused_columns
 from emulator.inputs.places.site_filters import RowFilter, near_rows
 from emulator.inputs.scenario.schema.topology import MAX_SITES, MAX_USERS, TopologyConfig
@@ -68,6 +68,7 @@ def read_sites(settings: TopologyConfig) -> Points:
         warnings += plausibility.doubts_about_degrees(table, positions, projection)
     else:
         plausibility.check_metres(table, xy)
+    warnings += doubts_about_neighbours(points.path, names, xy) if has_sectors else []
     facts = {
         "sites": len(names),
         **points.facts(),

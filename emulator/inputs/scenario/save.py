@@ -28,8 +28,8 @@ def to_table(scenario: Scenario) -> Table:
     if has_macros and "height" not in scenario.radio.model_fields_set:
         del table["radio"]["height"]
     # An empty table still declares its tier, or gives its node a cache.
-    for kind, names in (("tiers", scenario.tiers), ("nodes", scenario.nodes)):
-        if names:
+    for kind in ("tiers", "nodes", "bands"):
+        if names := getattr(scenario, kind):
             table[kind] = {name: table.get(kind, {}).get(name, {}) for name in names}
     if scenario.node_cache:
         table.setdefault("node_cache", {})

@@ -196,9 +196,10 @@ def _radius(
             walks = RandomWaypoint(scenario.mobility, bounding_box(sites.xy), 0, scenario.seed)
             return _sampled(scenario, walks)[1]
         draw = in_discs(sites.xy, np.full(len(sites), radius), boxed)
-        return place_users(draw, sites.xy, count, None, scenario.seed)
+        return place_users(draw, sites.xy, count, settings.min_distance, scenario.seed)
 
     least = spacing / 2 if np.isfinite(spacing) else settings.radius
+    least = max(least, 1.1 * (settings.min_distance or 0))
     return solve_radius(sites.xy, settings.density, users_at, least)
 
 

@@ -24,8 +24,8 @@ from emulator.network.topology.survey import (
     look,
     snr_at,
     take_sender,
+    track_in_reach,
     track_interferers,
-    track_rivals,
 )
 from emulator.network.topology.tiles import Tiles
 from emulator.support.errors import InputError
@@ -230,7 +230,7 @@ class Probe:
         self.take_sender = functools.partial(entry_point(take_sender), survey)
         self.snr_at = functools.partial(entry_point(snr_at), survey)
         self._track = functools.partial(entry_point(track_interferers), survey)
-        self._track_rivals = functools.partial(entry_point(track_rivals), survey)
+        self._track_in_reach = functools.partial(entry_point(track_in_reach), survey)
         self._helpers, self._snrs = helpers.data, snrs.data
 
     def interferers(self, band: int) -> tuple[list[int], list[float], float]:
@@ -238,6 +238,7 @@ class Probe:
         count, rest = self._track(band)
         return self._helpers[:count].tolist(), self._snrs[:count].tolist(), rest  # type: ignore[return-value]
 
-    def rivals(self, snr: float) -> list[int]:
-        """Return the stations in reach that are stronger than this, the strongest first."""
-        return self._helpers[: self._track_rivals(snr)].tolist()
+    def in_reach(self) -> Iterator[tuple[int, float]]:
+        """Return the strongest stations in reach, with their SNRs."""
+        count = self._track_in_reach()
+        return zip(self._helpers[:count].tolist(), self._snrs[:count].tolist(), strict=True)

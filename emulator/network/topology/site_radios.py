@@ -156,9 +156,15 @@ def _check_names(scenario: Scenario, sites: Points, helpers: list[_Helper]) -> N
             f"topology.sites: {name!r} is the name of a sector of {sectors[name]!r}, and of "
             "another site or sector. Rename one of them"
         )
+    listed = {sites.names[site]: rows[0].name for site, rows in sites.sectors.items()}
     for name, table in scenario.helpers.items():
         if name not in names:
             raise InputError(f"helpers.{name}: no such site. {suggest(name, names)}")
+        if name in listed and (keys := table.model_fields_set & {"azimuth", "sectors"}):
+            raise InputError(
+                f"helpers.{name}.{min(keys)}: the site list has a row for each sector of {name}. "
+                f"Change it there, or turn one sector in [helpers.{listed[name]}]"
+            )
         if name in sectors and (keys := table.model_fields_set - {*_SECTOR_KEYS}):
             raise InputError(
                 f"helpers.{name}.{min(keys)}: {name} is a sector, and this key is for its whole "

@@ -189,12 +189,12 @@ def track_interferers(survey: Survey, band: int) -> tuple[int, float]:
     return count, rest
 
 
-def track_rivals(survey: Survey, snr: float) -> int:
-    """List the strongest stations in reach that are above an SNR. Return their number."""
+def track_in_reach(survey: Survey) -> int:
+    """List the strongest stations in reach, and return their number."""
     count = 0
     for index in range(survey.count):
         heard = survey.heard[index]
-        if heard.in_reach and heard.snr > snr:
+        if heard.in_reach:
             _track(survey, count, heard)
             count = min(count + 1, TRACKED)
     return count

@@ -234,6 +234,9 @@ class Scenario(Section):
             f"{spread}: it draws new SNRs for each request, but {''.join(by_place[:1])} needs "
             "those of the place. Remove it, and use radio.model for shadowing":
                 spread and by_place,
+            "mobility.hysteresis: with [cooperation], the nearest helper serves a user, however "
+            "strong another is. Remove one of them":
+                self.cooperation and self.mobility and self.mobility.hysteresis,
             "topology.users: with [mobility], users do not keep the places of a list. Give a "
             "number, or list their trajectories in mobility.path":
                 self.mobility and isinstance(self.topology.users, str),

@@ -69,7 +69,7 @@ class MobilityConfig(Section):
     time_to_trigger: Seconds = default("160 ms")
     """For how long it must have been so much stronger."""
     interruption: Seconds = default("0 ms")
-    """How long a UE gets no data at each handover."""
+    """How long a download gets no data at each of its handovers."""
     columns: TrajectoryColumns = Field(default_factory=TrajectoryColumns)
     encoding: Encoding | None = None
     """The code page of a table that is not Unicode, such as `"cp1251"`."""

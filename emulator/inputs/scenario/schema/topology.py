@@ -66,7 +66,7 @@ class TopologyConfig(Section):
     radius: Metres = default("120 m")
     """How far a helper reaches."""
     density: Number | None = Field(default=None, ge=1)
-    """Mean helpers in range of a user; the radius is solved from it. The one set last wins."""
+    """Mean sites in range of a user; the radius is solved from it. The one set last wins."""
     strongest: Count | None = Field(default=None, ge=1, le=MAX_STRONGEST)
     """In place of `radius` or `density`: serve a user from this many helpers of best SNR."""
     users: Annotated[int | str, PlainValidator(_count_or_file)] = 1000
