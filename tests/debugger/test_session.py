@@ -54,8 +54,8 @@ def test_stepping_gives_the_run_that_running_at_once_does(case):
     assert events == record
     assert debugger.fingerprint == result.summary["fingerprint"]
     whole = result.caches[result.caches.packets.isna()] if case == "fog-ran" else result.caches
-    for helper in helpers:
-        assert debugger.cache(helper) == list(whole.file[whole.helper == helper])
+    for helper, site in zip(helpers, result.helpers.get("site", helpers), strict=True):
+        assert debugger.cache(helper) == list(whole.file[whole.helper == site])
 
 
 @pytest.mark.parametrize("case", ["berlin", "crowd", "harq-fair", "lossy"])

@@ -54,8 +54,8 @@ def test_around_one_site_users_are_uniform_over_the_disc():
 def test_too_many_links_are_refused_before_they_are_built(monkeypatch, keys, places_listed):
     listed, list_links = [0], radio_map.list_links
 
-    def counting(survey, places, counts, links):
-        listed.append(done := list_links(survey, places, counts, links))
+    def counting(*arguments):
+        listed.append(done := list_links(*arguments))
         return done
 
     monkeypatch.setattr(radio_map, "MAX_LINKS", 50_000)
