@@ -44,9 +44,11 @@ def ring(distance, count):
 
 
 def over_many_sites(folder, settings, places):
-    """Return the losses from 4,000 sites at one point: a row for each place."""
-    sites = write_csv(folder / "sites.csv", "id,x,y", [(n, 0, 0) for n in range(4000)])
-    return losses(settings | {"topology.sites": sites}, places).reshape(len(places), -1)
+    """Return the losses from 4,000 sites that nearly coincide: a row for each place."""
+    sites = write_csv(folder / "sites.csv", "id,x,y", [(n, n * 1e-9, 0) for n in range(4000)])
+    links = topology(ONE | settings | {"topology.sites": sites}).cover(np.array(places, float))
+    by_site = np.lexsort((links.helpers, np.arange(len(links.snrs)) // 4000))
+    return BUDGET - 10 * np.log10(links.snrs[by_site]).reshape(len(places), -1)
 
 
 @pytest.mark.parametrize(("model", "decay"), [("umi", 36), ("uma", 63)])
