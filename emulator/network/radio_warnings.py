@@ -23,6 +23,12 @@ def radio_warnings(scenario: Scenario, topology: Topology) -> Iterator[Alert]:
             f'{"have" if others else "has"} the default height of 10 m. Set height = "25 m", as in '
             "TR 38.901, or the real height."
         )
+    lacking = [band for band in radios.bands if band not in scenario.bands]
+    if scenario.bands and lacking and "band" in topology.sites.settings:
+        yield caution(
+            f"The band {lacking[0]!r} has no table, so it has the frequency and the bandwidth of "
+            f"[radio]. Correct the site list, or add [bands.{lacking[0]}], which may be empty."
+        )
     sites = dict(zip(radios.names, radios.sites.tolist(), strict=True))
     for number, fault in enumerate(scenario.faults):
         if (
@@ -69,6 +75,14 @@ def _unused_keys(scenario: Scenario, topology: Topology) -> Iterator[Alert]:
         yield from unused(why, where_set("azimuth", "downtilt"))
     if (patterns != TR_38_901).all():
         yield from unused('unless radio.antenna is "38.901"', where_set("elements"))
+    rows = [row for sectors in topology.sites.sectors.values() for _, row in sectors]
+    for key, column in topology.sites.settings.items():
+        if None not in [*column, *(row[key] for row in rows)]:
+            general = [name for name in scenario.radio_keys(key) if not name.startswith("helpers.")]
+            yield from unused(f"because topology.columns.{key} gives each row its own", general)
+    for key in ("frequency", "bandwidth"):
+        if all(getattr(scenario.bands.get(band), key, None) for band in radios.bands):
+            yield from unused("because each band has its own", scenario.radio_keys(key))
     if len(topology.sites.sectors) == len(topology.sites):
         yield from unused("by sites that have a row for each sector", where_set("sectors"))
     if radio.interference != "active":

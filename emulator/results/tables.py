@@ -228,9 +228,9 @@ def helpers_table(network: Network, stores: list[Store], tallies: np.ndarray) ->
         antennas = radios.transmitters["antenna"]
         columns["site"] = pa.array(network.sites).take(radios.sites.copy())
         columns["antenna"] = pa.array(list(PATTERNS)).take(antennas["pattern"].copy())
-        columns["azimuth_deg"] = pa.array(
-            antennas["azimuth"].copy(), mask=antennas["pattern"] == OMNI
-        )
+        for angle in ("azimuth", "downtilt"):
+            degrees = antennas[angle].copy()
+            columns[f"{angle}_deg"] = pa.array(degrees, mask=antennas["pattern"] == OMNI)
     if network.scenario.backhaul.hubs:
         columns["hub"] = [network.route_of(helper)[0].towards for helper in range(len(stores))]
     if regions := network.workload.regions:

@@ -191,6 +191,7 @@ def test_a_wider_band_wins_at_a_lower_snr(tmp_path, engine, rule):
     chosen |= {"helpers.bs2": {"band": "wide", "snr": "0 dB"}, "bands.wide.bandwidth": "100 MHz"}
     (request,) = run(chosen | {"delivery.rule": rule}, engine=engine).requests.itertuples()
     assert (request.helper, request.delay_s) == ("bs2", pytest.approx(0.01))
+    assert run(chosen | {"topology.strongest": 1}, engine=engine).requests.helper[0] == "bs2"
 
 
 def test_a_band_has_its_own_noise_and_path_loss():
@@ -220,8 +221,13 @@ def test_a_site_list_may_have_a_row_for_each_sector(tmp_path):
     ]  # fmt: skip
     assert helpers_of(tmp_path, "id,x,y,Azimuth (deg)", rows, **{"radio.sectors": 2}) == [
         ("A", "A-1", 30), ("A", "A-2", 150), ("B", "B1", 10), ("B", "B2", 340), ("C", "C-1", 45),
-        ("C", "C-2", 225), ("p", "p-1", 0), ("p", "p-2", 270),
+        ("C", "C-2", 225), ("site-p", "p", 0), ("site-p", "q", 270),
     ]  # fmt: skip
+    cells = [("M", 0, 0, 0, "Mitte_L800_A"), ("M", 0, 0, 90, "Mitte_N3500_B")]
+    for site, columns in ("M", {}), ("Mitte", {"topology.columns.id": "cell"}):
+        assert helpers_of(tmp_path, "site,x,y,az,cell", cells, **columns) == [
+            (site, "Mitte_L800_A", 0), (site, "Mitte_N3500_B", 90),
+        ]  # fmt: skip
     near = {"topology.near": [500, 0], "topology.nearest": 1, "helpers.B2.azimuth": "5 deg"}
     assert helpers_of(tmp_path, "id,x,y,az", rows, **near) == [("B", "B1", 10), ("B", "B2", 5)]
     with pytest.raises(InputError, match="has a row for each sector of B"):
@@ -297,3 +303,12 @@ def test_and_that_antennas_on_one_roof_are_taken_for_sites(tmp_path):
     assert (
         "2 sites, such as 'A1', lie within" in warnings_of(emulator.load_scenario(None, chosen))[0]
     )
+
+
+def test_and_that_the_rows_leave_a_key_nothing_to_do(tmp_path):
+    rows = [(0, 0, 0, 4, "low"), (0, 0, 180, 6, "lwo")]
+    columns = {"azimuth": "az", "downtilt": "tilt", "band": "band"}
+    chosen = {"sites": write_csv(tmp_path / "s.csv", "x,y,az,tilt,band", rows), "columns": columns}
+    chosen = {"topology": chosen, "radio.downtilt": "9 deg", "bands.low.bandwidth": "1 MHz"}
+    tilt, band, *_ = warnings_of(emulator.load_scenario(None, chosen))
+    assert "radio.downtilt is not used because" in tilt and "'lwo' has no table" in band

@@ -15,7 +15,7 @@ from emulator.support.warnings import Alert, caution, note
 
 _ONE_SITE = 200.0  # metres, within which the rows of one id must lie
 _ONE_ROOF = 20.0  # metres
-_SUFFIX = 3  # characters in which the ids of a site's sectors may differ, at their end
+_SUFFIX, _SEPARATORS = 2, "-_ .:/#"
 _METRES_PER_DEGREE = 111_320.0
 
 
@@ -44,12 +44,11 @@ def list_sectors(
 ) -> tuple[list[str], dict[int, list[ListedSector]]]:
     """Return the sites' names, and the sectors of those that have several rows.
 
-    `sites` has each row's site, and `names` the name of each site's first row. Rows that have ids
-    of their own keep them if they begin alike, as A1 and A2 do. Their site is then called A.
+    `sites` has each row's site, and `names` the name of each site's first row. Rows that have names
+    of their own keep them. Unless their site has one too, that of A1 and A2 is then called A.
     """
     settings = site_settings(rows)
     settings["azimuth"] = [azimuth and azimuth % 360 for azimuth in settings["azimuth"]]
-    ids = rows.text("id") if "id" in rows else [""] * len(rows)
     by_site: dict[int, dict[tuple[object, ...], int]] = defaultdict(dict)
     for row, site in enumerate(sites.tolist()):
         by_site[site].setdefault(tuple(column[row] for column in settings.values()), row)
@@ -67,20 +66,30 @@ def list_sectors(
             )
         )
     several = {site: list(own.values()) for site, own in by_site.items() if len(own) > 1}
-    stems = {site: _stem([ids[row] for row in own]) for site, own in several.items()}
-    taken = Counter([*dict.fromkeys(ids), *stems.values()])
+    columns = [rows.text(column) for column in ("id", "cell", "name") if column in rows]
+    labels = [(texts, Counter(texts)) for texts in columns]
+    taken = {*names, *(text for texts, _ in labels for text in texts)}
     names, sectors = names.copy(), {}
     for site, own in several.items():
-        keeps_ids = stems[site] and taken[stems[site]] == 1
-        names[site] = stems[site] if keeps_ids else names[site]
+        own_names = _own_names(labels, own)
+        if names[site] in own_names:
+            stem = _stem(own_names)
+            names[site] = stem if stem and stem not in taken else f"site-{names[site]}"
+            taken.add(names[site])
+        own_names = own_names or [f"{names[site]}-{n + 1}" for n in range(len(own))]
         sectors[site] = [
-            ListedSector(
-                ids[row] if keeps_ids else f"{names[site]}-{number}",
-                {key: column[row] for key, column in settings.items()},
-            )
-            for number, row in enumerate(own, 1)
+            ListedSector(name, {key: column[row] for key, column in settings.items()})
+            for name, row in zip(own_names, own, strict=True)
         ]
     return names, sectors
+
+
+def _own_names(labels: list[tuple[list[str], Counter[str]]], rows: list[int]) -> list[str]:
+    """Return some rows' texts from the first column in which no other row has any of them."""
+    for texts, counts in labels:
+        if all(texts[row] and counts[texts[row]] == 1 for row in rows):
+            return [texts[row] for row in rows]
+    return []
 
 
 def doubts_about_neighbours(path: object, names: list[str], xy: np.ndarray) -> list[Alert]:
@@ -97,9 +106,10 @@ def doubts_about_neighbours(path: object, names: list[str], xy: np.ndarray) -> l
     ]
 
 
-def _stem(ids: list[str]) -> str:
-    if len(set(ids)) < len(ids):
-        return ""
-    alike = itertools.takewhile(lambda letters: len(set(letters)) == 1, zip(*ids, strict=False))
+def _stem(names: list[str]) -> str:
+    """Return what some names begin with: up to a separator, unless they differ only at the end."""
+    alike = itertools.takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
     stem = "".join(letters[0] for letters in alike)
-    return stem.rstrip("-_ .:/#") if max(map(len, ids)) <= len(stem) + _SUFFIX else ""
+    if max(map(len, names)) > len(stem) + _SUFFIX:
+        stem = stem[: max(*map(stem.rfind, _SEPARATORS), 0)]
+    return stem.rstrip(_SEPARATORS)

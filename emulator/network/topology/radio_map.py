@@ -68,6 +68,10 @@ class RadioMap:
         self.is_plain = not (changes or has_details or strongest or grid)
         survey.least_sinr = 0 if self.is_plain else least_sinr(scenario)
         survey.bands, survey.strongest = len(radios.bands), strongest or 0
+        frequencies, widths = np.array([scenario.band(name) for name in radios.bands]).T
+        attach(survey, "widths", widths)
+        survey.widths_differ = len({*widths}) > 1 and not scenario.harq
+        survey.lte = radio.efficiency == "lte"
         survey.interferes = radio.interference != "none"
         survey.always_sends = radio.interference == "full"
         around = survey.around
@@ -77,8 +81,7 @@ class RadioMap:
             allocate(around, "field", len(field))[:] = field
         around.floors = FLOORS if radio.indoor else 1
         allocate(around, "lines", len(radios.lines))[:] = radios.lines
-        carriers = [scenario.band(name)[0] / 1e9 for name in radios.bands]
-        walls = [wall_loss(wall, ghz) for ghz in carriers for wall in range(len(WALLS))]
+        walls = [wall_loss(wall, hz / 1e9) for hz in frequencies for wall in range(len(WALLS))]
         attach(around, "walls", np.array(walls))
         self.shelters = self._describe_users(scenario, users)["shelter"]
         if grid:

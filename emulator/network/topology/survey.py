@@ -7,7 +7,7 @@ import numpy as np
 
 from emulator.network.radio.antenna import OMNI, antenna_gain
 from emulator.network.radio.indoor import OUTDOORS, Shelter
-from emulator.network.radio.sinr import sinr_of
+from emulator.network.radio.sinr import efficiency, sinr_of
 from emulator.network.radio.snr import (
     Surroundings,
     Transmitter,
@@ -54,6 +54,9 @@ class Survey(Record):
     members: MutableSequence[Int32]
     distant: MutableSequence[float]  # by tile, then floor, then band
     bands: int
+    widths: MutableSequence[float]  # of the bands
+    widths_differ: bool  # so that rates do, at one SNR
+    lte: bool
     strongest: int  # how many helpers a place has at most; 0 for all that reach it
     interferes: bool
     always_sends: bool
@@ -137,13 +140,17 @@ def _offset(survey: Survey, site: Transmitter, x: float, y: float) -> tuple[floa
 
 @jitable
 def _keep_strongest(survey: Survey) -> None:
-    """Of equally strong stations, the nearer counts as the stronger."""
+    """Rank by SNR or, across bands of different widths, by its rate. Of equals, the nearer wins."""
     for _ in range(survey.strongest):
-        best, merit = -1, (0.0, 0.0)
+        best, most = -1, (0.0, 0.0, 0.0)
         for index in range(survey.count):
             heard = survey.heard[index]
-            if heard.in_reach and not heard.is_taken and (heard.snr, -heard.distance) > merit:
-                best, merit = index, (heard.snr, -heard.distance)
+            if heard.in_reach and not heard.is_taken:
+                rate = 0.0
+                if survey.widths_differ:
+                    rate = survey.widths[heard.band] * efficiency(heard.snr, survey.lte)
+                if (rate, heard.snr, -heard.distance) > most:
+                    best, most = index, (rate, heard.snr, -heard.distance)
         if best >= 0:
             survey.heard[best].is_taken = True
     for index in range(survey.count):

@@ -54,7 +54,7 @@ PLOTS = {
     "traffic": Plot(
         load.traffic,
         "Requests and hits",
-        "A hit is a request whose whole file some helper in range held. A part is no hit.",
+        "A hit is a request whose whole file one of its senders held. A part is no hit.",
     ),
     "sources": Plot(
         sources.served_by,
