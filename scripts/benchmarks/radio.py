@@ -16,6 +16,7 @@ from emulator.agents.emulation import seldom_collecting
 from emulator.agents.kernel import Kernel
 from emulator.agents.media.interference import Interference
 from emulator.network.build import build_network
+from emulator.network.radio.pathloss import FARTHEST
 from emulator.runner import warm_up
 from emulator.runner.warmup import Warmed
 
@@ -130,20 +131,27 @@ def errors(settings: dict[str, Any]) -> Iterator[Figure]:
         channel, names = Interference(Kernel(), network), np.array(network.helpers)
         on_air = np.random.default_rng(0).random(len(names)) < share
         channel.count_transfer(names[on_air], 1)
-        gaps = []
+        gaps, masts = [], network.topology.sites.xy[network.topology.radios.sites]
         for user, place in enumerate(network.topology.users.xy):
             links = stations.cover(place[None], np.array([user]))
-            best = links.snrs.argmax()
+            distances = np.hypot(*(masts[links.helpers] - place).T)
+            best = (links.snrs * (distances <= FARTHEST)).argmax()
             others = on_air[links.helpers] & (links.helpers != links.helpers[best])
             sender = [names[links.helpers[best]]]
             channel.count_transfer(sender, 1)
             channel.watch(reception := channel.receive(user, tuple(place), sender), lambda: None)
-            gaps.append(channel.sinr(reception) * (1 + links.snrs[others].sum()) / links.snrs[best])
+            if reception.snr:  # else the strongest station is among the far ones
+                gaps.append(
+                    channel.sinr(reception) * (1 + links.snrs[others].sum()) / links.snrs[best]
+                )
             channel.unwatch(reception)
             channel.count_transfer(sender, -1)
         median, tail = np.quantile(abs(10 * np.log10(gaps)), [0.5, 0.99])
         yield Figure(f"The error of folding far stations under `{mode}`: median", median, "dB")
         yield Figure("... 99th percentile", tail, "dB")
+    yield Figure(
+        "Users whose strongest station within 5 km is a far one", 100 - len(gaps) / 20, "%"
+    )
 
 
 def measure() -> Iterator[Figure]:
