@@ -54,7 +54,7 @@ def test_the_manual_lists_every_example():
 
 @pytest.mark.parametrize("folder", FOLDERS)
 def test_the_study_of_interference_finds_its_scenario(folder):
-    assert len(load_study(folder / "interference.toml").points) == 27
+    assert len(load_study(folder / "interference.toml").points) == 45
 
 
 @pytest.mark.parametrize("folder", FOLDERS)
