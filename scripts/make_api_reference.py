@@ -40,9 +40,9 @@ SECTIONS: dict[str, list[Any]] = {
 # An agent has other members too, on which the built-in protocol stands.
 MEMBERS = {
     "Agent": "name env params helpers files rng setup run start send broadcast signal sample "
-    "queues",
-    "UE": "session get rng download complete",
-    "BaseStation": "cache queue load prefetch",
+    "queues helpers_at",
+    "UE": "session get place velocity rng download complete",
+    "BaseStation": "cache queue load place prefetch",
     "Node": "cache prefetch",
     "Cloud": "",
     "Scenario": "",

@@ -90,6 +90,15 @@ class Agent:
         """Return the transfers at each link, such as `radio:bs1`. No real agent could see them."""
         return {link.name: len(link.transfers) for link in self.bus.links()}
 
+    def helpers_at(self, place: Sequence[float] | None) -> tuple[str, ...]:
+        """Return the helpers that would serve a place, in the order of `request.helpers`.
+
+        It is in metres east and north. A UE gets those for its own user, who may be indoors, and
+        other agents those for someone outdoors. Helpers that are down are among them.
+        """
+        user = self.address if isinstance(self.address, int) else None
+        return self.bus.places.helpers_at(place, user)
+
     @functools.cached_property
     def rng(self) -> np.random.Generator:
         """A seeded random stream of its own."""

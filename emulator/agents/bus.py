@@ -20,6 +20,7 @@ from emulator.agents.messages import (
     Request,
     is_immutable,
 )
+from emulator.agents.places import Places
 from emulator.agents.recording import EventRecord
 from emulator.agents.samples import new_samples
 from emulator.inputs.plugins.parameters import as_number
@@ -45,11 +46,14 @@ class Bus:
     # The wiring sets these two, since they need the agents.
     find: Callable[[object], Address | None]  # a user's address, by its name or its number
     links: Callable[[], Sequence[Any]]
+    # While a controller acts, it is told the agent, the action and the file of each.
+    on_action: Callable[[str, str, int], None] | None = None
 
     def __init__(self, env: Kernel, network: Network, record: EventRecord | None) -> None:
         scenario = self.scenario = network.scenario
         self.env, self.record, self.samples = env, record, new_samples()
         self.control, self.helpers = scenario.control, tuple(network.helpers)
+        self.places = Places(env, network)
         self.delivered = self.delivered_for_users = 0
         self.is_closed = False  # the run is over for users' agents, and their messages are dropped
         self.unfinished = 0  # messages on their way, and agents' tasks: a run waits for them

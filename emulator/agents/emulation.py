@@ -164,11 +164,14 @@ class Emulation:
         env, meter, scenario = self.env, self.meter, self.network.scenario
         has_sessions = scenario.has_sessions
         has_rounds = scenario.cooperation and not scenario.video
+        has_places = self.network.workload.has_places
         for time, user, request in arrivals:
             yield env.at(max(time, env.now), request, LAST)
             env.cause, env.request = NO_NUMBER, request
             if self._stops_as_overloaded(request, len(meter.open)):
                 return
+            if has_places:
+                self.bus.places.asked_at[user] = request.place
             ue = self.agents.ue(user)
             round = arrivals.classify_round(request) if has_rounds else NO_ROUND
             if has_sessions:

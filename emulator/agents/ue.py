@@ -36,6 +36,7 @@ from emulator.agents.messages import (
     Wait,
 )
 from emulator.agents.meters import RequestMeter
+from emulator.agents.places import Pair, reading
 from emulator.agents.responses import Response
 from emulator.agents.selection import Answers, SenderSelector
 from emulator.agents.session_process import Session
@@ -157,6 +158,19 @@ class UE(Agent):
             return request
         session = self.__sessions.current(self.address)
         return self.__sessions.open_request(self.address, session, request.file, request.size)
+
+    @reading
+    def place(self) -> Pair | None:
+        """Where the user is now, in metres east and north, or None while it is absent.
+
+        In a trace with places, it is that of the user's latest request.
+        """
+        return self.bus.places.of_user(self.address)
+
+    @reading
+    def velocity(self) -> Pair:
+        """Its metres a second, east and north. They are 0 without [mobility]."""
+        return self.bus.places.velocity(self.address)
 
     @property
     def rng(self) -> np.random.Generator:

@@ -37,6 +37,15 @@ class Cache(FileList):
 
     @property
     @method
+    def helper(self) -> int:
+        """Its helper's row in `result.helpers`, as `offer.helper` is.
+
+        For a site with sectors it is that of the first. For a node away from any site it is -1.
+        """
+        return self._core.helper
+
+    @property
+    @method
     def has_room(self) -> bool:
         """Whether the requested file fits without an eviction."""
         return has_room(self._core)

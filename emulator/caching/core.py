@@ -126,6 +126,7 @@ class CacheCore(Record):
     unreported: int  # those of them that the policy has not been told of, nor tried to evict
     on_expiry_at: int  # like `policy_at`, or NO_HOOK
     python_on_expiry_at: int
+    helper: int
 
 
 @jitable

@@ -49,7 +49,7 @@ class Store:
         core.capacity, core.unit = settings.capacity.amount, UNITS[settings.capacity.unit]
         core.q, core.policy_at, core.weighs_delay = settings.q, policy.address, policy.reads_saving
         core.admits_when_room = settings.when_room == "admit" and policy.is_online
-        core.weight_limit = self._weight_limit()
+        core.weight_limit, core.helper = self._weight_limit(), description.helper
         core.ages = description.catalog.expires or policy.sets_expiry
         random = stream(description.seed, "policy", description.number).bit_generator
         core.random_at = ctypes.cast(random.ctypes.next_double, ctypes.c_void_p).value or 0

@@ -14,7 +14,7 @@ from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.inputs.scenario.schema.links import MAX_PACKETS, Fault
 from emulator.inputs.scenario.schema.sites import CacheLayer
-from emulator.network.caches import CacheDescription
+from emulator.network.caches import NO_HELPER, CacheDescription
 from emulator.network.nodes import (
     CachingNode,
     Leg,
@@ -107,14 +107,16 @@ class Network:
         found, seed = settings_of(self.scenario, node.name), self.scenario.seed
         assert found
         links = without_radio(self.links[0], self.legs_of(node.route)[-1])
-        return CacheDescription(node.name, *found, links, self.catalog, seed, node.cache)
+        return CacheDescription(node.name, *found, links, self.catalog, seed, NO_HELPER, node.cache)
 
     def _describe(self, site: int) -> CacheDescription:
         scenario, name = self.scenario, self.sites[site]
         table = ["cache", *self.site_tables(site)][-1]
-        links = self.links[bisect.bisect_left(self.helper_sites, site)]
+        helper = bisect.bisect_left(self.helper_sites, site)
         settings = scenario.cache_of(name, self.topology.radios.site_tiers[site])
-        return CacheDescription(name, table, settings, links, self.catalog, scenario.seed, site)
+        return CacheDescription(
+            name, table, settings, self.links[helper], self.catalog, scenario.seed, helper, site
+        )
 
     def route_of(self, helper: int) -> list[Uplink]:
         return self.routes[self.helper_sites[helper]]

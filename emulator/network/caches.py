@@ -6,6 +6,8 @@ from emulator.inputs.scenario.schema.cache import CacheConfig
 from emulator.network.radio.idle_delay import LinkParameters
 from emulator.network.workload import Catalog
 
+NO_HELPER = -1
+
 
 class CacheDescription(NamedTuple):
     """All that a `Store` is built from. It does not say who asks the cache."""
@@ -16,4 +18,5 @@ class CacheDescription(NamedTuple):
     links: LinkParameters  # by which its policy weighs a copy
     catalog: Catalog
     seed: int
+    helper: int  # the first of its site, or NO_HELPER
     number: int  # among the network's caches. With the seed, it picks the policy's random stream

@@ -44,6 +44,7 @@ from emulator.agents.messages import (
     Wait,
 )
 from emulator.agents.meters import RequestMeter
+from emulator.agents.places import Pair, reading
 from emulator.agents.station.antennas import Antennas
 from emulator.agents.station.fetcher import StationFetcher
 from emulator.agents.station.sending import Job, Sender
@@ -115,6 +116,11 @@ class BaseStation(Agent):
     def load(self) -> float:
         """The share of the time in which its radio was busy, over about its last 200 inquiries."""
         return self._radio.recent_load(self.env.now)
+
+    @reading
+    def place(self) -> Pair:
+        """Where it stands, in metres east and north."""
+        return self.bus.places.of_helper(self.bus.helpers.index(self.name))
 
     def prefetch(self, file: int | None) -> simpy.Process:
         """Fetch a file over the backhaul, and admit it when it has come.

@@ -36,6 +36,15 @@ class Trajectories:
         _, at, points, stays = self._tracks
         return _interpolate(self._first_points, at, points, stays, users, times)
 
+    def velocity(self, user: int, now: float) -> np.ndarray:
+        """Return that of the leg on which a user is or sets off, and else zeros."""
+        _, at, points, stays = self._tracks
+        first, end = self._first_points[user : user + 2]
+        to = first + np.searchsorted(at[first:end], now, "right")
+        if not first < to < end or stays[to - 1] != stays[to]:
+            return np.zeros(2)
+        return np.asarray((points[to] - points[to - 1]) / (at[to] - at[to - 1]))
+
     def leaves_at(self, user: int, now: float) -> float:
         """Return the end of the user's present stay, or of its latest."""
         first, last = self._first_stays[user : user + 2]

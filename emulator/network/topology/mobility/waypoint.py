@@ -74,6 +74,12 @@ class RandomWaypoint:
     def places(self, users: np.ndarray, times: np.ndarray) -> np.ndarray:
         return _walk(self._legs, self._first, self._model, users, times)
 
+    def velocity(self, user: int, now: float) -> np.ndarray:
+        self.places(np.array([user], np.int32), np.array([now], float))
+        from_x, from_y, to_x, to_y, departure, arrival, *_ = self._legs.item(user)
+        way = np.array([to_x - from_x, to_y - from_y])
+        return way / (arrival - departure) if now < arrival else np.zeros(2)
+
     def leaves_at(self, user: int, now: float) -> float:
         return math.inf
 
