@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from emulator.api.running import load_scenario as load_scenario
     from emulator.api.running import run as run
     from emulator.api.spectrum import spectrum as spectrum
+    from emulator.api.stepping import start as start
     from emulator.api.viewing import export as export
     from emulator.api.viewing import report as report
     from emulator.caching.cache import Cache as Cache
@@ -85,6 +86,7 @@ _HOMES = {
     "reproduce": "studies",
     "run": "api.running",
     "spectrum": "api.spectrum",
+    "start": "api.stepping",
     "sweep": "studies",
 }
 __all__ = [*_HOMES, "messages"]

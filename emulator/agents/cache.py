@@ -4,6 +4,8 @@ import functools
 import math
 from collections.abc import Collection, Iterator, Sized
 
+from msgspec.structs import replace
+
 from emulator.agents.agent import Agent
 from emulator.agents.messages import Done, Request
 from emulator.agents.meters import RequestMeter
@@ -12,12 +14,13 @@ from emulator.caching.core import weight_of
 from emulator.caching.rounds import COUNT_ONLY, NOTHING, PEER_UPDATES
 from emulator.caching.store import Store
 from emulator.inputs.plugins.declared import is_being_debugged
+from emulator.results.actions import BY_CONTROLLER, BY_OWN_CODE
 from emulator.support.jit.arguments import checked
 from emulator.support.jit.records import entry_point
 
 
 class AgentCache:
-    """The cache of a station or a node. Its policy alone changes it, so the agent only asks."""
+    """The cache of a station or a node. Its policy changes it, and so do prefetch and evict."""
 
     def __init__(
         self,
@@ -34,7 +37,8 @@ class AgentCache:
         self.heard = self.held = 0  # completed requests, and those of them for a file that it held
         self.max_age = store.description.catalog.max_age
         self._env, self._record, self._name = owner.env, owner.record, owner.name
-        self._queue, self._meter = queue, meter
+        self._queue, self._meter, self._files = queue, meter, owner.files
+        self.prefetches = meter.prefetches[store.description.number]
         self._look_up = functools.partial(entry_point(calls.contains), store.core)
         self._on_request = functools.partial(entry_point(calls.on_request), store.core)
         self._decision = store.record_decisions() if owner.record else None
@@ -45,10 +49,13 @@ class AgentCache:
         if is_being_debugged():
             store.use_python()
 
-    def holds(self, file: int) -> bool:
+    def holds(self, file: int | str) -> bool:
         """Tell whether it holds a fresh copy of a whole file. `file in cache` says the same."""
         if type(file) is not int:
-            file = checked("file", int, file)
+            named = (
+                self._files.number(file) if isinstance(file, str) else checked("file", int, file)
+            )
+            return named is not None and self.holds(int(named))
         return self._look_up(self._env.now, file) and file not in self.pending_fills
 
     __contains__ = holds
@@ -79,6 +86,8 @@ class AgentCache:
             if file in self.pending_fills:
                 return None
             return entry_point(calls.expiry)(core, file) if self.ages else math.inf
+        if self.prefetches.unused:
+            self.prefetches.missed(file)
         if self.ages and entry_point(calls.drop_stale)(core, now, file):
             self._meter.expired(request)
             if self._record:
@@ -89,18 +98,20 @@ class AgentCache:
         """Return how much it has of a file that it does not hold whole."""
         return self.store.parts.get(file, 0)
 
-    def can_send(self, file: int) -> bool:
-        """Tell whether it can keep its word. A file that was evicted or went stale since the ACK
-        is still sent, but not one that was lost with the whole cache."""
+    def supply(self, file: int) -> bool:
+        """Take a file to send, and tell whether it can keep its word. One that was evicted or went
+        stale since the ACK is still sent, but not one that was lost with the whole cache."""
+        if self.prefetches.unused:
+            self.prefetches.supplied(file)
         if not self._wiped or self.holds(file) or file in self.store.parts:
             return True
         return self.ages and file not in self.pending_fills and file in self.store.contents()
 
-    def can_admit(self, file: int, size: int) -> bool:
-        core, policy = self.store.core, self.store.policy
-        return (
-            policy.is_online and weight_of(core, size) <= core.capacity and self.max_age(file) > 0
-        )
+    def can_admit(self, file: int, size: int, insists: bool) -> bool:
+        """Under `none` and fixed placements, only a controller can, and not beside parts."""
+        store, core = self.store, self.store.core
+        may_change = store.policy.is_online or (insists and not store.parts)
+        return may_change and weight_of(core, size) <= core.capacity and self.max_age(file) > 0
 
     # The policy's turns. Those that return anything tell whether the file must now be fetched.
 
@@ -160,12 +171,28 @@ class AgentCache:
             )  # fmt: skip
             self._record_decision(request)
 
-    def admit_prefetched(self, request: Request, expires: float) -> None:
-        if self.look_for(request) is None and not self._contains(file := request.file):
-            core, now, queue = self.store.core, self._env.now, len(self._queue)
-            expires = self._at_most_new(file, expires)
-            entry_point(calls.on_prefetch)(core, now, queue, file, request.size, expires)
-            self._record_decision(request)
+    def admit_prefetched(self, request: Request, expires: float) -> bool:
+        """Tell whether this copy was admitted. The policy may have had one in the meantime."""
+        if self.look_for(request) is not None or self._contains(file := request.file):
+            return False
+        core, now, queue = self.store.core, self._env.now, len(self._queue)
+        expires = self._at_most_new(file, expires)
+        entry_point(calls.on_prefetch)(core, now, queue, file, request.size, expires)
+        self._record_decision(request)
+        return True
+
+    def evict(self, file: int, by_controller: bool) -> bool:
+        """Remove a file, or the room that waits for it. Tell whether it was held."""
+        was_held = self.holds(file)
+        self.pending_fills.discard(file)
+        self.prefetches.missed(file)
+        self.store.listen_for_removals()
+        if entry_point(calls.remove)(self.store.core, self._env.now, file) and self._record:
+            why = {"detail": BY_CONTROLLER if by_controller else BY_OWN_CODE}
+            for each in (file, *self._victims()):
+                request = replace(self._env.request, file=each)
+                self._record.asides("EVICT", replace(request, client=self._name), [why])
+        return was_held
 
     def has_arrived(self, file: int, expires: float) -> None:
         """A fetch has brought a whole file, which may be one that the policy has made room for."""

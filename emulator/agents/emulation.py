@@ -2,7 +2,7 @@
 
 import gc
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -12,6 +12,7 @@ from simpy.events import URGENT
 
 from emulator.agents.arrivals import Arrivals
 from emulator.agents.bus import Bus
+from emulator.agents.control import Control
 from emulator.agents.ending import Watchdog, wind_down
 from emulator.agents.faults import schedule_faults
 from emulator.agents.kernel import LAST, Kernel, Process, TracingKernel
@@ -27,6 +28,7 @@ from emulator.caching.stock import why_no_sessions
 from emulator.caching.store import Store
 from emulator.network.build import Network
 from emulator.network.workload import Requests
+from emulator.results.actions import Action
 from emulator.results.served import BROKEN_OFF, HELPER_TALLY, OVERLOADED
 from emulator.support.blame import blaming
 from emulator.support.errors import InputError
@@ -48,7 +50,8 @@ class Emulation:
 
     `on_served` gets the requests' `Served` rows, in order and in batches. Events are recorded only
     if there is an `on_events` to take their tables, and likewise who waited for whom: for all
-    requests, or for `waits_of` alone. Call `settle`, and then `advance`.
+    requests, or for `waits_of` alone. `script` is what a controller did in an earlier run, which
+    is done again. Call `settle`, and then `advance`.
     """
 
     monitor: Monitor  # from time 0 on
@@ -63,6 +66,7 @@ class Emulation:
         on_events: Callable[[pa.Table], None] | None = None,
         on_waits: Callable[[pa.Table], None] | None = None,
         waits_of: int | None = None,
+        script: Iterable[Action] = (),
     ) -> None:
         self.network, scenario = network, network.scenario
         self.env = env = (TracingKernel if on_events else Kernel)(0 - scenario.workload.settle)
@@ -73,6 +77,7 @@ class Emulation:
         with blaming():
             self.agents = Agents(self.bus, network, stores, self.meter)
         self.watchdog = Watchdog(self.bus, self.agents, self.meter)
+        self.control = Control(self.bus, self.agents, script)
         self.sessions = self.agents.sessions
         self.sessions.on_request, self.sessions.refusal = self._on_request, why_no_sessions(stores)
         self.forgets_names = True  # of sessions' own files, once they are in no cache
@@ -94,7 +99,7 @@ class Emulation:
         """Run up to time 0, where the measurement begins. `show` gets the share that is done."""
         start = self.env.now
         for time in () if self._is_measuring else np.linspace(start, 0, 51)[1:].tolist():
-            self.advance(time, pause=lambda: self._is_measuring)
+            self._proceed(time, pause=lambda: self._is_measuring)
             show(1 - time / start)
         if self.stopped_by and self.env.now < 0:
             raise InputError(
@@ -111,6 +116,8 @@ class Emulation:
         for agent in agents.with_caches:
             cache, core = agent.cache, agent.cache.store.core
             cache.heard = cache.held = core.evictions = core.refusals = core.expired = 0
+        for prefetches in meter.prefetches:
+            prefetches.reset()
         meter.origin_bytes.clear()
         meter.node_tallies[:] = 0
         self.bus.delivered = self.bus.delivered_for_users = 0
@@ -119,12 +126,27 @@ class Emulation:
         self.monitor = Monitor(self.env, agents.links, meter, self._window)
 
     def advance(self, until: float = math.inf, pause: Callable[[], bool] | None = None) -> None:
-        """Run to the end, to a time, or until `pause` says so between two agents' turns.
-
-        This is the only way in which a run moves.
-        """
+        """Run to the end, to a time, or until `pause` says so between two agents' turns."""
         if until < self.env.now:
             return
+        script = self.control.script
+        while script and script[0].time_s <= until:
+            if not self.stop_at(script[0].time_s, pause):
+                return
+            with blaming():
+                self.control.replay_turn()
+        self._proceed(until, pause)
+
+    def stop_at(self, time: float, pause: Callable[[], bool] | None = None) -> bool:
+        """Run up to an instant, and leave what is due at it. Tell whether the run got there."""
+        self._proceed(math.nextafter(time, -math.inf), pause)
+        if self.finished or (pause and pause()):
+            return False
+        self.env.now = time
+        return True
+
+    def _proceed(self, until: float, pause: Callable[[], bool] | None) -> None:
+        """This is the only way in which a run moves."""
         self._pause = pause
         # While requests are still to come, the run cannot be over, so there is nothing to ask.
         self.env.should_pause = self._should_pause if self._has_issued_all else pause
@@ -150,11 +172,16 @@ class Emulation:
                 keeper.flush()
 
     @property
+    def has_served_all(self) -> bool:
+        """Whether every session and request has ended."""
+        return self._has_issued_all and not (self.meter.open or self.sessions.open)
+
+    @property
     def finished(self) -> bool:
-        """Whether every session and request has ended, and nothing is under way any more."""
+        """Whether nothing else is under way either."""
         if self.stopped_by is not None:
             return True
-        if not self._has_issued_all or self.meter.open or self.sessions.open or self.bus.unfinished:
+        if not self.has_served_all or self.bus.unfinished:
             return False
         if self.env.peek() == self.env.now:
             return False

@@ -59,6 +59,7 @@ class Fetcher:
         self._at_site.append(self)
         self.open: dict[Request, Fetching] = {}
         self.fills: dict[int, Fetching] = first.fills if first else {}  # by file
+        self.wanted: set[int] = first.wanted if first else set()  # prefetched, and not evicted
         self.uplink = route[0].name
         self._agent, self._env, self._cache = agent, agent.env, cache
         self._scenario, self._expires = network.scenario, network.catalog.expires
@@ -86,6 +87,8 @@ class Fetcher:
         if fetching is None or fetching.expires <= now:
             return None
         self._agent.note("QUEUE", request, behind=fetching.request.number, detail="joins a fetch")
+        if fetching is self.fills.get(request.file):
+            self._cache.prefetches.joined(request.file)
         fetching.serves.append(request)
         fetching.joined[request] = now
         if fetching.source:
@@ -110,19 +113,30 @@ class Fetcher:
             own = self._covering(file, 0) or self.start(self._own_request(NO_NUMBER, request))
             self.fills[file] = own
 
-    def prefetch(self, file: int | None) -> Process[bool]:
+    def prefetch(self, file: int | None, insists: bool) -> Process[bool]:
+        """The file is wanted from now on, and not only once the process has begun."""
+        if file is not None:
+            self.wanted.add(file)
+        return self._prefetch(file, insists)
+
+    def _prefetch(self, file: int | None, insists: bool) -> Process[bool]:
         cache, agent = self._cache, self._agent
-        if file is None or file not in agent.files:
+        if file is None:
             return False
         size = agent.files.size(file)
-        if not cache.holds(file) and cache.can_admit(file, size) and not agent.bus.is_closed:
+        lacks = file in self.wanted and not (cache.holds(file) or agent.bus.is_closed)
+        if lacks and cache.can_admit(file, size, insists):
             request = Request(NO_NUMBER, file, size, agent.name, time=self._env.now)
+            if not (file in self.fills or self._covering(file, 0)):
+                cache.prefetches.began(file, size)
             self.fill(request)
             fetching = self.fills[file]
             while not fetching.is_over:
                 yield fetching.wakeup.wait()
-            if not fetching.failure:
-                cache.admit_prefetched(request, fetching.expires)
+            is_kept = file in self.wanted and not fetching.failure
+            is_kept = is_kept and cache.admit_prefetched(request, fetching.expires)
+            cache.prefetches.ended(file, is_kept)
+        self.wanted.discard(file)
         return cache.holds(file)
 
     def _own_request(
@@ -197,5 +211,5 @@ class Fetcher:
 
     def forget(self) -> None:
         """Drop every fetch, because the agent has gone down."""
-        for fetches in (self.open, self.fills, self._joinable):
+        for fetches in (self.open, self.fills, self._joinable, self.wanted):
             fetches.clear()

@@ -1,5 +1,7 @@
 """The catalogue, as an agent's code asks about it."""
 
+import operator
+
 from emulator.network.workload import Catalog
 
 
@@ -35,6 +37,13 @@ class Files:
     def size(self, file: int) -> int:
         """Return a file's bytes."""
         return self._catalog.size(self._checked(file))
+
+    def find(self, file: int | str | None) -> int | None:
+        # For the built-in agents, which take a number or a name.
+        if isinstance(file, str):
+            return self.number(file)
+        number = None if file is None else operator.index(file)
+        return number if number is not None and number in self._catalog else None
 
     def _checked(self, file: int) -> int:
         if file not in self._catalog:

@@ -14,6 +14,7 @@ from simpy import Event
 
 from emulator.agents.bus import Bus
 from emulator.agents.messages import NO_REQUEST, Plan, Request
+from emulator.agents.prefetch_meter import PrefetchMeter
 from emulator.agents.responses import Response
 from emulator.agents.wait_meter import WaitMeter
 from emulator.network.build import Network
@@ -95,6 +96,8 @@ class RequestMeter:
             Counter()
         )  # sent by the cloud, for each station or node
         self.node_tallies = np.zeros(len(network.nodes), NODE_TALLY)
+        self.prefetches = [PrefetchMeter() for _ in network.caches]
+        self.ended: dict[int, bytes] | None = None  # if set, it too gets each row, until taken
         self._helpers = {name: number for number, name in enumerate(network.helpers)}
         self._nodes = {node.name: n for n, node in enumerate(network.nodes, len(network.helpers))}
         self._env, self._record, self._on_served = bus.env, bus.record, on_served
@@ -299,12 +302,14 @@ class RequestMeter:
         source = timing.helper if outcome in (HIT, FAILED) else timing.source
         first_byte = min(timing.first_byte, now) - timing.started
         if request.number >= 0:
-            self._rows[request.number] = _pack(
+            row = self._rows[request.number] = _pack(
                 timing.started, delay, control, timing.queue, timing.fetch, radio, timing.transport,
                 first_byte, timing.sinr, request.size, request.file, timing.session, request.client,
                 outcome, reason, holders, timing.transmitters, timing.retransmissions, timing.round,
                 timing.handovers, 0, timing.helper, source, timing.expired,
             )  # fmt: skip
+            if self.ended is not None:
+                self.ended[request.number] = row
         del self.open[request.number]
         self.closed += 1
         if self.closed % _ROWS_PER_FLUSH == 0:
@@ -317,8 +322,16 @@ class RequestMeter:
 
     def files_in_hand(self) -> list[int]:
         """Return the files of the requests whose rows have not been passed on."""
-        closed = np.frombuffer(b"".join(self._rows.values()), SERVED)["file"].tolist()
+        rows = self._rows | (self.ended or {})
+        closed = np.frombuffer(b"".join(rows.values()), SERVED)["file"].tolist()
         return [*closed, *(timing.request.file for timing in self.open.values())]
+
+    def take_ended(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the numbers and the rows of the requests that have ended since the last call."""
+        ended, self.ended = self.ended or {}, {}
+        numbers = sorted(ended)
+        rows = bytearray().join([ended[number] for number in numbers])
+        return np.array(numbers, np.int64), np.frombuffer(rows, SERVED)
 
     def all_closed(self) -> Event:
         """Return the event of the last open request's end."""

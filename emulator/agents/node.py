@@ -11,16 +11,14 @@ A TCP connection ends here. On a miss, the node fetches the file as a stream, an
 once that round's first byte has come.
 """
 
-import operator
 from functools import partial
 
-import simpy
 from msgspec.structs import replace
 
-from emulator.agents.agent import Agent
 from emulator.agents.bus import Bus
 from emulator.agents.cache import AgentCache
 from emulator.agents.fetcher import Fetcher, Fetching
+from emulator.agents.holder import Holder
 from emulator.agents.kernel import Process
 from emulator.agents.messages import (
     Address,
@@ -39,16 +37,13 @@ from emulator.caching.store import Store
 from emulator.network.build import Network
 
 
-class Node(Agent):
+class Node(Holder):
     """A hub or a router with a cache. It answers a FETCH from that, or else passes it on.
 
     At a site it is called `node:NAME`, and its cache is that of the site's base station.
     """
 
     role = "node"
-
-    cache: AgentCache
-    """It answers `file in cache`, `len(cache)` and `for file in cache`."""
 
     def __init__(
         self,
@@ -65,14 +60,6 @@ class Node(Agent):
         self._number, self._source, self._meter = number, node.name, meter
         self._streams: dict[Request, Fetching] = {}  # that it passes on while they come in
 
-    def prefetch(self, file: int | None) -> simpy.Process:
-        """Fetch a file from further up, and admit it when it has come, as a base station does."""
-        return self.spawn(self.fetcher.prefetch(None if file is None else operator.index(file)))
-
-    def boot(self) -> None:
-        super().boot()
-        self.watch_carrier(self.fetcher.uplink, self.fetcher.on_carrier_lost)
-
     def on_fetch(self, fetch: Fetch) -> None:
         request = fetch.request
         expires, size = self.cache.look_for(request), request.size - request.offset
@@ -80,6 +67,7 @@ class Node(Agent):
         if expires is None:
             self.spawn(self._pass_on(fetch))
         else:
+            self.cache.supply(request.file)
             self.send(fetch.sender, File(request, size, source=self._source, expires=expires))
             self._run_policy(request, True, expires)
 

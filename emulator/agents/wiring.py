@@ -108,6 +108,13 @@ class Agents:
             ue.boot()
         return self.ues[user]
 
+    def named(self, name: object) -> Agent | None:
+        """Return an agent by its name, or else a UE by its user's name or number."""
+        if isinstance(name, str) and name in self.by_name:
+            return self.by_name[name]
+        user = self._find_user(name)
+        return None if user is None else self.ues[int(user)]
+
     def _find_user(self, name: object) -> Address | None:
         """Return the address of a user who is named or numbered, and see that its UE exists."""
         user = self._user_numbers.get(name) if isinstance(name, str) else as_number(name)

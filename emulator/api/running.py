@@ -1,9 +1,11 @@
 """Loading scenarios, running them, and opening finished runs."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from emulator import runner
-from emulator.api.saving import KeepIncomplete, RunFolder, Summary, keep_in_scratch_folder
+from emulator.api.saving import RunFolder, ScratchFolder
 from emulator.inputs.scenario import Overrides, Scenario, load
 from emulator.inputs.scenario.load import Source
 from emulator.results.folder import REPORT, Result
@@ -58,25 +60,40 @@ def run_quietly(
     """Do what `run` does, without logging the warnings."""
     runner.check(scenario, engine, events)
     show = progress or runner.no_progress
+    home = ScratchFolder() if out is None else RunFolder(Path(out), scenario, engine, events, force)
+    with kept_in(home, lambda: runner.warm_up(scenario, show), engine, events, show) as measurement:
+        measurement.run.advance()
+    return home.result
 
-    def fill(folder: Path, keep_incomplete: KeepIncomplete) -> Summary:
-        warmed = runner.warm_up(scenario, show)
-        return runner.measure(warmed, folder, engine, events, show, keep_incomplete)
 
-    if out is None:
-        return keep_in_scratch_folder(fill)
+@contextmanager
+def kept_in(
+    home: RunFolder | ScratchFolder,
+    warm_up: Callable[[], runner.Warmed],
+    engine: str,
+    events: bool,
+    show: runner.Progress,
+) -> Iterator[runner.Measurement]:
+    """Yield a run at time 0. Once it has been advanced to its end, `home` has its result."""
+    with home.staging() as stage:
+        with runner.measuring(warm_up(), stage, engine, events, show, home.keep_incomplete) as run:
+            yield run
+        home.keep(run.summary)
+    if isinstance(home, RunFolder):
+        _add_report(home.result, home.folder, show)
+
+
+def _add_report(result: Result, out: Path, show: runner.Progress) -> None:
     from emulator.views import write_report
 
-    result = RunFolder(Path(out), scenario, engine, events, force).keep(fill)
     try:
         show("writing the report", 0, 0)
-        with new_file(Path(out, REPORT)) as draft:
+        with new_file(out / REPORT) as draft:
             write_report([result], draft, names=[result.folder.name])
     except BaseException:
         kept = f"The run is kept in {out}, without its report. `cellcache report` writes that."
         log_warnings([caution(kept)])
         raise
-    return result
 
 
 def load_run(path: str | Path) -> Result:

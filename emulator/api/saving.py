@@ -1,12 +1,12 @@
 """Keeping a run in a folder, where it replaces an earlier run and nothing else."""
 
-import functools
 import itertools
 import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -27,20 +27,30 @@ from emulator.support.readable import counted
 from emulator.support.warnings import caution, log_warnings
 
 Summary = dict[str, Any]
-KeepIncomplete = Callable[[Summary, BaseException], None]
-Fill = Callable[[Path, KeepIncomplete], Summary]  # runs, and writes all but the summary to a folder
 
 
 class RunFolder:
-    """The folder that a run is to be kept in. Making one refuses it, before any work is done."""
+    """The folder that a run is to be kept in. Making one refuses it, before any work is done.
+
+    Within `staging`, write all but the summary to the folder that it yields, and then call `keep`.
+    """
+
+    result: Result
 
     def __init__(
-        self, folder: Path, scenario: Scenario, engine: str, events: bool, force: bool
+        self,
+        folder: Path,
+        scenario: Scenario,
+        engine: str,
+        events: bool,
+        force: bool,
+        steps: bool = False,
     ) -> None:
-        self._folder = folder
+        self.folder = folder
         inputs = self._inputs = files_read(scenario)
         earlier = _earlier_run(folder)
-        tables = [f"{name}.parquet" for name in optional_tables(scenario, engine, events)]
+        kept = optional_tables(scenario, engine, events) + ["actions", "samples"] * steps
+        tables = [f"{name}.parquet" for name in kept]
         # To repeat a run in its own folder, its scenario is read and can stay as it is.
         self._repeated = (
             SUMMARY in earlier
@@ -55,21 +65,24 @@ class RunFolder:
             )
         self._stale = [name for name in earlier if not output.is_among(folder / name, inputs)]
 
-    def keep(self, fill: Fill) -> Result:
-        with output.new_files(self._folder, self._stale, SUMMARY) as stage:
-            summary = fill(stage, functools.partial(self._keep_incomplete, stage))
-            if self._repeated:
-                (stage / SCENARIO).unlink()
-            write_summary(stage, summary)
-        return Result(self._folder.resolve(), summary)
+    @contextmanager
+    def staging(self) -> Iterator[Path]:
+        with output.new_files(self.folder, self._stale, SUMMARY) as self._stage:
+            yield self._stage
 
-    def _keep_incomplete(self, stage: Path, summary: Summary, error: BaseException) -> None:
+    def keep(self, summary: Summary) -> None:
+        if self._repeated:
+            (self._stage / SCENARIO).unlink()
+        write_summary(self._stage, summary)
+        self.result = Result(self.folder.resolve(), summary)
+
+    def keep_incomplete(self, summary: Summary, error: BaseException) -> None:
         """Move it to a folder of its own, where it replaces only an earlier incomplete run."""
         names = (f"{INCOMPLETE}-{n}" if n > 1 else INCOMPLETE for n in itertools.count(1))
-        folder = next(filter(self._is_free, (self._folder / name for name in names)))
+        folder = next(filter(self._is_free, (self.folder / name for name in names)))
         with output.new_files(folder, _earlier_run(folder), SUMMARY) as kept:
             for name in summary["outputs"]:
-                (stage / name).replace(kept / name)
+                (self._stage / name).replace(kept / name)
             write_summary(kept, summary)
         error.incomplete = Result(folder.resolve(), summary)  # type: ignore[attr-defined]
         made = counted(summary["requests"], "request")
@@ -86,24 +99,29 @@ class RunFolder:
         )
 
 
-def keep_in_scratch_folder(fill: Fill) -> Result:
-    """Keep a run in a temporary folder for as long as its result is alive."""
-    result = Result(folder := Path(tempfile.mkdtemp(prefix="cellcache-")), {})
-    remove = weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
+class ScratchFolder:
+    """The same for a temporary folder, which lasts for as long as its result is alive."""
 
-    def keep(summary: Summary, error: BaseException | None = None) -> None:
-        write_summary(folder, summary)
-        result.summary = summary
-        if error:
-            error.incomplete = result  # type: ignore[attr-defined]
+    result: Result
 
-    try:
-        with output.writing(folder, folder):
-            keep(fill(folder, keep))
-    finally:
-        if not result.summary:
-            remove()
-    return result
+    @contextmanager
+    def staging(self) -> Iterator[Path]:
+        self.result = Result(folder := Path(tempfile.mkdtemp(prefix="cellcache-")), {})
+        remove = weakref.finalize(self.result, shutil.rmtree, folder, ignore_errors=True)
+        try:
+            with output.writing(folder, folder):
+                yield folder
+        finally:
+            if not self.result.summary:
+                remove()
+
+    def keep(self, summary: Summary) -> None:
+        write_summary(self.result.folder, summary)
+        self.result.summary = summary
+
+    def keep_incomplete(self, summary: Summary, error: BaseException) -> None:
+        self.keep(summary)
+        error.incomplete = self.result  # type: ignore[attr-defined]
 
 
 def _earlier_run(folder: Path) -> list[str]:

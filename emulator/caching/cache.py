@@ -66,7 +66,7 @@ class Cache(FileList):
 
     @method
     def evict(self, file: int) -> None:
-        """Remove a file. Without `on_expiry`, one that has expired meanwhile is passed over."""
+        """Remove a file. Without `on_expiry`, one that has gone meanwhile is passed over."""
         core = self._core
         if core.unreported and self._find(file) == ABSENT:
             core.unreported -= 1
@@ -110,10 +110,10 @@ class Cache(FileList):
     @method
     def _slot_of(self, file: int) -> int:
         slot = self._find(file)
-        if slot == ABSENT and self._core.expired:
+        if slot == ABSENT and (self._core.expired or self._core.unreported):
             raise KeyError(
                 "that file is not there. Check first, with `in`. A policy that keeps track of the "
-                "files needs `on_expiry`, to hear of those that expire"
+                "files needs `on_expiry`, to hear of those that expire or that an agent evicts"
             )
         if slot == ABSENT:
             raise KeyError("that file is not there. Check first, with `in`")

@@ -14,8 +14,9 @@ from emulator.caching.core import (
     run_policy_as_node,
     run_policy_as_peer,
     slot_of,
+    take_out,
 )
-from emulator.caching.expiry import drop_if_stale
+from emulator.caching.expiry import drop_if_stale, tell_policy
 from emulator.caching.future import has_heard
 from emulator.caching.table import ABSENT
 from emulator.network.radio.idle_delay import HolderSummary, saving
@@ -34,6 +35,16 @@ def expiry(core: CacheCore, file: int) -> float:
 def drop_stale(core: CacheCore, now: float, file: int) -> bool:
     _open_decision(core, core.request.queue)
     return drop_if_stale(core, file, now)
+
+
+def remove(core: CacheCore, now: float, file: int) -> bool:
+    """Evict a file for the agent. Tell whether it was there."""
+    _open_decision(core, core.request.queue)
+    slot = slot_of(core, file, now)
+    if slot != ABSENT and tell_policy(core, file, slot):
+        take_out(core, core.slot)
+        core.evictions += 1
+    return slot != ABSENT
 
 
 def renew(core: CacheCore, now: float, file: int, expires: float) -> None:

@@ -52,7 +52,8 @@ def foresee(network: Network, caches: Collection[int], key: str) -> dict[int, np
             f"{key}: to know the future, the caches must remember some {heard:.2g} requests, and "
             "the limit is 1e9. Shorten the run or its warm-up"
         )
-    requests, cache_of = Requests(workload), np.array(network.helper_sites)
+    requests = Requests(workload, network.scenario.workload.episode)
+    cache_of = np.array(network.helper_sites)
     pieces: dict[int, list[np.ndarray]] = {cache: [] for cache in caches}
     for phase, shift in (requests.warmup, workload.warmup + 1), (requests.measured, 0):
         for block in phase():

@@ -104,9 +104,20 @@ class Store:
         self._function, self._callbacks = function, (run_in_python, tell_of_expiry)
         core.python_at, core.python_on_expiry_at = map(id, self._callbacks)
         core.on_expiry_at = NO_HOOK
-        if hook and core.ages:
-            is_compiled = core.policy_at != IN_PYTHON
-            core.on_expiry_at = self.policy.on_expiry_address if is_compiled else IN_PYTHON
+        if core.ages:
+            self.listen_for_removals()
+
+    def listen_for_removals(self) -> None:
+        """Connect the policy's `on_expiry`. It is compiled only where files go without it."""
+        if self.policy.on_expiry_beside(self._function):
+            is_compiled = self.core.policy_at != IN_PYTHON
+            self.core.on_expiry_at = self.policy.on_expiry_address if is_compiled else IN_PYTHON
+
+    def dismiss_policy(self, idle: Policy) -> None:
+        """Keep the contents, and go on with a policy that does nothing and has no state."""
+        core, self.policy = self.core, idle
+        core.policy_at, core.admits_when_room, core.weight_limit = idle.address, False, math.inf
+        self._set_function(idle.new_function())
 
     def copy_of_instance(self) -> object:
         """Return a copy of a class policy's instance, or None for a function."""

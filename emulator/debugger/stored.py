@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -11,12 +12,14 @@ import pyarrow.parquet as pq
 
 from emulator import runner
 from emulator.inputs.scenario import Scenario, code_names, inputs, load
+from emulator.results.actions import actions_in
 from emulator.results.folder import Result, reading
 from emulator.results.protocol import corrected_since
 from emulator.support.errors import InputError
 from emulator.support.output import writing
 
 MOST_REQUESTS_REMADE = 20_000_000  # their table takes about 1 GB of temporary space
+UNSEEN = "Its controller may have changed a list or another object in place, which is not recorded"
 
 
 def unchanged_scenario(run: Result) -> Scenario:
@@ -37,6 +40,14 @@ def unchanged_scenario(run: Result) -> Scenario:
     return scenario
 
 
+def as_controlled(warmed: runner.Warmed, run: Result) -> runner.Warmed:
+    """Return a run's warmed caches, with what its controller went on to do, if it had one."""
+    if not run.summary.get("controller", {}).get("actions"):
+        return warmed
+    with reading(path := run._path("actions")):
+        return replace(warmed, script=actions_in(pq.read_table(path)))
+
+
 class Outdated(InputError):
     """A run cannot be replayed, because the protocol has been corrected since."""
 
@@ -51,6 +62,11 @@ def not_reproduced(run: Result, how: str) -> InputError:
     if reason := correction(run):
         return Outdated(
             f"{run.folder}: a replay does not reproduce this run: {reason}. Run it again"
+        )
+    if "controller" in run.summary and run.scenario.agents.classes:
+        return InputError(
+            f"{run.folder}: a replay does not reproduce this run: {how}. {UNSEEN}, or your code "
+            "has changed or has randomness of its own. Start it with events=True to need no replay"
         )
     return InputError(
         f"{run.folder}: a replay does not reproduce this run: {how}. Its scenario.toml, your code "
@@ -78,7 +94,7 @@ class StoredRun:
     @cached_property
     def warmed(self) -> runner.Warmed:
         scenario = load(unchanged_scenario(self.run), {"output.requests": True})
-        return runner.warm_up(scenario, self.progress)
+        return as_controlled(runner.warm_up(scenario, self.progress), self.run)
 
     @cached_property
     def requests(self) -> Path:

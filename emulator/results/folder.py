@@ -33,6 +33,7 @@ _OPTIONAL_TABLES = {
     "nodes": ("add [node_cache] or [nodes.NAME]", "hit_bytes"),
     "links": ("set backhaul.hubs or backhaul.graph", "towards"),
     "sessions": ("add [video], or a UE of your own with a `session`", "duration_s"),
+    "actions": ("act on it between the steps of `emulator.start`", "attribute"),
 }
 RUN_FILES = [*ALWAYS_WRITTEN, *(f"{name}.parquet" for name in _OPTIONAL_TABLES)]
 NODE_COLUMNS = [
@@ -44,8 +45,16 @@ _GAPPED = {
     "events": ["request", "cause", "packet", "behind", "queue", "pending", "size_bytes"],
     "caches": ["packets"],
     "waits": ["behind"],
+    "actions": ["number"],
     "requests": ["session", "segment"],
 }
+
+
+def with_whole_numbers(frame: "pd.DataFrame", table: str) -> "pd.DataFrame":
+    gapped = [name for name in _GAPPED.get(table, []) if name in frame]
+    if table == "requests":
+        gapped = [name for name in gapped if frame[name].hasnans]
+    return frame.astype(dict.fromkeys(gapped, "Int64")) if gapped else frame
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
@@ -99,7 +108,7 @@ class Result:
         if "outputs" in self.summary:
             return path.name in self.summary["outputs"]
         # The first folders have no list of their files, nor these tables.
-        if table in ("nodes", "links", "sessions"):
+        if table in ("nodes", "links", "sessions", "actions"):
             return False
         return table in _USUAL_TABLES or _has_column(path, _OPTIONAL_TABLES[table][1])
 
@@ -125,12 +134,9 @@ class Result:
 
         with reading(path := self._path(table)):
             frame = pd.read_parquet(path)
-        gapped = _GAPPED.get(table, [])
         if table == "events" and "senders" in frame:
             frame["senders"] = frame["senders"].map(tuple, na_action="ignore")
-        if table == "requests":
-            gapped = [name for name in gapped if name in frame and frame[name].hasnans]
-        return frame.astype({name: "Int64" for name in gapped if name in frame})
+        return with_whole_numbers(frame, table)
 
     @cached_property
     def scenario(self) -> "Scenario":
@@ -215,6 +221,11 @@ class Result:
     def samples(self) -> "pd.DataFrame":
         """What your own agents measured with `Agent.sample`."""
         return self._read("samples")
+
+    @cached_property
+    def actions(self) -> "pd.DataFrame":
+        """What a controller did between the steps of the run."""
+        return self._read("actions")
 
     @cached_property
     def tracks(self) -> "pd.DataFrame":

@@ -6,6 +6,7 @@ from typing import Any
 
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.schema.cache import CacheConfig
+from emulator.results.actions import EVICT, PREFETCH, SET, TAKE_OVER
 from emulator.results.levels import DEVICES, label_of
 from emulator.results.served import PARTS
 from emulator.support.readable import counted, decibels, figure, percent, seconds, size, writer_of
@@ -23,6 +24,12 @@ VIEWED = {
 FAR_TAIL = {"p90": "p99", "p10": "p1"}
 _OF_PLAYER = (*VIEWED, "watch_s", "gave_up")
 _MOST_VALUES = 12
+_ACTIONS = [
+    (TAKE_OVER, "took over {}", "cache"),
+    (PREFETCH, "called prefetch {}", "time"),
+    (EVICT, "called evict {}", "time"),
+    (SET, "set {}", "value"),
+]
 
 
 def has_viewers(summary: dict[str, Any]) -> bool:
@@ -134,6 +141,17 @@ def _sessions(scenario: Scenario, summary: dict[str, Any]) -> Iterator[tuple[str
         yield "  ...", f"{len(rest):,} more in summary.json"
 
 
+def actions_in_words(summary: dict[str, Any]) -> str:
+    """Say what a run's controller did."""
+    counts, until = summary["controller"]["actions"], summary["controller"]["replays_until_s"]
+    texts = [
+        form.format(counted(counts[key], noun)) for key, form, noun in _ACTIONS if key in counts
+    ]
+    if until is not None:
+        texts.append(f"did more from {seconds(until)} on, which cannot be replayed")
+    return ", ".join(texts) or "no action was recorded"
+
+
 def parts_of(scenario: Scenario) -> list[str]:
     """Return the parts that a delay can have."""
     return [part for part in PARTS if part != "transport" or scenario.transport]
@@ -147,6 +165,7 @@ def rows_of(scenario: Scenario, summary: dict[str, Any]) -> list[tuple[str, str]
     rows = [
         ("caches", _caches(scenario)),
         *_own_code(scenario),
+        *([("controller", actions_in_words(summary))] if "controller" in summary else []),
         *([("settled", f"for {seconds(settle)} before the measurement")] if settle else []),
         *(_sessions(scenario, summary) if tells_of_sessions(summary) else []),
         ("mean delay", f"{seconds(delay['mean'])} (95% interval {low} to {high})"),
@@ -159,6 +178,9 @@ def rows_of(scenario: Scenario, summary: dict[str, Any]) -> list[tuple[str, str]
         rows += _levels(summary)
     if summary.get("expired"):
         rows.append(("expired", f"{summary['expired']:,} stale copies were found and dropped"))
+    if made := summary.get("prefetches"):
+        wasted = f"{made['wasted']:,} wasted ({size(made['wasted_bytes'])})"
+        rows.append(("prefetches", f"{made['count']:,}: {made['used']:,} used, {wasted}"))
     if summary.get("partial_ratio"):
         rows.append(("partial hits", f"{percent(summary['partial_ratio'])} of requests"))
     if "local_hit_ratio" in summary:

@@ -89,13 +89,15 @@ class RequestColumns:
         self._tracker = mobility and mobility.tracker()
         self._clients = pa.array(trace.users, pa.string()) if trace and trace.users else None
 
-    def __call__(self, served: np.ndarray) -> pa.Table:
+    def __call__(self, served: np.ndarray, numbers: np.ndarray | None = None) -> pa.Table:
+        """With their `numbers`, the rows need not be consecutive."""
+
         def column(name: str) -> np.ndarray:
             return served[name].copy()  # the engines reuse their rows
 
         first, self._count = self._count, self._count + len(served)
         columns = {
-            "request": np.arange(first, self._count),
+            "request": np.arange(first, self._count) if numbers is None else numbers,
             "time_s": column("time"),
             "user": self._users.take(column("user")),
             "file": self._catalog.names(column("file")),

@@ -1,12 +1,14 @@
 """The two engines, as a measurement drives them: each settles, advances, and is closed."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from emulator.agents.emulation import Emulation, seldom_collecting
+from emulator.agents.prefetch_meter import prefetches_summary
+from emulator.results.actions import Action
 from emulator.results.loads import Loads
 from emulator.results.recorder import Recorder
 from emulator.results.sessions import sessions_table
@@ -34,6 +36,9 @@ class Outcome(NamedTuple):
     early_hits: int = 0
     samples: pa.Table | None = None
     sessions: pa.Table | None = None
+    prefetches: dict[str, int] | None = None
+    actions: Sequence[Action] = ()
+    has_lent_agents: bool = False  # a controller could have changed anything in users' agents
 
 
 class FastRun:
@@ -98,28 +103,35 @@ class AgentsRun:
             show_progress()
 
         start = warmed.network, warmed.stores, warmed.requests, recorder.window
-        self._emulation = Emulation(*start, on_served, sinks.get("events"), sinks.get("waits"))
+        tables = sinks.get("events"), sinks.get("waits")
+        self.emulation = Emulation(*start, on_served, *tables, script=warmed.script)
         self._recorder, self._has_sessions = recorder, warmed.network.scenario.has_sessions
 
     @property
     def done(self) -> int:
-        return self._emulation.sessions.ended if self._has_sessions else self._recorder.requests
+        return self.emulation.sessions.ended if self._has_sessions else self._recorder.requests
 
     def settle(self, show: Callable[[float], None]) -> None:
-        self._drive(lambda: self._emulation.settle(show))
+        self._drive(lambda: self.emulation.settle(show))
 
     def advance(self) -> None:
-        self._drive(self._emulation.advance)
+        self._drive(self.emulation.advance)
 
-    def _drive(self, go: Callable[[], None]) -> None:
+    def stop_at(self, time: float) -> None:
+        """Once the last request has ended, no controller can keep the run alive."""
+        self._drive(lambda: self.emulation.stop_at(time))
+        if self.emulation.has_served_all:
+            self.advance()
+
+    def _drive(self, go: Callable[[], object]) -> None:
         with (
-            seldom_collecting(len(self._emulation.network.helpers)),
-            self._emulation.watchdog.watching(),
+            seldom_collecting(len(self.emulation.network.helpers)),
+            self.emulation.watchdog.watching(),
         ):
             go()
 
     def close(self) -> Outcome:
-        emulation, cluster = self._emulation, self._emulation.agents.cluster_meter
+        emulation, cluster = self.emulation, self.emulation.agents.cluster_meter
         emulation.close()
         return Outcome(
             emulation.tallies(),
@@ -135,4 +147,7 @@ class AgentsRun:
             sessions=sessions_table(emulation.network, emulation.sessions.table())
             if self._has_sessions
             else None,
+            prefetches=prefetches_summary(emulation.meter.prefetches),
+            actions=emulation.control.actions,
+            has_lent_agents=emulation.control.has_lent_own_agents,
         )

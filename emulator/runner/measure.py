@@ -2,8 +2,9 @@
 
 import platform
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +19,7 @@ from emulator.inputs.scenario import Scenario, to_toml
 from emulator.inputs.scenario.assumptions import shared_links
 from emulator.network.build import Network
 from emulator.results import tables
+from emulator.results.actions import actions_table, control_summary
 from emulator.results.events import EVENTS
 from emulator.results.folder import FORMAT, SCENARIO
 from emulator.results.occupancy import Occupancy
@@ -50,15 +52,32 @@ def optional_tables(scenario: Scenario, engine: str, events: bool) -> list[str]:
     return [table for table, is_kept in kept.items() if is_kept]
 
 
+@dataclass
+class Measurement:
+    run: FastRun | AgentsRun
+    paused_s: float = 0.0  # of wall time, which was a controller's
+    summary: dict[str, Any] = field(default_factory=dict)  # once it is over
+
+
 def measure(
+    warmed: Warmed, folder: Path, engine: str, events: bool, progress: Progress = no_progress
+) -> dict[str, Any]:
+    """Run the measured phase in one go, and return the summary."""
+    with measuring(warmed, folder, engine, events, progress) as measurement:
+        measurement.run.advance()
+    return measurement.summary
+
+
+@contextmanager
+def measuring(
     warmed: Warmed,
     folder: Path,
     engine: str,
     events: bool,
-    progress: Progress = no_progress,
+    progress: Progress,
     keep_incomplete: Callable[[dict[str, Any], BaseException], None] | None = None,
-) -> dict[str, Any]:
-    """Run the measured phase, write all but the summary and the report, and return the summary.
+) -> Iterator[Measurement]:
+    """Yield a run at time 0, to be advanced. Then write all but the summary and the report.
 
     On Ctrl-C, a deadlock or an error in a user's code, what was measured is written all the same,
     and `keep_incomplete` gets its summary before the error is raised again.
@@ -92,7 +111,7 @@ def measure(
         used_before = [store.core.files.used for store in stores]
         show()
         try:
-            run.advance()
+            yield (measurement := Measurement(run))
         except (KeyboardInterrupt, InputError) as caught:
             if keep_incomplete is None:
                 raise
@@ -109,17 +128,18 @@ def measure(
     recorder.finish(outcome.loads)
     timeline = _write_tables(warmed, folder, events, recorder, outcome, occupancy)
 
-    summary = _summary(warmed, engine, recorder, outcome)
+    summary = measurement.summary = _summary(warmed, engine, recorder, outcome)
     if error:
         summary["incomplete"] = str(error) or "interrupted"
     observed = Observed(used_before, outcome, timeline, recorder.totals())
     summary["outputs"] = {path.name: checksum(path) for path in sorted(folder.iterdir())}
     summary |= summarised([*network.warnings, *run_warnings(warmed, summary, observed)])
-    summary["wall_s"] = warmed.wall | {"measure": time.perf_counter() - started}
+    summary["wall_s"] = warmed.wall | {
+        "measure": time.perf_counter() - started - measurement.paused_s
+    }
     if error and keep_incomplete:
         keep_incomplete(summary, error)
         raise error
-    return summary
 
 
 def _write_tables(
@@ -145,8 +165,10 @@ def _write_tables(
         written["links"] = tables.links_table(network, outcome.link_bytes)
     if occupancy:
         written["occupancy"] = occupancy.table(outcome.end_time)
-    if scenario.agents.classes:
+    if scenario.agents.classes or outcome.samples:
         written["samples"] = outcome.samples
+    if outcome.actions:
+        written["actions"] = actions_table(outcome.actions)
     if outcome.sessions is not None:
         written["sessions"] = outcome.sessions
     if events and (tracks := tables.tracks_table(network, outcome.end_time)):
@@ -161,6 +183,7 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) 
     network = warmed.network
     scenario, topology, trace = network.scenario, network.topology, network.workload.trace
     loads, shared = outcome.loads, shared_links(scenario)
+    is_controlled = outcome.actions or outcome.has_lent_agents
     return {
         "format": FORMAT,
         "protocol": PROTOCOL,
@@ -170,6 +193,8 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) 
         **({} if outcome.sessions is None else {"sessions": sessions_summary(outcome.sessions)}),
         **({"video": segments.movie.facts} if (segments := network.catalog.segments) else {}),
         "backhaul_bytes": outcome.cloud_bytes,
+        **({"prefetches": outcome.prefetches} if outcome.prefetches else {}),
+        **({"controller": control_summary(outcome.actions)} if is_controlled else {}),
         "messages": outcome.messages,
         **({"mimo": outcome.mimo} if outcome.mimo else {}),
         "overload": loads

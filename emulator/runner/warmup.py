@@ -1,7 +1,7 @@
 """The phases before the measurement: checking, building, and fast-forwarding."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from emulator.inputs.scenario import Scenario, code_names, inputs
 from emulator.network.build import Network, build_network
 from emulator.network.radio.mimo import check_cluster
 from emulator.network.workload import Requests
+from emulator.results.actions import Action
 from emulator.results.recorder import choose_window
 from emulator.runner.fast import FastEngine, beyond_fast
 from emulator.runner.viewers import warm_with_viewers
@@ -40,10 +41,19 @@ class Warmed:
     requests: Requests
     checksums: dict[str, str]  # of the input files and code, by key
     wall: dict[str, float]
+    script: Sequence[Action] = ()  # what a controller did from here on, if that is to be replayed
 
     def copy(self) -> "Warmed":
         """Return the same moment, to run from while this one is kept."""
         return replace(self, stores=[s.copy() for s in self.stores], requests=self.requests.copy())
+
+    def in_episode(self, episode: int) -> "Warmed":
+        """Return a copy, as if the scenario had had another `workload.episode`."""
+        twin, scenario = self.copy(), self.network.scenario
+        twin.requests.episode = episode
+        workload = scenario.workload.model_copy(update={"episode": episode})
+        scenario = scenario.model_copy(update={"workload": workload})
+        return replace(twin, network=replace(self.network, scenario=scenario))
 
 
 def check(scenario: Scenario, engine: str = "agents", events: bool = False) -> None:
@@ -83,7 +93,7 @@ def warm_up(scenario: Scenario, progress: Progress = no_progress) -> Warmed:
     if scenario.mimo:
         check_cluster(scenario.mimo, len(network.helpers))
     checksums = input_checksums(scenario)
-    stores, requests = stock_caches(network), Requests(network.workload)
+    stores, requests = stock_caches(network), Requests(network.workload, scenario.workload.episode)
     if keeps_sessions(scenario) and (refusal := why_no_sessions(stores)):
         raise InputError(refusal)
     for warning in agent_warnings(scenario.agents):

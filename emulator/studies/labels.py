@@ -32,6 +32,8 @@ METRICS = {
     "failed": "Failed requests",
     "hits": "Hits",
     "expired": "Stale copies dropped",
+    "prefetches_used": "Prefetches used",
+    "prefetches_wasted": "Prefetches wasted",
     "retransmissions": "Retransmissions",
     "handovers": "Handovers",
     "sinr_p5_db": "p5 SINR (dB)",
@@ -113,7 +115,8 @@ _QUANTITIES = {
     "Ratio": r".*_ratio|overloaded|feasible|gave_up",
     "SINR (dB)": r"sinr_.*",
     "Packets cached": r"packets_.*",
-    "Count": r"requests|completed|failed|hits|retransmissions|handovers|messages|copies|files",
+    "Count": r"requests|completed|failed|hits|retransmissions|handovers|messages|copies|files"
+    r"|prefetches_(used|wasted)",
 }
 
 

@@ -66,6 +66,9 @@ def _emulate(scenario: Scenario, engine: str) -> Outcome:
     metrics |= {f"{part}_s": time for part, time in summary["parts_s"].items()}
     metrics["first_byte_s"] = summary["first_byte_s"]
     metrics |= {f"sinr_{key}_db": level for key, level in summary.get("sinr_db", {}).items()}
+    if scenario.agents.station or scenario.agents.node:
+        made = summary.get("prefetches", {})
+        metrics |= {f"prefetches_{key}": made.get(key, 0) for key in ("used", "wasted")}
     metrics["overloaded"] = int(bool(summary["overload"]))
     metrics |= session_metrics(summary)
     if scenario.output.occupancy:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from emulator.results.headline import has_viewers, stations, tells_of_sessions
+from emulator.results.headline import actions_in_words, has_viewers, stations, tells_of_sessions
 from emulator.results.served import PARTS
 from emulator.support.readable import counted, figure, percent, seconds, size
 from emulator.views.page import folded, join, table, tag, tiles
@@ -35,6 +35,8 @@ def subtitle(run: Run) -> str:
         policies += f"; {names} at {counted(len(at_nodes), 'node')}"
     if (video := run.result.scenario.video) and has_viewers(summary):
         policies += f" · ABR rule {run.file_names(video.abr)}"
+    if "controller" in summary:
+        policies += f" · a controller: {actions_in_words(summary)}"
     bands, share = len(run.sectors.bands), run.result.scenario.radio.indoor
     on_bands = f" on {bands} bands" * (bands > 1)
     indoors = f"{100 * share:.3g}% of users indoors · " * (share > 0)
@@ -82,6 +84,9 @@ def headline(run: Run) -> Markup:
         metrics.insert(-2, ("Offload", percent(summary["offload_ratio"]), in_bytes))
     if expired := summary.get("expired"):
         metrics.append(("Expired", f"{expired:,}", "stale copies dropped"))
+    if made := summary.get("prefetches"):
+        used = f"{made['used']:,} used, {made['wasted']:,} wasted"
+        metrics.append(("Prefetches", f"{made['count']:,}", used))
     if resent := summary["retransmissions"]:
         each = f"{resent / summary['requests']:,.1f} a request"
         metrics.append(("Retransmissions", f"{resent:,}", each))
@@ -150,6 +155,7 @@ _COMPARED: list[Compared] = [
     ("Sent jointly", ("joint_ratio",), percent),
     ("Chances to send jointly", ("jt_opportunity_ratio",), percent),
     ("Backhaul", ("backhaul_bytes",), size),
+    *((f"Prefetches {key}", ("prefetches", key), "{:,}".format) for key in ("used", "wasted")),
     ("Median SINR", ("sinr_db", "p50"), _level),
     *(
         (key.capitalize(), (key,), "{:,}".format)
@@ -181,6 +187,8 @@ def differing_settings(runs: Sequence[Run], file_names: FileNames) -> Markup:
     settings = [dict(_flatten(run.settings)) | {"engine": run.summary["engine"]} for run in runs]
     for run, own in zip(runs, settings, strict=True):
         own |= {f"checksum of {key}": value[:12] for key, value in run.summary["inputs"].items()}
+        if "controller" in run.summary:
+            own["controller"] = actions_in_words(run.summary)
     keys = dict.fromkeys(key for own in settings for key in own if key != "description")
     rows = [[key, *(own.get(key, "not set") for own in settings)] for key in keys]
     rows = [list(map(file_names, row)) for row in rows if len(set(row[1:])) > 1]

@@ -18,6 +18,7 @@ TABLES = (
     "users",
     "caches",
     "nodes",
+    "actions",
     "links",
     "delays",
     "occupancy",

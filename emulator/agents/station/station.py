@@ -1,7 +1,6 @@
 """The base station's side of the protocol."""
 
 import math
-import operator
 from collections import OrderedDict
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import simpy
 from emulator.agents.agent import Agent
 from emulator.agents.bus import Bus
 from emulator.agents.cache import AgentCache
+from emulator.agents.holder import Holder
 from emulator.agents.inbox import Wakeup
 from emulator.agents.kernel import Process
 from emulator.agents.media.air import Air
@@ -67,7 +67,7 @@ class Downlink(NamedTuple):
     antennas: Callable[[Agent, AgentCache], Antennas] | None = None
 
 
-class BaseStation(Agent):
+class BaseStation(Holder):
     """A helper: it knows its own cache, and of the others only what messages tell it.
 
     Each sector of a site is one, and they all have the site's cache.
@@ -75,9 +75,6 @@ class BaseStation(Agent):
 
     role = "helper"
     reports_load = True  # the wiring spares it the work where nobody could read the figure
-
-    cache: AgentCache
-    """It answers `file in cache`, `len(cache)` and `for file in cache`."""
 
     def __init__(
         self,
@@ -122,17 +119,8 @@ class BaseStation(Agent):
         """Where it stands, in metres east and north."""
         return self.bus.places.of_helper(self.bus.helpers.index(self.name))
 
-    def prefetch(self, file: int | None) -> simpy.Process:
-        """Fetch a file over the backhaul, and admit it when it has come.
-
-        Nothing is fetched if the cache holds the file, cannot take it, or the catalogue has no
-        such file. Yield the result to wait, and to learn whether the cache now holds it.
-        """
-        return self.spawn(self.fetcher.prefetch(None if file is None else operator.index(file)))
-
     def boot(self) -> None:
         super().boot()
-        self.watch_carrier(self.fetcher.uplink, self.fetcher.on_carrier_lost)
         if self._antennas:
             self.spawn(self._antennas.report_changes(), daemon=True)
 
@@ -166,7 +154,7 @@ class BaseStation(Agent):
             if request in self._excuses:
                 return
             self._remember(request, _INTERRUPTED)
-        if self.name not in plan.fetchers and not self.cache.can_send(request.file):
+        if self.name not in plan.fetchers and not self.cache.supply(request.file):
             return
         if self._sender.send_at_once(request, plan):
             return
@@ -272,7 +260,7 @@ class BaseStation(Agent):
     def on_fetch(self, fetch: Fetch) -> None:
         assert self._peer_links
         request = fetch.request
-        if self.cache.can_send(request.file):
+        if self.cache.supply(request.file):
             wire = self._peer_links.between(self.name, fetch.sender)
             wire.send_file(fetch.sender, File(request, request.size - request.offset))
             self.cache.count_for_peer(request)

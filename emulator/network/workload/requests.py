@@ -105,10 +105,13 @@ class Workload:
 
 
 class Requests:
-    """One pass over a workload: `warmup` and then `measured`, or `early` and then `live`."""
+    """One pass over a workload: `warmup` and then `measured`, or `early` and then `live`.
 
-    def __init__(self, workload: Workload) -> None:
-        self.workload = workload
+    With an `episode`, the measured requests have draws of their own.
+    """
+
+    def __init__(self, workload: Workload, episode: int | None = None) -> None:
+        self.workload, self.episode = workload, episode
         self.measuring = self._is_live = False
         self.warmed_for = 0.0
         self._taken = 0
@@ -150,6 +153,9 @@ class Requests:
 
     def measured(self, block: int = BLOCK) -> Iterator[Block]:
         self.measuring = self._is_live = True
+        if self.episode is not None:  # how many arrivals a duration has is counted beforehand
+            for purpose in self._streams.keys() - {"arrivals"}:
+                self._streams[purpose] = stream(self.workload.scenario.seed, purpose, self.episode)
         self.warmed_for, self._clock = self._clock / self.workload.scenario.workload.rate, 0.0
         return self._blocks(0, self.workload.requests, block)
 

@@ -122,6 +122,9 @@ class WorkloadConfig(Section):
     settle: Seconds = default("0 s")
     """After the warm-up, the agents run this long before the measurement. Times still count from
     the start of the measurement."""
+    episode: Count | None = Field(default=None, ge=0, lt=2**63)
+    """With a number, who asks for what is drawn anew for the measurement. The network, the warm-up
+    and the times of the arrivals stay as `seed` has them."""
     regions: Count = Field(default=1, ge=1, le=10_000)
     """Parts of the map, each with its own order of popularity."""
     locality: Number = Field(default=1.0, ge=0, le=1)

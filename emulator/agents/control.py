@@ -1,0 +1,126 @@
+"""What a controller does between the steps of a run: recording it, and doing it again."""
+
+import json
+from collections import deque
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any
+
+from emulator.agents.agent import Agent
+from emulator.agents.bus import Bus
+from emulator.agents.holder import Holder
+from emulator.agents.messages import NO_NUMBER, NO_REQUEST
+from emulator.agents.wiring import Agents
+from emulator.caching.registry import policy_named
+from emulator.inputs.plugins.parameters import as_number
+from emulator.results.actions import EVICT, OTHER, PREFETCH, SET, TAKE_OVER, Action
+from emulator.support.errors import InputError
+from emulator.support.readable import seconds
+
+_UNSET = object()
+
+
+class Control:
+    """A controller has its turn while the clock stands, before anything of that instant happens.
+
+    `script` has the actions of an earlier run that are still to be done again.
+    """
+
+    def __init__(self, bus: Bus, agents: Agents, script: Iterable[Action]) -> None:
+        self.actions: list[Action] = []
+        self.script = deque(script)
+        self._bus, self._env, self._agents = bus, bus.env, agents
+        self._lent: dict[Agent, dict[str, Any]] = {}  # users' agents, with their attributes
+        self._commotion = 0  # as it would be after the recorded actions alone
+
+    def begin_turn(self) -> None:
+        self._bus.on_action = self._on_action
+        self._env.cause, self._env.request = NO_NUMBER, NO_REQUEST
+        self._commotion = self._count_commotion()
+        for agent in self._lent:
+            self._lent[agent] = dict(vars(agent))
+
+    def end_turn(self) -> None:
+        if self._count_commotion() != self._commotion:
+            self._add(OTHER, value="sent a message or started a process")
+        for agent, before in self._lent.items():
+            for name, value in vars(agent).items():
+                if value is not before.get(name, _UNSET) and name != "rng":
+                    self._on_set(agent, name, value)
+        self._bus.on_action = None
+
+    def lend(self, name: str) -> Agent | None:
+        """Return an agent for the controller to keep. What it sets there is noticed from now on."""
+        before = self._count_commotion()
+        agent = self._agents.named(name)
+        self._commotion += self._count_commotion() - before  # a UE may have booted
+        if agent and agent.built_in_names:  # a user's
+            self._lent.setdefault(agent, dict(vars(agent)))
+        return agent
+
+    @property
+    def has_lent_own_agents(self) -> bool:
+        return bool(self._lent)
+
+    def take_over(self, holder: Holder) -> None:
+        holder.cache.store.dismiss_policy(policy_named("none", "cache", {}))
+        self._add(TAKE_OVER, holder.name)
+
+    def replay_turn(self) -> None:
+        """Do the actions of this instant again. A subclass's methods had their say at the time."""
+        self.begin_turn()
+        try:
+            while self.script and self.script[0].time_s == self._env.now:
+                self._perform(self.script[0])
+                self.script.popleft()
+        finally:
+            self._bus.on_action = None
+
+    def _perform(self, action: Action) -> None:
+        if action.action == OTHER:
+            raise InputError(
+                f"this run cannot be replayed beyond {seconds(action.time_s)}, where its "
+                f"controller {action.value}, which is not recorded. Start it with events=True to "
+                "need no replay"
+            )
+        is_at_ue = action.action == SET and action.number is not None
+        agent: Any = self._agents.named(action.number if is_at_ue else action.agent)
+        if action.action == SET:
+            setattr(agent, str(action.attribute), json.loads(str(action.value)))
+        elif action.action == TAKE_OVER:
+            self.take_over(agent)
+        else:
+            {PREFETCH: Holder.prefetch, EVICT: Holder.evict}[action.action](agent, action.number)
+
+    def _on_action(self, agent: str, action: str, file: int) -> None:
+        self._commotion += action == PREFETCH  # its process
+        self._add(action, agent, file=self._bus.files.name(file), number=file)
+
+    def _on_set(self, agent: Agent, name: str, value: object) -> None:
+        if (text := _as_json(value)) is None:
+            self._add(
+                OTHER, agent.name, value=f"set {agent.name}.{name} to a {type(value).__name__}"
+            )
+        else:
+            user = agent.address if isinstance(agent.address, int) else None
+            self._add(SET, agent.name, number=user, attribute=name, value=text)
+
+    def _add(self, action: str, agent: str | None = None, **more: Any) -> None:
+        if self._bus.on_action:  # once the run is over, nothing that is done can matter
+            self.actions.append(Action(self._env.now, action, agent, **more))
+
+    def _count_commotion(self) -> int:
+        """Whatever sets the agents in motion adds to this."""
+        env = self._env
+        return self._bus.delivered + len(env._urgent) + len(env.due_now) + len(env._queue)
+
+
+def _as_json(value: object) -> str | None:
+    """Return a value as text, if that gives an equal one back."""
+    plain = value if as_number(value) is None else as_number(value)
+    if type(plain) in (bool, int, float, str, list, dict, type(None)):
+        with suppress(TypeError, ValueError):
+            text = json.dumps(plain)
+            if json.loads(text) == plain:
+                return text
+    return None
