@@ -94,7 +94,8 @@ class Control:
 
     def _on_action(self, agent: str, action: str, file: int) -> None:
         self._commotion += action == PREFETCH  # its process
-        self._add(action, agent, file=self._bus.files.name(file), number=file)
+        if file != NO_NUMBER:
+            self._add(action, agent, file=self._bus.files.name(file), number=file)
 
     def _on_set(self, agent: Agent, name: str, value: object) -> None:
         if (text := _as_json(value)) is None:

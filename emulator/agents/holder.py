@@ -5,6 +5,7 @@ import simpy
 from emulator.agents.agent import Agent
 from emulator.agents.cache import AgentCache
 from emulator.agents.fetcher import Fetcher
+from emulator.agents.messages import NO_NUMBER
 from emulator.results.actions import EVICT, PREFETCH
 
 
@@ -28,7 +29,7 @@ class Holder(Agent):
         A fill or a prefetch of it that is under way still crosses the backhaul, but is not kept.
         The policy hears of it through its `on_expiry`.
         """
-        if (number := self.__act_on(file, EVICT)) is None:
+        if (number := self.__act_on(file, EVICT)) is None or self.bus.is_closed:
             return False
         self.fetcher.wanted.discard(number)
         return self.cache.evict(number, by_controller=bool(self.bus.on_action))
@@ -36,8 +37,8 @@ class Holder(Agent):
     def __act_on(self, file: int | str | None, action: str) -> int | None:
         """Return the file's number, unless there is none or the agent is down."""
         number = self.files.find(file) if self.up else None
-        if number is not None and self.bus.on_action:
-            self.bus.on_action(self.name, action, number)
+        if self.bus.on_action:
+            self.bus.on_action(self.name, action, NO_NUMBER if number is None else number)
         return number
 
     def boot(self) -> None:

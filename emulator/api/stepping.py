@@ -180,7 +180,9 @@ class Run:
             self._files.__exit__(type(error), error, error.__traceback__)
             raise
         self._is_over, self._paused_at = self._emulation.finished, time.perf_counter()
-        if not self._is_over:
+        if self._is_over:
+            self._emulation.bus.is_closed = True
+        else:
             self._emulation.control.begin_turn()
 
 
