@@ -6,7 +6,7 @@ from array import array
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,8 @@ import pyarrow as pa
 from emulator.agents.messages import Columns
 from emulator.caching.core import ACTIONS, Decision
 from emulator.network.workload import Catalog
-from emulator.results.events import EVENTS, Event
+from emulator.results.events import EVENTS, Event, field_column
+from emulator.results.widening import array_of
 
 NO_COLUMNS = -1
 
@@ -59,6 +60,7 @@ class EventBuffer:
         self.first = 0
         self.rows = bytearray()
         self.kinds: dict[str, int] = defaultdict(itertools.count().__next__)
+        self.kinds_with_fields: set[str] = set()
         self._catalog = catalog
         self._names: list[str] = []
         self._roles: list[str] = []
@@ -89,6 +91,14 @@ class EventBuffer:
         for _, receiver, lost, _, kind, sender, request, file, _, more in rows:
             delay = None if more == NO_COLUMNS else self._columns[more].get("delay_s")
             yield Outline(kinds[kind], names[sender], names[receiver], request, file, lost, delay)
+
+    def checksum(self, first: int) -> int:
+        """Return a number that stands for the events from `first` on, within this process."""
+        rows = _ROW.iter_unpack(self.rows[(first - self.first) * _ROW.size :])
+        words = [
+            (*row, more != NO_COLUMNS and self._columns[more].get("detail")) for *row, more in rows
+        ]
+        return hash(tuple(words))
 
     def event(self, number: int) -> Event:
         row = _Row(*_ROW.unpack_from(self.rows, (number - self.first) * _ROW.size))
@@ -140,7 +150,23 @@ class EventBuffer:
             **dict(zip(_SPARSE.names, sparse.flatten(), strict=True)),
             **self._decision_columns(len(packed)),
         }
-        return pa.table({name: columns[name] for name in EVENTS.names}, EVENTS)
+        table = pa.table({name: columns[name] for name in EVENTS.names}, EVENTS)
+        for name, values in self._field_columns(rows["kind"], rows["columns"]):
+            table = table.append_column(name, values)
+        return table
+
+    def _field_columns(self, kinds: np.ndarray, more: np.ndarray) -> Iterator[tuple[str, pa.Array]]:
+        """Yield a column for each field of each kind of users' messages."""
+        for kind, number in self.kinds.items():
+            if kind not in self.kinds_with_fields:
+                continue
+            rows = np.flatnonzero((kinds == number) & (more != NO_COLUMNS))
+            sent: list[Any] = [self._columns[at].get("fields") or {} for at in more[rows].tolist()]
+            places = np.full(len(kinds), -1)
+            places[rows] = np.arange(len(rows))
+            for name in dict.fromkeys(itertools.chain.from_iterable(sent)):
+                values = array_of([fields.get(name) for fields in sent])
+                yield field_column(kind, name), values.take(_or_null(places))
 
     def _decision_columns(self, count: int) -> dict[str, pa.Array]:
         made = np.frombuffer(bytes(self._decisions), _DECISIONS)

@@ -8,6 +8,7 @@ LAST     the next request is made, so requests with one time stamp do not interl
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
+from functools import partial
 from heapq import heappop, heappush
 from math import inf
 from typing import Any, TypeVar
@@ -139,6 +140,9 @@ class Kernel(simpy.Environment):
 class TracingKernel(Kernel):
     """Hands the cause on through every SimPy event, so that it survives an agent's waiting."""
 
+    # For the debugger: it is called with an event's callbacks, just before they are.
+    on_event: Callable[[list[Any], Event], None] | None = None
+
     def schedule_at(self, event: Event, time: float, priority: EventPriority) -> None:
         cause, request = self.cause, self.request
 
@@ -146,5 +150,7 @@ class TracingKernel(Kernel):
             self.cause, self.request = cause, request
 
         event.callbacks.insert(0, restore_cause)
+        if self.on_event:
+            event.callbacks.insert(0, partial(self.on_event, event.callbacks))
         # An error surfaces before anything else happens, so that the debugger stops on it.
         super().schedule_at(event, time, priority if event.ok else URGENT)

@@ -16,6 +16,7 @@ from emulator.agents.messages import Address, Message, Request
 from emulator.results.events import EVENTS, Event, events_in
 from emulator.results.recorder import Recorder
 from emulator.results.served import NO_SESSION
+from emulator.results.widening import joined
 from emulator.runner import Warmed
 from emulator.support.interrupts import deferred_interrupts
 
@@ -127,7 +128,7 @@ class Playback:
     def table(self) -> pa.Table:
         """Return all the events that are kept."""
         self.record.flush()
-        return pa.concat_tables(self._tables) if self._tables else EVENTS.empty_table()
+        return joined(self._tables) if self._tables else EVENTS.empty_table()
 
     def undelivered(self) -> list[tuple[float, Message, list[Address]]]:
         """Return each message that is on its way or unread, with when and where it arrives."""

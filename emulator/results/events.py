@@ -1,8 +1,10 @@
 """The columns of the event record."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
+
+from emulator.results.widening import tuples
 
 ROLES = ("user", "helper", "other", "backhaul", "node", "cloud")  # from the edge inwards
 # What happens within one agent. Every other kind of event is a message.
@@ -19,6 +21,13 @@ class Endpoint(NamedTuple):
 
     role: str
     name: str
+
+
+class Fields(dict[str, Any]):
+    """The fields of a user's message, by name. It has a hash, so that its `Event` does."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
 
 
 class Event(NamedTuple):
@@ -67,6 +76,7 @@ class Event(NamedTuple):
     server: str | None = None  # SELECT under TCP: where the connection ends
     interference: float | None = None  # OFFER, under a rule that measures; a ratio to the noise
     activity: float | None = None
+    fields: Fields | None = None  # of a user's message; in a table, each has a `field_column`
 
     @property
     def source(self) -> Endpoint:
@@ -87,14 +97,28 @@ _TYPES = {
 EVENTS = pa.schema(
     (name, next(arrow for kind, arrow in _TYPES.items() if annotation in (kind, kind | None)))
     for name, annotation in Event.__annotations__.items()
+    if name != "fields"
 )
 
 
+def field_column(kind: str, field: str) -> str:
+    """Return a name such as HINT_file. The capitals keep it apart from the columns of `EVENTS`."""
+    return f"{kind.upper()}_{field}"
+
+
+def field_columns(schema: pa.Schema) -> list[str]:
+    return [name for name in schema.names if EVENTS.get_field_index(name) < 0]
+
+
 def events_in(table: pa.Table) -> list[Event]:
-    return [
-        Event(**row | {"senders": row["senders"] and tuple(row["senders"])})
-        for row in table.to_pylist()
-    ]
+    own, events = field_columns(table.schema), []
+    for row in table.to_pylist():
+        fields, prefix = Fields(), field_column(row["kind"], "")
+        for name in own:
+            if (value := row.pop(name)) is not None:
+                fields[name.removeprefix(prefix)] = tuples(value)
+        events.append(Event(**row | {"senders": tuples(row["senders"]), "fields": fields or None}))
+    return events
 
 
 def is_unmeasured(request: int | None) -> bool:

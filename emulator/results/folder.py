@@ -136,6 +136,8 @@ class Result:
             frame = pd.read_parquet(path)
         if table == "events" and "senders" in frame:
             frame["senders"] = frame["senders"].map(tuple, na_action="ignore")
+        if table == "events":
+            _restore_fields(frame, path)
         return with_whole_numbers(frame, table)
 
     @cached_property
@@ -231,6 +233,24 @@ class Result:
     def tracks(self) -> "pd.DataFrame":
         """The points between which moving users went straight, if events were recorded."""
         return self._read("tracks")
+
+
+def _restore_fields(events: "pd.DataFrame", path: Path) -> None:
+    """Give the fields of users' messages their types, which pandas drops where rows lack them."""
+    import pandas as pd
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    from emulator.results.events import field_columns
+    from emulator.results.widening import tuples
+
+    own = pq.read_table(path, columns=field_columns(pq.read_schema(path)))
+    gapped = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
+    for name, column in zip(own.column_names, own.columns, strict=True):
+        if pa.types.is_list(column.type):
+            events[name] = pd.Series(map(tuples, column.to_pylist()), dtype=object)
+        else:
+            events[name] = column.to_pandas(types_mapper=gapped.get)
 
 
 def _has_column(path: Path, column: str) -> bool:

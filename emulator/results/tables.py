@@ -18,6 +18,7 @@ from emulator.network.radio.indoor import OUTDOORS, WALLS
 from emulator.network.topology.backhaul import CLOUD
 from emulator.results.served import DEVICE, FAILED, OUTCOMES, PARTS, REASONS
 from emulator.results.statistics import Histogram
+from emulator.results.widening import joined, widened, widest
 
 _ROWS_PER_GROUP = 1 << 15
 
@@ -40,17 +41,31 @@ class TableWriter:
             self._flush()
 
     def _flush(self) -> None:
-        table = pa.concat_tables(self._pieces)
+        table = joined(self._pieces)
         self._pieces, self._rows = [], 0
-        if self._writer is None:
-            text = [field.name for field in table.schema if field.type == pa.string()]
-            numbers = [name for name in table.schema.names if name not in text]
-            self._writer = pq.ParquetWriter(
-                self._path, table.schema, use_dictionary=text, write_statistics=numbers
-            )
         if self._writing:
             self._writing.result()
+        if self._writer is None:
+            self._writer = self._open(table.schema)
+        elif (schema := widest([self._writer.schema, table.schema])) != self._writer.schema:
+            self._writer.close()
+            self._rewrite(schema)
+        table = widened(table, self._writer.schema)
         self._writing = self._thread.submit(self._writer.write_table, table)
+
+    def _open(self, schema: pa.Schema) -> pq.ParquetWriter:
+        text = [field.name for field in schema if field.type == pa.string()]
+        numbers = [name for name in schema.names if name not in text]
+        return pq.ParquetWriter(self._path, schema, use_dictionary=text, write_statistics=numbers)
+
+    def _rewrite(self, schema: pa.Schema) -> None:
+        """Write the rows so far again, because a Parquet file cannot gain a column."""
+        narrow = self._path.replace(self._path.with_suffix(".narrow"))
+        self._writer = self._open(schema)
+        with pq.ParquetFile(narrow) as file:
+            for group in range(file.num_row_groups):
+                self._writer.write_table(widened(file.read_row_group(group), schema))
+        narrow.unlink()
 
     def __enter__(self) -> Self:
         return self

@@ -56,16 +56,23 @@ def _name(what: str, name: str, pid: int, tid: int = 0) -> Entry:
 
 
 def _rows(run: Run, table: str, requests: range | None) -> Iterator[dict[str, Any]]:
-    """Yield each row without its empty cells. JSON has no way to write NaN or infinity."""
+    """Yield each row without its empty cells."""
     pieces = run.pieces(table, requests)
     for piece in upgraded(run.result, pieces) if table == "events" else pieces:
         for batch in piece.to_batches(_ROWS_AT_ONCE):
             for row in batch.to_pylist():
                 yield {
-                    key: str(value) if type(value) is float and not isfinite(value) else value
+                    key: _finite(value)
                     for key, value in row.items()
                     if value is not None and value is not False
                 }
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no way to write NaN or infinity."""
+    if type(value) is list:
+        return list(map(_finite, value))
+    return str(value) if type(value) is float and not isfinite(value) else value
 
 
 def _async(phase: str, name: str, pid: int, number: int, time: float) -> Entry:

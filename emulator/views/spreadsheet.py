@@ -40,8 +40,11 @@ def write_csv(run: Run, table: str, requests: range | None, sink: BinaryIO) -> N
 
 def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """Return a column with its text escaped, and nothing where it has no number."""
-    if pa.types.is_list(column.type):
+    if pa.types.is_list(column.type) and pa.types.is_string(column.type.value_type):
         column = pc.binary_join(column, ", ")
+    elif pa.types.is_list(column.type):
+        lists = (cell if cell is None else str(cell)[1:-1] for cell in column.to_pylist())
+        column = pa.chunked_array([pa.array(lists, pa.string())])
     if pa.types.is_floating(column.type):
         return pc.if_else(pc.is_nan(column), None, column)
     if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
