@@ -11,11 +11,25 @@ from emulator.agents.meters import RequestMeter
 from emulator.agents.session_process import SessionProcess, name_of
 from emulator.agents.wiring import Agents
 from emulator.inputs.plugins.declared import is_being_debugged
+from emulator.results.events import request_label
 from emulator.support.errors import InputError
 from emulator.support.spinning import stopping_spins
 
 LINGER_S = 10.0  # how long users' agents may go on after the last request
 _IDLE_STEPS, _SESSION_CHECKS = 200_000, 10
+
+
+class Deadlock(InputError):
+    """A run cannot go on. `what` says why, and `request` is the one that is stuck, if one is."""
+
+    what = ""
+    request: int | None = None
+
+    def advising(self, advice: str) -> "Deadlock":
+        """Return the same error, with other advice on how to look into it."""
+        error = Deadlock(f"{self.what}. {advice}")
+        error.what, error.request = self.what, self.request
+        return error
 
 
 def wind_down(bus: Bus, agents: Agents, meter: RequestMeter) -> Process[None]:
@@ -82,26 +96,37 @@ class Watchdog:
         may_spin = (has_own_rule or scenario.agents.ue) and not is_being_debugged()
         return stopping_spins(progress) if may_spin else nullcontext()
 
-    def stalled(self) -> InputError:
+    def stalled(self) -> Deadlock:
         """Return the error for a run that cannot go on."""
-        if not self._meter.open:
-            for session in self._agents.sessions.open.values():
-                return InputError(
-                    f"{session.place}: {name_of(session)} never ends: it waits for an event that "
-                    "will never come. A run lasts until its last session has ended"
-                )
-            return InputError("agents: a handler waits for an event that will never come")
-        number, timing = next(iter(self._meter.open.items()))
-        ue = self._agents.ues[int(timing.request.client)]
-        download = ue.downloads.get(number)
+        error = Deadlock()
+        number = min(self._meter.open, key=lambda each: (each < 0, each), default=None)
+        error.what = self._endless_wait() if number is None else self._endless_request(number)
+        if number is None or number < 0:  # one of `workload.settle` has no events
+            return error.advising("To stop there, call emulator.debug(scenario).resume()")
+        error.request = number
+        return error.advising(
+            f'To stop there, call emulator.debug(scenario).until("request {number}")'
+        )
+
+    def _endless_wait(self) -> str:
+        for session in self._agents.sessions.open.values():
+            return (
+                f"{session.place}: {name_of(session)} never ends: it waits for an event that "
+                "will never come. A run lasts until its last session has ended"
+            )
+        return "agents: a handler waits for an event that will never come"
+
+    def _endless_request(self, number: int) -> str:
+        ue = self._agents.ues[int(self._meter.open[number].request.client)]
+        download, which = ue.downloads.get(number), request_label(number)
         if download is None:
-            return InputError(
-                f"agents: request {number} will never end. {type(ue).__name__}.download must come "
-                "to `yield from super().download(request)`, or to self.complete(request)"
+            return (
+                f"agents: {which} will never end. {type(ue).__name__}.download must come to "
+                "`yield from super().download(request)`, or to self.complete(request)"
             )
         awaited = "its file" if download.plan else "the answers to its inquiry"
-        return InputError(
-            f"agents: request {number} will never end: {ue.name} waits for {awaited}, and nothing "
-            "is on its way. A handler that takes the place of a built-in one must call it, as in "
+        return (
+            f"agents: {which} will never end: {ue.name} waits for {awaited}, and nothing is on "
+            "its way. A handler that takes the place of a built-in one must call it, as in "
             "super().on_fetch(message), or answer itself"
         )

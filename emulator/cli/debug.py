@@ -1,10 +1,14 @@
 """cellcache debug"""
 
+import shlex
 import signal
+import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from emulator.cli.options import Settings
 from emulator.cli.terminal import progress_bar, warn
@@ -15,6 +19,10 @@ def command(
         str, Argument(metavar="SCENARIO", help="A TOML file, a bundled name, or a run's folder.")
     ],
     settings: Settings = None,
+    until: Annotated[
+        str | None,
+        Option(metavar="WHEN", help='Begin at a time, or at the end of one request: "request 42".'),
+    ] = None,
 ) -> None:
     """Step through a run, with commands from the terminal or standard input."""
     from emulator.api.debugging import warm_up
@@ -28,4 +36,26 @@ def command(
         sys.stdin.reconfigure(errors="replace")
     # The prompt survives Ctrl-C, but must not survive being terminated.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    Prompt(warmed).run()
+    Prompt(warmed).run(*[f"until {until}"] * (until is not None))
+
+
+@contextmanager
+def advising_on_deadlock(scenario: str | None, settings: list[str] | None) -> Iterator[None]:
+    """End a deadlock's error with the command that stops there.
+
+    Without a scenario, that names the folder of what was measured.
+    """
+    from emulator.agents.ending import Deadlock
+
+    try:
+        yield
+    except Deadlock as error:
+        kept = getattr(error, "incomplete", None)
+        if not (source := scenario or (kept and str(kept.folder))):
+            raise
+        words = ["cellcache", "debug", source]
+        words += [word for setting in settings or () for word in ("--set", setting)]
+        words += ["--until", f"request {error.request}"] * (error.request is not None)
+        line = subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+        how = "run this, and then `continue`" if error.request is None else "run"
+        raise error.advising(f"To stop there, {how}:\n  {line}") from None

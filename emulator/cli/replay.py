@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from emulator.cli.debug import advising_on_deadlock
 from emulator.cli.options import Engine, Events, Force, Json, OutFolder, Settings
 from emulator.cli.run import new_folder, run_and_show
 
@@ -29,4 +30,5 @@ def command(
     from emulator.api.replay import with_trace
 
     replayed = with_trace(trace, scenario, settings)
-    run_and_show(replayed, engine, events, out or new_folder(trace), force, as_json)
+    with advising_on_deadlock(None, None):
+        run_and_show(replayed, engine, events, out or new_folder(trace), force, as_json)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from emulator.cli.debug import advising_on_deadlock
 from emulator.cli.options import Engine, Events, Force, Json, OutFolder, ScenarioName, Settings
 from emulator.cli.terminal import print_json, print_rows, progress_bar, warn
 from emulator.support.warnings import warnings_in
@@ -29,9 +30,9 @@ def command(
     """Run a scenario, and write its results and report."""
     from emulator.inputs.scenario import load
 
-    run_and_show(
-        load(scenario, settings), engine, events, out or new_folder(scenario), force, as_json
-    )
+    loaded = load(scenario, settings)
+    with advising_on_deadlock(scenario, settings):
+        run_and_show(loaded, engine, events, out or new_folder(scenario), force, as_json)
 
 
 def new_folder(source: str | Path) -> Path:

@@ -1,10 +1,11 @@
-"""How two runs differ: in their settings, from which request on, and by how much."""
+"""How two runs differ: in their settings, from which request and message on, and by how much."""
 
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from emulator.debugger.first_message import first_message
 from emulator.debugger.pairing import Pairing, pair
 from emulator.debugger.session_pairing import compare_sessions, pair_in_sessions
 from emulator.debugger.stored import StoredRun
@@ -40,10 +41,12 @@ def diff(first: Result, second: Result, names: list[str], progress: Progress) ->
         pairing = paired = pair(one.requests, other.requests, shorter)
         if any(have_sessions):
             paired = pair_in_sessions(one.requests, other.requests)
+        messages = first_message(one, other)
     divergence = shorter if shorter < longer else None
     summary: dict[str, Any] = {
         "settings": settings,
         "first_difference": pairing.divergence[0]["request"] if pairing.divergence else divergence,
+        "messages": messages.summary(),
         "same_requests": paired.same_requests and paired.requests == shorter,
         "delay_difference_s": paired.metrics(),
     }
@@ -55,6 +58,7 @@ def diff(first: Result, second: Result, names: list[str], progress: Progress) ->
         _settings_lines(settings),
         _metrics_lines(first, second),
         _divergence_lines(pairing, longer),
+        messages.lines(),
         _paired_lines(paired) + notes if pairing.divergence else [],
         _sessions_lines(summary["sessions"], first, second) if all(have_sessions) else [],
     )

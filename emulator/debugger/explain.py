@@ -2,15 +2,16 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pyarrow.compute as pc
 
 from emulator.debugger.chart import chart
-from emulator.debugger.conditions import numbered
+from emulator.debugger.consequences import effect_lines
 from emulator.debugger.event_format import decision_lines, is_standalone, joins_a_fetch
 from emulator.debugger.interference import radio_lines
 from emulator.debugger.lateness import interruption, origin
+from emulator.debugger.names import numbered
 from emulator.debugger.offers import offer_lines
 from emulator.debugger.request_events import Row, request_events
 from emulator.debugger.sites import SiteNames, stored_site_names
@@ -54,6 +55,7 @@ class Explanation:
     events: list[Event]
     waited_behind: list[Contender]
     _text: str
+    caused: list[Event] = field(default_factory=list)  # by the messages of a user's own
 
     def __repr__(self) -> str:
         return self._text
@@ -101,9 +103,11 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
         radio_lines(row, events, run),
         _faults(row, involved, own, run, sites),
         decision_lines(events, sites) + _too_large(row, own, run.scenario),
+        effect_lines(recorded.effects),
         _replay_note(run) if recorded.replayed else [],
     )
-    return Explanation(row, events, others, text)
+    caused = sorted(event for each in recorded.effects.values() for event in each)
+    return Explanation(row, events, others, text, caused)
 
 
 def _slowest(stored: StoredRun) -> int:

@@ -7,8 +7,8 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from emulator.debugger.conditions import numbered
 from emulator.debugger.lateness import causes
+from emulator.debugger.names import numbered
 from emulator.debugger.request_events import Row
 from emulator.debugger.stored import StoredRun, rows_of
 from emulator.debugger.text import clock, columns, paragraphs, who_asked, wrap

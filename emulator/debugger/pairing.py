@@ -69,18 +69,17 @@ def estimate(sums: np.ndarray, counts: np.ndarray) -> dict[str, Any]:
 def pair(first: Path, second: Path, requests: int) -> Pairing:
     """Pair the first `requests` of two runs by their numbers."""
     pairing = Pairing(requests)
-    for one, other in _zip_batches(first, second):
+    names = ["request", *ASKED, *SERVED, "source", "session"]  # a table may lack the last two
+    for one, other in zip_batches(batches_of(first, names), batches_of(second, names)):
         pairing.add(one, other, one["request"].to_numpy() * BATCHES // requests)
     return pairing
 
 
-def _zip_batches(*paths: Path) -> Iterator[list[pa.RecordBatch]]:
-    """Yield equally long batches of the files, until the shortest ends."""
-    names = ["request", *ASKED, *SERVED, "source", "session"]  # a table may lack the last two
-    readers = [batches_of(path, names) for path in paths]
+def zip_batches(*readers: Iterator[Rows]) -> Iterator[list[Rows]]:
+    """Yield equally long batches of some tables, until the shortest ends."""
     held = [next(reader, None) for reader in readers]
     while None not in held:
-        batches: list[pa.RecordBatch] = held
+        batches: list[Rows] = held
         length = min(map(len, batches))
         yield [batch.slice(0, length) for batch in batches]
         held = [

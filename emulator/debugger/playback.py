@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ import pyarrow as pa
 from emulator.agents import Emulation
 from emulator.agents.bus import Envelope
 from emulator.agents.classes import keeps_sessions
+from emulator.agents.event_buffer import Outline
 from emulator.agents.inbox import Inbox
 from emulator.agents.messages import Address, Message, Request
 from emulator.results.events import EVENTS, Event, events_in
@@ -67,9 +68,17 @@ class Playback:
         self._tell_emulation = emulation.sessions.on_request
         emulation.sessions.on_request = self._on_request
         emulation.forgets_names = False  # for a look at past events
+        self._events_before = 0  # the step in hand
+        self._prepare()
         with emulation.watchdog.watching():
             emulation.settle()
         emulation.advance(pause=lambda: True)  # the agents boot
+
+    def _prepare(self) -> None:
+        """A subclass may hook in here, before anything happens."""
+
+    def _is_step_over(self) -> bool:
+        return self.record.events > self._events_before
 
     def _on_request(self, request: Request) -> None:
         if request.number >= 0 and self.has_sessions:
@@ -89,14 +98,14 @@ class Playback:
         if self.failure:
             raise self.failure
         record = self.record
-        first = record.events
+        first = self._events_before = record.events
         if first - self._stored >= EVENTS_PER_TABLE:
             record.flush()
         try:
-            self.emulation.advance(until, lambda: record.events > first)
+            self.emulation.advance(until, self._is_step_over)
         except Exception as error:
             self.failure = error
-        if record.events == first and not self.failure:
+        if not (self.failure or self._is_step_over()):
             self.over = self.emulation.finished
             return False
         self.steps += 1
@@ -112,6 +121,10 @@ class Playback:
     def latest(self) -> list[Event]:
         """Return the events of the latest step."""
         return self.between(self.first_event, self.record.events)
+
+    def outlines(self) -> Iterator[Outline]:
+        """Return as much of them as most conditions need, just after the step."""
+        return self.record.buffer.outlines(self.first_event)
 
     def has_event(self, event: int) -> bool:
         return event >= self._kept_from

@@ -2,29 +2,50 @@
 
 import cmd
 import inspect
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from emulator.agents.links import Link
+from emulator.agents.agent import Agent
+from emulator.debugger.breakpoints import Hit, Lookout
+from emulator.debugger.checking import field_names
 from emulator.debugger.completion import completions, line_editing
-from emulator.debugger.conditions import kinds
 from emulator.debugger.event_format import chain_lines, event_lines
 from emulator.debugger.playback import Playback
+from emulator.debugger.scope import kinds
 from emulator.debugger.session import Debugger
 from emulator.debugger.text import clock, columns, echo, plain, whole_number, wrap
+from emulator.debugger.values import MOST_ITEMS, Who, kept, shown
 from emulator.results.events import Event
 from emulator.runner import Warmed
 from emulator.support.errors import InputError, suggest
 from emulator.support.readable import counted
 
 COMMANDS = [
-    "step", "next", "until", "continue", "back", "break", "watch", "delete", "show", "why",
-    "help", "quit",
+    "step", "next", "until", "continue", "back", "reverse-continue", "break", "watch", "delete",
+    "show", "print", "why", "help", "quit",
 ]  # fmt: skip
-_SHORT = {"s": "step", "b": "break", "info": "show", "run": "continue", "exit": "quit", "?": "help"}
-_REPEATED = ("step", "next", "back", "continue")  # by an empty line
+_SHORT = {
+    "s": "step", "b": "break", "rc": "reverse-continue", "info": "show", "run": "continue",
+    "exit": "quit", "?": "help",
+}  # fmt: skip
+_REPEATED = ("step", "next", "back", "continue", "reverse-continue")  # by an empty line
+_WIRING = re.compile("_|(env|bus|record|files|built_in_names|reports_load)$")  # of an agent
+_EXPRESSIONS = """\
+bs3.queue, ue17.downloads    an agent's attribute, your own included
+bs1.seen[4], plan.senders[0] an item of a dict or a list
+queue, request.size          a field of the event (help NACK lists that kind's)
+sender.load, receiver.up     an attribute of one of its agents
+time                         the time in seconds
+5, 200 ms, 1 MB, "text"      values; also True, None, bs3, miss and (1, 2)
+== != < <= > >= in, not in   comparisons, joined by and, or and not
++ - * / // %                 arithmetic
+len, min, max, sum, abs      functions; a dict also has .keys() and .values()
+
+No other code is run. In `file == 17` and `17 in bs3.cache`, 17 is the file's
+name. What your own code keeps has its number, which `show file 17` gives."""
 
 
 class _Echoing(Debugger):
@@ -34,16 +55,43 @@ class _Echoing(Debugger):
     def playback(self) -> Playback:
         return self._playback
 
-    def describe(self, point: int) -> str:
-        return self._describe_point(point)
+    def describe(self, number: int) -> str:
+        point = self._points[number]
+        holds = Lookout(self._playback, [point]).holds(point)
+        return str(point) + "\nIt is true now, so it must become false first." * holds
 
-    def long_queues(self) -> list[Link]:
-        """Return the links whose queues have stopped the run."""
-        condition = self._points[self.stopped_by or 0].condition
-        return condition.long_queues(self._focus, self._playback)
+    def stop_reason(self) -> list[str]:
+        point = self._points[self.stopped_by or 0]
+        return [f"Stopped. {point}"] + [
+            plain(f"{queue.name} now has {counted(len(queue.transfers), 'transfer')}.")
+            for queue in point.condition.long_queues(self._focus, self._playback)
+        ]
 
-    def _report(self, event: Event, events: list[Event]) -> None:
-        echo("\n".join(event_lines(event)))
+    def printed(self, text: str) -> list[str]:
+        expression = re.sub(r"(?<=[\w)\]])\s+all$", "", text)
+        value, scope = self._evaluate(expression)
+        most = MOST_ITEMS if expression == text else None
+        agent = scope.state_of(value) if type(value) is Who and not value.sectors else None
+        if isinstance(agent, Agent):
+            own = [(name, each) for name, each in kept(agent).items() if not _WIRING.match(name)]
+            rows = [(name, shown(each, scope.file_name, most, 2)) for name, each in own]
+            return [plain(f"{value}: {type(agent).__name__}"), *columns(rows, "<")]
+        return wrap(shown(value, scope.file_name, most, 3 if most else 8), "", "  ")
+
+    def complete(self, command: str, before: list[str], text: str) -> list[str]:
+        return completions(self._playback, self._names, command, before, text)
+
+    def _report(self, events: list[Event], hits: list[Hit], is_whole: bool) -> list[Event]:
+        lines = [line for event in events for line in event_lines(event)]
+        if is_whole and self.steps:
+            when = "" if events else f"{clock(self._playback.env.now):>11}  "
+            lines += [f"{'':7}{when}{plain(handler)}" for handler in self.handlers]
+        for hit in hits:
+            if values := hit.values(self._playback):
+                lines += wrap(f"{hit.point.title}: {values}", " " * 7)
+        if lines:
+            echo("\n".join(lines))
+        return []
 
 
 class Prompt(cmd.Cmd):
@@ -54,7 +102,8 @@ class Prompt(cmd.Cmd):
         self._debugger = _Echoing(warmed)
         self._repeat = ""
 
-    def run(self) -> None:
+    def run(self, *first: str) -> None:
+        """Carry out some commands, and then those that are typed."""
         network = self._debugger.playback.network
         arrival = "session" if self._debugger.playback.has_sessions else "request"
         sites = f" at {counted(len(network.sites), 'site')}" * network.topology.radios.has_sectors
@@ -63,6 +112,10 @@ class Prompt(cmd.Cmd):
             f"{counted(network.workload.warmup, arrival)}; {network.workload.requests:,} to go. "
             "`help` lists the commands."
         )
+        for line in first:
+            echo(self._prompt() + plain(line))
+            with suppress(KeyboardInterrupt):
+                self.onecmd(line)
         if sys.stdin.isatty():
             self._interact()
             return
@@ -97,7 +150,7 @@ class Prompt(cmd.Cmd):
         self._repeat = ""
         try:
             name = _command_named(word)
-            ends = getattr(self, f"do_{name}")(argument)
+            ends = self._command(name)(argument)
         except InputError as error:
             sys.stdout.flush()
             print("\n".join(wrap(str(error), "error: ")), file=sys.stderr)
@@ -109,7 +162,8 @@ class Prompt(cmd.Cmd):
         """step [N]: take one step, or N, and print their events
 
         A step wakes one agent, by its messages or by a timer, and takes in all that
-        it does at once. An empty line repeats step, next, back and continue.
+        it does at once. Below its events is the code that ran, with its file and line.
+        An empty line repeats the last command that moved, but for until.
         """
         self._debugger.step(whole_number(argument or 1, "a number of steps"))
         self._echo_stop_reason()
@@ -125,10 +179,12 @@ class Prompt(cmd.Cmd):
         self._echo_stop_reason()
 
     def do_until(self, argument: str) -> None:
-        """until TIME: go to a time, such as 90 s or 250 ms
+        """until WHEN: go to a time, such as 90 s, or to a request's end
 
-        The time counts from the start of the measurement. A bare number is seconds.
-        A time in the past is reached by replay.
+        until 250 ms            from the start of the measurement; by default seconds
+        until request 42        to where it ends, or else to where it gets stuck
+
+        What is past is reached by replay.
         """
         self._debugger.until(argument)
         if not self._echo_stop_reason():
@@ -152,11 +208,21 @@ class Prompt(cmd.Cmd):
         if not self._debugger.steps:
             echo("This is the start of the run.")
 
+    def do_reverse_continue(self, argument: str) -> None:
+        """reverse-continue: go back to the last step that hit a breakpoint
+
+        The breakpoint may have been set since. It is also called rc.
+        """
+        _refuse_argument(argument, "reverse-continue")
+        self._debugger.reverse()
+        self._echo_stop_reason()
+
     def do_break(self, argument: str) -> None:
         """break WHAT: stop at every event that fits
 
         break NACK              a kind of event (help kinds)
         break bs3               all that an agent sends, receives or does
+        break from bs3 to cloud what one agent sends, or another receives, or both
         break file 17           all events about a file, or about a title's segments
         break request 42        all events of a request
         break session 3         all events of a session's requests
@@ -166,6 +232,9 @@ class Prompt(cmd.Cmd):
         break delay > 200 ms    a request that ends after more than this
         break queue > 5         the moment a link has over 5 transfers, sent or waiting
         break queue radio > 5   the same at any radio; also backhaul, peer or radio:bs3
+        break NACK load > 0.5   a test of the event's fields (help expressions)
+        break bs3.queue > 5     the step after which this has become true
+        break bs3.queue         each step that changes this
 
         Terms combine, as in `break eviction bs3` or `break hit delay > 0.1`. Quote a
         name with spaces, and write `agent NAME` if a name looks like a keyword. A
@@ -192,13 +261,14 @@ class Prompt(cmd.Cmd):
         show bs3-1              a sector: the same, with its site, azimuth and band
         show policy bs3         its policy's parameters and state
         show hub2               the same for a node of the backhaul that has a cache
-        show ue17               a user: its walls, its links and its open requests
+        show ue17               a user or a trace's client: its links and open requests
         show radio:bs3          a link's queue; also backhaul:bs3
         show probe              any other agent, with what your code keeps in it
         show links              the links that are busy
         show file 17            where a file is held, and what policies keep on it
         show request [N]        this request or another, as a sequence chart so far
         show session [N]        this session or another, and what it waits for
+        show event [N]          this event or another: its fields, and the code that ran
         show pending            the messages and timers still to come
         show breakpoints        the breakpoints and watchpoints
 
@@ -206,6 +276,18 @@ class Prompt(cmd.Cmd):
         is cut short unless the command ends with `all`.
         """
         echo(self._debugger.show(argument))
+
+    def do_print(self, argument: str) -> None:
+        """print WHAT: print an agent's attribute, or a field of this event
+
+        print bs3.queue         an attribute, your own included
+        print bs3               all the attributes of an agent
+        print request.size      a field of this event
+        print len(bs1.seen)     any expression (help expressions)
+
+        A long list is cut short unless the command ends with `all`.
+        """
+        echo("\n".join(self._debugger.printed(argument)))
 
     def do_why(self, argument: str) -> None:
         """why [EVENT]: trace the causes of this event, or of an earlier one
@@ -216,22 +298,29 @@ class Prompt(cmd.Cmd):
         echo("\n".join(chain_lines(self._debugger.why(number))))
 
     def do_help(self, argument: str) -> None:
-        """help [COMMAND]: list the commands, or explain one"""
+        """help [TOPIC]: explain a command, kinds, expressions, or a kind such as ACK"""
         if argument == "kinds":
             echo("\n".join(wrap(" ".join(kinds()))))
+        elif argument == "expressions":
+            echo(_EXPRESSIONS)
+        elif argument in kinds():
+            echo("\n".join(wrap(" ".join(field_names({argument})))))
         elif argument:
             echo(self._help(_command_named(argument)).replace(": ", "\n", 1))
         else:
             rows = [self._help(name).splitlines()[0].split(": ", 1) for name in COMMANDS]
             echo("\n".join(columns(rows, "<")))
-            echo("A command may be shortened, as to s, n, c, b or q. Tab completes.")
+            echo("A command may be shortened, as to s, n, c, rc, b, p or q. Tab completes.")
 
     def do_quit(self, argument: str) -> bool:
         """quit: leave, as Ctrl-D does"""
         return True
 
+    def _command(self, name: str) -> Any:
+        return getattr(self, f"do_{name.replace('-', '_')}")
+
     def _help(self, name: str) -> str:
-        return inspect.getdoc(getattr(self, f"do_{name}")) or ""
+        return inspect.getdoc(self._command(name)) or ""
 
     def _set_point(self, add: Callable[[str], int], argument: str) -> None:
         debugger = self._debugger
@@ -240,9 +329,7 @@ class Prompt(cmd.Cmd):
     def _echo_stop_reason(self) -> bool:
         debugger = self._debugger
         if debugger.stopped_by:
-            echo(f"Stopped. {debugger.describe(debugger.stopped_by)}")
-            for queue in debugger.long_queues():
-                echo(plain(f"{queue.name} now has {counted(len(queue.transfers), 'transfer')}."))
+            echo("\n".join(debugger.stop_reason()))
         elif debugger.finished:
             emulation = debugger.playback.emulation
             link = emulation.stopped_by
@@ -255,13 +342,15 @@ class Prompt(cmd.Cmd):
         return [f"{name} " for name in COMMANDS if name.startswith(text)]
 
     def complete_help(self, text: str, *_: Any) -> list[str]:
-        return [name for name in (*COMMANDS, "kinds") if name.startswith(text)]
+        return [
+            name for name in (*COMMANDS, "kinds", "expressions", *kinds()) if name.startswith(text)
+        ]
 
     def completedefault(self, text: str, line: str, start: int, end: int) -> list[str]:
         word, *before = line[:start].split()
         with suppress(InputError):
             word = _command_named(word)
-        return completions(self._debugger.playback, word, before, text)
+        return self._debugger.complete(word, before, text)
 
 
 def _command_named(word: str) -> str:

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from emulator.agents.ending import LINGER_S
-from emulator.debugger.event_format import BUILT_IN_KINDS
+from emulator.debugger.consequences import Effects, effects_in
+from emulator.debugger.event_format import BUILT_IN_KINDS, is_standalone
 from emulator.debugger.playback import Playback
 from emulator.debugger.stored import StoredRun, not_reproduced, rows_of
 from emulator.inputs.scenario import Scenario
@@ -34,6 +35,7 @@ class RequestEvents(NamedTuple):
     events: list[Event]  # the request's own, and meanwhile the faults and users' other messages
     contenders: list[Contender]
     replayed: bool
+    effects: Effects
 
 
 def request_events(stored: StoredRun, row: Row) -> RequestEvents:
@@ -51,13 +53,19 @@ def request_events(stored: StoredRun, row: Row) -> RequestEvents:
     first = next((place for place, event in enumerate(events) if event.kind == "REQUEST"), None)
     if first is None:
         raise not_reproduced(run, f"it has no events of request {request}")
-    events, others = events[first:], contenders_in(waits)
+    effects, end = effects_in(events, request), _end_time(row, run.scenario)
+    events = [
+        event
+        for event in events[first:]
+        if event.request == request or (_is_background(event) and event.time_s <= end)
+    ]
+    others = contenders_in(waits)
     may_have_queued = row["queue_s"] > 0 or row["outcome"] == "failed"
     if may_have_queued and run._has("events") and run.summary.get("protocol", 1) < 5:
-        during = upgrade_waits.traffic_during(row, _end_time(row, run.scenario), run)
+        during = upgrade_waits.traffic_during(row, end, run)
         traffic = [event for event in _stored_events(run, during) if event.request != request]
         others = upgrade_waits.contenders(row, events, traffic, run.scenario)
-    return RequestEvents(events, others, not run._has("events"))
+    return RequestEvents(events, others, not run._has("events"), effects)
 
 
 def _stored_events(run: Result, wanted: pc.Expression) -> list[Event]:
@@ -77,10 +85,14 @@ def _linger_time(scenario: Scenario) -> float:
 def _event_filter(row: Row, run: Result) -> pc.Expression:
     scenario = run.scenario
     kind, time, end = pc.field("kind"), pc.field("time_s"), _end_time(row, scenario)
-    is_users = pc.field("request").is_null() & ~kind.isin(BUILT_IN_KINDS)
-    wanted = (kind.isin(["DOWN", "UP"]) | is_users) & (time <= end)
-    wanted |= (pc.field("request") == row["request"]) & (time <= end + _linger_time(scenario))
-    return wanted & (time >= row["time_s"] - _SLACK)
+    wanted = (pc.field("request") == row["request"]) | kind.isin(["DOWN", "UP"])
+    if scenario.agents.classes:  # and all that their messages may have caused
+        wanted |= pc.field("request").is_null() | ~kind.isin(BUILT_IN_KINDS) | (kind == "REQUEST")
+    return wanted & (time >= row["time_s"] - _SLACK) & (time <= end + _linger_time(scenario))
+
+
+def _is_background(event: Event) -> bool:
+    return event.kind in ("DOWN", "UP") or is_standalone(event)
 
 
 class _RowCapture:

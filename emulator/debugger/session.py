@@ -1,49 +1,66 @@
 """The debugger: moving through a run, stopping in it, and looking back."""
 
 import math
+import re
 from collections.abc import Callable
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any
 
-import pyarrow.compute as pc
-
+from emulator.agents.ending import Deadlock
 from emulator.agents.messages import Done
 from emulator.debugger import state_view
+from emulator.debugger.breakpoints import Breakpoint, Hit, Lookout
 from emulator.debugger.chart import chart
-from emulator.debugger.conditions import Condition, parse_condition, request_number, words_of
+from emulator.debugger.checking import field_names, unknown_name
+from emulator.debugger.conditions import ENDINGS
 from emulator.debugger.event_format import decision_lines
-from emulator.debugger.playback import Playback
+from emulator.debugger.event_view import event_in_full
+from emulator.debugger.expressions import Parser
+from emulator.debugger.history import CheckedPlayback, History, OtherHistory
+from emulator.debugger.names import Names, client_of, request_number
+from emulator.debugger.scope import EventScope, Scope
 from emulator.debugger.session_view import session_lines
 from emulator.debugger.sites import site_names
-from emulator.debugger.text import clock, paragraphs, plain, time_in, whole_number
-from emulator.results.events import Event, events_in
+from emulator.debugger.stuck import dead_end
+from emulator.debugger.terms import parse_condition
+from emulator.debugger.text import (
+    clock,
+    paragraphs,
+    time_in,
+    who_asked,
+    whole_number,
+    words_of,
+    wrap,
+)
+from emulator.debugger.tracing import Handler
+from emulator.debugger.values import Absent, copied
+from emulator.results.events import Event
 from emulator.runner import Warmed
 from emulator.support.errors import InputError
 from emulator.support.interrupts import deferred_interrupts
 from emulator.support.readable import counted
+from emulator.support.warnings import caution, log_warnings
 
 # SimPy's clock is a sum of delays, so it may be a few units in the last place beyond a round time.
 _SLACK = 1e-9
-
-
-class Breakpoint(NamedTuple):
-    condition: Condition
-    stops: bool  # a breakpoint; a watchpoint only reports
 
 
 class Debugger:
     """A run that moves only when told to. Make one with `emulator.debug`.
 
     A step wakes one agent, by its messages or by a timer, and takes in all that it does at once.
-    The methods that move return the events that they would print at the prompt, and all but `back`
-    stop early at a breakpoint, whose number is then in `stopped_by`.
+    The methods that move return the events that they would print at the prompt. Those that move
+    on stop early at a breakpoint, whose number is then in `stopped_by`. Those that go back replay
+    the run. If that is not the same history, they raise `InputError` and do not move.
     """
 
     def __init__(self, warmed: Warmed) -> None:
         self.stopped_by: int | None = None
-        self._warmed = warmed
+        self._history = History(warmed)
         self._points: dict[int, Breakpoint] = {}
         self._points_made = 0
-        self._switch_to(Playback(warmed))
+        self._switch_to(self._history.start())
+        self._names = Names(self._playback)
 
     @property
     def steps(self) -> int:
@@ -62,7 +79,14 @@ class Debugger:
     @property
     def event(self) -> Event | None:
         """The event that hit a breakpoint, or else the latest one."""
-        return self._find_event(self._focus)[0] if self._focus >= 0 else None
+        return (
+            self._playback.remembering(self._focus).event(self._focus) if self._focus >= 0 else None
+        )
+
+    @property
+    def handlers(self) -> list[Handler]:
+        """The code that ran in the latest step, each with `owner`, `name`, `file` and `line`."""
+        return self._playback.recent[-1].handlers
 
     @property
     def fingerprint(self) -> str:
@@ -87,10 +111,15 @@ class Debugger:
         return self._advance(lambda: self._has_ended(request), following=request)
 
     def until(self, time: float | str) -> list[Event]:
-        """Go to a time, in seconds or with its unit, which may be in the past."""
+        """Go to a time, in seconds or with its unit, which may be in the past.
+
+        `until("request 42")` goes to where that request ends, or else to where it gets stuck.
+        """
+        if found := re.fullmatch(r"(?i)req(?:uest)?\s+(.*)", str(time).strip()):
+            return self._until_request(request_number(found[1], self._playback.network))
         goal, events = time_in(time), []
         if goal < self.time:
-            self._switch_to(self._replay(until=goal + _SLACK))
+            self._switch_to(self._history.replay(until=goal + _SLACK))
         else:
             events = self._advance(lambda: False, until=goal + _SLACK)
         if self.stopped_by is None and not self.finished:
@@ -104,16 +133,36 @@ class Debugger:
     def back(self, steps: int = 1) -> list[Event]:
         """Undo some steps by replaying from the start, and return the events of the one reached."""
         goal = max(self.steps - whole_number(steps, "a number of steps"), 0)
-        self._switch_to(self._replay(steps=goal))
-        events: list[Event] = []
-        for event in self._playback.latest():
-            self._report(event, events)
-        return events
+        self._switch_to(self._history.replay(goal))
+        return self._report(self._playback.latest(), [], is_whole=True)
+
+    def reverse(self) -> list[Event]:
+        """Go back to the last step that hit a breakpoint: the prompt's `reverse-continue`."""
+        points = [point for point in self._points.values() if point.stops]
+        if not points:
+            raise InputError("there is no breakpoint to go back to. Set one with `break`")
+        has_left_step = self.finished or self.time > self._playback.env.now
+        end, again = self.steps - (not has_left_step), self._history.start()
+        lookout, last = Lookout(again, points), None
+
+        def look() -> bool:
+            nonlocal last
+            if again.steps and (hits := lookout.hits()):
+                last = again.steps, hits
+            return again.steps >= end
+
+        again.play(look)
+        if last is None:
+            raise InputError("no earlier step hits a breakpoint")
+        self._switch_to(again if again.steps == last[0] else self._history.replay(last[0]))
+        self._stop_at(last[1][0])
+        return self._report(self._playback.latest(), last[1], is_whole=True)
 
     def break_on(self, condition: str) -> int:
-        """Stop at every event that fits, such as "NACK bs3", "miss" or "queue radio:bs3 > 5".
+        """Stop at every event that fits, such as "miss", "FETCH to cloud" or "NACK queue > 3".
 
-        Return the breakpoint's number.
+        One on the state alone, such as "bs3.queue > 5", stops when it becomes true. Return the
+        breakpoint's number.
         """
         return self._add_point(condition, stops=True)
 
@@ -130,17 +179,21 @@ class Debugger:
 
     def why(self, event: int | None = None) -> list[Event]:
         """Return the chain of causes that ends in an event, by default the present one."""
-        number = self._focus if event is None else whole_number(event, "an event's number")
-        if not 0 <= number < self._playback.record.events:
-            which = "nothing has" if event is None else f"event #{number} has not"
-            raise InputError(f"{which} happened yet. Step on first")
         chain, source = [], self._playback
-        cause: int | None = number
+        cause: int | None = self._event_number(event)
         while cause is not None:
-            link, source = self._find_event(cause, source)
-            chain.append(link)
-            cause = link.cause
+            source = source.remembering(cause)
+            chain.append(source.event(cause))
+            cause = chain[-1].cause
         return chain[::-1]
+
+    def value(self, expression: str) -> Any:
+        """Return what the prompt's `print` shows, as of "bs3.queue" or "len(bs1.pending)".
+
+        A collection is a copy. The fields of the present event can be named too.
+        """
+        value, scope = self._evaluate(expression)
+        return copied(value, scope.file_name)
 
     def cache(self, helper: str) -> list[str]:
         """Return the files that a site, a helper or a node holds whole and fresh, front first."""
@@ -152,14 +205,19 @@ class Debugger:
             case []:
                 return "\n".join(state_view.overview(self._playback, self.time))
             case ["breakpoints" | "break" | "watchpoints"]:
-                lines = [self._describe_point(number) for number in self._points]
-                return "\n".join(lines) or "There are no breakpoints or watchpoints."
+                return (
+                    "\n".join(map(str, self._points.values()))
+                    or "There are no breakpoints or watchpoints."
+                )
             case ["request" | "req", *number] if len(number) < 2:
                 return self._show_request(*number)
+            case ["event", *number] if len(number) < 2:
+                event = self._event_number(*number)
+                return "\n".join(event_in_full(self._playback, self._names, event))
             case ["session", *number] if len(number) < 2:
                 return self._show_session(*number)
             case words:
-                return "\n".join(state_view.show(self._playback, words, self.time))
+                return "\n".join(state_view.show(self._playback, self._names, words, self.time))
 
     def _advance(
         self,
@@ -169,48 +227,106 @@ class Debugger:
         following: int | None = None,
     ) -> list[Event]:
         playback, start = self._playback, self.steps
+        lookout = Lookout(playback, list(self._points.values()))
         looking = everything or following is not None or bool(self._points)
         events: list[Event] = []
         self.stopped_by = None
         with deferred_interrupts() as interrupted, playback.emulation.watchdog.watching():
-            while not (interrupted or self.stopped_by or arrived()):
-                try:
-                    if not playback.step(until):
+            try:
+                while not (interrupted or self.stopped_by or arrived()):
+                    if not self._take_step(until, interrupted):
+                        self._warn_of_idle_points()
                         break
-                except KeyboardInterrupt:
-                    # A second Ctrl-C lands within the step, and leaves the agents unusable.
-                    interrupted.clear()
-                    self._switch_to(self._replay(steps=playback.steps))
-                    raise
-                if looking:
-                    self._check_step(everything, following, events)
-                if playback.failure:
-                    self._focus = playback.record.events - 1
-                    raise playback.failure
+                    if looking:
+                        events += self._check_step(lookout, everything, following)
+                    if playback.failure:
+                        raise playback.failure
+            except Deadlock as error:
+                raise self._stop_at_deadlock(error) from None
+            except InputError:
+                self._focus = playback.record.events - 1
+                raise
             if self.steps > start and not self.stopped_by:
                 self._focus = playback.record.events - 1
         return events
 
-    def _check_step(self, everything: bool, following: int | None, events: list[Event]) -> None:
-        """Check the latest step against the points, and report it if it is of interest."""
-        record, first = self._playback.record, self._playback.first_event
-        wanted = []
-        for number, outline in enumerate(record.buffer.outlines(first), first):
-            shown = everything or outline.request == following
-            for key, (condition, stops) in self._points.items():
-                if condition.matches(outline, number, self._playback):
-                    shown = True
-                    if stops and not self.stopped_by:
-                        self.stopped_by, self._focus = key, number
-            if shown:
-                wanted.append(number)
-        if wanted:
-            for event in self._playback.latest():
-                if self.stopped_by or event.event in wanted:
-                    self._report(event, events)
+    def _take_step(self, until: float, interrupted: list[bool]) -> bool:
+        playback = self._playback
+        try:
+            return playback.step(until)
+        except OtherHistory as error:
+            if error is playback.failure:
+                raise
+            playback.take_over()
+            raise InputError(f"{error}. From here on, this is another run") from None
+        except KeyboardInterrupt:
+            # A second Ctrl-C lands within the step, and leaves the agents unusable.
+            interrupted.clear()
+            try:
+                self._switch_to(self._history.replay(playback.steps))
+            except OtherHistory as error:
+                playback.failure = error
+            raise
 
-    def _report(self, event: Event, events: list[Event]) -> None:
-        events.append(event)
+    def _check_step(self, lookout: Lookout, everything: bool, following: int | None) -> list[Event]:
+        """Check the latest step against the points, and report what is of interest."""
+        playback, hits = self._playback, lookout.hits()
+        if stop := next((hit for hit in hits if hit.point.stops), None):
+            self._stop_at(stop)
+        wanted = {hit.event for hit in hits}
+        if everything or stop or None in wanted:
+            return self._report(playback.latest(), hits, is_whole=True)
+        if following is not None:
+            outlines = enumerate(playback.outlines(), playback.first_event)
+            wanted |= {number for number, outline in outlines if outline.request == following}
+        if not wanted:
+            return []
+        return self._report([e for e in playback.latest() if e.event in wanted], hits, False)
+
+    def _report(self, events: list[Event], hits: list[Hit], is_whole: bool) -> list[Event]:
+        """Return what to keep of a step's events, which are all that it has if `is_whole`."""
+        return events
+
+    def _stop_at(self, hit: Hit) -> None:
+        self.stopped_by = hit.point.number
+        self._focus = self._playback.record.events - 1 if hit.event is None else hit.event
+
+    def _warn_of_idle_points(self) -> None:
+        log_warnings(
+            caution(f"{point.title} could never be tested: {why}.")
+            for point in self._points.values()
+            if self.finished and (why := point.condition.never_tested)
+        )
+
+    def _stop_at_deadlock(self, error: Deadlock) -> Deadlock:
+        self._focus = self._playback.record.events - 1
+        if error.request is None:
+            return error.advising("`show` lists what is open")
+        with suppress(OtherHistory):
+            self._focus = dead_end(self._playback.events_of(error.request)).event
+        return error.advising(
+            f"`why` traces it, and `until request {error.request}` goes back to where it got stuck"
+        )
+
+    def _until_request(self, request: int) -> list[Event]:
+        playback, events = self._playback, []
+
+        def is_closed() -> bool:
+            return request < playback.meter.issued and request not in playback.meter.open
+
+        with suppress(Deadlock):
+            events = self._advance(is_closed)
+        if self.stopped_by and not is_closed():
+            return events
+        own = self._events_of(request)
+        last = next((event for event in own if event.kind in ENDINGS), None) or dead_end(own)
+        self._focus = last.event
+        if last.event < playback.first_event:
+            self._switch_to(self._history.replay_to_event(last.event))
+            self._focus = last.event
+        if self.stopped_by:
+            return events
+        return events + self._report(self._playback.latest(), [], is_whole=True)
 
     def _has_ended(self, request: int) -> bool:
         """Tell whether a request is closed, and the helpers' policies have all heard of it."""
@@ -222,33 +338,50 @@ class Debugger:
             for _, message, _ in playback.undelivered()
         )
 
-    def _switch_to(self, playback: Playback) -> None:
+    def _switch_to(self, playback: CheckedPlayback) -> None:
         self._playback, self._focus = playback, playback.record.events - 1
         self._waited_until, self.stopped_by = 0.0, None
 
-    def _replay(self, steps: float = math.inf, until: float = math.inf) -> Playback:
-        again = Playback(self._warmed)
-        again.play(lambda: again.steps >= steps, until)
-        return again
+    def _event_number(self, event: object = None) -> int:
+        number = self._focus if event is None else whole_number(event, "an event's number")
+        if not 0 <= number < self._playback.record.events:
+            which = "nothing has" if event is None else f"event #{number} has not"
+            raise InputError(f"{which} happened yet. Step on first")
+        return number
 
-    def _find_event(self, number: int, source: Playback | None = None) -> tuple[Event, Playback]:
-        """Return a past event and a playback that remembers it, replaying if it is too old."""
-        if source is None or not source.has_event(number):
-            source = self._playback
-        if not source.has_event(number):
-            again = source = Playback(self._warmed)
-            again.play(lambda: again.record.events > number)
-        return source.event(number), source
+    def _events_of(self, request: int) -> list[Event]:
+        playback = self._playback
+        if request >= playback.meter.issued:
+            made = counted(playback.meter.issued, "request")
+            if playback.network.scenario.has_sessions:
+                raise InputError(f"request {request} has not been made: so far there are {made}")
+            raise InputError(f"request {request} is still to come: so far there are {made}")
+        return playback.events_of(request)
+
+    def _evaluate(self, text: str) -> tuple[Any, Scope]:
+        parser = Parser(text.strip(), self._names)
+        node, _, words = parser.expression()
+        if parser.peek(r"\S"):
+            raise parser.fail("the end")
+        scope, fields = Scope(self._playback, self._names, self.time), []
+        if self._focus >= 0 and not words.isdisjoint(field_names()):
+            scope = EventScope(self._playback.tracing(self._focus), self._names, self._focus)
+            scope.move_to(self._playback, self.time)
+            fields = scope.own_names()
+        scope.is_strict = True
+        for word in sorted(words):
+            if isinstance(found := scope.look_up(word), Absent):
+                whose = f"the present event, {scope.event.kind}," if fields else "the start"  # type: ignore[attr-defined]
+                raise unknown_name(word, fields, self._names, whose)
+        if isinstance(found := node.run(scope), Absent):
+            raise InputError(found.why)
+        return found, scope
 
     def _add_point(self, text: str, stops: bool) -> int:
-        condition = parse_condition(text, self._playback)
+        condition = parse_condition(text, self._playback, self._names)
         self._points_made += 1
-        self._points[self._points_made] = Breakpoint(condition, stops)
+        self._points[self._points_made] = Breakpoint(self._points_made, condition, stops)
         return self._points_made
-
-    def _describe_point(self, number: int) -> str:
-        condition, stops = self._points[number]
-        return plain(f"{'Breakpoint' if stops else 'Watchpoint'} {number}: {condition.text}")
 
     def _show_session(self, word: object = None) -> str:
         request = self.event.request if self.event else None
@@ -264,20 +397,12 @@ class Debugger:
             request = self.event.request
         else:
             raise InputError("no request is in hand. Name one, as in `show request 0`")
-        if request >= playback.meter.issued:
-            made = counted(playback.meter.issued, "request")
-            if playback.network.scenario.has_sessions:
-                raise InputError(f"request {request} has not been made: so far there are {made}")
-            raise InputError(f"request {request} is still to come: so far there are {made}")
-        own = pc.field("request") == request
-        events = events_in(playback.table().filter(own))
-        if not events or events[0].kind != "REQUEST":
-            again = Playback(self._warmed, keep=lambda table: table.filter(own))
-            again.play(lambda: again.steps >= playback.steps)
-            events = events_in(again.table())
+        events = self._events_of(request)
         state = "still open" if request in playback.meter.open else "closed"
         whose = f" of session {playback.session(request)}" * (playback.session(request) >= 0)
+        if client := client_of(playback, request):
+            whose += f" by {who_asked({'user': events[0].sender, 'client': client})}"
         title = f"Request {request}{whose}, made at {clock(events[0].time_s)}, is {state}."
         return paragraphs(
-            [title], chart(events), decision_lines(events, site_names(playback.network))
+            wrap(title), chart(events), decision_lines(events, site_names(playback.network))
         )

@@ -2,10 +2,10 @@
 
 import itertools
 
-from emulator.debugger.conditions import session_number
+from emulator.debugger.names import client_arriving, session_number
 from emulator.debugger.pending import pauses
 from emulator.debugger.playback import Playback
-from emulator.debugger.text import clock, columns, wrap
+from emulator.debugger.text import clock, columns, who_asked, wrap
 from emulator.support.errors import InputError
 from emulator.support.readable import counted, seconds
 
@@ -45,6 +45,7 @@ def session_lines(playback: Playback, word: object, now: float) -> list[str]:
     waits = [time for time, sleeper in pauses(playback) if sleeper is session]
     rows += [("pauses", f"until {clock(time)}") for time in waits[:_MOST_NUMBERS]]
     arrival, noun = session.arrival, "title" if catalog.segments else "file"
-    who = playback.emulation.bus.name_of(arrival.client)
+    user = playback.emulation.bus.name_of(arrival.client)
+    who = who_asked({"user": user, "client": client_arriving(playback, number)})
     title = f"Session {number}, of {who} for {noun} {catalog.name(arrival.file)}"
     return [*wrap(f"{title}, has been open since {clock(arrival.time)}."), *columns(rows, "<")]

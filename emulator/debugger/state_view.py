@@ -12,7 +12,7 @@ from emulator.agents.messages import Ack, Request
 from emulator.agents.node import Node
 from emulator.agents.station import BaseStation
 from emulator.agents.ue import UE, Download
-from emulator.debugger.conditions import file_number, segments_in
+from emulator.debugger.names import MOST_SUGGESTED, Names, file_number, segments_in
 from emulator.debugger.pending import link_names, pending
 from emulator.debugger.playback import Playback
 from emulator.debugger.policy_view import file_metadata, policy_rows
@@ -37,10 +37,11 @@ TOPICS = [
     "file",
     "request",
     "session",
+    "event",
     "pending",
     "breakpoints",
 ]
-_SYNONYMS = {"cache": "helper", "user": "ue", "queue": "link", "events": "pending"}
+_SYNONYMS = {"cache": "helper", "user": "ue", "client": "ue", "queue": "link", "events": "pending"}
 _NOUNS = {"policy": "helper"}
 _MOST_ROWS, _MOST_FILES = 20, 200  # unless the command ends in "all"
 
@@ -77,16 +78,18 @@ def names_by_topic(playback: Playback) -> dict[str, list[str]]:
     }
 
 
-def show(playback: Playback, words: list[str], now: float) -> list[str]:
+def show(playback: Playback, everyone: Names, words: list[str], now: float) -> list[str]:
     """Return the lines for a topic and a name, or for a name alone."""
     topic = _SYNONYMS.get(words[0].lower(), words[0].lower())
     names = names_by_topic(playback)
     takes_a_name = topic in names or topic == "file"
     whole = words[-1] == "all" and len(words) > 1 + takes_a_name
-    view, rest = _StateView(playback, now, whole), words[1 : len(words) - whole]
+    view, rest = _StateView(playback, everyone, now, whole), words[1 : len(words) - whole]
     if takes_a_name and len(rest) == 1:
         if topic == "file":
             return view.file(rest[0])
+        if topic == "ue" or (topic == "agent" and everyone.is_client(rest[0])):
+            return view.named("ue", everyone.user(rest[0]))
         if words[0].lower() == "cache" and rest[0] in names["node"]:
             topic = "node"
         if topic in ("helper", "agent") and sectors_of(playback.network, rest[0]):
@@ -100,11 +103,13 @@ def show(playback: Playback, words: list[str], now: float) -> list[str]:
         for sort, known in names.items():
             if words[0] in known:
                 return view.named(sort, known.index(words[0]))
+        if everyone.is_client(words[0]):
+            return view.named("ue", everyone.user(words[0]))
     if topic in TOPICS or rest:
         example = next(iter(names[topic]), "NAME") if topic in names else "1"
         usage = f"show {topic} {example}" if takes_a_name else "help show"
         raise InputError(f"show {' '.join(words)}: this is not understood. Try `{usage}`")
-    known = [*TOPICS, *itertools.islice(itertools.chain(*names.values()), 10_000)]
+    known = [*TOPICS, *itertools.islice(itertools.chain(*names.values(), everyone), MOST_SUGGESTED)]
     raise InputError(f"there is no {words[0]!r} to show. {suggest(words[0], known)}")
 
 
@@ -127,12 +132,13 @@ def _cache_name(agent: BaseStation | Node) -> str:
 
 def _place(name: str, topic: str, known: list[str]) -> int:
     if name not in known:
-        raise InputError(f"there is no {topic} {name!r}. {suggest(name, known[:10_000])}")
+        raise InputError(f"there is no {topic} {name!r}. {suggest(name, known[:MOST_SUGGESTED])}")
     return known.index(name)
 
 
 class _StateView:
-    def __init__(self, playback: Playback, now: float, whole: bool) -> None:
+    def __init__(self, playback: Playback, names: Names, now: float, whole: bool) -> None:
+        self._names = names
         self._playback, self._now, self._whole = playback, now, whole
         self._network, self._agents = playback.network, playback.emulation.agents
         self._name = playback.network.catalog.name
@@ -260,6 +266,8 @@ class _StateView:
             lines += wrap(
                 self._some(links_at(self._network, user, place)) or "no helper", "  in range  "
             )
+        if clients := self._names.clients_at(user):
+            lines += wrap(self._some(clients), "  the trace's  ")
         ue = self._agents.ues.get(user)
         rows = []
         for number, download in ue.downloads.items() if ue else ():

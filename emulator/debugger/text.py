@@ -1,6 +1,7 @@
 """Laying out plain text, and reading the numbers and times that people type."""
 
 import re
+import shlex
 import shutil
 import sys
 import textwrap
@@ -83,6 +84,16 @@ def _unbreakable(text: object) -> str:
 
 def paragraphs(*blocks: list[str]) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def words_of(text: str) -> list[str]:
+    """Split at spaces. Quotes keep a name together, and a backslash is an ordinary character."""
+    lexer = shlex.shlex(text, posix=True)
+    lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", ""
+    try:
+        return list(lexer)
+    except ValueError:
+        raise InputError(f"{text}: a quote is not closed") from None
 
 
 def whole_number(value: object, what: str) -> int:

@@ -118,7 +118,7 @@ class Replayed:
         end = topology.mobility.end if topology.mobility else math.inf
         self.requests = self._measured(scenario, remaining, end)
         self.duration = self._time_of(self.warmup + self.requests - 1) - self.origin
-        self._homes = None if trace.users is None else _homes(trace.users, topology)
+        self.homes = None if trace.users is None else _homes(trace.users, topology)
         self._project = topology.sites.projection if trace.geographic else None
         if (positions := trace.rows.read(0, 1000).positions) is not None:
             sites = topology.sites
@@ -146,8 +146,8 @@ class Replayed:
             times = dice.arrivals(count) / self._settings.pace
         elif speedup != 1 or self.origin:
             times = times / speedup - self.origin
-        if users is not None and self._homes is not None:
-            users = self._homes[users]
+        if users is not None and self.homes is not None:
+            users = self.homes[users]
         if positions is not None and self._project:
             positions = self._project(positions)
         return Rows(files, times, users, positions)
