@@ -8,16 +8,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from emulator.agents.agent import Agent
 from emulator.debugger.breakpoints import Hit, Lookout
 from emulator.debugger.checking import field_names
 from emulator.debugger.completion import completions, line_editing
 from emulator.debugger.event_format import chain_lines, event_lines
 from emulator.debugger.playback import Playback
+from emulator.debugger.printing import value_lines
 from emulator.debugger.scope import kinds
 from emulator.debugger.session import Debugger
 from emulator.debugger.text import clock, columns, echo, plain, whole_number, wrap
-from emulator.debugger.values import MOST_ITEMS, Who, kept, shown
 from emulator.results.events import Event
 from emulator.runner import Warmed
 from emulator.support.errors import InputError, suggest
@@ -32,7 +31,6 @@ _SHORT = {
     "exit": "quit", "?": "help",
 }  # fmt: skip
 _REPEATED = ("step", "next", "back", "continue", "reverse-continue")  # by an empty line
-_WIRING = re.compile("_|(env|bus|record|files|built_in_names|reports_load)$")  # of an agent
 _EXPRESSIONS = """\
 bs3.queue, ue17.downloads    an agent's attribute, your own included
 bs1.seen[4], plan.senders[0] an item of a dict or a list
@@ -69,14 +67,7 @@ class _Echoing(Debugger):
 
     def printed(self, text: str) -> list[str]:
         expression = re.sub(r"(?<=[\w)\]])\s+all$", "", text)
-        value, scope = self._evaluate(expression)
-        most = MOST_ITEMS if expression == text else None
-        agent = scope.state_of(value) if type(value) is Who and not value.sectors else None
-        if isinstance(agent, Agent):
-            own = [(name, each) for name, each in kept(agent).items() if not _WIRING.match(name)]
-            rows = [(name, shown(each, scope.file_name, most, 2)) for name, each in own]
-            return [plain(f"{value}: {type(agent).__name__}"), *columns(rows, "<")]
-        return wrap(shown(value, scope.file_name, most, 3 if most else 8), "", "  ")
+        return value_lines(*self._evaluate(expression), whole=expression != text)
 
     def complete(self, command: str, before: list[str], text: str) -> list[str]:
         return completions(self._playback, self._names, command, before, text)

@@ -11,14 +11,13 @@ from emulator.agents.messages import Done
 from emulator.debugger import state_view
 from emulator.debugger.breakpoints import Breakpoint, Hit, Lookout
 from emulator.debugger.chart import chart
-from emulator.debugger.checking import field_names, unknown_name
 from emulator.debugger.conditions import ENDINGS
 from emulator.debugger.event_format import decision_lines
 from emulator.debugger.event_view import event_in_full
-from emulator.debugger.expressions import Parser
 from emulator.debugger.history import CheckedPlayback, History, OtherHistory
 from emulator.debugger.names import Names, client_of, request_number
-from emulator.debugger.scope import EventScope, Scope
+from emulator.debugger.printing import evaluate
+from emulator.debugger.scope import Scope
 from emulator.debugger.session_view import session_lines
 from emulator.debugger.sites import site_names
 from emulator.debugger.stuck import dead_end
@@ -33,7 +32,7 @@ from emulator.debugger.text import (
     wrap,
 )
 from emulator.debugger.tracing import Handler
-from emulator.debugger.values import Absent, copied
+from emulator.debugger.values import copied
 from emulator.results.events import Event
 from emulator.runner import Warmed
 from emulator.support.errors import InputError
@@ -359,23 +358,7 @@ class Debugger:
         return playback.events_of(request)
 
     def _evaluate(self, text: str) -> tuple[Any, Scope]:
-        parser = Parser(text.strip(), self._names)
-        node, _, words = parser.expression()
-        if parser.peek(r"\S"):
-            raise parser.fail("the end")
-        scope, fields = Scope(self._playback, self._names, self.time), []
-        if self._focus >= 0 and not words.isdisjoint(field_names()):
-            scope = EventScope(self._playback.tracing(self._focus), self._names, self._focus)
-            scope.move_to(self._playback, self.time)
-            fields = scope.own_names()
-        scope.is_strict = True
-        for word in sorted(words):
-            if isinstance(found := scope.look_up(word), Absent):
-                whose = f"the present event, {scope.event.kind}," if fields else "the start"  # type: ignore[attr-defined]
-                raise unknown_name(word, fields, self._names, whose)
-        if isinstance(found := node.run(scope), Absent):
-            raise InputError(found.why)
-        return found, scope
+        return evaluate(text, self._playback, self._names, self._focus, self.time)
 
     def _add_point(self, text: str, stops: bool) -> int:
         condition = parse_condition(text, self._playback, self._names)

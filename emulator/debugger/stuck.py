@@ -19,7 +19,7 @@ def dead_end(events: list[Event]) -> Event:
             return event.receiver in (
                 event.fetcher.split(", ") if event.fetcher else event.senders or ()
             )
-        return event.kind in _DEMANDS or event.fields is not None
+        return event.kind in _DEMANDS
 
     idle = [e for e in events if e.event not in causes and not e.lost and demands(e)]
     return (idle or events)[-1]

@@ -30,7 +30,7 @@ KEYWORDS = [
     "lost", "kind",
 ]  # fmt: skip
 _SYNONYMS = {
-    **dict.fromkeys(["helper", "ue", "user", "client"], "agent"),
+    **dict.fromkeys(["helper", "ue", "user"], "agent"),
     "req": "request",
     "evictions": "eviction",
 }
@@ -136,14 +136,15 @@ class _Reader(Parser):
             return keyword
         if keyword == "delay" and keyword not in self._fields and self.peek(_ABOVE):
             return keyword
-        if self.peek(_OPERATOR):
+        if self.peek(_OPERATOR) and not self._is_a_name_next(keyword):
             return None
         if word in self._kinds:  # so FILE is the message, and `file 17` is a file
             return "kind"
         if keyword in ("eviction", "lost"):
             return keyword
-        is_taken = keyword in ("from", "to") or word.lower() == "client"
-        is_taken &= word in self._names or word.upper() in self._kinds
+        is_taken = keyword in ("from", "to") and (
+            word in self._names or word.upper() in self._kinds
+        )
         if keyword in KEYWORDS and keyword != "queue" and self.peek(r"\S") and not is_taken:
             return keyword
         if word in self._names:
@@ -154,6 +155,8 @@ class _Reader(Parser):
             return "outcome"
         if keyword in KEYWORDS:
             raise InputError(f"{word} needs a value after it. Conditions look like {_EXAMPLES}")
+        if word[:1].isdigit() and self.peek(rf"\w+\s*(?:{COMPARISON})"):  # as in 20 ms < delay
+            return None
         if word.isdigit():
             raise InputError(f"say what {word} is: request {word}, or file {word}")
         if re.search(r"\.[^\W\d]|[(\[=]|^-|^not$|^time$", raw) or word in field_names():
@@ -165,14 +168,23 @@ class _Reader(Parser):
             + (hint if hint.endswith("?") else f"Conditions look like {_EXAMPLES}")
         )
 
+    def _is_a_name_next(self, keyword: str) -> bool:
+        """An agent or a file may be called `in`, or anything else that looks like an operator."""
+        name, catalog = (
+            (found[1] if (found := self.peek(_WORD)) else ""),
+            self._playback.network.catalog,
+        )
+        return name in self._names or (keyword == "file" and catalog.number(name) >= 0)
+
     def _is_queue_limit(self) -> bool:
         """Tell `queue [LINK] > N` from the kind of event, and from a QUEUE with a test."""
         if self.peek(r"\d+(?!\S)|(?:radio|peer)(?::\S*)?$"):
             raise InputError("give the length like this: queue > 5, or queue radio:bs3 > 5")
         link = self.peek(rf"({_WORD})\s*(?:[<>]|(?:above|over|==?)(?!\S))")
-        is_link = link and link[2].lower() != "delay" and link[2] not in field_names()
-        is_link = is_link and (link[2] in self._names or not re.search(r"^\w+\.\D|\(", link[2]))  # type: ignore[index]
-        return bool(is_link or self.peek(rf"{_ABOVE}|[<=]"))
+        if link is None:
+            return bool(self.peek(rf"{_ABOVE}|[<=]")) and not self._is_a_name_next("")
+        is_path = re.search(r"^\w+\.\D|\(", link[2]) and link[2] not in self._names
+        return not (is_path or link[2].lower() == "delay" or link[2] in field_names())
 
     def _value(self, keyword: str) -> str:
         if not (raw := self.take(_WORD)):

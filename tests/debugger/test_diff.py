@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import emulator
-from emulator.debugger import pairing
+from emulator.debugger import first_message, pairing
 from tests.debugger.cases import CASES
 from tests.tools import SPARSE, run
 
@@ -65,6 +65,7 @@ def test_an_edited_input_and_other_requests_are_pointed_out(small):
     assert list(difference.summary["settings"]) == ["workload.path (checksum)"]
     assert difference.summary["first_difference"] == 1
     assert "given different requests" in str(difference)
+    assert "has changed since the run" in difference.summary["messages"]["unknown"]
 
 
 def test_a_shorter_run_parts_where_it_ends(small):
@@ -73,6 +74,55 @@ def test_a_shorter_run_parts_where_it_ends(small):
     assert difference.summary["first_difference"] == 1
     assert difference.summary["delay_difference_s"]["ci95"] is None
     assert "agree until the shorter ends" in str(difference)
+    assert "B  has no more messages" in str(difference)
+
+
+@pytest.mark.parametrize("kept", [(True, True), (False, True), (False, False)])
+def test_the_first_message_that_differs_comes_before_any_request_does(small, kept):
+    class Weather(emulator.Message):
+        wind: float
+
+    class Chatty(emulator.BaseStation):
+        params = {"gust": 0.0}
+
+        def on_done(self, done):
+            super().on_done(done)
+            self.send(self.name, Weather(1 + self.params.gust * done.request.number))
+
+        def on_weather(self, weather):
+            pass
+
+    chosen = small([(0, "a"), (1, "b"), (2, "c")]) | {"agents.station": Chatty}
+    calm = run(chosen, events=kept[0])
+    windy = run(chosen | {"agents.params.gust": 1e-9}, events=kept[1])  # too little for `detail`
+    difference = emulator.diff(calm, windy)
+    assert difference.summary["first_difference"] is None
+    found = difference.summary["messages"]
+    assert found["same"] == 10 + 9  # a miss takes nine messages
+    assert [(each["kind"], each["request"]) for each in found["first_difference"]] == [
+        ("WEATHER", 1)
+    ] * 2
+    assert "1.000000001" in str(difference)
+    same = {"same": 30, "first_difference": None, "unknown": None}
+    assert emulator.diff(calm, calm).summary["messages"] == same
+
+
+def test_the_first_message_is_that_of_the_stored_events(pair):
+    stored = [run(SETTINGS | more, BASE, events=True) for more in ({}, {"cache.policy": "lru"})]
+    first, second = (each.events.query("sender != receiver")[:500] for each in stored)
+    place = np.argmax(first.kind.to_numpy() != second.kind.to_numpy())
+    found = emulator.diff(*pair).summary["messages"]
+    assert (found["same"], found["first_difference"][1]["event"]) == (
+        place,
+        second.event.iloc[place],
+    )
+
+
+def test_a_replay_that_is_too_long_leaves_the_rest_unknown(pair, monkeypatch):
+    monkeypatch.setattr(first_message, "MOST_EVENTS_REPLAYED", 1)
+    monkeypatch.setattr("emulator.debugger.playback.EVENTS_PER_TABLE", 100)
+    found = emulator.diff(pair[0], pair[0]).summary["messages"]
+    assert 0 < found["same"] < 200 and "--events" in found["unknown"]
 
 
 def test_the_command(pair, cellcache, tmp_path):

@@ -58,7 +58,6 @@ MISTAKES = {
     "break request 150": "from 0 to 149",
     "watch delay >": "needs a value",
     "watch delay > soon": "not a time",
-    "break delay < 1": "like delay > 200 ms",
     "break mis": "Did you mean 'miss'?",
     "break outcome": "needs a value",
     "break outcome slow": "Choose from hit, miss, partial, peer, failed",
@@ -72,6 +71,14 @@ MISTAKES = {
     "break queue bs3 > 5": "Did you mean 'radio:bs3'?",
     "break queue peer > 5": "only under [cooperation]",
     "break queue > 5": "--set radio.sharing=fifo",
+    "break NACK queue > 3": "always 0",
+    "print": "a value is expected at the end",
+    "print bs1.queue 5": "the end is expected at '5'",
+    "print load": "the start has no field 'load'",
+    "rc": "no breakpoint to go back to",
+    "until request 150": "from 0 to 149",
+    "show event": "nothing has happened",
+    "show event x": "whole number",
     "show policy": "show policy bs1",
     "show policy lru": "no helper 'lru'",
     "delete 4": "no breakpoint 4",
@@ -93,13 +100,15 @@ def test_a_mistake_is_explained_and_the_session_goes_on(cellcache):
     messages = [" ".join(message.split()) for message in errors.split("error: ")[1:]]
     for hint, message in zip(MISTAKES.values(), messages, strict=True):
         assert hint in message
-    assert status == 0 and "REQUEST" in output.splitlines()[-1]
+    assert status == 0 and "REQUEST" in output.rpartition(") step")[2]
     assert "\x1b" not in output + errors
 
 
 def test_every_command_has_help_that_fits(cellcache):
-    _, output, _ = cellcache(OUTAGE, "\n".join(["help", *(f"help {name}" for name in COMMANDS)]))
+    topics = [*COMMANDS, "expressions", "NACK"]
+    _, output, _ = cellcache(OUTAGE, "\n".join(["help", *(f"help {name}" for name in topics)]))
     assert all(f") help {name}\n{name}" in output for name in COMMANDS)
+    assert "fetch_queue_s" in output
     assert max(map(len, output.splitlines())) <= 80
 
 
@@ -186,6 +195,7 @@ def test_in_a_terminal(terminal):
     terminal("sh\tbackhaul:bs7\t\n", "backhaul:bs7: 0 transfers")
     terminal("watch COMPL\trequest 30\n", "Watchpoint 1: COMPLETE, request 30")
     terminal("watch outcome fai\t\n", "Watchpoint 2: outcome failed")
+    terminal("p backhaul:bs7.u\t\n", "True")
     terminal("continue\n", "req 30 ")
     assert "Interrupted at" in terminal("\x03", "(step ")
     terminal("show\n", "of 10,000,000 made")

@@ -47,7 +47,7 @@ def test_it_stops_each_time_that_a_queue_grows_too_long(bursts, sharing, conditi
         ("queue > 0", "begins at queue > 1"),
         ("queue backhaul > 5", "--set backhaul.capacity="),
         ("queue > 5 miss", "two breakpoints"),
-        ("queue > 5 NACK", "only a QUEUE can fit"),
+        ("queue radio > 5 NACK", "only a QUEUE can fit"),
     ],
 )
 def test_what_can_never_happen_is_refused(bursts, condition, fix):

@@ -99,6 +99,17 @@ def test_back_undoes_an_eviction_and_stops_at_the_start(debugger):
         ("outcome=miss outcome == failed", "outcome in ('miss', 'failed')"),
         ("failed", "kind == 'FAIL'"),
         ("lost INQUIRY", "lost and kind == 'INQUIRY'"),
+        ("from bs6", "sender == 'bs6'"),
+        ("FETCH or FILE and to cloud", "kind == 'FETCH' and receiver == 'cloud'"),
+        ("from bs6 to backhaul:bs6", "sender == 'bs6' and receiver == 'backhaul:bs6'"),
+        ("sender == bs6 or receiver == 'bs2'", "sender == 'bs6' or receiver == 'bs2'"),
+        ("file in (3, 1) and not lost", "file in ('1', '3') and not lost"),
+        ("FETCH request % 7 == 0", "kind == 'FETCH' and request % 7 == 0"),
+        ("ACK request.file == 3", "kind == 'ACK' and file == '3'"),
+        ("outcome != hit", "outcome in ('miss', 'failed')"),
+        ("20 ms < delay <= 0.04", "0.02 < delay_s <= 0.04"),
+        ("action == refresh and draw < 0.5", "action == 'refresh' and draw < 0.5"),
+        ("SELECT if len(plan.senders) > 3", "kind == 'SELECT' and senders.str.len() > 3"),
     ],
 )
 def test_a_watchpoint_reports_just_the_events_that_fit(outage, debugger, condition, query):
