@@ -46,6 +46,7 @@ class Outline(NamedTuple):
 
 
 _ROW = struct.Struct("d2qd6q")
+_APART = struct.Struct(f"{_ROW.size - 8}sq")  # `columns` apart, which depends on the last flush
 pack = _ROW.pack
 _ROWS = np.dtype([(name, float if name.endswith("_s") else np.int64) for name in _Row._fields])
 _DECISIONS, _ACTIONS = np.dtype(Decision), pa.array(ACTIONS)
@@ -94,11 +95,12 @@ class EventBuffer:
 
     def checksum(self, first: int) -> int:
         """Return a number that stands for the events from `first` on, within this process."""
-        rows = _ROW.iter_unpack(self.rows[(first - self.first) * _ROW.size :])
-        words = [
-            (*row, more != NO_COLUMNS and self._columns[more].get("detail")) for *row, more in rows
-        ]
-        return hash(tuple(words))
+        checksum = 0
+        for row, more in _APART.iter_unpack(self.rows[(first - self.first) * _ROW.size :]):
+            checksum = hash(
+                (checksum, row, more != NO_COLUMNS and self._columns[more].get("detail"))
+            )
+        return checksum
 
     def event(self, number: int) -> Event:
         row = _Row(*_ROW.unpack_from(self.rows, (number - self.first) * _ROW.size))

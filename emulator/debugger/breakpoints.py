@@ -42,7 +42,7 @@ class Hit(NamedTuple):
         return ", ".join(
             f"{text} is {words}"
             for text, value in found.items()
-            if (words := shown(value, scope.file_name)).strip("'") != text
+            if (words := shown(value, scope.file_name, depth=2)).strip("'") != text
         )
 
 

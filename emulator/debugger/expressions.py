@@ -223,7 +223,7 @@ class Parser:
 
     def _number(self) -> float:
         digits = self.take(rf"-?{_NUMBER}").replace("_", "")
-        unit = found[1] if (found := self.peek(rf"{_NAME}\b(?!\s*[<>=!.])")) else ""
+        unit = found[1] if (found := self.peek(rf"{_NAME}\b(?!\.)")) else ""
         for dimension in (TIME, SIZE):
             if dimension.factor(unit):
                 try:

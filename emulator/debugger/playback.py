@@ -4,6 +4,7 @@ import math
 from array import array
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ import pyarrow as pa
 from emulator.agents import Emulation
 from emulator.agents.bus import Envelope
 from emulator.agents.classes import keeps_sessions
+from emulator.agents.emulation import seldom_collecting
 from emulator.agents.event_buffer import Outline
 from emulator.agents.inbox import Inbox
 from emulator.agents.messages import Address, Message, Request
@@ -114,9 +116,19 @@ class Playback:
 
     def play(self, arrived: Callable[[], bool], until: float = math.inf) -> None:
         """Take steps until `arrived` says so, or none is left."""
-        with deferred_interrupts() as interrupted, self.emulation.watchdog.watching():
+        with self.moving() as interrupted:
             while not (interrupted or arrived()) and self.step(until):
                 pass
+
+    @contextmanager
+    def moving(self) -> Iterator[list[bool]]:
+        """Enclose some steps. It yields a list that is not empty once Ctrl-C has been pressed."""
+        with (
+            deferred_interrupts() as interrupted,
+            self.emulation.watchdog.watching(),
+            seldom_collecting(len(self.network.helpers)),
+        ):
+            yield interrupted
 
     def latest(self) -> list[Event]:
         """Return the events of the latest step."""

@@ -229,7 +229,7 @@ class EventScope(Scope):
         self._source = playback
         self._number, step = number, playback.step_of(number)
         subject = step and step.subjects.get(number)
-        self._subject = subject or Subject(NO_REQUEST, self.event.receiver)
+        self._subject: Subject = subject or (NO_REQUEST, self.event.receiver)
 
     @cached_property
     def event(self) -> Event:
@@ -240,7 +240,7 @@ class EventScope(Scope):
         self.playback, self._now = playback, now
 
     def own_names(self) -> list[str]:
-        what = self._subject.what
+        what, _ = self._subject
         own = fields_of(type(what)) if isinstance(what, Message) else []
         return list(dict.fromkeys([*columns_of(self.event.kind), *own]))
 

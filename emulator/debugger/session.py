@@ -36,7 +36,6 @@ from emulator.debugger.values import copied
 from emulator.results.events import Event
 from emulator.runner import Warmed
 from emulator.support.errors import InputError
-from emulator.support.interrupts import deferred_interrupts
 from emulator.support.readable import counted
 from emulator.support.warnings import caution, log_warnings
 
@@ -230,7 +229,7 @@ class Debugger:
         looking = everything or following is not None or bool(self._points)
         events: list[Event] = []
         self.stopped_by = None
-        with deferred_interrupts() as interrupted, playback.emulation.watchdog.watching():
+        with playback.moving() as interrupted:
             try:
                 while not (interrupted or self.stopped_by or arrived()):
                     if not self._take_step(until, interrupted):

@@ -4,10 +4,11 @@ import functools
 import inspect
 from collections import deque
 from pathlib import Path
-from types import CodeType
+from types import CodeType, GeneratorType
 from typing import Any, NamedTuple
 
 import simpy
+from msgspec import Struct
 from simpy.events import Interruption
 
 from emulator.agents.agent import Agent
@@ -27,12 +28,12 @@ _PARTS = {
     **dict.fromkeys(["wires", "streaming_wires"], "a wire"),
     **dict.fromkeys(["sharing", "fair"], "a link"),
 }
-_UNSEEN = {"_read_inbox", "_run", "wind_down"}  # they only call others
+_WAITERS = (simpy.Process, Interruption)
+_UNSEEN = {"_read_inbox", "_run", "__request", "wind_down"}  # they only call others
 
 
-class Subject(NamedTuple):
-    what: Message | Request  # the latter for what happens within an agent
-    receiver: Address
+# An event's message, or its request if it happens within an agent, and its receiver.
+Subject = tuple[Message | Request, Address]
 
 
 class Handler(NamedTuple):
@@ -51,7 +52,7 @@ class Handler(NamedTuple):
         return f"{self.owner}: {self.name}{' resumes' * self.resumed}, {place}"
 
 
-class Step(NamedTuple):
+class Step(Struct):
     number: int
     first_event: int
     subjects: dict[int, Subject]  # by the event's number
@@ -96,20 +97,18 @@ class TracedPlayback(playback.Playback):
         return False
 
     def _on_event(self, what: Message | Request, receiver: Address, lost: bool) -> None:
-        self._step.subjects[self.record.events] = Subject(what, receiver)
+        self._step.subjects[self.record.events] = what, receiver
         if isinstance(what, Message) and not lost:
             agents = self.emulation.agents
             agent = agents.ues[receiver] if isinstance(receiver, int) else agents.by_name[receiver]
-            handler = getattr(type(agent), what.handler, None)
-            while hasattr(handler, "__wrapped__"):
-                handler = handler.__wrapped__  # type: ignore[union-attr]
-            if code := getattr(handler, "__code__", None):
+            if code := _code_of(getattr(type(agent), what.handler, None)):
                 self._step.ran.append((agent.name, code, None))
 
     def _on_callbacks(self, callbacks: list[Any], event: Any) -> None:
-        for callback in callbacks[2:]:  # after this one, and the one that restores the cause
+        callbacks[0] = None  # this one, which refers to the list: a cycle would be slow to collect
+        for callback in callbacks[2:]:  # after the one that restores the cause
             owner: Any = getattr(callback, "__self__", None)
-            if isinstance(owner, simpy.Process | Interruption):
+            if isinstance(owner, _WAITERS):
                 process: Any = getattr(owner, "process", owner)
                 self._wakes(process._generator)
                 continue
@@ -122,15 +121,15 @@ class TracedPlayback(playback.Playback):
     def _wakes(self, steps: Any) -> None:
         """Note the innermost generator that a user wrote, or else the innermost of all."""
         frames = []
-        while inspect.isgenerator(steps) and steps.gi_frame:
+        while type(steps) is GeneratorType and steps.gi_frame:
             frames.append(steps.gi_frame)
             is_new, steps = not steps.gi_suspended, steps.gi_yieldfrom
         if not frames:
             return
         own = [frame for frame in frames if _is_users(frame.f_code.co_filename)]
         self._users_code_woke |= bool(own)
-        frame = (own or frames)[-1]
-        if own or frame.f_code.co_name not in _UNSEEN:
+        if seen := own or [frame for frame in frames if frame.f_code.co_name not in _UNSEEN]:
+            frame = seen[-1]
             owner = _part(frame.f_code) or _agent_in(frames) or self._latest_owner()
             line = None if is_new and len(frames) == 1 else frame.f_lineno
             self._step.ran.append((owner, frame.f_code, line))
@@ -140,6 +139,11 @@ class TracedPlayback(playback.Playback):
 
 
 _is_users = functools.cache(is_users)
+
+
+@functools.cache
+def _code_of(handler: Any) -> CodeType | None:
+    return getattr(inspect.unwrap(handler), "__code__", None)
 
 
 @functools.cache

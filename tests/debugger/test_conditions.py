@@ -189,7 +189,8 @@ def test_an_event_is_shown_in_full_even_if_it_is_forgotten(tips, monkeypatch):
 
 def test_the_prompt_shows_values_and_handlers_as_plain_text(cellcache, tips):
     script = "watch bs2.waiting\nbreak TIP note != ''\nc\np note\np bs2\nc\nrc\nshow event"
-    status, output, errors = cellcache(["debug", run(tips).folder], script)
+    result = run(tips)
+    status, output, errors = cellcache(["debug", result.folder], script)
     assert status == 0 and "error" not in errors, errors
     assert "\x1b" not in output
     for part in ("Watchpoint 1: bs2.waiting is 0", "Tipster.think resumes", "{'a': 1}"):

@@ -51,5 +51,5 @@ def test_the_python_examples(name, printed, written, tmp_path, monkeypatch, caps
 
 def test_every_command_kind_and_column_is_described():
     tables = "\n".join(re.findall(r"^\| (.*?) \|", page("debugging.md"), re.M))
-    described = set(re.findall(r"`(\w+)", tables))
+    described = set(re.findall(r"`([\w-]+)", tables))
     assert {*COMMANDS, *filter(None, BUILT_IN_KINDS), *Event._fields} <= described
