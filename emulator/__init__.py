@@ -1,6 +1,6 @@
 """cellcache: an agent-based emulator of cache-enabled small-cell networks.
 
-The names in `__all__` are the public API. Every submodule but `messages` is private.
+The names in `__all__` are the public API. Every submodule but `messages` and `gym` is private.
 """
 
 import importlib

@@ -10,8 +10,10 @@ from typing import Any
 
 import emulator
 from emulator.agents.files import Files
+from emulator.api.stepping import Run
 from emulator.caching.senders.offers import DeliveryRequest, Offer
 from emulator.debugger.session import Debugger
+from emulator.gym import CachingEnv
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "api.md"
 OPENING = """# Python API
@@ -19,8 +21,8 @@ OPENING = """# Python API
 <!-- scripts/make_api_reference.py writes this page. -->
 
 These are the names in `emulator`, beside `emulator.__version__`, and the objects that they hand
-you. All else is private. [Extending](extending.md) and [Sessions](sessions.md) show the last five
-sections at work."""
+you, and `emulator.gym`. All else is private. [Extending](extending.md) and
+[Sessions](sessions.md) show the last five sections at work."""
 
 SECTIONS: dict[str, list[Any]] = {
     "Running": [
@@ -28,6 +30,7 @@ SECTIONS: dict[str, list[Any]] = {
         "optimize", "cosine_distance", "spectrum", "sweep", "reproduce", "InputError",
     ],
     "Looking into a run": ["report", "plot", "export", "explain", "diff", "debug", Debugger],
+    "Driving a run": ["start", Run, CachingEnv],
     "Policies": [
         "policy", "Cache", "CacheRequest", "PerFile", "IdList", "Heap", "WindowCounts",
         "SavingScale",
@@ -42,8 +45,8 @@ MEMBERS = {
     "Agent": "name env params helpers files rng setup run start send broadcast signal sample "
     "queues helpers_at",
     "UE": "session get place velocity rng download complete",
-    "BaseStation": "cache queue load place prefetch",
-    "Node": "cache prefetch",
+    "BaseStation": "cache queue load place prefetch evict",
+    "Node": "cache prefetch evict",
     "Cloud": "",
     "Scenario": "",
     "Message": "sender sent_s",
@@ -85,7 +88,7 @@ def members(kind: type) -> dict[str, tuple[str, str]]:
             if isinstance(node, ast.AnnAssign) and isinstance(after, ast.Expr):
                 found[node.target.id] = node.target.id, after.value.value
             elif isinstance(node, ast.FunctionDef) and (text := ast.get_docstring(node)):
-                member = vars(base)[node.name]
+                member = vars(base).get(node.name)
                 usage = call(node.name, member) if inspect.isfunction(member) else node.name
                 found[node.name] = OPERATORS.get(node.name, usage), text
     return {n: m for n, m in found.items() if n in OPERATORS or not n.startswith("_")}

@@ -2,8 +2,9 @@
 
 import json
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from types import CodeType
 from typing import Any
 
 from emulator.agents.agent import Agent
@@ -20,11 +21,17 @@ from emulator.support.readable import seconds
 _UNSET = object()
 
 
+class Unrecorded(InputError):
+    """A replay has come to something that a controller did, and that cannot be done again."""
+
+
 class Control:
     """A controller has its turn while the clock stands, before anything of that instant happens.
 
     `script` has the actions of an earlier run that are still to be done again.
     """
+
+    on_replay: Callable[[CodeType], None] | None = None  # the debugger hears of what is called
 
     def __init__(self, bus: Bus, agents: Agents, script: Iterable[Action]) -> None:
         self.actions: list[Action] = []
@@ -78,19 +85,23 @@ class Control:
 
     def _perform(self, action: Action) -> None:
         if action.action == OTHER:
-            raise InputError(
+            raise Unrecorded(
                 f"this run cannot be replayed beyond {seconds(action.time_s)}, where its "
                 f"controller {action.value}, which is not recorded. Start it with events=True to "
                 "need no replay"
             )
         is_at_ue = action.action == SET and action.number is not None
-        agent: Any = self._agents.named(action.number if is_at_ue else action.agent)
-        if action.action == SET:
-            setattr(agent, str(action.attribute), json.loads(str(action.value)))
-        elif action.action == TAKE_OVER:
-            self.take_over(agent)
-        else:
-            {PREFETCH: Holder.prefetch, EVICT: Holder.evict}[action.action](agent, action.number)
+        agent = self._agents.named(action.number if is_at_ue else action.agent)
+        calls: dict[str, tuple[Any, ...]] = {
+            PREFETCH: (Holder.prefetch, action.number),
+            EVICT: (Holder.evict, action.number),
+            TAKE_OVER: (self.take_over,),
+            SET: (_set, action.attribute, action.value),
+        }
+        method, *arguments = calls[action.action]
+        if self.on_replay:
+            self.on_replay(method.__code__)
+        method(agent, *arguments)
 
     def _on_action(self, agent: str, action: str, file: int) -> None:
         self._commotion += action == PREFETCH  # its process
@@ -112,8 +123,11 @@ class Control:
 
     def _count_commotion(self) -> int:
         """Whatever sets the agents in motion adds to this."""
-        env = self._env
-        return self._bus.delivered + len(env._urgent) + len(env.due_now) + len(env._queue)
+        return self._bus.delivered + self._env.backlog
+
+
+def _set(agent: Agent, attribute: str, text: str) -> None:
+    setattr(agent, attribute, json.loads(text))
 
 
 def _as_json(value: object) -> str | None:

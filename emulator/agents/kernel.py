@@ -129,6 +129,11 @@ class Kernel(simpy.Environment):
     def step(self) -> None:
         raise RuntimeError("an agent cannot run its environment. Wait with `yield`")
 
+    @property
+    def backlog(self) -> int:
+        """How many events are scheduled."""
+        return len(self._urgent) + len(self.due_now) + len(self._queue)
+
     def agenda(self) -> Iterator[tuple[float, Any]]:
         """Yield the time and the value of all that is scheduled, in order."""
         for event in (*self._urgent, *self.due_now):

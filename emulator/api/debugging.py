@@ -8,7 +8,7 @@ from emulator.debugger import diff as diffing
 from emulator.debugger import explain as explaining
 from emulator.debugger.explain_session import SessionExplanation, explain_session
 from emulator.debugger.session import Debugger
-from emulator.debugger.stored import correction, unchanged_scenario
+from emulator.debugger.stored import UNSEEN, as_controlled, correction, unchanged_scenario
 from emulator.inputs.scenario import Overrides, load
 from emulator.inputs.scenario.load import Source
 from emulator.results.folder import Result
@@ -30,6 +30,7 @@ def debug(
     """Warm the caches up, and return a debugger that stands before the first request.
 
     In place of a scenario it takes a finished run or its folder, if the inputs have not changed.
+    What a controller did to that run is done again.
     """
     warmed, warnings = warm_up(scenario, overrides, progress or runner.no_progress)
     log_warnings(warnings)
@@ -49,6 +50,13 @@ def warm_up(
     warnings = list(warmed.network.warnings)
     if isinstance(source, Result) and (reason := correction(source)):
         warnings.append(caution(f"What you step through may differ from what is stored: {reason}."))
+    if isinstance(source, Result) and "controller" in source.summary:
+        if overrides:
+            warnings.append(caution("With other settings, the controller's actions are left out."))
+            return warmed, warnings
+        if scenario.agents.classes:
+            warnings.append(caution(f"{UNSEEN}. The replay then differs from what is stored."))
+        warmed = as_controlled(warmed, source)
     return warmed, warnings
 
 

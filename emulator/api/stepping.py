@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from emulator import runner
 from emulator.agents.agent import Agent
 from emulator.agents.classes import keeps_sessions
+from emulator.agents.ending import Deadlock
 from emulator.agents.holder import Holder
 from emulator.agents.station import BaseStation
 from emulator.api.running import kept_in
@@ -177,6 +178,8 @@ class Run:
             yield
         except BaseException as error:
             self._ending = "this run has broken off"
+            if isinstance(error, Deadlock) and self._emulation.control.actions:
+                error.args = (str(error).replace("debug(scenario)", "debug(error.incomplete)"),)
             self._files.__exit__(type(error), error, error.__traceback__)
             raise
         self._is_over, self._paused_at = self._emulation.finished, time.perf_counter()

@@ -12,6 +12,7 @@ from emulator.debugger.stored import StoredRun
 from emulator.debugger.text import clock, columns, paragraphs, wrap
 from emulator.inputs.scenario import to_table
 from emulator.results.folder import Result
+from emulator.results.headline import actions_in_words
 from emulator.runner import Progress
 from emulator.support.notebook import html_chart
 from emulator.support.readable import bitrate, counted, percent, seconds, size
@@ -81,6 +82,8 @@ def _settings(run: Result) -> dict[str, Any]:
     table = to_table(run.scenario)
     table.pop("description", None)
     table |= {"engine": run.summary["engine"], "versions": run.summary["versions"]}
+    if "controller" in run.summary:
+        table["controller"] = actions_in_words(run.summary)
     return dict(_leaves(table))
 
 

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from emulator.debugger.chart import chart
 from emulator.debugger.consequences import effect_lines
+from emulator.debugger.controller import controller_lines
 from emulator.debugger.event_format import decision_lines, is_standalone, joins_a_fetch
 from emulator.debugger.interference import radio_lines
 from emulator.debugger.lateness import interruption, origin
@@ -102,6 +103,7 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
         _throughput(row),
         radio_lines(row, events, run),
         _faults(row, involved, own, run, sites),
+        controller_lines(row, involved, run, sites),
         decision_lines(events, sites) + _too_large(row, own, run.scenario),
         effect_lines(recorded.effects),
         _replay_note(run) if recorded.replayed else [],

@@ -55,6 +55,7 @@ class Playback:
             self._store,
             None if waits_of is None else self.waits.append,
             waits_of,
+            own.script,
         )
         assert emulation.record
         self.env, self.meter, self.record = emulation.env, emulation.meter, emulation.record

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from emulator.agents.control import Unrecorded
 from emulator.agents.ending import LINGER_S
 from emulator.debugger.consequences import Effects, effects_in
 from emulator.debugger.event_format import BUILT_IN_KINDS, is_standalone
@@ -129,6 +130,9 @@ def _replay(stored: StoredRun, row: Row, wanted: pc.Expression) -> tuple[list[Ev
     try:
         playback.play(lambda: False, until=_end_time(row, scenario) + _linger_time(scenario))
         playback.play(lambda: request not in playback.meter.open)  # if it comes out slower
+    except Unrecorded:
+        if request in playback.meter.open or request >= playback.meter.issued:
+            raise
     except InputError:
         if not stored.run.summary.get("incomplete"):  # else the run itself ended on this error
             raise

@@ -78,6 +78,7 @@ class TracedPlayback(playback.Playback):
         self.record.on_event, self.env.on_event = self._on_event, self._on_callbacks  # type: ignore[attr-defined]
         for station in self.emulation.agents.stations:
             station.reports_load = True  # for conditions on the fields of its answers
+        self.emulation.control.on_replay = self._on_controller
 
     def step(self, until: float = float("inf")) -> bool:
         self._step = Step(self.steps + 1, self.record.events, {}, [])
@@ -103,6 +104,10 @@ class TracedPlayback(playback.Playback):
             agent = agents.ues[receiver] if isinstance(receiver, int) else agents.by_name[receiver]
             if code := _code_of(getattr(type(agent), what.handler, None)):
                 self._step.ran.append((agent.name, code, None))
+
+    def _on_controller(self, code: CodeType) -> None:
+        self._users_code_woke = True
+        self._step.ran.append(("the controller", code, None))
 
     def _on_callbacks(self, callbacks: list[Any], event: Any) -> None:
         callbacks[0] = None  # this one, which refers to the list: a cycle would be slow to collect

@@ -19,10 +19,10 @@ def make(settings=None, **options):
 
 
 def play(env, decide, seed=0):
-    seen, info = env.reset(seed=seed)
+    seen, _ = env.reset(seed=seed)
     rewards, is_over = [], False
     while not is_over:
-        seen, reward, terminated, truncated, info = env.step(decide(seen))
+        seen, reward, terminated, truncated, _ = env.step(decide(seen))
         assert seen in env.observation_space
         rewards.append(reward)
         is_over = terminated or truncated

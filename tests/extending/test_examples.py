@@ -29,6 +29,9 @@ SHOWS = {
     "hint_message": lambda text: (
         rising(numbers(r"(\d+) of the", text)[::-1], 2) and "TRENDING" in text
     ),
+    "learned_controller": lambda text: (
+        len(means := numbers(r"mean ([\d.]+)", text)) == 5 and means[1] < min(means[0], means[2])
+    ),
     "page_load": lambda text: rising(numbers(r"page load (\d+)", text)[::-1], 2),
     "prefetching_segments": lambda text: rising(numbers(r"(\d+) kbit/s", text), 2),
     "prefetching_station": lambda text: numbers(r"(\d+)% hits", text) == [0, 95],

@@ -65,7 +65,7 @@ def test_a_trace_makes_do_with_events_or_with_requests(tmp_path, caplog):
 
 
 @pytest.mark.parametrize(
-    "table", [table for table in TABLES if table not in ("samples", "sessions")]
+    "table", [table for table in TABLES if table not in ("samples", "sessions", "actions")]
 )  # which have tests of their own
 def test_csv_holds_what_the_table_does(outage, tmp_path, table):
     other = {"mobility": {}, "backhaul.hubs": 2, "node_cache": {}, "workload.requests": 20}
