@@ -17,8 +17,11 @@ Pair = tuple[float, float]  # east and north
 class reading(cached_property):
     """A property that is worked out at each use, and whose name a subclass may take for itself."""
 
+    def fget(self, agent: Any) -> Any:
+        return self.func(agent)
+
     def __get__(self, agent: Any, owner: Any = None) -> Any:
-        return self if agent is None else self.func(agent)
+        return self if agent is None else self.fget(agent)
 
 
 class Places:

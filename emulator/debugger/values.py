@@ -21,6 +21,7 @@ from emulator.agents.agent import Agent
 from emulator.agents.cache import AgentCache
 from emulator.agents.messages import Address, Failure, Request
 from emulator.agents.params import Params
+from emulator.agents.places import reading
 from emulator.support.errors import InputError, suggest
 from emulator.support.references import reachable
 
@@ -167,7 +168,7 @@ def attribute(owner: Any, name: str, path: str) -> Any:
 
 def _is_safe(found: Any, name: str) -> bool:
     """`rng` is left out, because it makes a stream when it is first read."""
-    module = getattr(found.fget, "__module__", "") if type(found) is property else ""
+    module = getattr(found.fget, "__module__", "") if type(found) in (property, reading) else ""
     return module.startswith(("emulator.agents.", "simpy.")) and name != "rng"
 
 
