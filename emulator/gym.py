@@ -1,21 +1,24 @@
 """The Gymnasium environment `Caching-v0`, in which the action is what the stations hold."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from emulator import runner
 from emulator.agents.station import BaseStation
+from emulator.api.saving import RunFolder
 from emulator.api.stepping import Run
 from emulator.caching.core import weight_of
 from emulator.debugger.text import time_in, whole_number
+from emulator.inputs.plugins.parameters import as_number, refuse_unknown
 from emulator.inputs.scenario import Overrides, load
 from emulator.inputs.scenario.load import Source
 from emulator.results.recorder import choose_window
 from emulator.results.served import FAILED
 from emulator.support.errors import InputError
 from emulator.support.notebook import shows_progress
-from emulator.support.warnings import log_warnings
+from emulator.support.warnings import caution, log_warnings
 
 try:
     import gymnasium
@@ -24,6 +27,7 @@ except ImportError as error:
 
 Observation = dict[str, np.ndarray]
 _ON_ITS_WAY = 0.5  # in `contents`
+_OPTIONS: dict[str, Any] = {"events": False, "out": None, "force": False}
 _MOST_ENTRIES = 10**8  # stations times candidates
 _REMEMBERED = 10  # times as many files as there are candidates
 
@@ -50,11 +54,14 @@ class CachingEnv(gymnasium.Env[Observation, np.ndarray]):
         candidates: int = 200,
         half_life: float = 50,
         failure: float | str = "10 s",
+        render_mode: None = None,
     ) -> None:
         self._candidates = whole_number(candidates, "a number of candidates")
         self._failure_s, span = time_in(failure), None if interval is None else time_in(interval)
-        if not (self._candidates and span != 0 and half_life > 0):
-            raise InputError("candidates, interval and half_life must be above 0")
+        if not (self._candidates and span != 0 and (as_number(half_life) or 0) > 0):
+            raise InputError("candidates, interval and half_life, in steps, must be above 0")
+        if render_mode is not None:
+            raise InputError("render_mode: there is none. For a report, see the options of reset")
         self._decay = 0.5 ** (1 / half_life)
         runner.check(scenario := load(scenario, overrides))
         self._warmed = shows_progress(runner.warm_up)(scenario)
@@ -66,7 +73,8 @@ class CachingEnv(gymnasium.Env[Observation, np.ndarray]):
                     f"{store.description.table}.policy: {store.settings.policy} {why}. Warm the "
                     'caches up with another, such as "lru"'
                 )
-        log_warnings(network.warnings)
+        repeats = caution("Every episode plays the same trace, whatever its seed.")
+        log_warnings([*network.warnings, *[repeats] * bool(network.workload.trace)])
         self._interval, self.stations = span or choose_window(network), list(network.sites)
         shape = len(self.stations), self._candidates
         if shape[0] * shape[1] > _MOST_ENTRIES:
@@ -80,11 +88,18 @@ class CachingEnv(gymnasium.Env[Observation, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start from the warmed caches. The seed is the run's `workload.episode`."""
+        """Start from the warmed caches. The seed is the run's `workload.episode`.
+
+        The options `events`, `out` and `force` are as for `emulator.start`.
+        """
+        chosen = _OPTIONS | (options or {})
+        refuse_unknown("options", "reset", _OPTIONS, chosen)
         super().reset(seed=seed)
         episode = int(self.np_random.integers(2**31)) if seed is None else seed
         self.close()
-        self.run = Run(lambda: self._warmed.in_episode(episode))
+        warmed, events, out = self._warmed.in_episode(episode), chosen["events"], chosen["out"]
+        settings = warmed.network.scenario, "agents", events, chosen["force"], True
+        self.run = Run(lambda: warmed, out and RunFolder(Path(out), *settings), events)
         self.run.take_over()
         self._agents = [*map(self.run.station, self.stations)]
         self._asked: dict[int, np.ndarray] = {}  # the demand for each file, at each station
@@ -95,15 +110,17 @@ class CachingEnv(gymnasium.Env[Observation, np.ndarray]):
         if not hasattr(self, "run") or self.run.finished:
             raise gymnasium.error.ResetNeeded("no episode is under way. Call reset()")
         wishes = np.asarray(action, float)
-        if wishes.shape != self.action_space.shape or np.isnan(wishes).any():
+        if wishes.shape != self.action_space.shape:
             raise InputError(
                 f"an action has a number for each station and candidate, in the shape "
-                f"{self.action_space.shape}, and no NaN. This one's shape is {wishes.shape}"
+                f"{self.action_space.shape}. This one's shape is {wishes.shape}"
             )
+        if np.isnan(wishes).any():
+            raise InputError("this action has NaN in it. Give 0 for a file that is not wanted")
         for station, wish, held in zip(self._agents, wishes, self._contents, strict=True):
             self._stock(station, wish, held > 0)
-        served = self.run._advance(self._interval)[1]
-        self._count(served)
+        numbers, served = self.run._advance(self._interval)
+        self._count(numbers, served)
         failed = served["outcome"] == FAILED
         delay = float(np.maximum(served["delay"], failed * self._failure_s).sum())
         info = len(served), int(failed.sum()), delay
@@ -139,13 +156,13 @@ class CachingEnv(gymnasium.Env[Observation, np.ndarray]):
             if files[column] in chosen:
                 station.prefetch(files[column])
 
-    def _count(self, served: np.ndarray) -> None:
+    def _count(self, numbers: np.ndarray, served: np.ndarray) -> None:
         """Add each request to the demand at the sites that had its user in range."""
         network, asked = self._network, self._asked
         for demand in asked.values():
             demand *= self._decay
         if len(served):
-            where = self.run._columns(served)
+            where = self.run._columns(served, numbers)
             places = np.column_stack([where["x"], where["y"]])
             is_there = np.isfinite(places[:, 0])
             served, places = served[is_there], places[is_there]

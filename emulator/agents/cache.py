@@ -70,9 +70,18 @@ class AgentCache:
         """Their number."""
         if self.ages:
             return sum(1 for _ in self)
-        return self.store.core.files.count - sum(map(self._contains, self.pending_fills))
+        return self.store.core.files.count - sum(map(self.has_admitted, self.pending_fills))
 
-    def _contains(self, file: int) -> bool:
+    @property
+    def capacity(self) -> int:
+        return self.store.core.capacity
+
+    @property
+    def used(self) -> int:
+        """Stale copies, and the room that waits for a fill, are part of it."""
+        return self.store.core.files.used
+
+    def has_admitted(self, file: int) -> bool:
         """Tell whether the policy has admitted a file, which may not have arrived yet."""
         return self._look_up(self._env.now, file)
 
@@ -157,14 +166,14 @@ class AgentCache:
     def _awaits_fill(self, file: int, was_absent: bool, has_all: bool) -> bool:
         if has_all:
             self.pending_fills.discard(file)
-        elif (was_absent or file in self.pending_fills) and self._contains(file):
+        elif (was_absent or file in self.pending_fills) and self.has_admitted(file):
             self.pending_fills.add(file)
             return True
         return False
 
     def count_for_peer(self, request: Request) -> None:
         """Update what C3RE's variant has a peer update when it supplies a file."""
-        if self._peer_update != NOTHING and self._contains(request.file):
+        if self._peer_update != NOTHING and self.has_admitted(request.file):
             entry_point(calls.on_peer_request)(
                 self.store.core, self._env.now, len(self._queue), request.file, request.size,
                 request.time, self._peer_update == COUNT_ONLY,
@@ -173,7 +182,7 @@ class AgentCache:
 
     def admit_prefetched(self, request: Request, expires: float) -> bool:
         """Tell whether this copy was admitted. The policy may have had one in the meantime."""
-        if self.look_for(request) is not None or self._contains(file := request.file):
+        if self.look_for(request) is not None or self.has_admitted(file := request.file):
             return False
         core, now, queue = self.store.core, self._env.now, len(self._queue)
         expires = self._at_most_new(file, expires)
@@ -183,11 +192,14 @@ class AgentCache:
 
     def evict(self, file: int, by_controller: bool) -> bool:
         """Remove a file, or the room that waits for it. Tell whether it was held."""
+        if not self.has_admitted(file):
+            return False
         was_held = self.holds(file)
         self.pending_fills.discard(file)
         self.prefetches.missed(file)
         self.store.listen_for_removals()
-        if entry_point(calls.remove)(self.store.core, self._env.now, file) and self._record:
+        entry_point(calls.remove)(self.store.core, self._env.now, file)
+        if self._record:
             why = {"detail": BY_CONTROLLER if by_controller else BY_OWN_CODE}
             for each in (file, *self._victims()):
                 request = replace(self._env.request, file=each)

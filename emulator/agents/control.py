@@ -2,8 +2,8 @@
 
 import json
 from collections import deque
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from types import CodeType
 from typing import Any
 
@@ -17,6 +17,7 @@ from emulator.inputs.plugins.parameters import as_number
 from emulator.results.actions import EVICT, OTHER, PREFETCH, SET, TAKE_OVER, Action
 from emulator.support.errors import InputError
 from emulator.support.readable import seconds
+from emulator.support.warnings import caution, log_warnings
 
 _UNSET = object()
 
@@ -39,9 +40,10 @@ class Control:
         self._bus, self._env, self._agents = bus, bus.env, agents
         self._lent: dict[Agent, dict[str, Any]] = {}  # users' agents, with their attributes
         self._commotion = 0  # as it would be after the recorded actions alone
+        self._has_warned = False
 
     def begin_turn(self) -> None:
-        self._bus.on_action = self._on_action
+        self._bus.controller = self
         self._env.cause, self._env.request = NO_NUMBER, NO_REQUEST
         self._commotion = self._count_commotion()
         for agent in self._lent:
@@ -54,13 +56,12 @@ class Control:
             for name, value in vars(agent).items():
                 if value is not before.get(name, _UNSET) and name != "rng":
                     self._on_set(agent, name, value)
-        self._bus.on_action = None
+        self._bus.controller = None
 
     def lend(self, name: str) -> Agent | None:
         """Return an agent for the controller to keep. What it sets there is noticed from now on."""
-        before = self._count_commotion()
-        agent = self._agents.named(name)
-        self._commotion += self._count_commotion() - before  # a UE may have booted
+        with self.unnoticed():  # a UE may boot
+            agent = self._agents.named(name)
         if agent and agent.built_in_names:  # a user's
             self._lent.setdefault(agent, dict(vars(agent)))
         return agent
@@ -81,7 +82,7 @@ class Control:
                 self._perform(self.script[0])
                 self.script.popleft()
         finally:
-            self._bus.on_action = None
+            self._bus.controller = None
 
     def _perform(self, action: Action) -> None:
         if action.action == OTHER:
@@ -103,10 +104,20 @@ class Control:
             self.on_replay(method.__code__)
         method(agent, *arguments)
 
-    def _on_action(self, agent: str, action: str, file: int) -> None:
-        self._commotion += action == PREFETCH  # its process
-        if file != NO_NUMBER:
-            self._add(action, agent, file=self._bus.files.name(file), number=file)
+    def on_action(self, agent: str, action: str, file: int) -> None:
+        self._add(action, agent, file=self._bus.files.name(file), number=file)
+
+    def on_unknown(self, file: object) -> None:
+        if not self._has_warned:
+            self._has_warned, what = True, f"there is no file {file!r:.60}"
+            log_warnings([caution(f"The controller acts in vain: {what}. This is said only once.")])
+
+    @contextmanager
+    def unnoticed(self) -> Iterator[None]:
+        """Enclose what sets agents in motion, and does not keep the run from being replayed."""
+        before = self._count_commotion()
+        yield
+        self._commotion += self._count_commotion() - before
 
     def _on_set(self, agent: Agent, name: str, value: object) -> None:
         if (text := _as_json(value)) is None:
@@ -118,7 +129,7 @@ class Control:
             self._add(SET, agent.name, number=user, attribute=name, value=text)
 
     def _add(self, action: str, agent: str | None = None, **more: Any) -> None:
-        if self._bus.on_action:  # once the run is over, nothing that is done can matter
+        if self._bus.controller:  # once the run is over, nothing that is done can matter
             self.actions.append(Action(self._env.now, action, agent, **more))
 
     def _count_commotion(self) -> int:

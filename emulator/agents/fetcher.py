@@ -113,6 +113,11 @@ class Fetcher:
             own = self._covering(file, 0) or self.start(self._own_request(NO_NUMBER, request))
             self.fills[file] = own
 
+    def would_prefetch(self, file: int) -> bool:
+        """Tell whether a controller's prefetch would change anything."""
+        cache, size = self._cache, self._agent.files.size(file)
+        return not (file in self.wanted or cache.holds(file)) and cache.can_admit(file, size, True)
+
     def prefetch(self, file: int | None, insists: bool) -> Process[bool]:
         """The file is wanted from now on, and not only once the process has begun."""
         if file is not None:

@@ -1,8 +1,7 @@
 """The catalogue, as an agent's code asks about it."""
 
-import operator
-
 from emulator.network.workload import Catalog
+from emulator.support.jit.arguments import checked
 
 
 class Files:
@@ -20,9 +19,9 @@ class Files:
         """How many the arrivals ask for. With [video], those are the titles."""
         return self._catalog.files
 
-    def __contains__(self, file: int) -> bool:
-        """Whether there is a file of this number."""
-        return file in self._catalog
+    def __contains__(self, file: int | str) -> bool:
+        """Whether there is a file of this number or name."""
+        return self.number(file) is not None if isinstance(file, str) else file in self._catalog
 
     def name(self, file: int) -> str:
         """Return a file's name."""
@@ -34,15 +33,19 @@ class Files:
             number = self._catalog.own.number(str(name))
         return number if number in self._catalog else None
 
-    def size(self, file: int) -> int:
-        """Return a file's bytes."""
+    def size(self, file: int | str) -> int:
+        """Return a file's bytes, by its number or its name."""
+        if isinstance(file, str):
+            if (number := self.number(file)) is None:
+                raise KeyError(f"there is no file {file!r}")
+            file = number
         return self._catalog.size(self._checked(file))
 
     def find(self, file: int | str | None) -> int | None:
         # For the built-in agents, which take a number or a name.
         if isinstance(file, str):
             return self.number(file)
-        number = None if file is None else operator.index(file)
+        number = file if file is None or type(file) is int else checked("file", int, file)
         return number if number is not None and number in self._catalog else None
 
     def _checked(self, file: int) -> int:

@@ -46,7 +46,7 @@ class RunFolder:
         force: bool,
         steps: bool = False,
     ) -> None:
-        self.folder = folder
+        self.folder, self._force = folder, force
         inputs = self._inputs = files_read(scenario)
         earlier = _earlier_run(folder)
         kept = optional_tables(scenario, engine, events) + ["actions", "samples"] * steps
@@ -71,6 +71,12 @@ class RunFolder:
             yield self._stage
 
     def keep(self, summary: Summary) -> None:
+        if not self._force and (self.folder / SUMMARY).exists():
+            siblings = (Path(f"{self.folder.resolve()}-{n}") for n in itertools.count(2))
+            taken, self.folder = self.folder, next(itertools.filterfalse(os.path.lexists, siblings))
+            self.result = self._move_to(self.folder, summary)
+            log_warnings([caution(f"Another run has taken {taken}. This one is in {self.folder}.")])
+            return
         if self._repeated:
             (self._stage / SCENARIO).unlink()
         write_summary(self._stage, summary)
@@ -80,13 +86,16 @@ class RunFolder:
         """Move it to a folder of its own, where it replaces only an earlier incomplete run."""
         names = (f"{INCOMPLETE}-{n}" if n > 1 else INCOMPLETE for n in itertools.count(1))
         folder = next(filter(self._is_free, (self.folder / name for name in names)))
-        with output.new_files(folder, _earlier_run(folder), SUMMARY) as kept:
-            for name in summary["outputs"]:
-                (self._stage / name).replace(kept / name)
-            write_summary(kept, summary)
-        error.incomplete = Result(folder.resolve(), summary)  # type: ignore[attr-defined]
+        error.incomplete = self._move_to(folder, summary)  # type: ignore[attr-defined]
         made = counted(summary["requests"], "request")
         log_warnings([caution(f"The run is incomplete. Its {made} so far are kept in {folder}.")])
+
+    def _move_to(self, folder: Path, summary: Summary) -> Result:
+        with output.new_files(folder, _earlier_run(folder), SUMMARY) as kept:
+            for name in summary["outputs"]:
+                shutil.move(self._stage / name, kept / name)
+            write_summary(kept, summary)
+        return Result(folder.resolve(), summary)
 
     def _is_free(self, folder: Path) -> bool:
         if not os.path.lexists(folder):

@@ -5,7 +5,7 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from emulator import runner
 from emulator.agents.agent import Agent
@@ -55,7 +55,11 @@ def start(
 
 
 class Run:
-    """A run that waits between its steps. Make one with `emulator.start`."""
+    """A run that waits between its steps. Make one with `emulator.start`.
+
+    Used in a `with` block, it is finished at the end. If the block is left by an exception, what
+    was measured is kept, as that exception's `incomplete`.
+    """
 
     helpers: tuple[str, ...]
     """The names of all stations."""
@@ -96,6 +100,21 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run at {seconds(self.time)}{', finished' * self.finished}>"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, _: object) -> None:
+        if self._ending:
+            return
+        if error is None:
+            self.finish()
+            return
+        try:
+            with self._moving():
+                raise InputError(f"its controller stopped with {type(error).__name__}")
+        except InputError as stop:
+            vars(error).update(vars(stop))
 
     def advance(self, time: float | str) -> "pd.DataFrame":
         """Go on for a time, in seconds or with its unit, and return the requests that ended in it.

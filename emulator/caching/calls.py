@@ -37,14 +37,12 @@ def drop_stale(core: CacheCore, now: float, file: int) -> bool:
     return drop_if_stale(core, file, now)
 
 
-def remove(core: CacheCore, now: float, file: int) -> bool:
-    """Evict a file for the agent. Tell whether it was there."""
+def remove(core: CacheCore, now: float, file: int) -> None:
+    """Evict a file that is there, for the agent."""
     _open_decision(core, core.request.queue)
-    slot = slot_of(core, file, now)
-    if slot != ABSENT and tell_policy(core, file, slot):
+    if tell_policy(core, file, slot_of(core, file, now)):
         take_out(core, core.slot)
         core.evictions += 1
-    return slot != ABSENT
 
 
 def renew(core: CacheCore, now: float, file: int, expires: float) -> None:

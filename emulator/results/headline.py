@@ -26,8 +26,8 @@ _OF_PLAYER = (*VIEWED, "watch_s", "gave_up")
 _MOST_VALUES = 12
 _ACTIONS = [
     (TAKE_OVER, "took over {}", "cache"),
-    (PREFETCH, "called prefetch {}", "time"),
-    (EVICT, "called evict {}", "time"),
+    (PREFETCH, "prefetched {}", "file"),
+    (EVICT, "evicted {}", "file"),
     (SET, "set {}", "value"),
 ]
 

@@ -48,7 +48,11 @@ class Warmed:
         return replace(self, stores=[s.copy() for s in self.stores], requests=self.requests.copy())
 
     def in_episode(self, episode: int) -> "Warmed":
-        """Return a copy, as if the scenario had had another `workload.episode`."""
+        """Return a copy, as if the scenario had had another `workload.episode`.
+
+        The episode before must be over, since the files that its sessions named are forgotten.
+        """
+        self.network.catalog.own.forget_all()
         twin, scenario = self.copy(), self.network.scenario
         twin.requests.episode = episode
         workload = scenario.workload.model_copy(update={"episode": episode})

@@ -63,6 +63,16 @@ def test_after_a_take_over_no_policy_runs(begin):
     assert list(run.finish().requests.outcome) == ["miss", "miss", "miss", "hit"]
 
 
+def test_calls_that_change_nothing_are_no_actions(begin, caplog):
+    run = begin([(0, "a"), (1, "b"), (2, "c")], holds=[("bs1", "a")])
+    station = run.station("bs1")
+    for file in ("a", "b", "b", "nope", 99, None):
+        station.prefetch(file)
+    station.evict("c")
+    assert "b" in station.files and station.files.size("b") and station.cache.used == 1
+    assert list(run.finish().actions.file) == ["b"] and caplog.text.count("in vain") == 1
+
+
 def test_a_station_that_is_down_does_nothing(begin):
     run = begin([(0, "a"), (3, "a"), (4, "b")], LRU | down("bs1", 1, 1))
     run.advance(1.5)

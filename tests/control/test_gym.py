@@ -8,7 +8,7 @@ from gymnasium.utils.env_checker import check_env
 import emulator
 from tests.agents.cases import down
 from tests.control.tools import SHORT
-from tests.tools import run
+from tests.tools import run, write_csv
 
 ID = "emulator.gym:Caching-v0"
 
@@ -151,6 +151,26 @@ def test_random_actions_work_with_other_features_and_can_be_explained(settings):
     _, result = play(env, lambda seen: env.action_space.sample())
     assert result.summary["controller"]["actions"]["prefetch"]
     assert emulator.explain(result, result.summary["requests"] - 1).events
+
+
+def test_an_episode_can_be_kept(tmp_path):
+    env = make(render_mode=None)
+    env.reset(seed=2, options={"out": tmp_path / "a", "events": True})
+    env.unwrapped.run.finish()
+    kept = emulator.load_run(tmp_path / "a")
+    assert len(kept.events) and kept.scenario.workload.episode == 2
+    with pytest.raises(emulator.InputError, match="events"):
+        env.reset(options={"event": True})
+
+
+def test_the_demand_follows_the_places_of_a_trace(tmp_path, caplog):
+    sites = write_csv(tmp_path / "sites.csv", "id,x,y", [("west", 0, 0), ("east", 500, 0)])
+    rows = [(0, "slow", 10**8, 0, 0), (0.1, "quick", 10, 500, 0)]
+    trace = write_csv(tmp_path / "trace.csv", "time,file,size,x,y", rows)
+    settings = {"topology.sites": sites, "topology.radius": "100 m", "workload.path": trace}
+    env = gymnasium.make(ID, overrides=settings, interval=1, candidates=1)
+    seen, *_ = env.step(keep(env.reset()[0]))
+    assert seen["demand"].tolist() == [[0], [1]] and "same trace" in caplog.text
 
 
 def test_what_cannot_work_is_refused():

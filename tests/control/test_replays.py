@@ -68,7 +68,7 @@ def test_the_debugger_does_them_again_also_after_going_back(caplog):
 
 def test_diff_names_the_controller_and_finds_its_fetch():
     difference = emulator.diff(driven(lambda _: None), driven(lambda s: s.prefetch(39)))
-    assert difference.summary["settings"] == {"controller": [None, "called prefetch 1 time"]}
+    assert difference.summary["settings"] == {"controller": [None, "prefetched 1 file"]}
     _, theirs = difference.summary["messages"]["first_difference"]
     assert (theirs["kind"], theirs["time_s"], theirs["file"]) == ("FETCH", 1, "40")
 

@@ -97,7 +97,7 @@ def test_a_replay_does_what_the_controller_did(chosen, steps, takes_over):
 
     step_through(run, steps, act)
     result = run.finish()
-    assert result.summary["controller"]["replays_until_s"] is None
+    assert result.summary.get("controller", {}).get("replays_until_s") is None
     with StoredRun(result, no_progress) as stored, tempfile.TemporaryDirectory() as folder:
         again = measure(stored.warmed, Path(folder), "agents", False)
     for key in ("fingerprint", "messages", "duration_s", "prefetches"):
@@ -156,13 +156,33 @@ def test_it_takes_the_arguments_of_run(tmp_path):
         [1, "prefetch", "bs1", "40"]
     ]
     assert list(stored.samples.reward) == [1.5]
-    assert "called prefetch 1 time" in (tmp_path / "a" / "report.html").read_text("utf-8")
+    assert "prefetched 1 file" in (tmp_path / "a" / "report.html").read_text("utf-8")
     with pytest.raises(emulator.InputError, match="already holds a run"):
         emulator.start(scenario, out=tmp_path / "a")
     emulator.run(scenario, out=tmp_path / "a", force=True)
     assert not (tmp_path / "a" / "actions.parquet").exists()
     with pytest.raises(emulator.InputError, match="fast engine has no agents"):
         emulator.start(scenario, engine="fast")
+
+
+def test_two_runs_that_name_one_folder_are_both_kept(tmp_path, caplog):
+    late = start(out=tmp_path / "a")
+    early = start({"seed": 2}, out=tmp_path / "a").finish()
+    assert late.finish().folder == tmp_path / "a-2" and "has taken" in caplog.text
+    assert emulator.load_run(tmp_path / "a").summary == early.summary
+    assert len(late.finish().requests) == 50 and (tmp_path / "a-2" / "report.html").exists()
+
+
+def test_a_with_block_finishes_or_keeps_what_was_measured(tmp_path):
+    with start(out=tmp_path / "a") as run:
+        run.advance(1)
+    assert emulator.load_run(tmp_path / "a").summary["requests"] == 50
+    with pytest.raises(ZeroDivisionError) as caught, start(out=tmp_path / "b") as run:
+        run.advance(1)
+        run.advance(1 / 0)
+    kept = caught.value.incomplete
+    assert kept.folder == tmp_path / "b" / "incomplete" and 0 < kept.summary["requests"] < 50
+    assert "ZeroDivisionError" in kept.summary["incomplete"]
 
 
 def test_a_run_that_is_given_up_leaves_nothing(tmp_path):

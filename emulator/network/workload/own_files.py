@@ -17,6 +17,9 @@ class OwnFiles:
     """
 
     def __init__(self) -> None:
+        self.forget_all()
+
+    def forget_all(self) -> None:
         self._young: dict[int, tuple[str, int]] = {}  # each one's name and size
         self._old: dict[int, tuple[str, int]] = {}
         self._room = _YOUNG
