@@ -1,18 +1,25 @@
 """Seeing to it that a run with users' agents ends, whatever they do."""
 
 import math
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from types import FrameType, GeneratorType
+from typing import Any, NamedTuple
 
 import simpy
 
+from emulator.agents.agent import Agent
 from emulator.agents.bus import Bus
 from emulator.agents.kernel import Process
+from emulator.agents.messages import NO_REQUEST, Message, Request, request_of
 from emulator.agents.meters import RequestMeter
 from emulator.agents.session_process import SessionProcess, name_of
 from emulator.agents.wiring import Agents
 from emulator.inputs.plugins.declared import is_being_debugged
 from emulator.results.events import request_label
 from emulator.support.errors import InputError
+from emulator.support.references import is_ours, is_users
 from emulator.support.spinning import stopping_spins
 
 LINGER_S = 10.0  # how long users' agents may go on after the last request
@@ -53,6 +60,59 @@ def _is_a_time(event: simpy.Event) -> bool:
     if isinstance(event, simpy.events.Condition):
         return any(map(_is_a_time, event._events))
     return isinstance(event, simpy.Timeout) and not event.processed and event._delay < math.inf
+
+
+def frames_of(steps: Any) -> list[FrameType]:
+    """Return the frames of a generator and of those that it yields from, outermost first."""
+    frames = []
+    while type(steps) is GeneratorType and steps.gi_frame:
+        frames.append(steps.gi_frame)
+        steps = steps.gi_yieldfrom
+    return frames
+
+
+def subject_of(frame: FrameType) -> Message | Request | None:
+    """Return the first argument of a function that is a message or a request."""
+    code, values = frame.f_code, frame.f_locals
+    arguments = map(values.get, code.co_varnames[: code.co_argcount])
+    return next((each for each in arguments if issubclass(type(each), Message | Request)), None)
+
+
+def source_line(file: str, line: int) -> str:
+    path, top = Path(file), Path(__file__).parents[2] if is_ours(file) else Path.cwd()
+    return f"{path.relative_to(top).as_posix() if top in path.parents else path}:{line}"
+
+
+class Waiter(NamedTuple):
+    """A user's handler or process that is suspended at a `yield` of its own."""
+
+    agent: Agent
+    process: Any
+    frame: FrameType
+    request: Request  # that it was called for, or `NO_REQUEST`
+
+    def __str__(self) -> str:
+        code = self.frame.f_code
+        place = source_line(code.co_filename, self.frame.f_lineno)
+        return f"{self.agent.name}: {code.co_qualname.rpartition('>.')[2]} waits at {place}"
+
+
+def waiters(agents: Agents) -> Iterator[Waiter]:
+    """Yield all of them but the sessions."""
+    for agent in agents.everyone():
+        for process in agent._processes if agent.built_in_names else ():
+            frames = frames_of(process._generator)  # type: ignore[attr-defined]
+            if frames and is_users(frames[-1].f_code.co_filename):
+                subject = next(filter(None, map(subject_of, frames[::-1])), NO_REQUEST)
+                request = request_of(subject) if isinstance(subject, Message) else subject
+                if not isinstance(process, SessionProcess):
+                    yield Waiter(agent, process, frames[-1], request)
+
+
+def blocker_of(request: int, agents: Agents) -> Waiter | None:
+    """Return a user's handler that has this request in hand, and waits for more than a time."""
+    own = (each for each in waiters(agents) if each.request.number == request)
+    return next((each for each in own if not _is_a_time(each.process)), None)
 
 
 class Watchdog:
@@ -119,6 +179,8 @@ class Watchdog:
     def _endless_request(self, number: int) -> str:
         ue = self._agents.ues[int(self._meter.open[number].request.client)]
         download, which = ue.downloads.get(number), request_label(number)
+        if waiter := blocker_of(number, self._agents):
+            return f"agents: {which} will never end. {waiter}, for an event that nothing triggers"
         if download is None:
             return (
                 f"agents: {which} will never end. {type(ue).__name__}.download must come to "

@@ -13,7 +13,7 @@ from emulator.debugger.playback import Playback
 from emulator.debugger.scope import SampleScope, kinds, samples
 from emulator.debugger.state_view import TOPICS, names_by_topic
 from emulator.debugger.terms import KEYWORDS
-from emulator.debugger.values import Absent, Who, kept
+from emulator.debugger.values import WIRING, Absent, Who, kept
 from emulator.results.loads import LINK_KINDS
 from emulator.results.served import OUTCOMES
 from emulator.support.errors import InputError
@@ -56,7 +56,7 @@ def _attributes(playback: Playback, names: Names, named: set[str], text: str) ->
                 for name in ([] if type(owner) is Absent else kept(owner))
                 if name.startswith(found[3])
                 and name.isidentifier()
-                and (found[3] or name[0] != "_")
+                and (found[3].startswith("_") or not WIRING.match(name))
             ]
     return []
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Callable
 
 from emulator.agents.messages import BUILT_IN
 from emulator.debugger.offers import describe_offer
@@ -83,8 +84,11 @@ def _label(event: Event) -> str:
     return "" if event.file is None or is_standalone(event) else "fill"
 
 
-def chain_lines(chain: list[Event]) -> list[str]:
-    """Return a chain of causes, first cause first, with the time that each link adds."""
+def chain_lines(chain: list[Event], handler_of: Callable[[Event], object]) -> list[str]:
+    """Return a chain of causes, first cause first, with the time that each link adds.
+
+    Below a link comes its handler, if `handler_of` gives one.
+    """
     gaps = [0.0] + [b.time_s - a.time_s for a, b in itertools.pairwise(chain)]
     rows: list[tuple[str, ...]] = []
     links = list(zip(chain, gaps, strict=True))
@@ -102,7 +106,10 @@ def chain_lines(chain: list[Event]) -> list[str]:
             rows += itertools.starmap(_link, stretch[:_ENDS_SHOWN])
             rows.append(_skipped(stretch[_ENDS_SHOWN:-_ENDS_SHOWN]))
             stretch = stretch[-_ENDS_SHOWN:]
-        rows += itertools.starmap(_link, stretch)
+        for event, gap in stretch:
+            rows.append(_link(event, gap))
+            if handler := handler_of(event):
+                rows.append(("", "", "", "", str(handler)))
     last = chain[-1]
     if len(chain) == 1 and is_standalone(last):
         title = f"No event caused #{last.event}: a process of {last.sender}'s own sent it."

@@ -101,5 +101,6 @@ def _other_history(place: int, time: float, how: str) -> OtherHistory:
     return OtherHistory(
         f"a replay is not the same run: step {place + 1} first came at {clock(time)}, and now it "
         f"{how}. Your code keeps state outside its agents, as in a global or a class attribute, or "
-        "has randomness of its own. Keep state on `self`, from `setup` on, and draw from `self.rng`"
+        "has randomness of its own. Keep state on `self`, from `setup` on, and draw from "
+        "`self.rng`. The replay has changed that state, so start the debugger again"
     )

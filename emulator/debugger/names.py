@@ -38,6 +38,15 @@ class Names:
         """Tell whether a name is that of a client, and of no agent."""
         return not (name in self._fixed or self.is_user(name)) and name in self._client_numbers
 
+    def has_client(self, name: str) -> bool:
+        return name in self._client_numbers
+
+    def check_client(self, name: str) -> None:
+        if not self.has_client(name):
+            known = self._clients[:MOST_SUGGESTED]
+            hint = suggest(name, known) if known else "Only a trace has clients"
+            raise InputError(f"there is no client {name!r}. {hint}")
+
     def check(self, name: str) -> None:
         if name not in self:
             hint = suggest(name, itertools.islice(self, MOST_SUGGESTED))
@@ -47,9 +56,9 @@ class Names:
         self.check(name)
         return name if name in self._fixed else self.user(name)
 
-    def user(self, name: str) -> int:
+    def user(self, name: str, as_client: bool = False) -> int:
         """Return the number of a user, or of the one that makes a client's requests."""
-        if self.is_user(name):
+        if self.is_user(name) and not as_client:
             return self._user_numbers[name]
         if name not in self._client_numbers:
             known = itertools.islice(itertools.chain(self._users, self._clients), MOST_SUGGESTED)

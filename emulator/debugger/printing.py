@@ -1,6 +1,5 @@
 """`print`: the value of one expression, where the debugger stands."""
 
-import re
 from typing import Any
 
 from emulator.agents.agent import Agent
@@ -10,16 +9,16 @@ from emulator.debugger.history import CheckedPlayback
 from emulator.debugger.names import Names
 from emulator.debugger.scope import EventScope, Scope
 from emulator.debugger.text import columns, plain, wrap
-from emulator.debugger.values import MOST_ITEMS, Absent, Who, kept, shown
+from emulator.debugger.values import MOST_ITEMS, WIRING, Absent, File, Who, kept, shown
 from emulator.support.errors import InputError
-
-_WIRING = re.compile("_|(env|bus|record|files|built_in_names|reports_load)$")  # of an agent
 
 
 def evaluate(
     text: str, playback: CheckedPlayback, names: Names, event: int, now: float
 ) -> tuple[Any, Scope]:
     """Return a value, and the scope that it is from. `event` is negative before the first."""
+    if not text.strip():
+        raise InputError("say what to print, such as `print file` or `print bs3`. See `help print`")
     parser = Parser(text.strip(), names)
     node, _, words = parser.expression()
     if parser.peek(r"\S"):
@@ -40,9 +39,11 @@ def evaluate(
 
 def value_lines(value: Any, scope: Scope, whole: bool) -> list[str]:
     most = None if whole else MOST_ITEMS
+    if type(value) is File and (name := scope.file_name(value)) != str(int(value)):
+        return wrap(f"{name} (number {int(value)})")
     agent = scope.state_of(value) if type(value) is Who and not value.sectors else None
     if not isinstance(agent, Agent):
         return wrap(shown(value, scope.file_name, most, 8 if whole else 3), "", "  ")
-    own = {name: each for name, each in kept(agent).items() if not _WIRING.match(name)}
+    own = {name: each for name, each in kept(agent).items() if not WIRING.match(name)}
     rows = [(name, shown(each, scope.file_name, most, 2)) for name, each in own.items()]
     return [plain(f"{value}: {type(agent).__name__}"), *columns(rows, "<")]

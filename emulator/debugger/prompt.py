@@ -8,19 +8,23 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from emulator.agents.ending import waiters
+from emulator.agents.messages import Message, request_of
 from emulator.debugger.breakpoints import Hit, Lookout
 from emulator.debugger.checking import field_names
 from emulator.debugger.completion import completions, line_editing
-from emulator.debugger.event_format import chain_lines, event_lines
-from emulator.debugger.playback import Playback
+from emulator.debugger.event_format import chain_lines, event_lines, event_text
 from emulator.debugger.printing import value_lines
-from emulator.debugger.scope import kinds
+from emulator.debugger.scope import kind_named, kinds
 from emulator.debugger.session import Debugger
 from emulator.debugger.text import clock, columns, echo, plain, whole_number, wrap
+from emulator.debugger.tracing import Handler, TracedPlayback
+from emulator.debugger.values import own_scalars
 from emulator.results.events import Event
 from emulator.runner import Warmed
 from emulator.support.errors import InputError, suggest
 from emulator.support.readable import counted
+from emulator.support.references import is_users
 
 COMMANDS = [
     "step", "next", "until", "continue", "back", "reverse-continue", "break", "watch", "delete",
@@ -33,7 +37,7 @@ _SHORT = {
 _REPEATED = ("step", "next", "back", "continue", "reverse-continue")  # by an empty line
 _EXPRESSIONS = """\
 bs3.queue, ue17.downloads    an agent's attribute, your own included
-bs1.seen[4], plan.senders[0] an item of a dict or a list
+bs1.seen[4], plan.senders[0] an item of a dict or a list, here of your own seen
 queue, request.size          a field of the event (help NACK lists that kind's)
 sender.load, receiver.up     an attribute of one of its agents
 time                         the time in seconds
@@ -50,7 +54,7 @@ class _Echoing(Debugger):
     """Prints events as they come, so that a long move holds none of them."""
 
     @property
-    def playback(self) -> Playback:
+    def playback(self) -> TracedPlayback:
         return self._playback
 
     def describe(self, number: int) -> str:
@@ -65,6 +69,35 @@ class _Echoing(Debugger):
             for queue in point.condition.long_queues(self._focus, self._playback)
         ]
 
+    def surroundings(self) -> list[str]:
+        """Say where the user's code waits for the present request, and what its agents hold."""
+        playback, event, lines = self._playback, self.event, []
+        agents = playback.emulation.agents
+        concerned = [agents.named(each.owner) for each in self.handlers if is_users(each.file)]
+        if event and not self.finished:
+            if self.steps and not playback.recent[-1].subjects:
+                which = f"#{event.event} {event.kind} {event_text(event)}"
+                lines.append(f"This step has no event, so the present one is {which}")
+            concerned.insert(0, playback.agent_of(event.sender, event.sender_role))
+            for waiter in waiters(agents):
+                if waiter.request.number == event.request:
+                    lines.append(str(waiter))
+                    concerned.append(waiter.agent)
+        lines += filter(None, map(own_scalars, concerned))
+        return [line for text in dict.fromkeys(lines) for line in wrap(text, "", "  ")]
+
+    def _handler_line(self, handler: Handler) -> str:
+        if handler.event is None:
+            return plain(handler)
+        about = [f"#{handler.event}"]
+        if step := self._playback.step_of(handler.event):
+            what = step.subjects[handler.event][0]
+            request = request_of(what) if isinstance(what, Message) else what
+            about += [f"req {request.number}"] * (request.number >= 0)
+            if request.file >= 0:
+                about.append(f"file {self._playback.network.catalog.name(request.file)}")
+        return plain(f"{handler} ({', '.join(about)})")
+
     def printed(self, text: str) -> list[str]:
         expression = re.sub(r"(?<=[\w)\]])\s+all$", "", text)
         return value_lines(*self._evaluate(expression), whole=expression != text)
@@ -76,7 +109,7 @@ class _Echoing(Debugger):
         lines = [line for event in events for line in event_lines(event)]
         if is_whole and self.steps:
             when = "" if events else f"{clock(self._playback.env.now):>11}  "
-            lines += [f"{'':7}{when}{plain(handler)}" for handler in self.handlers]
+            lines += [f"{'':7}{when}{self._handler_line(handler)}" for handler in self.handlers]
         for hit in hits:
             if values := hit.values(self._playback):
                 lines += wrap(f"{hit.point.title}: {values}", " " * 7)
@@ -170,16 +203,19 @@ class Prompt(cmd.Cmd):
         self._echo_stop_reason()
 
     def do_until(self, argument: str) -> None:
-        """until WHEN: go to a time, such as 90 s, or to a request's end
+        """until WHEN: go to a time, such as 90 s, a request's end or an event
 
         until 250 ms            from the start of the measurement; by default seconds
         until request 42        to where it ends, or else to where it gets stuck
+        until event 900         to the step of that event
 
         What is past is reached by replay.
         """
         self._debugger.until(argument)
         if not self._echo_stop_reason():
-            echo(self._debugger.show())
+            is_time = not argument[0].isalpha()
+            around = [] if is_time else self._debugger.surroundings()
+            echo("\n".join([*around, self._debugger.show()]))
 
     def do_continue(self, argument: str) -> None:
         """continue: go on to a breakpoint or the end
@@ -214,6 +250,7 @@ class Prompt(cmd.Cmd):
         break NACK              a kind of event (help kinds)
         break bs3               all that an agent sends, receives or does
         break from bs3 to cloud what one agent sends, or another receives, or both
+        break client ann        the same for a trace's client, at its user
         break file 17           all events about a file, or about a title's segments
         break request 42        all events of a request
         break session 3         all events of a session's requests
@@ -260,7 +297,7 @@ class Prompt(cmd.Cmd):
         show request [N]        this request or another, as a sequence chart so far
         show session [N]        this session or another, and what it waits for
         show event [N]          this event or another: its fields, and the code that ran
-        show pending            the messages and timers still to come
+        show pending            messages and timers to come, and your code that waits
         show breakpoints        the breakpoints and watchpoints
 
         Put helper, site, node, ue, link or agent before an ambiguous name. A long list
@@ -274,7 +311,7 @@ class Prompt(cmd.Cmd):
         print bs3.queue         an attribute, your own included
         print bs3               all the attributes of an agent
         print request.size      a field of this event
-        print len(bs1.seen)     any expression (help expressions)
+        print len(bs1.cache)    any expression (help expressions)
 
         A long list is cut short unless the command ends with `all`.
         """
@@ -283,10 +320,12 @@ class Prompt(cmd.Cmd):
     def do_why(self, argument: str) -> None:
         """why [EVENT]: trace the causes of this event, or of an earlier one
 
-        Each line causes the next, and shows the time since the one before.
+        Each event causes the next, and shows the time since the one before. If a
+        handler of your own received it, that comes below.
         """
         number = whole_number(argument, "an event's number") if argument else None
-        echo("\n".join(chain_lines(self._debugger.why(number))))
+        chain = self._debugger.why(number)
+        echo("\n".join(chain_lines(chain, self._debugger.playback.users_handler)))
 
     def do_help(self, argument: str) -> None:
         """help [TOPIC]: explain a command, kinds, expressions, or a kind such as ACK"""
@@ -294,8 +333,9 @@ class Prompt(cmd.Cmd):
             echo("\n".join(wrap(" ".join(kinds()))))
         elif argument == "expressions":
             echo(_EXPRESSIONS)
-        elif argument in kinds():
-            echo("\n".join(wrap(" ".join(field_names({argument})))))
+        elif argument not in COMMANDS and (kind := kind_named(argument)):
+            echo(f"The fields of {kind}, for break, watch and print")
+            echo("\n".join(wrap(" ".join(field_names({kind})), "  ")))
         elif argument:
             echo(self._help(_command_named(argument)).replace(": ", "\n", 1))
         else:
@@ -320,7 +360,7 @@ class Prompt(cmd.Cmd):
     def _echo_stop_reason(self) -> bool:
         debugger = self._debugger
         if debugger.stopped_by:
-            echo("\n".join(debugger.stop_reason()))
+            echo("\n".join(debugger.stop_reason() + debugger.surroundings()))
         elif debugger.finished:
             emulation = debugger.playback.emulation
             link = emulation.stopped_by

@@ -69,6 +69,12 @@ def kinds() -> list[str]:
     return list(dict.fromkeys([*KINDS, *NOTES]))
 
 
+def kind_named(word: str) -> str | None:
+    """Return the kind that LOAD_HINT, load_hint or LoadHint stands for."""
+    known = {kind.replace("_", ""): kind for kind in kinds()} | {kind: kind for kind in kinds()}
+    return known.get(word.upper())
+
+
 def _choices() -> dict[str, list[str]]:
     roles = {"sender_role": list(ROLES), "receiver_role": list(ROLES)}
     return {"kind": kinds(), "outcome": list(OUTCOMES), "action": ACTIONS, **roles}
@@ -145,9 +151,10 @@ class Scope:
             pass
         if name == "time":
             return self.playback.env.now if self._now is None else self._now
-        if name in self.names:
+        is_word = name in KINDS or name in _WORDS
+        if name in self.names and not (is_word and self.names.is_client(name)):
             return self.agent(name)
-        if name in KINDS or name in _WORDS:
+        if is_word:
             return Word(name)
         return Absent(f"there is no {name!r}", for_good=True)
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from emulator.agents.ending import Deadlock
+from emulator.agents.ending import Deadlock, blocker_of
 from emulator.agents.messages import Done
 from emulator.debugger import state_view
 from emulator.debugger.breakpoints import Breakpoint, Hit, Lookout
@@ -32,7 +32,7 @@ from emulator.debugger.text import (
     wrap,
 )
 from emulator.debugger.tracing import Handler
-from emulator.debugger.values import copied
+from emulator.debugger.values import copied, own_scalars
 from emulator.results.events import Event
 from emulator.runner import Warmed
 from emulator.support.errors import InputError
@@ -76,7 +76,10 @@ class Debugger:
 
     @property
     def event(self) -> Event | None:
-        """The event that hit a breakpoint, or else the latest one."""
+        """The event that hit a breakpoint, or else the latest one.
+
+        After a step without events, it is the one that the resumed code is acting on.
+        """
         return (
             self._playback.remembering(self._focus).event(self._focus) if self._focus >= 0 else None
         )
@@ -112,7 +115,10 @@ class Debugger:
         """Go to a time, in seconds or with its unit, which may be in the past.
 
         `until("request 42")` goes to where that request ends, or else to where it gets stuck.
+        `until("event 900")` goes to the step of that event.
         """
+        if found := re.fullmatch(r"(?i)event\s+(.*)", str(time).strip()):
+            return self._until_event(whole_number(found[1], "an event's number"))
         if found := re.fullmatch(r"(?i)req(?:uest)?\s+(.*)", str(time).strip()):
             return self._until_request(request_number(found[1], self._playback.network))
         goal, events = time_in(time), []
@@ -186,7 +192,7 @@ class Debugger:
         return chain[::-1]
 
     def value(self, expression: str) -> Any:
-        """Return what the prompt's `print` shows, as of "bs3.queue" or "len(bs1.pending)".
+        """Return what the prompt's `print` shows, as of "bs3.queue" or "len(bs1.cache)".
 
         A collection is a copy. The fields of the present event can be named too.
         """
@@ -242,10 +248,10 @@ class Debugger:
             except Deadlock as error:
                 raise self._stop_at_deadlock(error) from None
             except InputError:
-                self._focus = playback.record.events - 1
+                self._focus = playback.present_event
                 raise
             if self.steps > start and not self.stopped_by:
-                self._focus = playback.record.events - 1
+                self._focus = playback.present_event
         return events
 
     def _take_step(self, until: float, interrupted: list[bool]) -> bool:
@@ -287,7 +293,7 @@ class Debugger:
 
     def _stop_at(self, hit: Hit) -> None:
         self.stopped_by = hit.point.number
-        self._focus = self._playback.record.events - 1 if hit.event is None else hit.event
+        self._focus = self._playback.present_event if hit.event is None else hit.event
 
     def _warn_of_idle_points(self) -> None:
         log_warnings(
@@ -297,14 +303,26 @@ class Debugger:
         )
 
     def _stop_at_deadlock(self, error: Deadlock) -> Deadlock:
-        self._focus = self._playback.record.events - 1
+        self._focus = self._playback.present_event
         if error.request is None:
             return error.advising("`show` lists what is open")
         with suppress(OtherHistory):
             self._focus = dead_end(self._playback.events_of(error.request)).event
-        return error.advising(
-            f"`why` traces it, and `until request {error.request}` goes back to where it got stuck"
-        )
+        waiter = blocker_of(error.request, self._playback.emulation.agents)
+        state = own_scalars(waiter.agent) if waiter else ""
+        how = f"`why` traces it, and `until request {error.request}` goes to where it got stuck"
+        return error.advising(f"{state}. {how}" if state else how)
+
+    def _until_event(self, number: int) -> list[Event]:
+        events = self._advance(lambda: self._playback.record.events > number)
+        if self.stopped_by:
+            return events
+        if number >= (total := self._playback.record.events):
+            raise InputError(f"there is no event #{number}: the run has {counted(total, 'event')}")
+        if number < self._playback.first_event or self.finished:
+            self._switch_to(self._history.replay_to_event(number))
+        self._focus = number
+        return events + self._report(self._playback.latest(), [], is_whole=True)
 
     def _until_request(self, request: int) -> list[Event]:
         playback, events = self._playback, []
@@ -319,9 +337,12 @@ class Debugger:
         own = self._events_of(request)
         last = next((event for event in own if event.kind in ENDINGS), None) or dead_end(own)
         self._focus = last.event
-        if last.event < playback.first_event:
+        waiter = None if is_closed() else blocker_of(request, playback.emulation.agents)
+        if waiter and waiter.process in playback.woke_in:
+            self._switch_to(self._history.replay(playback.woke_in[waiter.process]))
+        elif last.event < playback.first_event:
             self._switch_to(self._history.replay_to_event(last.event))
-            self._focus = last.event
+        self._focus = last.event
         if self.stopped_by:
             return events
         return events + self._report(self._playback.latest(), [], is_whole=True)
@@ -337,7 +358,7 @@ class Debugger:
         )
 
     def _switch_to(self, playback: CheckedPlayback) -> None:
-        self._playback, self._focus = playback, playback.record.events - 1
+        self._playback, self._focus = playback, playback.present_event
         self._waited_until, self.stopped_by = 0.0, None
 
     def _event_number(self, event: object = None) -> int:

@@ -1,12 +1,12 @@
 """The state of a paused run, as text: helpers, policies, UEs, links, files and what is pending."""
 
 import itertools
-import reprlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from emulator.agents.agent import Agent
+from emulator.agents.ending import waiters
 from emulator.agents.links import Link, Transfer
 from emulator.agents.messages import Ack, Request
 from emulator.agents.node import Node
@@ -20,10 +20,11 @@ from emulator.debugger.radio_view import describe_radio, links_at, shelter
 from emulator.debugger.session_view import open_numbers, sessions_started
 from emulator.debugger.sites import radios_of, sectors_of, site_radio_names
 from emulator.debugger.text import clock, columns, wrap
+from emulator.debugger.values import own_attributes, shown
+from emulator.results.actions import TAKE_OVER
 from emulator.results.events import is_unmeasured, request_label
 from emulator.support.errors import InputError, suggest
 from emulator.support.readable import counted, seconds, size
-from emulator.support.references import file_of, is_users
 
 TOPICS = [
     "helper",
@@ -88,6 +89,8 @@ def show(playback: Playback, everyone: Names, words: list[str], now: float) -> l
     if takes_a_name and len(rest) == 1:
         if topic == "file":
             return view.file(rest[0])
+        if words[0].lower() == "client" and everyone.has_client(rest[0]):
+            return view.named("ue", everyone.user(rest[0], as_client=True))
         if topic == "ue" or (topic == "agent" and everyone.is_client(rest[0])):
             return view.named("ue", everyone.user(rest[0]))
         if words[0].lower() == "cache" and rest[0] in names["node"]:
@@ -220,6 +223,11 @@ class _StateView:
 
     def _policy(self, station: BaseStation | Node) -> list[str]:
         store = station.cache.store
+        actions = self._playback.emulation.control.actions
+        taken = {action.agent for action in actions if action.action == TAKE_OVER}
+        if any(a.name in taken for a in self._agents.with_caches if a.cache.store is store):
+            how = f"the controller has taken this cache over, and {store.settings.policy} is off"
+            return wrap(f"{_cache_name(station)}: {how}")
         rows = policy_rows(store, self._network.catalog, self._whole)
         return [*wrap(f"{_cache_name(station)}: {store.settings.policy}"), *self._table(rows, "<")]
 
@@ -240,12 +248,12 @@ class _StateView:
 
         hidden, half = len(files) - _MOST_FILES, _MOST_FILES // 2
         if hidden > 0 and not self._whole:
-            shown = [*names(files[:half]), f"… {hidden:,} more …", *names(files[-half:])]
+            listed = [*names(files[:half]), f"… {hidden:,} more …", *names(files[-half:])]
         else:
-            shown = names(files)
+            listed = names(files)
         pending_fills = any(file in station.cache.pending_fills for file in files.tolist())
         return (
-            f"(front) {' '.join(shown)} (rear)"
+            f"(front) {' '.join(listed)} (rear)"
             + "; * is admitted but has not arrived" * pending_fills
             + "; † is stale" * bool(stale)
         )
@@ -360,9 +368,14 @@ class _StateView:
     def pending(self) -> list[str]:
         due = pending(self._playback)
         rows = [(f"+{seconds(max(time - self._now, 0))}", *rest) for time, *rest in due]
-        if not rows:
-            return ["Nothing is pending."]
-        return [f"Pending at {clock(self._now)}", *self._table(rows, "><<")]
+        lines = [f"Pending at {clock(self._now)}", *self._table(rows, "><<")] if rows else []
+        waiting = [
+            (self._about(each.request) if each.request.number >= 0 else "", str(each))
+            for each in waiters(self._agents)
+        ]
+        if waiting:
+            lines += ["Your code that waits", *self._table(waiting, "<")]
+        return lines or ["Nothing is pending."]
 
     def _about(self, request: Request) -> str:
         if is_unmeasured(request.number):
@@ -385,10 +398,8 @@ class _StateView:
 
 def _own_state(agent: Agent | None) -> list[str]:
     """Return the attributes that a user's code has given an agent."""
-    if agent is None or not is_users(file_of(type(agent))):
-        return []
-    own = [name for name in vars(agent) if name not in agent.built_in_names]
-    return columns([(name, reprlib.repr(getattr(agent, name))) for name in own], "<") if own else []
+    rows = [(name, shown(each, most=6, depth=2)) for name, each in own_attributes(agent).items()]
+    return columns(rows, "<") if rows else []
 
 
 def _awaited(download: Download) -> str:

@@ -17,7 +17,7 @@ from emulator.debugger.names import (
 )
 from emulator.debugger.playback import Playback
 from emulator.debugger.queue_limit import queue_limit
-from emulator.debugger.scope import kinds
+from emulator.debugger.scope import kind_named, kinds
 from emulator.debugger.sites import sectors_beside, sectors_of
 from emulator.debugger.text import time_in, whole_number, words_of
 from emulator.inputs.scenario.units import TIME
@@ -27,7 +27,7 @@ from emulator.support.readable import seconds
 
 KEYWORDS = [
     "agent", "from", "to", "file", "request", "session", "outcome", "delay", "queue", "eviction",
-    "lost", "kind",
+    "lost", "kind", "client",
 ]  # fmt: skip
 _SYNONYMS = {
     **dict.fromkeys(["helper", "ue", "user"], "agent"),
@@ -99,14 +99,14 @@ class _Reader(Parser):
         understood: dict[str, list[str]] = defaultdict(list)
         previous = ""
         while self.peek(r"\S"):
-            is_name = (found := self.peek(_WORD)) and found[1] in self._names
+            is_name = (found := self.peek(_WORD)) and self._is_agent(found[1])
             joiner = self.take(_JOINERS) if previous and not is_name else ""
             if sort := self._sort():
                 words, self.has_terms = self._term(sort), True
             else:
                 self.condition.tests.append(test := self.expression(lambda: bool(self._sort())))
                 sort = words = test.node.text
-            sort = "kind" if sort == "eviction" else sort
+            sort = {"eviction": "kind", "client": "agent"}.get(sort, sort)
             if joiner == "or" and sort != previous:
                 raise InputError(
                     "`or` joins two terms of one sort, or two comparisons. Make two breakpoints"
@@ -119,12 +119,25 @@ class _Reader(Parser):
             understood[previous := sort].append(words)
         self.condition.text = ", ".join(map(" or ".join, understood.values()))
 
+    def _is_agent(self, word: str) -> bool:
+        """A trace's clients may bear any name, so a keyword goes before them."""
+        return word in self._names and not self._names.is_client(word)
+
+    def _kind_before_field(self) -> str:
+        """Return the `Hint.` of `Hint.hops > 2`, which is read as `Hint hops > 2`."""
+        found = self.peek(r"([A-Z]\w*)\.(?=[^\W\d])")
+        word = self.peek(_WORD)
+        is_name = found and word and (found[2] in self._names or word[1] in self._names)
+        return found[1] if found and not is_name and kind_named(found[2]) else ""
+
     def _sort(self) -> str | None:
         """Return the sort of the term that comes next, or None if that is an expression."""
         start = self.place
         try:
             if self.peek(r"(?i:outcome)\s*==?"):
                 return "outcome"
+            if self._kind_before_field():
+                return "kind"
             raw = self.take(_WORD)
             return self._sort_of(_unquoted(raw), raw) if raw else None
         finally:
@@ -142,17 +155,25 @@ class _Reader(Parser):
             return "kind"
         if keyword in ("eviction", "lost"):
             return keyword
-        is_taken = keyword in ("from", "to") and (
-            word in self._names or word.upper() in self._kinds
+        is_taken = keyword in ("from", "to", "client") and (
+            self._is_agent(word) or kind_named(word)
         )
         if keyword in KEYWORDS and keyword != "queue" and self.peek(r"\S") and not is_taken:
             return keyword
-        if word in self._names:
+        if self._is_agent(word):
             return "agent"
         if word.upper() in self._kinds:
             return "kind"
         if keyword in OUTCOMES:
             return "outcome"
+        if word in self._names:
+            return "agent"
+        if kind_named(word):
+            return "kind"
+        if keyword == "prefetch":
+            raise InputError(
+                "a prefetch, like a fill, is a FETCH without a request. Write FETCH request < 0"
+            )
         if keyword in KEYWORDS:
             raise InputError(f"{word} needs a value after it. Conditions look like {_EXAMPLES}")
         if word[:1].isdigit() and self.peek(rf"\w+\s*(?:{COMPARISON})"):  # as in 20 ms < delay
@@ -194,7 +215,10 @@ class _Reader(Parser):
     def _term(self, sort: str) -> str:
         """Add the next term to the condition, and return it as it was understood."""
         condition, network = self.condition, self._playback.network
-        word = self.take(r"(?i:outcome)(?=\s*==?)") or self._value(sort)
+        if dotted := self._kind_before_field():
+            word = self.take(re.escape(dotted))[:-1]
+        else:
+            word = self.take(r"(?i:outcome)(?=\s*==?)") or self._value(sort)
         if sort == "queue":
             return self._queue_limit()
         if sort == "lost":
@@ -212,10 +236,10 @@ class _Reader(Parser):
         has_value = _SYNONYMS.get(word.lower(), word.lower()) == sort and self.peek(r"\S")
         value = "EVICT" if sort == "eviction" else self._value(sort) if has_value else word
         if sort in ("kind", "eviction"):
-            if value.upper() not in self._kinds:
+            if not (kind := kind_named(value)):
                 raise InputError(f"there is no kind {value!r}. {suggest(value, self._kinds)}")
-            condition.kinds.add(value.upper())
-            return value.upper()
+            condition.kinds.add(kind)
+            return kind
         if sort == "outcome":
             if value.lower() not in OUTCOMES:
                 raise InputError(f"there is no outcome {value!r}. {suggest(value, OUTCOMES)}")
@@ -237,10 +261,13 @@ class _Reader(Parser):
         return f"{sort} {value}"
 
     def _party(self, sort: str, name: str) -> str:
-        self._names.check(name)
+        is_client, sort = sort == "client", "agent" if sort == "client" else sort
+        if name == "client" and name not in self._names:  # as in `from client ann`
+            is_client, name = True, self._value(name)
+        (self._names.check_client if is_client else self._names.check)(name)
         party, network = self.condition.parties.setdefault(sort, Party()), self._playback.network
         direction = f"{sort} " * (sort != "agent")
-        if self._names.is_client(name):
+        if is_client or self._names.is_client(name):
             party.clients.add(name)
             return f"{direction}client {name}"
         sectors = sectors_of(network, name)

@@ -4,17 +4,20 @@ import functools
 import inspect
 from collections import deque
 from pathlib import Path
-from types import CodeType, GeneratorType
+from types import CodeType
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import simpy
 from msgspec import Struct
 from simpy.events import Interruption
 
 from emulator.agents.agent import Agent
+from emulator.agents.ending import frames_of, source_line, subject_of
 from emulator.agents.kernel import Timer
 from emulator.agents.messages import Address, Message, Request
 from emulator.debugger import playback
+from emulator.results.events import NOTES, Event
 from emulator.support.references import is_ours, is_users
 
 # What the built-in code that is no agent's stands for, by the name of its module.
@@ -44,11 +47,17 @@ class Handler(NamedTuple):
     file: str
     line: int
     resumed: bool
+    event: int | None = None  # that a user's code is acting on, when it resumes
+
+    @classmethod
+    def of(
+        cls, owner: str, code: CodeType, line: int | None = None, event: int | None = None
+    ) -> "Handler":
+        name, start = code.co_qualname.rpartition(">.")[2], code.co_firstlineno
+        return cls(owner, name, code.co_filename, line or start, line is not None, event)
 
     def __str__(self) -> str:
-        path = Path(self.file)
-        top = Path(__file__).parents[2] if is_ours(self.file) else Path.cwd()
-        place = f"{path.relative_to(top).as_posix() if top in path.parents else path}:{self.line}"
+        place = source_line(self.file, self.line)
         return f"{self.owner}: {self.name}{' resumes' * self.resumed}, {place}"
 
 
@@ -56,16 +65,11 @@ class Step(Struct):
     number: int
     first_event: int
     subjects: dict[int, Subject]  # by the event's number
-    ran: list[tuple[str, CodeType, int | None]]  # with the line at which a generator had waited
+    ran: list[tuple[str, CodeType, int | None, int | None]]  # the arguments of `Handler.of`
 
     @property
     def handlers(self) -> list[Handler]:
-        found = (
-            Handler(owner, code.co_qualname.rpartition(">.")[2], code.co_filename,
-                    line or code.co_firstlineno, line is not None)
-            for owner, code, line in self.ran
-        )  # fmt: skip
-        return list(dict.fromkeys(found))
+        return list(dict.fromkeys(Handler.of(*each) for each in self.ran))
 
 
 class TracedPlayback(playback.Playback):
@@ -75,6 +79,9 @@ class TracedPlayback(playback.Playback):
         self.recent: deque[Step] = deque(maxlen=playback.EVENTS_PER_TABLE)
         self._step, self._users_code_woke = Step(0, 0, {}, []), False
         self.recent.append(self._step)
+        # Of users' processes: the event that started each handler, and the latest step of each.
+        self._origins: WeakKeyDictionary[simpy.Process, int] = WeakKeyDictionary()
+        self.woke_in: WeakKeyDictionary[simpy.Process, int] = WeakKeyDictionary()
         self.record.on_event, self.env.on_event = self._on_event, self._on_callbacks  # type: ignore[attr-defined]
         for station in self.emulation.agents.stations:
             station.reports_load = True  # for conditions on the fields of its answers
@@ -91,6 +98,29 @@ class TracedPlayback(playback.Playback):
         """Return the step in which an event happened, if that is remembered."""
         return next((step for step in reversed(self.recent) if step.first_event <= event), None)
 
+    @property
+    def present_event(self) -> int:
+        """The latest event or, after a step without any, the one that its code was acting on."""
+        step, latest = self.recent[-1], self.record.events - 1
+        if self.over or step.subjects:
+            return latest
+        return next((event for *_, event in step.ran if event is not None), latest)
+
+    def agent_of(self, name: str, role: str) -> Agent | None:
+        agents = self.emulation.agents
+        return (
+            agents.ues.get(agents._user_numbers[name])
+            if role == "user"
+            else agents.by_name.get(name)
+        )
+
+    def users_handler(self, event: Event) -> Handler | None:
+        """Return the method that received a message, if a user wrote it."""
+        agent = self.agent_of(event.receiver, event.receiver_role)
+        code = _code_of(getattr(type(agent), f"on_{event.kind.lower()}", None))
+        is_own = code and not event.lost and event.kind not in NOTES and _is_users(code.co_filename)
+        return Handler.of(event.receiver, code) if code and is_own else None
+
     def _is_step_over(self) -> bool:
         if self._users_code_woke or super()._is_step_over():
             return True
@@ -103,41 +133,44 @@ class TracedPlayback(playback.Playback):
             agents = self.emulation.agents
             agent = agents.ues[receiver] if isinstance(receiver, int) else agents.by_name[receiver]
             if code := _code_of(getattr(type(agent), what.handler, None)):
-                self._step.ran.append((agent.name, code, None))
+                self._step.ran.append((agent.name, code, None, None))
 
     def _on_controller(self, code: CodeType) -> None:
         self._users_code_woke = True
-        self._step.ran.append(("the controller", code, None))
+        self._step.ran.append(("the controller", code, None, None))
 
     def _on_callbacks(self, callbacks: list[Any], event: Any) -> None:
         callbacks[0] = None  # this one, which refers to the list: a cycle would be slow to collect
-        for callback in callbacks[2:]:  # after the one that restores the cause
+        callbacks[1](event)  # restores the cause, which `_wakes` reads
+        for callback in callbacks[2:]:
             owner: Any = getattr(callback, "__self__", None)
             if isinstance(owner, _WAITERS):
-                process: Any = getattr(owner, "process", owner)
-                self._wakes(process._generator)
+                self._wakes(getattr(owner, "process", owner))
                 continue
             is_timer = callback is Timer.ring
             if code := getattr(event.action if is_timer else callback, "__code__", None):
                 self._users_code_woke |= (is_own := _is_users(code.co_filename))
                 if is_timer or is_own:
-                    self._step.ran.append((_part(code) or "a timer", code, None))
+                    cause = self.env.cause if is_own and self.env.cause >= 0 else None
+                    self._step.ran.append((_part(code) or "a timer", code, None, cause))
 
-    def _wakes(self, steps: Any) -> None:
+    def _wakes(self, process: Any) -> None:
         """Note the innermost generator that a user wrote, or else the innermost of all."""
-        frames = []
-        while type(steps) is GeneratorType and steps.gi_frame:
-            frames.append(steps.gi_frame)
-            is_new, steps = not steps.gi_suspended, steps.gi_yieldfrom
-        if not frames:
+        if not (frames := frames_of(process._generator)):
             return
+        is_new, cause = not process._generator.gi_suspended, self.env.cause
         own = [frame for frame in frames if _is_users(frame.f_code.co_filename)]
-        self._users_code_woke |= bool(own)
+        if own:
+            self._users_code_woke, self.woke_in[process] = True, self._step.number
+            # A handler stays with its message, though another request's handler may wake it.
+            if is_new and isinstance(subject_of(frames[0]), Message):
+                self._origins[process] = cause
+            cause = self._origins.get(process, cause)
         if seen := own or [frame for frame in frames if frame.f_code.co_name not in _UNSEEN]:
             frame = seen[-1]
             owner = _part(frame.f_code) or _agent_in(frames) or self._latest_owner()
-            line = None if is_new and len(frames) == 1 else frame.f_lineno
-            self._step.ran.append((owner, frame.f_code, line))
+            event = cause if own and not is_new and cause >= 0 else None
+            self._step.ran.append((owner, frame.f_code, None if is_new else frame.f_lineno, event))
 
     def _latest_owner(self) -> str:
         return self._step.ran[-1][0] if self._step.ran else "a process"

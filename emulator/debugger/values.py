@@ -6,6 +6,7 @@ A container is read through the methods of the built-in type, which a subclass c
 import dis
 import inspect
 import itertools
+import re
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Iterable, Iterator
 from enum import Enum
@@ -23,7 +24,7 @@ from emulator.agents.messages import Address, Failure, Request
 from emulator.agents.params import Params
 from emulator.agents.places import reading
 from emulator.support.errors import InputError, suggest
-from emulator.support.references import reachable
+from emulator.support.references import file_of, is_ours, reachable
 
 MOST_ITEMS = 20
 _BASES: tuple[Any, ...] = (
@@ -32,6 +33,9 @@ _BASES: tuple[Any, ...] = (
 _SCALARS: tuple[Any, ...] = (bool, int, float, complex, str, bytes, type(None))
 _EMPTY = (int, float, list, set, dict, deque, Counter)  # factories of a defaultdict's values
 _NOTHING = object()
+_MOST_SCALARS = 8
+# The attributes of built-in agents that mean nothing to a user.
+WIRING = re.compile("_|(env|bus|record|files|built_in_names|reports_load|unready|defused)$")
 
 
 class Absent:
@@ -176,7 +180,10 @@ def not_set(name: str, kinds: Iterable[type], path: str, more: Iterable[str] = (
     """Return what stands for an attribute that may still be set, or else refuse its name."""
     possible = sorted({*more, *itertools.chain.from_iterable(map(_possible_names, kinds))})
     if name not in possible:
-        public = [each for each in possible if each[0] != "_" or name[0] == "_"]
+        # Our own code also assigns to attributes of other objects, which are no use as hints.
+        ours = [base for kind in kinds for base in kind.__mro__ if is_ours(file_of(base))]
+        stray = _possible_names(ours[0]) - {*more} if ours and more else set()
+        public = [n for n in possible if name[0] == "_" or not (n in stray or WIRING.match(n))]
         raise InputError(f"{path} has no {name!r}. {suggest(name, public) if public else ''}")
     return Absent(f"{path}.{name} has not been set yet")
 
@@ -209,6 +216,26 @@ def kept(owner: Any) -> dict[str, Any]:
         if not name.startswith("__") and (type(member) in _FIELDS or _is_safe(member, name)):
             found[name] = attribute(owner, name, "")
     return found
+
+
+def own_attributes(agent: Agent | None) -> dict[str, Any]:
+    """Return those that a user's code has given an agent."""
+    if agent is None or not agent.built_in_names:
+        return {}
+    return {name: each for name, each in vars(agent).items() if name not in agent.built_in_names}
+
+
+def own_scalars(agent: Agent | None) -> str:
+    """Return the first few of them in a sentence, with the lengths of collections."""
+    parts = [
+        f"len({name}) = {base.__len__(each)}" if base else f"{name} = {shown(each, depth=0)[:30]}"
+        for name, each in own_attributes(agent).items()
+        if (base := base_of(each)) or issubclass(type(scalar(each)), (*_SCALARS, Enum))
+    ]
+    more = ", …" * (len(parts) > _MOST_SCALARS)
+    return (
+        f"{agent.name} now has {', '.join(parts[:_MOST_SCALARS])}{more}" if agent and parts else ""
+    )
 
 
 def shown(value: Any, name_file: Any = str, most: int | None = MOST_ITEMS, depth: int = 3) -> str:

@@ -97,7 +97,8 @@ def test_the_command_in_a_deadlocks_error_stops_at_the_stuck_request(small, cell
     assert status == 0 and "error" not in errors
     line = Forgetful.on_fetch.__code__.co_firstlineno
     assert "cloud: Forgetful.on_fetch, " in output and f"own_agents.py:{line}\n" in output
-    assert output.splitlines()[-1].split()[3:6] == ["req", "2", "FETCH"]
+    *_, handler = output.partition("What led to")[2].partition("own_agents")[0].split("#")
+    assert "req 2  FETCH" in handler and "cloud: Forgetful.on_fetch," in handler
 
 
 def test_until_a_request_goes_to_its_end_in_either_direction(small):

@@ -72,7 +72,7 @@ MISTAKES = {
     "break queue peer > 5": "only under [cooperation]",
     "break queue > 5": "--set radio.sharing=fifo",
     "break NACK queue > 3": "always 0",
-    "print": "a value is expected at the end",
+    "print": "say what to print",
     "print bs1.queue 5": "the end is expected at '5'",
     "print load": "the start has no field 'load'",
     "rc": "no breakpoint to go back to",
