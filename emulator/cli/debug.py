@@ -1,8 +1,6 @@
 """cellcache debug"""
 
-import shlex
 import signal
-import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,7 +19,9 @@ def command(
     settings: Settings = None,
     until: Annotated[
         str | None,
-        Option(metavar="WHEN", help='Begin at a time, or at the end of one request: "request 42".'),
+        Option(
+            metavar="WHEN", help='Begin at a time, at the end of "request 42", or at "event 900".'
+        ),
     ] = None,
 ) -> None:
     """Step through a run, with commands from the terminal or standard input."""
@@ -50,12 +50,12 @@ def advising_on_deadlock(scenario: str | None, settings: list[str] | None) -> It
     try:
         yield
     except Deadlock as error:
+        from emulator.debugger.text import debug_command
+
         kept = getattr(error, "incomplete", None)
         if not (source := scenario or (kept and str(kept.folder))):
             raise
-        words = ["cellcache", "debug", source]
-        words += [word for setting in settings or () for word in ("--set", setting)]
-        words += ["--until", f"request {error.request}"] * (error.request is not None)
-        line = subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+        until = None if error.request is None else f"request {error.request}"
+        line = debug_command(source, until, settings or ())
         how = "run this, and then `continue`" if error.request is None else "run"
         raise error.advising(f"To stop there, {how}:\n  {line}") from None

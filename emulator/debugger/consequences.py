@@ -45,7 +45,9 @@ def _message(copies: list[Event], effects: Effects) -> list[str]:
     for copy in copies:
         ways[copy.lost, *((event.kind, event.action) for event in effects[copy])].append(copy)
     first = copies[0]
-    lines = wrap(f"What {first.kind} from {first.sender} went on to cause")
+    lines = wrap(
+        f"What {first.kind} from {first.sender} went on to cause, in time since it arrived"
+    )
     ordered = sorted(ways.values(), key=lambda alike: not effects[alike[0]])
     for place, (shown, *others) in enumerate(ordered):
         caused, names = effects[shown], ", ".join(copy.receiver for copy in (shown, *others))

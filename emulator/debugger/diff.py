@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from emulator.debugger.first_message import first_message
+from emulator.debugger.first_message import as_data, first_message
 from emulator.debugger.pairing import Pairing, pair
 from emulator.debugger.session_pairing import compare_sessions, pair_in_sessions
 from emulator.debugger.stored import StoredRun
-from emulator.debugger.text import clock, columns, paragraphs, wrap
+from emulator.debugger.text import clock, columns, debug_command, paragraphs, wrap
 from emulator.inputs.scenario import to_table
 from emulator.results.folder import Result
 from emulator.results.headline import actions_in_words
@@ -44,26 +44,42 @@ def diff(first: Result, second: Result, names: list[str], progress: Progress) ->
             paired = pair_in_sessions(one.requests, other.requests)
         messages = first_message(one, other)
     divergence = shorter if shorter < longer else None
+    runs = {"A": first, "B": second}
+    incomplete = [label for label, run in runs.items() if "incomplete" in run.summary]
     summary: dict[str, Any] = {
+        "incomplete": incomplete,
         "settings": settings,
         "first_difference": pairing.divergence[0]["request"] if pairing.divergence else divergence,
         "messages": messages.summary(),
+        "caches": as_data(messages.in_caches),
         "same_requests": paired.same_requests and paired.requests == shorter,
         "delay_difference_s": paired.metrics(),
     }
     if all(have_sessions):
         summary["sessions"] = compare_sessions(first._path("sessions"), second._path("sessions"))
     notes = _session_notes(paired, first, second) if any(have_sessions) else _number_notes(paired)
+    command = []
+    if earliest := messages.earliest():
+        line = debug_command(names[earliest[0]], f"event {earliest[1].event}")
+        command = ["To stop at the earliest difference, run:", f"  {line}"]
     text = paragraphs(
         columns(zip("AB", names, strict=True), "<", indent=""),
+        *(_incomplete_lines(label, runs[label]) for label in incomplete),
         _settings_lines(settings),
         _metrics_lines(first, second),
         _divergence_lines(pairing, longer),
+        messages.cache_lines(),
         messages.lines(),
-        _paired_lines(paired) + notes if pairing.divergence else [],
+        _paired_lines(paired, not incomplete) + notes if pairing.divergence else [],
         _sessions_lines(summary["sessions"], first, second) if all(have_sessions) else [],
+        command,
     )
     return Difference(summary, text)
+
+
+def _incomplete_lines(label: str, run: Result) -> list[str]:
+    cause = run.summary["incomplete"].partition(". To stop there")[0]
+    return wrap(f"{label} is incomplete, and its open requests count as failed. The cause: {cause}")
 
 
 def _changed_settings(first: Result, second: Result) -> dict[str, list[Any]]:
@@ -138,7 +154,7 @@ def _divergence_lines(pairing: Pairing, longer: int) -> list[str]:
     return [f"They part at request {pairing.divergence[0]['request']}", *columns(rows, "<")]
 
 
-def _paired_lines(pairing: Pairing) -> list[str]:
+def _paired_lines(pairing: Pairing, are_complete: bool) -> list[str]:
     metrics = pairing.metrics()
     title, pairs, interval = "Paired difference in delay, B - A", metrics["pairs"], metrics["ci95"]
     if not pairs:
@@ -150,6 +166,7 @@ def _paired_lines(pairing: Pairing) -> list[str]:
     else:
         low, high = interval
         verdict = "B is quicker" if high < 0 else "B is slower" if low > 0 else "it includes 0"
+        verdict = verdict if are_complete else "no verdict, since a run is incomplete"
         mean += f" (95% interval {_signed(low)} to {_signed(high)}): {verdict}"
     equal = pairs - pairing.quicker - pairing.slower
     rows = [

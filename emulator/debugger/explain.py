@@ -17,7 +17,15 @@ from emulator.debugger.offers import offer_lines
 from emulator.debugger.request_events import Row, request_events
 from emulator.debugger.sites import SiteNames, stored_site_names
 from emulator.debugger.stored import Outdated, StoredRun, batches_of, correction, rows_of
-from emulator.debugger.text import clock, columns, downtime, paragraphs, who_asked, wrap
+from emulator.debugger.text import (
+    clock,
+    columns,
+    debug_command,
+    downtime,
+    paragraphs,
+    who_asked,
+    wrap,
+)
 from emulator.debugger.tries import holder_lines
 from emulator.inputs.scenario import Scenario
 from emulator.results.events import EXPIRED, KEPT_ABOVE, Event, is_unmeasured, request_label
@@ -77,8 +85,7 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
             raise InputError(f"{stored.requests}: request {number} is missing. Run it again")
         row = found[0]
         if row["reason"] == REASONS[BROKEN_OFF] and not run._has("events"):
-            how = "It was still open when the run ended. Step to it with `cellcache debug`."
-            return Explanation(row, [], [], paragraphs(_headline(row, run), wrap(how)))
+            return Explanation(row, [], [], paragraphs(_headline(row, run), _still_open(row, run)))
         try:
             recorded = request_events(stored, row)
         except Outdated:
@@ -107,9 +114,18 @@ def explain(run: Result, request: int | None, progress: Progress) -> Explanation
         decision_lines(events, sites) + _too_large(row, own, run.scenario),
         effect_lines(recorded.effects),
         _replay_note(run) if recorded.replayed else [],
+        _still_open(row, run) if row["reason"] == REASONS[BROKEN_OFF] else [],
     )
     caused = sorted(event for each in recorded.effects.values() for event in each)
     return Explanation(row, events, others, text, caused)
+
+
+def _still_open(row: Row, run: Result) -> list[str]:
+    command = debug_command(run.folder, f"request {row['request']}")
+    return [
+        "It was still open when the run ended. To step to it, run:",
+        f"  {command}",
+    ]
 
 
 def _slowest(stored: StoredRun) -> int:

@@ -1,6 +1,6 @@
-"""The first message in which two runs differ, from their stored events or from replays."""
+"""The first message or act of a cache in which two runs differ, from stored events or replays."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +21,7 @@ from emulator.support.errors import InputError
 
 MOST_EVENTS_REPLAYED = 500_000
 _COMPARED = ["kind", "sender", "receiver", "request", "file", "lost", "detail"]
+_IN_CACHES = ("DECISION", "EVICT")
 
 
 class _Enough(Exception):
@@ -32,11 +33,23 @@ class FirstMessage:
     same: int = 0  # the messages before it
     pair: list[Event | None] = field(default_factory=list)  # None where a run has no more
     unknown: str | None = None  # why the rest was not compared
+    in_caches: list[Event | None] = field(default_factory=list)  # a pair that differs before that
 
     def summary(self) -> dict[str, Any]:
-        keys = ["event", "time_s", *_COMPARED]
-        first = [event and {key: getattr(event, key) for key in keys} for event in self.pair]
-        return {"same": self.same, "first_difference": first or None, "unknown": self.unknown}
+        first = as_data(self.pair)
+        return {"same": self.same, "first_difference": first, "unknown": self.unknown}
+
+    def earliest(self) -> tuple[int, Event] | None:
+        """Return a run, 0 for A or 1 for B, and the event to look at first. B wins a tie."""
+        pair = [e if e and e.kind in _IN_CACHES else None for e in self.in_caches] or self.pair
+        found = [(run, event) for run, event in enumerate(pair) if event]
+        return min(found[::-1], key=lambda each: round(each[1].time_s, 6), default=None)
+
+    def cache_lines(self) -> list[str]:
+        if not self.in_caches:
+            return []
+        rows = zip("AB", map(_described, self.in_caches), strict=True)
+        return ["The first difference in what the caches did", *columns(rows, "<")]
 
     def lines(self) -> list[str]:
         if self.unknown:
@@ -52,6 +65,11 @@ class FirstMessage:
         return [f"The first message that differs, after {self.same:,} alike", *columns(rows, "<")]
 
 
+def as_data(pair: list[Event | None]) -> list[dict[str, Any] | None] | None:
+    keys = ["event", "time_s", *_COMPARED]
+    return [{key: getattr(event, key) for key in keys} if event else None for event in pair] or None
+
+
 def _described(event: Event | None) -> str:
     if event is None:
         return "has no more messages"
@@ -60,13 +78,25 @@ def _described(event: Event | None) -> str:
 
 
 def first_message(one: StoredRun, other: StoredRun) -> FirstMessage:
-    found = FirstMessage()
     if any(stored.run.summary["engine"] == "fast" for stored in (one, other)):
         return FirstMessage(unknown="the fast engine sends none")
+    first = _first_difference(one, other, [kind for kind in NOTES if kind not in _IN_CACHES])
+    acts = [event.time_s for event in first.pair if event and event.kind in _IN_CACHES]
+    if not acts:
+        return first
+    found = _first_difference(one, other, NOTES)
+    if all(min(acts) <= event.time_s + RESOLUTION for event in found.pair if event):
+        found.in_caches = first.pair
+    return found
+
+
+def _first_difference(one: StoredRun, other: StoredRun, skipped: Sequence[str]) -> FirstMessage:
+    found = FirstMessage()
     try:
-        for pieces in zip_batches(_messages(one), _messages(other)):
+        for pieces in zip_batches(_events(one, skipped), _events(other, skipped)):
             differs = _differs(*pieces)
-            found.same += (place := int(differs.argmax()) if differs.any() else len(differs))
+            place = int(differs.argmax()) if differs.any() else len(differs)
+            found.same += pieces[0].slice(0, place).filter(~pc.field("kind").isin(NOTES)).num_rows
             if differs.any():
                 rows = [events_in(piece.slice(place, 1))[0] for piece in pieces]
                 found.pair = [row if row.kind else None for row in rows]
@@ -82,8 +112,8 @@ def first_message(one: StoredRun, other: StoredRun) -> FirstMessage:
     return found
 
 
-def _messages(stored: StoredRun) -> Iterator[pa.Table]:
-    """Yield a run's messages in pieces, and then a row without a kind, which marks the end."""
+def _events(stored: StoredRun, skipped: Sequence[str]) -> Iterator[pa.Table]:
+    """Yield a run's events in pieces, and then a row without a kind, which marks the end."""
     run = stored.run
     if run._has("events"):
         with reading(path := run._path("events")):
@@ -92,8 +122,8 @@ def _messages(stored: StoredRun) -> Iterator[pa.Table]:
     else:
         pieces = _replayed(stored)
     for piece in pieces:
-        if len(messages := piece.filter(~pc.field("kind").isin(NOTES))):
-            yield messages
+        if len(events := piece.filter(~pc.field("kind").isin(skipped))):
+            yield events
     yield pa.Table.from_pylist([{"kind": "", "time_s": 0.0}], EVENTS)
 
 
@@ -129,7 +159,7 @@ def _replayed(stored: StoredRun) -> Iterator[pa.Table]:
 
 def _differs(one: pa.Table, other: pa.Table) -> np.ndarray:
     found = abs(one["time_s"].to_numpy() - other["time_s"].to_numpy()) > RESOLUTION
-    for name in _COMPARED:
+    for name in (*_COMPARED, "action"):
         a, b = one[name], other[name]
         unequal = pc.coalesce(pc.not_equal(a, b), pc.not_equal(a.is_null(), b.is_null()))
         found |= unequal.to_numpy(zero_copy_only=False)

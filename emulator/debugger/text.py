@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+import subprocess
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
@@ -84,6 +85,14 @@ def _unbreakable(text: object) -> str:
 
 def paragraphs(*blocks: list[str]) -> str:
     return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def debug_command(source: object, until: str | None, settings: Iterable[str] = ()) -> str:
+    """Return the line that starts the debugger, quoted for this system's shell."""
+    words = ["cellcache", "debug", str(source)]
+    words += [word for setting in settings for word in ("--set", setting)]
+    words += ["--until", until] if until else []
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def words_of(text: str) -> list[str]:

@@ -61,6 +61,31 @@ class Forgetful(emulator.Cloud):
             super().on_fetch(fetch)
 
 
+class Turnstile(emulator.Cloud):
+    """Serves one fetch at a time, and forgets to let the next in after request 1."""
+
+    def setup(self):
+        self.served, self.busy, self.waiting = 0, False, []
+
+    def on_fetch(self, fetch):
+        if self.busy:
+            self.waiting.append(turn := self.env.event())
+            yield turn
+        self.busy = True
+        yield self.env.timeout(3)
+        self.served += 1
+        super().on_fetch(fetch)
+        if fetch.request.number != 1:
+            self.waiting.pop(0).succeed()
+
+
+class Tidy(emulator.BaseStation):
+    def on_inquiry(self, inquiry):
+        if inquiry.request.number == 1:
+            self.evict("a")
+        super().on_inquiry(inquiry)
+
+
 class Slowing(emulator.UE):
     made = 0  # which a replay does not set back
 
