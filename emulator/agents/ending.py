@@ -180,7 +180,16 @@ class Watchdog:
         ue = self._agents.ues[int(self._meter.open[number].request.client)]
         download, which = ue.downloads.get(number), request_label(number)
         if waiter := blocker_of(number, self._agents):
-            return f"agents: {which} will never end. {waiter}, for an event that nothing triggers"
+            first = next(
+                each.request.number
+                for each in waiters(self._agents)
+                if each.agent is waiter.agent and each.frame.f_code is waiter.frame.f_code
+            )
+            since = f", as it has since {request_label(first)}" * (0 <= first != number)
+            return (
+                f"agents: {which} will never end. {waiter}, for an event that nothing "
+                f"triggers{since}"
+            )
         if download is None:
             return (
                 f"agents: {which} will never end. {type(ue).__name__}.download must come to "

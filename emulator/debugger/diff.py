@@ -58,10 +58,9 @@ def diff(first: Result, second: Result, names: list[str], progress: Progress) ->
     if all(have_sessions):
         summary["sessions"] = compare_sessions(first._path("sessions"), second._path("sessions"))
     notes = _session_notes(paired, first, second) if any(have_sessions) else _number_notes(paired)
-    command = []
-    if earliest := messages.earliest():
-        line = debug_command(names[earliest[0]], f"event {earliest[1].event}")
-        command = ["To stop at the earliest difference, run:", f"  {line}"]
+    command = [
+        f"  {debug_command(names[run], f'event {event}')}" for run, event in messages.stops()
+    ]
     text = paragraphs(
         columns(zip("AB", names, strict=True), "<", indent=""),
         *(_incomplete_lines(label, runs[label]) for label in incomplete),
@@ -72,7 +71,7 @@ def diff(first: Result, second: Result, names: list[str], progress: Progress) ->
         messages.lines(),
         _paired_lines(paired, not incomplete) + notes if pairing.divergence else [],
         _sessions_lines(summary["sessions"], first, second) if all(have_sessions) else [],
-        command,
+        ["To stop at the earliest difference, run:", *command] if command else [],
     )
     return Difference(summary, text)
 

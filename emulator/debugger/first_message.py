@@ -39,16 +39,30 @@ class FirstMessage:
         first = as_data(self.pair)
         return {"same": self.same, "first_difference": first, "unknown": self.unknown}
 
-    def earliest(self) -> tuple[int, Event] | None:
-        """Return a run, 0 for A or 1 for B, and the event to look at first. B wins a tie."""
-        pair = [e if e and e.kind in _IN_CACHES else None for e in self.in_caches] or self.pair
-        found = [(run, event) for run, event in enumerate(pair) if event]
-        return min(found[::-1], key=lambda each: round(each[1].time_s, 6), default=None)
+    @property
+    def _acts(self) -> list[Event | None]:
+        """Those of `in_caches` that are a cache's doing. The other run had moved on."""
+        return [event if event and event.kind in _IN_CACHES else None for event in self.in_caches]
+
+    def stops(self) -> list[tuple[int, int]]:
+        """Return where to look: a run, 0 for A or 1 for B, and an event. B wins a tie.
+
+        If only one run's cache acted, the other's stop is what would have made it act.
+        """
+        found = [(run, event) for run, event in enumerate(self._acts or self.pair) if event]
+        if not found:
+            return []
+        run, event = min(found[::-1], key=lambda each: round(each[1].time_s, 6))
+        stops = [(run, event.event)]
+        if self.in_caches and len(found) == 1 and event.cause is not None:
+            stops.append((1 - run, event.cause))
+        return sorted(stops)
 
     def cache_lines(self) -> list[str]:
         if not self.in_caches:
             return []
-        rows = zip("AB", map(_described, self.in_caches), strict=True)
+        texts = (_described(event) if event else "did not do that" for event in self._acts)
+        rows = zip("AB", texts, strict=True)
         return ["The first difference in what the caches did", *columns(rows, "<")]
 
     def lines(self) -> list[str]:

@@ -157,13 +157,11 @@ def attribute(owner: Any, name: str, path: str) -> Any:
     found = inspect.getattr_static(owner, name, _NOTHING)
     if found is _NOTHING:
         return not_set(name, [kind], path, kept(owner))
-    if type(found) in _FIELDS:
+    if type(found) in _FIELDS or _is_safe(found, name):
         try:
             return scalar(found.__get__(owner))
-        except AttributeError:
+        except AttributeError:  # as from a SimPy event that has no value yet
             return not_set(name, [kind], path)
-    if _is_safe(found, name):
-        return scalar(found.fget(owner))
     if inspect.getattr_static(type(found), "__get__", None):
         what = "a method" if callable(found) else "computed by code"
         raise InputError(f"{path}.{name} is {what}, and looking runs none. Name what it reads")

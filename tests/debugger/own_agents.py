@@ -93,3 +93,9 @@ class Slowing(emulator.UE):
         Slowing.made += 1
         yield self.env.timeout(0.01 * max(Slowing.made - 2, 0))
         yield from super().download(request)
+
+
+class Idle(emulator.BaseStation):
+    def on_done(self, done):
+        if done.request.number != 1:
+            super().on_done(done)

@@ -89,6 +89,32 @@ def test_diff_ends_with_the_command_that_stops_at_an_eviction(small, cellcache):
     assert "EVICT" in output and "bs1: Tidy.on_inquiry" in output
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="the line is quoted for another shell")
+def test_diff_also_stops_where_a_cache_failed_to_act(small, cellcache):
+    settings = small([(0, "a"), (1, "b"), (2, "b")], 2) | {"cache.policy": "lru"}
+    idle = run(settings | {"agents.station": f"{own_agents.__file__}:Idle"})
+    text = str(emulator.diff(plain := run(settings), idle))
+    assert "B  did not do that" in text and str(plain.folder) in text.splitlines()[-2]
+    _, output, _ = cellcache(shlex.split(text.splitlines()[-1])[1:])
+    assert "bs1: Idle.on_done" in output
+
+
+def test_an_event_that_is_awaited_can_be_printed(prompt):
+    output, _ = prompt("c; print cloud.waiting[0]; print cloud.waiting[0].ok")
+    assert "triggered=False" in output and "Traceback" not in output
+
+
+def test_the_error_names_the_first_request_that_a_handler_kept_waiting(small):
+    class Bystander(emulator.BaseStation):
+        def on_select(self, select):
+            if select.request.number == 0:
+                super().on_select(select)
+            yield self.env.event()
+
+    with pytest.raises(emulator.InputError, match=r"request 1 will never end.*since request 0"):
+        run(small(TRACE) | {"agents.station": Bystander})
+
+
 def test_diff_and_explain_on_an_incomplete_run(small):
     with pytest.raises(emulator.InputError) as raised:
         run(small(TRACE) | {"agents.cloud": Turnstile})
