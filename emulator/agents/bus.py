@@ -46,7 +46,7 @@ class Bus:
     # The wiring sets these two, since they need the agents.
     find: Callable[[object], Address | None]  # a user's address, by its name or its number
     links: Callable[[], Sequence[Any]]
-    controller: Any = None  # the `Control`, while it is a controller's turn
+    controller: Any = None  # the `ActionLog`, while it is a controller's turn
 
     def __init__(self, env: Kernel, network: Network, record: EventRecord | None) -> None:
         scenario = self.scenario = network.scenario

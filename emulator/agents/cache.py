@@ -201,7 +201,7 @@ class AgentCache:
         entry_point(calls.remove)(self.store.core, self._env.now, file)
         if self._record:
             why = {"detail": BY_CONTROLLER if by_controller else BY_OWN_CODE}
-            for each in (file, *self._victims()):
+            for each in dict.fromkeys([file, *self._victims()]):  # `on_expiry` may evict too
                 request = replace(self._env.request, file=each)
                 self._record.asides("EVICT", replace(request, client=self._name), [why])
         return was_held

@@ -10,9 +10,9 @@ import pyarrow as pa
 from simpy.core import EmptySchedule
 from simpy.events import URGENT
 
+from emulator.agents.action_log import ActionLog
 from emulator.agents.arrivals import Arrivals
 from emulator.agents.bus import Bus
-from emulator.agents.control import Control
 from emulator.agents.ending import Watchdog, wind_down
 from emulator.agents.faults import schedule_faults
 from emulator.agents.kernel import LAST, Kernel, Process, TracingKernel
@@ -77,7 +77,7 @@ class Emulation:
         with blaming():
             self.agents = Agents(self.bus, network, stores, self.meter)
         self.watchdog = Watchdog(self.bus, self.agents, self.meter)
-        self.control = Control(self.bus, self.agents, script)
+        self.action_log = ActionLog(self.bus, self.agents, script)
         self.sessions = self.agents.sessions
         self.sessions.on_request, self.sessions.refusal = self._on_request, why_no_sessions(stores)
         self.forgets_names = True  # of sessions' own files, once they are in no cache
@@ -129,12 +129,12 @@ class Emulation:
         """Run to the end, to a time, or until `pause` says so between two agents' turns."""
         if until < self.env.now:
             return
-        script = self.control.script
+        script = self.action_log.script
         while script and script[0].time_s <= until:
             if not self.stop_at(script[0].time_s, pause):
                 return
             with blaming():
-                self.control.replay_turn()
+                self.action_log.replay_turn()
         self._proceed(until, pause)
 
     def stop_at(self, time: float, pause: Callable[[], bool] | None = None) -> bool:

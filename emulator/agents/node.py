@@ -17,8 +17,8 @@ from msgspec.structs import replace
 
 from emulator.agents.bus import Bus
 from emulator.agents.cache import AgentCache
+from emulator.agents.caching_agent import CachingAgent
 from emulator.agents.fetcher import Fetcher, Fetching
-from emulator.agents.holder import Holder
 from emulator.agents.kernel import Process
 from emulator.agents.messages import (
     Address,
@@ -37,7 +37,7 @@ from emulator.caching.store import Store
 from emulator.network.build import Network
 
 
-class Node(Holder):
+class Node(CachingAgent):
     """A hub or a router with a cache. It answers a FETCH from that, or else passes it on.
 
     At a site it is called `node:NAME`, and its cache is that of the site's base station.

@@ -55,7 +55,7 @@ def warm_up(
             warnings.append(caution("With other settings, the controller's actions are left out."))
             return warmed, warnings
         if scenario.agents.classes:
-            warnings.append(caution(f"{UNSEEN}. The replay then differs from what is stored."))
+            warnings.append(caution(f"{UNSEEN}. If so, the replay differs from what is stored."))
         warmed = as_controlled(warmed, source)
     return warmed, warnings
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Self
 
 from emulator import runner
 from emulator.agents.agent import Agent
+from emulator.agents.caching_agent import CachingAgent
 from emulator.agents.classes import keeps_sessions
 from emulator.agents.ending import Deadlock
-from emulator.agents.holder import Holder
 from emulator.agents.station import BaseStation
 from emulator.api.running import kept_in
 from emulator.api.saving import RunFolder, ScratchFolder
@@ -148,7 +148,7 @@ class Run:
 
     def agent(self, name: str) -> Agent:
         """Return any agent: a node, a user's UE, the cloud, or one of `agents.extra`."""
-        if (agent := self._emulation.control.lend(name)) is None:
+        if (agent := self._emulation.action_log.hand_out(name)) is None:
             known = [*self._emulation.agents.by_name, *self._network.topology.users.names[:1000]]
             raise InputError(f"there is no agent {name!r}. {suggest(str(name), known)}")
         return agent
@@ -156,17 +156,17 @@ class Run:
     def take_over(self, names: Iterable[str] | str | None = None) -> None:
         """Switch off the policies of some stations or nodes for good; by default, of all stations.
 
-        Their caches keep what they hold, and then change only by your `prefetch` and `evict`.
+        Their caches keep what they hold, and then admit only what you `prefetch`.
         """
         chosen = self._network.sites if names is None else names
-        holders = []
+        agents = []
         for name in [chosen] if isinstance(chosen, str) else chosen:
             agent = self.station(name) if name in self._network.site_numbers else self.agent(name)
-            if not isinstance(agent, Holder):
+            if not isinstance(agent, CachingAgent):
                 raise InputError(f"{name!r} has no cache to take over. Name a station or a node")
-            holders.append(agent)
-        for holder in holders:
-            self._emulation.control.take_over(holder)
+            agents.append(agent)
+        for agent in agents:
+            self._emulation.action_log.take_over(agent)
 
     def finish(self) -> Result:
         """Run to the end with no more steps, and return the result, as `emulator.run` does."""
@@ -192,12 +192,12 @@ class Run:
         if self._ending:
             raise InputError(f"{self._ending}, and cannot go on. Start another")
         try:
-            self._emulation.control.end_turn()
+            self._emulation.action_log.end_turn()
             self._measurement.paused_s += time.perf_counter() - self._paused_at
             yield
         except BaseException as error:
             self._ending = "this run has broken off"
-            if isinstance(error, Deadlock) and self._emulation.control.actions:
+            if isinstance(error, Deadlock) and self._emulation.action_log.actions:
                 error.args = (str(error).replace("debug(scenario)", "debug(error.incomplete)"),)
             self._files.__exit__(type(error), error, error.__traceback__)
             raise
@@ -205,7 +205,7 @@ class Run:
         if self._is_over:
             self._emulation.bus.is_closed = True
         else:
-            self._emulation.control.begin_turn()
+            self._emulation.action_log.begin_turn()
 
 
 def _abandon(files: ExitStack) -> None:

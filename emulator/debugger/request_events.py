@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emulator.agents.control import Unrecorded
+from emulator.agents.action_log import Unrecorded
 from emulator.agents.ending import LINGER_S
 from emulator.debugger.consequences import Effects, effects_in
 from emulator.debugger.event_format import BUILT_IN_KINDS, is_standalone

@@ -223,7 +223,7 @@ class _StateView:
 
     def _policy(self, station: BaseStation | Node) -> list[str]:
         store = station.cache.store
-        actions = self._playback.emulation.control.actions
+        actions = self._playback.emulation.action_log.actions
         taken = {action.agent for action in actions if action.action == TAKE_OVER}
         if any(a.name in taken for a in self._agents.with_caches if a.cache.store is store):
             how = f"the controller has taken this cache over, and {store.settings.policy} is off"

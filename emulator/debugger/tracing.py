@@ -85,7 +85,7 @@ class TracedPlayback(playback.Playback):
         self.record.on_event, self.env.on_event = self._on_event, self._on_callbacks  # type: ignore[attr-defined]
         for station in self.emulation.agents.stations:
             station.reports_load = True  # for conditions on the fields of its answers
-        self.emulation.control.on_replay = self._on_controller
+        self.emulation.action_log.on_replay = self._on_controller
 
     def step(self, until: float = float("inf")) -> bool:
         self._step = Step(self.steps + 1, self.record.events, {}, [])

@@ -38,7 +38,9 @@ class Outcome(NamedTuple):
     sessions: pa.Table | None = None
     prefetches: dict[str, int] | None = None
     actions: Sequence[Action] = ()
-    has_lent_agents: bool = False  # a controller could have changed anything in users' agents
+    has_handed_out_own_agents: bool = (
+        False  # a controller could have changed anything in users' agents
+    )
 
 
 class FastRun:
@@ -148,6 +150,6 @@ class AgentsRun:
             if self._has_sessions
             else None,
             prefetches=prefetches_summary(emulation.meter.prefetches),
-            actions=emulation.control.actions,
-            has_lent_agents=emulation.control.has_lent_own_agents,
+            actions=emulation.action_log.actions,
+            has_handed_out_own_agents=emulation.action_log.has_handed_out_own_agents,
         )

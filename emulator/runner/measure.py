@@ -183,7 +183,7 @@ def _summary(warmed: Warmed, engine: str, recorder: Recorder, outcome: Outcome) 
     network = warmed.network
     scenario, topology, trace = network.scenario, network.topology, network.workload.trace
     loads, shared = outcome.loads, shared_links(scenario)
-    is_controlled = outcome.actions or outcome.has_lent_agents
+    is_controlled = outcome.actions or outcome.has_handed_out_own_agents
     return {
         "format": FORMAT,
         "protocol": PROTOCOL,

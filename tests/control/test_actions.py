@@ -115,6 +115,20 @@ def test_a_policy_without_the_hook_may_evict_what_has_gone():
     assert run.finish().helpers.files[0] == 5
 
 
+def test_a_file_that_the_policys_hook_evicts_is_recorded_once():
+    class Tidy:
+        def on_request(self, cache, request):
+            cache.admit()
+
+        def on_expiry(self, cache, file):
+            cache.evict(file)
+
+    run = start({"cache.policy": Tidy, "topology.sites": "one-cell"}, events=True)
+    station = run.station("bs1")
+    station.evict(next(iter(station.cache)))
+    assert (run.finish().events.detail == "by the controller").sum() == 1
+
+
 def test_a_stations_own_code_can_evict(small):
     class Forgetful(emulator.BaseStation):
         def on_done(self, done):

@@ -10,7 +10,7 @@ import simpy
 from emulator.agents.agent import Agent
 from emulator.agents.bus import Bus
 from emulator.agents.cache import AgentCache
-from emulator.agents.holder import Holder
+from emulator.agents.caching_agent import CachingAgent
 from emulator.agents.inbox import Wakeup
 from emulator.agents.kernel import Process
 from emulator.agents.media.air import Air
@@ -67,7 +67,7 @@ class Downlink(NamedTuple):
     antennas: Callable[[Agent, AgentCache], Antennas] | None = None
 
 
-class BaseStation(Holder):
+class BaseStation(CachingAgent):
     """A helper: it knows its own cache, and of the others only what messages tell it.
 
     Each sector of a site is one, and they all have the site's cache.

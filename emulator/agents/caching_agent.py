@@ -10,7 +10,7 @@ from emulator.agents.fetcher import Fetcher
 from emulator.results.actions import EVICT, PREFETCH
 
 
-class Holder(Agent):
+class CachingAgent(Agent):
     cache: AgentCache
     """It answers `file in cache`, `len(cache)` and `for file in cache`, and has `capacity` and
     `used`, in the scenario's unit."""

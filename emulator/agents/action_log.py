@@ -9,7 +9,7 @@ from typing import Any
 
 from emulator.agents.agent import Agent
 from emulator.agents.bus import Bus
-from emulator.agents.holder import Holder
+from emulator.agents.caching_agent import CachingAgent
 from emulator.agents.messages import NO_NUMBER, NO_REQUEST
 from emulator.agents.wiring import Agents
 from emulator.caching.registry import policy_named
@@ -26,7 +26,7 @@ class Unrecorded(InputError):
     """A replay has come to something that a controller did, and that cannot be done again."""
 
 
-class Control:
+class ActionLog:
     """A controller has its turn while the clock stands, before anything of that instant happens.
 
     `script` has the actions of an earlier run that are still to be done again.
@@ -38,41 +38,41 @@ class Control:
         self.actions: list[Action] = []
         self.script = deque(script)
         self._bus, self._env, self._agents = bus, bus.env, agents
-        self._lent: dict[Agent, dict[str, Any]] = {}  # users' agents, with their attributes
-        self._commotion = 0  # as it would be after the recorded actions alone
+        self._handed_out: dict[Agent, dict[str, Any]] = {}  # users' agents, with their attributes
+        self._activity = 0  # as it would be after the recorded actions alone
         self._has_warned = False
 
     def begin_turn(self) -> None:
         self._bus.controller = self
         self._env.cause, self._env.request = NO_NUMBER, NO_REQUEST
-        self._commotion = self._count_commotion()
-        for agent in self._lent:
-            self._lent[agent] = dict(vars(agent))
+        self._activity = self._count_activity()
+        for agent in self._handed_out:
+            self._handed_out[agent] = dict(vars(agent))
 
     def end_turn(self) -> None:
-        if self._count_commotion() != self._commotion:
+        if self._count_activity() != self._activity:
             self._add(OTHER, value="sent a message or started a process")
-        for agent, before in self._lent.items():
+        for agent, before in self._handed_out.items():
             for name, value in vars(agent).items():
                 if value is not before.get(name, _UNSET) and name != "rng":
                     self._on_set(agent, name, value)
         self._bus.controller = None
 
-    def lend(self, name: str) -> Agent | None:
+    def hand_out(self, name: str) -> Agent | None:
         """Return an agent for the controller to keep. What it sets there is noticed from now on."""
         with self.unnoticed():  # a UE may boot
             agent = self._agents.named(name)
         if agent and agent.built_in_names:  # a user's
-            self._lent.setdefault(agent, dict(vars(agent)))
+            self._handed_out.setdefault(agent, dict(vars(agent)))
         return agent
 
     @property
-    def has_lent_own_agents(self) -> bool:
-        return bool(self._lent)
+    def has_handed_out_own_agents(self) -> bool:
+        return bool(self._handed_out)
 
-    def take_over(self, holder: Holder) -> None:
-        holder.cache.store.dismiss_policy(policy_named("none", "cache", {}))
-        self._add(TAKE_OVER, holder.name)
+    def take_over(self, agent: CachingAgent) -> None:
+        agent.cache.store.dismiss_policy(policy_named("none", "cache", {}))
+        self._add(TAKE_OVER, agent.name)
 
     def replay_turn(self) -> None:
         """Do the actions of this instant again. A subclass's methods had their say at the time."""
@@ -94,8 +94,8 @@ class Control:
         is_at_ue = action.action == SET and action.number is not None
         agent = self._agents.named(action.number if is_at_ue else action.agent)
         calls: dict[str, tuple[Any, ...]] = {
-            PREFETCH: (Holder.prefetch, action.number),
-            EVICT: (Holder.evict, action.number),
+            PREFETCH: (CachingAgent.prefetch, action.number),
+            EVICT: (CachingAgent.evict, action.number),
             TAKE_OVER: (self.take_over,),
             SET: (_set, action.attribute, action.value),
         }
@@ -115,9 +115,9 @@ class Control:
     @contextmanager
     def unnoticed(self) -> Iterator[None]:
         """Enclose what sets agents in motion, and does not keep the run from being replayed."""
-        before = self._count_commotion()
+        before = self._count_activity()
         yield
-        self._commotion += self._count_commotion() - before
+        self._activity += self._count_activity() - before
 
     def _on_set(self, agent: Agent, name: str, value: object) -> None:
         if (text := _as_json(value)) is None:
@@ -132,7 +132,7 @@ class Control:
         if self._bus.controller:  # once the run is over, nothing that is done can matter
             self.actions.append(Action(self._env.now, action, agent, **more))
 
-    def _count_commotion(self) -> int:
+    def _count_activity(self) -> int:
         """Whatever sets the agents in motion adds to this."""
         return self._bus.delivered + self._env.backlog
 
