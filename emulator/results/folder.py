@@ -50,6 +50,13 @@ _GAPPED = {
 }
 
 
+def read_frame(path: Path) -> "pd.DataFrame":
+    """pandas would hand Arrow's threads a Python file, which can abort Python as it exits."""
+    import pyarrow.parquet as pq
+
+    return pq.read_table(path).to_pandas()
+
+
 def with_whole_numbers(frame: "pd.DataFrame", table: str) -> "pd.DataFrame":
     gapped = [name for name in _GAPPED.get(table, []) if name in frame]
     if table == "requests":
@@ -130,10 +137,8 @@ class Result:
         return [SUMMARY, *names]
 
     def _read(self, table: str) -> "pd.DataFrame":
-        import pandas as pd
-
         with reading(path := self._path(table)):
-            frame = pd.read_parquet(path)
+            frame = read_frame(path)
         if table == "events" and "senders" in frame:
             frame["senders"] = frame["senders"].map(tuple, na_action="ignore")
         if table == "events":

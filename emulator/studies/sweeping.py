@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from emulator.results.folder import read_frame
 from emulator.runner import Progress, no_progress
 from emulator.studies.execution import execute
 from emulator.studies.schema import PlotConfig
@@ -119,10 +120,9 @@ def sweep_folder(path: Path) -> Path | None:
 
 def read_sweep(folder: Path) -> tuple["pd.DataFrame", list[PlotConfig]]:
     """Return a finished sweep's table of runs, and its panels, which the first folders lack."""
-    import pandas as pd
 
     try:
         plots = json.loads((folder / _MARKER).read_bytes()).get("plots", [])
-        return pd.read_parquet(folder / "runs.parquet"), list(map(PlotConfig.model_validate, plots))
+        return read_frame(folder / "runs.parquet"), list(map(PlotConfig.model_validate, plots))
     except (OSError, ValueError, AttributeError, TypeError):
         raise InputError(f"{folder}: this sweep is unfinished or damaged. Run it again") from None
