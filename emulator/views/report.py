@@ -8,8 +8,7 @@ from markupsafe import Markup
 
 from emulator.results.folder import Result
 from emulator.results.headline import has_viewers, tells_of_sessions
-from emulator.support.warnings import warnings_in
-from emulator.views import metrics, page, player, session_metrics
+from emulator.views import comparison, details, metrics, page, player, session_metrics
 from emulator.views.charts import to_plotly
 from emulator.views.excerpt import Excerpt, excerpt
 from emulator.views.page import join, section, tag
@@ -56,8 +55,8 @@ def write_report(
 
     sections = {}
     if len(runs) > 1:
-        sections["Metrics"] = metrics.side_by_side(runs)
-        sections["Settings that differ"] = metrics.differing_settings(runs, file_names)
+        sections["Metrics"] = comparison.side_by_side(runs)
+        sections["Settings that differ"] = comparison.differing_settings(runs, file_names)
     sections["Over time"] = join(stretch_controls(bins, time.name), page.grid(over_time))
     sections["Slowest requests"] = _slowest(lists, excerpts, time)
     if told := [run for run in runs if tells_of_sessions(run.summary)]:
@@ -68,12 +67,12 @@ def write_report(
     if any(run.places is not None and run.summary["users"] > 1 for run in runs):
         sections["Worst-served users"] = join(*(_worst_served(run, runs) for run in runs))
     sections["Messages"] = _messages(featured, excerpts)
-    most = metrics.MAX_HELPER_ROWS // len(runs)
-    tables = metrics.helpers_table, metrics.nodes_table, metrics.links_table
+    most = details.MAX_HELPER_ROWS // len(runs)
+    tables = details.helpers_table, details.nodes_table, details.links_table
     sections["Details"] = join(
         *map(session_metrics.sessions_table, runs),
         *(table(run, most) for table in tables for run in runs),
-        *map(metrics.provenance, runs),
+        *map(details.provenance, runs),
     )
     title = " against ".join(names) if len(runs) < 3 else f"{len(runs)} runs compared"
     body = [_top(title, runs, list(sections), file_names)]
@@ -90,12 +89,7 @@ def _featured(lists: tuple[Slowest, Slowest], request: int | None) -> list[int]:
 
 def _top(title: str, runs: Sequence[Run], sections: list[str], file_names: FileNames) -> Markup:
     links = tag("nav", *(tag("a", name, href=f"#{page.anchor(name)}") for name in sections))
-    found = (
-        warning.prefixed(f"{run.name}: " * (len(runs) > 1))
-        for run in runs
-        for warning in warnings_in(run.summary)
-    )
-    warnings = page.warnings(found, file_names)
+    warnings = page.warnings(comparison.warnings_of(runs), file_names)
     if len(runs) == 1:
         lines = [runs[0].result.scenario.description, metrics.subtitle(runs[0])]
         tiles = session_metrics.session_tiles(runs[0]), metrics.headline(runs[0])
@@ -181,7 +175,7 @@ def _worst_served(run: Run, runs: Sequence[Run]) -> Markup | None:
         order += f" This is over a sample of {len(run.places.x):,} requests."
     heading = tag("h3", run.name) if len(runs) > 1 else None
     return join(
-        heading, tag("p", order), metrics.users_table(worst_served(run.places, WORST_SERVED))
+        heading, tag("p", order), details.users_table(worst_served(run.places, WORST_SERVED))
     )
 
 

@@ -56,6 +56,7 @@ class Stretch {
     const when = !isWhole && `from ${from} ${unit} to ${end === number ? "the end" : `${to} ${unit}`}`;
     const rows = this.lists.flatMap((list) => list.show(first, end, when));
     byId("unlinked")?.toggleAttribute("hidden", rows.every(([, href]) => href));
+    dispatchEvent(new CustomEvent("stretch", { detail: { first, end, when } }));
   }
 
   /** Plotly's own dragging would keep a finger from scrolling the page, so this is ours. */
