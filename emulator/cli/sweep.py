@@ -77,7 +77,8 @@ def _rows(points: "pd.DataFrame", runs: "pd.DataFrame") -> Iterator[tuple[str, s
     from emulator.studies.tables import headline, headline_of_sessions, readable, varied_keys
 
     keys, shown = points[varied_keys(runs)].astype(object), headline(points)
-    most = 3 + ("offload_ratio" in shown)
+    shown = [name for name in shown if name != "delay_p95_s"]  # a line has room for one tail
+    most = 3 + ("offload_ratio" in shown) + ("on_target_ratio" in shown)
     if of_sessions := headline_of_sessions(points):
         shown, most = [*of_sessions[:4], "hit_ratio"], 5
     for number, point in enumerate(points[:_MOST_ROWS].to_dict("records")):

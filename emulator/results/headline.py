@@ -11,6 +11,7 @@ from emulator.results.levels import DEVICES, label_of
 from emulator.results.served import PARTS
 from emulator.support.readable import counted, decibels, figure, percent, seconds, size, writer_of
 
+_TAIL = ("p50", "p90", "p95", "p99", "max")  # the runs of earlier versions lack p95
 _COUNTS = ("retransmissions", "handovers", "failed")
 # What a viewer's session returns: what people call it, and the percentile at its bad end.
 VIEWED = {
@@ -161,7 +162,8 @@ def rows_of(scenario: Scenario, summary: dict[str, Any]) -> list[tuple[str, str]
     delay, parts, wall = summary["delay_s"], summary["parts_s"], summary["wall_s"]
     low, high = map(seconds, delay["ci95"])
     hits, byte_hits = percent(summary["hit_ratio"]), percent(summary["byte_hit_ratio"])
-    settle = scenario.workload.settle
+    settle, target = scenario.workload.settle, scenario.output.target
+    on_target = percent(summary.get("on_target_ratio"))
     rows = [
         ("caches", _caches(scenario)),
         *_own_code(scenario),
@@ -169,7 +171,8 @@ def rows_of(scenario: Scenario, summary: dict[str, Any]) -> list[tuple[str, str]
         *([("settled", f"for {seconds(settle)} before the measurement")] if settle else []),
         *(_sessions(scenario, summary) if tells_of_sessions(summary) else []),
         ("mean delay", f"{seconds(delay['mean'])} (95% interval {low} to {high})"),
-        ("tail", ", ".join(f"{key} {seconds(delay[key])}" for key in ("p50", "p90", "p99", "max"))),
+        ("tail", ", ".join(f"{key} {seconds(delay[key])}" for key in _TAIL if key in delay)),
+        *([("on target", f"{on_target} of requests, within {seconds(target)}")] if target else []),
         ("spent on", ", ".join(f"{part} {seconds(parts[part])}" for part in parts_of(scenario))),
         *([("first byte", f"mean {seconds(summary['first_byte_s'])}")] if scenario.streams else []),
         ("hits", f"{hits} of requests, {byte_hits} of bytes"),

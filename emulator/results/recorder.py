@@ -15,7 +15,8 @@ from emulator.results.statistics import TOTALS, Histogram, batch_half_width, tal
 from emulator.support.errors import InputError
 
 BATCHES = 20
-_SHARES = {"p50": 0.5, "p90": 0.9, "p99": 0.99}
+_SHARES = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99}
+_ROUNDING = 1e-9  # seconds by which a delay may pass the target, as a sum of times does
 _SINR_DB = np.arange(-2400, 3001) / 20  # the middles of the bins
 _ROUND_TIMES = [
     *(step * 10.0**power for power in range(-6, 1) for step in (1, 2, 5)),
@@ -63,7 +64,7 @@ class Recorder:
         scenario = network.scenario
         has_sinrs = network.snr_follows_place or scenario.radio.interference != "none"
         self._sinrs = np.zeros(len(_SINR_DB), np.int64) if has_sinrs else None
-        self._handovers = 0
+        self._handovers, self._target = 0, scenario.output.target
         self._levels = NodeLevels(network)
         # Sessions may go on for long after the last arrival. The last row then takes in the rest.
         self._most_rows = (
@@ -98,6 +99,9 @@ class Recorder:
             delay, failed = totals["delay"][0], totals["failed"][0]
             self._fingerprint += tally(part, self.requests, totals, self._histogram)
             self._levels.add(part)
+            if self._target:
+                in_time = part["delay"] <= self._target + _ROUNDING
+                totals["on_target"] += np.count_nonzero(in_time & (part["outcome"] != FAILED))
             failed = totals["failed"][0] - failed
             if not by_session:
                 self._batches[batch] += totals["delay"][0] - delay, count - failed
@@ -175,6 +179,8 @@ class Recorder:
             "first_byte_s": _ratio(total["first_byte"], completed),
             "retransmissions": total["retransmissions"],
         }
+        if self._target:
+            metrics["on_target_ratio"] = _ratio(total["on_target"], total["requests"])
         if self._sinrs is not None and self._sinrs.any():
             running = np.cumsum(self._sinrs) / self._sinrs.sum()
             levels = _SINR_DB[np.searchsorted(running, [0.05, 0.5, 0.95])].tolist()
@@ -212,6 +218,8 @@ class Recorder:
             columns["offload_ratio"] = offloaded / windows["requests"]
             columns["byte_offload_ratio"] = offloaded_bytes / windows["bytes"]
             columns["expired"] = windows["expired"]
+            if self._target:
+                columns["on_target_ratio"] = windows["on_target"] / windows["requests"]
         if self._network.nodes or windows["on_device"].any():
             for level, (requests, _) in self._levels.served(windows).items():
                 columns[f"served:{level}"] = requests.astype(np.int64)

@@ -26,6 +26,7 @@ class Totals(Record):
 
     requests: int
     failed: int
+    on_target: int
     bytes: float
     completed_bytes: float
     hits: int

@@ -20,7 +20,8 @@ from emulator.support.warnings import Alert, warnings_in, worst_first
 
 LOW, HIGH = "_ci95_low", "_ci95_high"
 _HEADLINE = (
-    "delay_mean_s", "delay_p99_s", "hit_ratio", "offload_ratio", "jt_opportunity_ratio", "sum_se",
+    "delay_mean_s", "on_target_ratio", "delay_p95_s", "delay_p99_s", "hit_ratio", "offload_ratio",
+    "jt_opportunity_ratio", "sum_se",
 )  # fmt: skip
 _OF_VIEWERS = ("startup_s", "stall_s", "mean_bitrate_bit_per_s", "qoe", "switches")
 _MOST_OWN = 3  # of the values that users' sessions return

@@ -24,7 +24,7 @@ _SUMMARY = (
     "hit_ratio", "byte_hit_ratio", "joint_ratio", "local_hit_ratio", "global_hit_ratio",
     "jt_opportunity_ratio", "requests", "completed", "failed", "hits", "retransmissions",
     "handovers", "backhaul_bytes", "messages", "density", "duration_s", "offload_ratio",
-    "byte_offload_ratio", "expired",
+    "byte_offload_ratio", "expired", "on_target_ratio",
 )  # fmt: skip
 
 

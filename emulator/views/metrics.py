@@ -66,8 +66,14 @@ def headline(run: Run) -> Markup:
     if failures:
         reason = max(failures, key=failures.get)
         metrics[4] = ("Failed", f"{summary['failed']:,}", "mostly " * (len(failures) > 1) + reason)
+    if "p95" in delay:
+        tail = f"p99 {seconds(delay['p99'])}, max {seconds(delay['max'])}"
+        metrics[2] = ("p95 delay", seconds(delay["p95"]), tail)
     if (first_byte := summary.get("first_byte_s")) is not None:
         metrics.insert(3, ("First byte", seconds(first_byte), "mean, from the request"))
+    if "on_target_ratio" in summary:
+        within = f"of requests, within {seconds(run.result.scenario.output.target)}"
+        metrics.insert(3, ("On target", percent(summary["on_target_ratio"]), within))
     if "served_by" in summary:
         in_bytes = f"{percent(summary['byte_offload_ratio'])} of bytes"
         metrics.insert(-2, ("Offload", percent(summary["offload_ratio"]), in_bytes))

@@ -38,6 +38,9 @@ class Output(Section):
     """Write `requests.parquet`. If absent: yes for the agents, no for the fast engine."""
     occupancy: bool = False
     """Write `occupancy.parquet`, the time-averaged number of copies of each file."""
+    target: Duration | None = None
+    """A delay such as `"200 ms"`. The results then give the share of the requests that met it. A
+    failed request did not."""
 
 
 @dataclass(frozen=True)
