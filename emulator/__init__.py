@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from emulator.results.folder import Result as Result
     from emulator.studies import reproduce as reproduce
     from emulator.studies import sweep as sweep
+    from emulator.studies.planning.planning import plan as plan
     from emulator.studies.plotting import plot as plot
     from emulator.support.errors import InputError as InputError
 
@@ -79,6 +80,7 @@ _HOMES = {
     "load_run": "api.running",
     "load_scenario": "api.running",
     "optimize": "api.optimization",
+    "plan": "studies",
     "plot": "studies.plotting",
     "policy": "caching.policy",
     "replay": "api.replay",

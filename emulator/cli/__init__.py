@@ -31,6 +31,7 @@ COMMANDS = [
     "diff",
     "report",
     "export",
+    "plan",
     "sweep",
     "reproduce",
 ]

@@ -65,6 +65,7 @@ class Recorder:
         has_sinrs = network.snr_follows_place or scenario.radio.interference != "none"
         self._sinrs = np.zeros(len(_SINR_DB), np.int64) if has_sinrs else None
         self._handovers, self._target = 0, scenario.output.target
+        self._late_parts = np.zeros(len(PARTS))
         self._levels = NodeLevels(network)
         # Sessions may go on for long after the last arrival. The last row then takes in the rest.
         self._most_rows = (
@@ -100,14 +101,18 @@ class Recorder:
             self._fingerprint += tally(part, self.requests, totals, self._histogram)
             self._levels.add(part)
             if self._target:
-                in_time = part["delay"] <= self._target + _ROUNDING
-                totals["on_target"] += np.count_nonzero(in_time & (part["outcome"] != FAILED))
+                self._hold_to_target(part[part["outcome"] != FAILED], self._target)
             failed = totals["failed"][0] - failed
             if not by_session:
                 self._batches[batch] += totals["delay"][0] - delay, count - failed
             if failed:
                 np.add.at(self._failures, part["reason"][part["outcome"] == FAILED], 1)
             self.requests += count
+
+    def _hold_to_target(self, completed: np.ndarray, target: float) -> None:
+        late = completed[completed["delay"] > target + _ROUNDING]
+        self._totals["on_target"] += len(completed) - len(late)
+        self._late_parts += [late[part].sum() for part in PARTS]
 
     def _add_to_batches_by_session(self, served: np.ndarray) -> None:
         """A session's requests are much alike, so they share a batch. Others go by their time."""
@@ -181,6 +186,8 @@ class Recorder:
         }
         if self._target:
             metrics["on_target_ratio"] = _ratio(total["on_target"], total["requests"])
+            late, sums = completed - total["on_target"], self._late_parts.tolist()
+            metrics["late_parts_s"] = {p: _ratio(s, late) for p, s in zip(PARTS, sums, strict=True)}
         if self._sinrs is not None and self._sinrs.any():
             running = np.cumsum(self._sinrs) / self._sinrs.sum()
             levels = _SINR_DB[np.searchsorted(running, [0.05, 0.5, 0.95])].tolist()

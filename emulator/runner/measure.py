@@ -28,6 +28,7 @@ from emulator.results.recorder import Recorder
 from emulator.results.served import SERVED
 from emulator.results.sessions import sessions_summary
 from emulator.runner.engines import AgentsRun, FastRun, Outcome, Sinks
+from emulator.runner.filling import filling_of
 from emulator.runner.warmup import Progress, Warmed, no_progress
 from emulator.runner.warnings import Observed, run_warnings
 from emulator.support.checksum import checksum
@@ -131,9 +132,10 @@ def measuring(
     summary = measurement.summary = _summary(warmed, engine, recorder, outcome)
     if error:
         summary["incomplete"] = str(error) or "interrupted"
-    observed = Observed(used_before, outcome, timeline, recorder.totals())
+    summary["cold_miss_ratio"], unfilled = filling_of(warmed, used_before, outcome)
+    observed = Observed(outcome, timeline, recorder.totals())
     summary["outputs"] = {path.name: checksum(path) for path in sorted(folder.iterdir())}
-    summary |= summarised([*network.warnings, *run_warnings(warmed, summary, observed)])
+    summary |= summarised([*network.warnings, *run_warnings(warmed, summary, observed), *unfilled])
     summary["wall_s"] = warmed.wall | {
         "measure": time.perf_counter() - started - measurement.paused_s
     }

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from emulator.caching.placement.room import weights_of
 from emulator.caching.store import Store
 from emulator.inputs.scenario import Scenario
 from emulator.inputs.scenario.assumptions import max_transfers_per_radio, shared_links
@@ -18,8 +17,6 @@ from emulator.runner.warmup import Warmed
 from emulator.support.readable import counted, percent, seconds, size
 from emulator.support.warnings import Alert, caution, note_if_slight, severe
 
-_FULL = 0.9  # files of different sizes never fill a cache to the byte
-_MOSTLY_EMPTY = 0.5
 _STRETCH = 1000  # requests; over fewer, a link is often busy by chance
 _STORING = 0.1  # of the delay
 _EARLY_HITS = 0.01  # of the requests
@@ -31,7 +28,6 @@ Summary = dict[str, Any]
 class Observed(NamedTuple):
     """What the warnings need to know beside the summary."""
 
-    used_before: list[int]  # of each cache, when the measurement began
     outcome: Outcome
     timeline: pa.Table
     totals: dict[str, Any]
@@ -94,7 +90,6 @@ def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterat
     if "sessions" in summary:
         yield from _unsettled_sessions(warmed.network, summary["sessions"])
     yield from _refused_files(warmed.stores, observed.outcome)
-    yield from _unfilled_caches(warmed, observed)
 
 
 def _unsettled_sessions(network: Network, sessions: Summary) -> Iterator[Alert]:
@@ -164,61 +159,6 @@ def _refused_files(stores: list[Store], outcome: Outcome) -> Iterator[Alert]:
             "capacity.",
             refusals / max(heard, 1),
         )
-
-
-def _unfilled_caches(warmed: Warmed, observed: Observed) -> Iterator[Alert]:
-    """Warn of caches that their policy left mostly empty, or else of those that began too empty.
-
-    One cache that had misses must show the cause. The count is then of all that are in its state.
-    """
-    network, rooms = warmed.network, dict[tuple[int, int, float], int]()
-    unheld = observed.outcome.tallies["heard"] - observed.outcome.tallies["held"]
-    misses = np.bincount(network.helper_sites, unheld, len(warmed.stores))
-    for node, tally in zip(network.nodes, observed.outcome.node_tallies, strict=True):
-        misses[node.cache] += tally["requests"] - tally["hits"]
-    # Expiry keeps a cache empty without the policy's doing, and so does leaving copies further up.
-    has_excuse = network.catalog.expires or network.scenario.backhaul.copies == "down"
-    empty, filling, declines, fills_too_late = [], 0, False, False
-    for store, before, missed in zip(warmed.stores, observed.used_before, misses, strict=True):
-        core, held = store.core, store.core.files
-        if not store.policy.is_online or before >= _FULL * core.capacity:
-            continue
-        kind = core.unit, core.capacity, core.weight_limit
-        room = rooms[kind] = rooms.get(kind) or _room(network, store)
-        was_filling = before < (held.used if core.evictions else _FULL * room)
-        filling += was_filling
-        fills_too_late |= was_filling and missed > 0
-        if not core.evictions and held.used < _MOSTLY_EMPTY * room:
-            empty.append(held.count)
-            declines |= not (core.admits_when_room or has_excuse) and held.count < missed / 2
-    if declines:
-        or_q = " or cache.q" * any(store.policy.reads_q for store in warmed.stores)
-        never_admitted = not any(empty) and ":" in warmed.network.scenario.cache.policy
-        yield caution(
-            f"{len(empty)} of {len(warmed.stores)} caches were still mostly empty at the end, with "
-            f"{sum(empty):,} files among them, because the policy admits few. Set "
-            f'cache.when_room = "admit", or raise workload.warmup{or_q}.'
-            + " Or does your policy not call cache.admit()?"
-            * never_admitted
-        )
-    elif fills_too_late:
-        yield caution(
-            f"{filling} of {len(warmed.stores)} caches were still filling when the measurement "
-            "began. For the steady state, raise workload.warmup."
-        )
-
-
-def _room(network: Network, store: Store) -> int:
-    """Return how much of a cache the catalogue could fill."""
-    catalog, (capacity, unit) = network.catalog, store.settings.capacity
-    ages = catalog.max_ages[-1:] if catalog.segments else catalog.max_ages[: catalog.files]
-    weights = weights_of(network, unit, catalog.requested_sizes)
-    weights, is_stored = np.broadcast_arrays(weights, ages > 0)
-    fits = is_stored & (weights <= min(capacity, store.core.weight_limit))
-    total = weights.sum(where=fits, dtype=float) * catalog.files
-    if not catalog.segments:
-        total /= len(weights)
-    return int(min(capacity, total))
 
 
 def _overload(overload: dict[str, Any], scenario: Scenario, summary: Summary) -> str:

@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -12,7 +13,7 @@ import xxhash
 
 from emulator.inputs.scenario.code import local_imports
 from emulator.inputs.scenario.files import code_values, file_values
-from emulator.studies.plan import PlannedRun
+from emulator.studies.runs import PlannedRun
 from emulator.studies.worker import Outcome, run_job
 from emulator.support.bundled import bundled
 from emulator.support.checksum import checksum, files_in
@@ -28,13 +29,13 @@ _log = logging.getLogger("cellcache")
 
 @contextmanager
 def on_cluster(
-    runs: list[PlannedRun], scheduler: str
+    waiting: deque[PlannedRun], scheduler: str
 ) -> Iterator[Iterator[tuple[PlannedRun, Outcome]]]:
-    """Yield the runs with their outcomes, as they finish."""
+    """Yield the runs with their outcomes, until none waits."""
     with _connect(scheduler) as client:
         if not client.nthreads():
             _log.warning("The scheduler has no workers yet. The sweep waits for them.")
-        yield _outcomes(client, runs, scheduler)
+        yield _outcomes(client, waiting, scheduler)
 
 
 def _connect(scheduler: str) -> Any:
@@ -59,7 +60,7 @@ def _connect(scheduler: str) -> Any:
 
 
 def _outcomes(
-    client: Any, runs: list[PlannedRun], scheduler: str
+    client: Any, waiting: deque[PlannedRun], scheduler: str
 ) -> Iterator[tuple[PlannedRun, Outcome]]:
     from distributed import KilledWorker, as_completed
 
@@ -91,17 +92,23 @@ def _outcomes(
                 ) from None
             return {"error": f"on the cluster: {type(error).__name__}: {error}"}
 
-    pending, suspects = {submit(run): run for run in runs}, []
-    for future in as_completed(list(pending), loop=client.loop):
-        run = pending.pop(future)
+    pending: dict[Any, PlannedRun] = {}
+    suspects: list[PlannedRun] = []
+    finishing = as_completed(loop=client.loop)
+    while waiting or pending or suspects:
+        while waiting:
+            finishing.add(future := submit(run := waiting.popleft()))
+            pending[future] = run
+        if not pending:
+            # Dask blames every run that a dying worker was given. Alone, only the culprit fails.
+            yield (run := suspects.pop(0)), outcome(submit(run))
+            continue
+        run = pending.pop(future := next(finishing))
         if future.status == "error" and isinstance(future.exception(), KilledWorker):
             suspects.append(run)
         else:
             yield run, outcome(future)
         future.release()
-    # Dask blames every run that a dying worker had been given. Alone, only the culprit fails.
-    for run in suspects:
-        yield run, outcome(submit(run))
 
 
 def _users_files(run: PlannedRun) -> Iterator[tuple[str, str, dict[str, Path]]]:

@@ -146,7 +146,7 @@ def _panel(plot: PlotConfig, found: list[Curve], labels: list[str]) -> Panel:
         on_top.append(Markers(across, up, _OVERLOADED, "Overloaded"))
     lines = textwrap.wrap(plot.title, int(_PANEL[0] * _TITLE_WIDTH), max_lines=2)
     title = "\n".join(shortened(line, 60) for line in lines)
-    return Panel(x, _around(y, np.concatenate(shown)), marks + on_top, title)
+    return Panel(x, around(y, np.concatenate(shown)), marks + on_top, title)
 
 
 def _detail(name: Any, half: float, y: Axis) -> str:
@@ -167,7 +167,7 @@ def _interval_ends(
     return means / factors, means * factors
 
 
-def _around(axis: Axis, values: np.ndarray) -> Axis:
+def around(axis: Axis, values: np.ndarray) -> Axis:
     """Return an axis with limits that leave a margin around some values."""
     values = np.log10(values[values > 0]) if axis.log else values[np.isfinite(values)]
     if not len(values):
@@ -186,7 +186,7 @@ def _x_axis(plot: PlotConfig, found: list[Curve]) -> tuple[Axis, dict[str, float
     if numbers:
         log = "x" in plot.log and min(numbers) > 0
         axis = axis._replace(log=log, whole=all(float(n).is_integer() for n in numbers))
-        return _around(axis, np.array(numbers, float)), dict(zip(values, numbers, strict=True))
+        return around(axis, np.array(numbers, float)), dict(zip(values, numbers, strict=True))
     step = math.ceil(len(values) / _MOST_NAMES)
     names = [shortened(name, 24) * (place % step == 0) for place, name in enumerate(values)]
     axis = axis._replace(names=names, limits=(-0.5, max(len(names), 1) - 0.5))

@@ -1,13 +1,16 @@
 """Doing the runs that a folder lacks, here or on a cluster."""
 
 import logging
+from collections import deque
+from collections.abc import Generator
+from contextlib import closing
 from typing import NamedTuple
 
 from emulator.inputs.plugins.loading import importing
 from emulator.runner import Progress
 from emulator.studies.cluster import on_cluster
 from emulator.studies.local import on_processes
-from emulator.studies.plan import PlannedRun, check, plan
+from emulator.studies.runs import PlannedRun, check, runs_of
 from emulator.studies.store import RunStore
 from emulator.studies.study import Study
 from emulator.studies.worker import Outcome
@@ -33,13 +36,8 @@ def execute(
     progress: Progress,
 ) -> Executed:
     """Return every run of each study with its outcome. A run that studies share is done once."""
-    if importing:  # each worker would import that file too, and start a sweep of its own
-        raise InputError(
-            "a sweep cannot start while a scenario imports this file. Put it under "
-            'if __name__ == "__main__":'
-        )
-    _check_workers(jobs, scheduler)
-    plans = [plan(study) for study in studies]
+    check_workers(jobs, scheduler)
+    plans = [runs_of(study.points) for study in studies]
     outcomes = {run.id: saved for runs in plans for run in runs if (saved := store.saved(run))}
     missing: dict[str, PlannedRun] = {}
     for study, runs in zip(studies, plans, strict=True):
@@ -50,20 +48,32 @@ def execute(
     if not missing:
         store.open([])
     else:
-        runs = list(missing.values())
-        workers = on_cluster(runs, scheduler) if scheduler else on_processes(runs, jobs)
-        with workers as finishing:
-            store.open(runs)
-            progress("running", 0, len(runs))
+        progress("running", 0, len(missing))
+        with closing(saving(deque(missing.values()), store, jobs, scheduler)) as finishing:
             for done, (run, outcome) in enumerate(finishing, 1):
-                store.save(run, outcome)
                 outcomes[run.id] = outcome
-                progress("running", done, len(runs))
+                progress("running", done, len(missing))
     new_runs = sum("error" not in outcomes[key] for key in missing)
     return Executed([[(run, outcomes[run.id]) for run in runs] for runs in plans], new_runs)
 
 
-def _check_workers(jobs: int | None, scheduler: str | None) -> None:
+def saving(
+    waiting: deque[PlannedRun], store: RunStore, jobs: int | None, scheduler: str | None
+) -> Generator[tuple[PlannedRun, Outcome], None, None]:
+    """Do the waiting runs, and yield each once it is saved. The caller may then add more."""
+    with on_cluster(waiting, scheduler) if scheduler else on_processes(waiting, jobs) as finishing:
+        store.open(waiting)
+        for run, outcome in finishing:
+            store.save(run, outcome)
+            yield run, outcome
+
+
+def check_workers(jobs: int | None, scheduler: str | None) -> None:
+    if importing:  # each worker would import that file too, and start a sweep of its own
+        raise InputError(
+            "a sweep cannot start while a scenario imports this file. Put it under "
+            'if __name__ == "__main__":'
+        )
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise InputError(f"--jobs {jobs}: give a number of processes from 1 to {MAX_JOBS:,}")
     if scheduler is not None and not scheduler.strip():

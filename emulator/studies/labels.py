@@ -19,6 +19,7 @@ METRICS = {
     "byte_hit_ratio": "Byte hit ratio",
     "offload_ratio": "Offload ratio",
     "byte_offload_ratio": "Byte offload ratio",
+    "cold_miss_ratio": "Misses in caches still filling",
     "joint_ratio": "Share sent jointly",
     "local_hit_ratio": "Local hit ratio",
     "global_hit_ratio": "Global hit ratio",

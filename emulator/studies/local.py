@@ -19,7 +19,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import psutil
 from loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
 
-from emulator.studies.plan import PlannedRun
+from emulator.studies.runs import PlannedRun
 from emulator.studies.worker import Outcome, run_job
 from emulator.support.overlap import keep_to_one_core
 
@@ -35,19 +35,19 @@ _ENVIRONMENT = {
 
 @contextmanager
 def on_processes(
-    runs: list[PlannedRun], jobs: int | None
+    waiting: deque[PlannedRun], jobs: int | None
 ) -> Iterator[Iterator[tuple[PlannedRun, Outcome]]]:
-    """Yield the runs with their outcomes, as they finish. By default, each core has a job."""
+    """Yield the runs with their outcomes, until none waits. By default, each core has a job."""
     with ExitStack() as cleanup:
-        yield _outcomes(runs, jobs or cpu_count(), cleanup)
+        yield _outcomes(waiting, jobs or cpu_count(), cleanup)
 
 
 def _outcomes(
-    runs: list[PlannedRun], jobs: int, cleanup: ExitStack
+    waiting: deque[PlannedRun], jobs: int, cleanup: ExitStack
 ) -> Iterator[tuple[PlannedRun, Outcome]]:
     scratch = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="cellcache-"))
-    _allow_open_files(_FILES_PER_WORKER * min(jobs, len(runs)) + 256)
-    waiting = deque(runs)
+    _allow_open_files(_FILES_PER_WORKER * jobs + 256)
+    idle: list[ProcessPoolExecutor] = []
     running: dict[Future[Outcome], tuple[ProcessPoolExecutor, PlannedRun, int]] = {}
 
     def submit(
@@ -61,8 +61,11 @@ def _outcomes(
         except BrokenProcessPool:  # it died between two runs
             submit(run, None, attempt)
 
-    while waiting and len(running) < jobs:
-        submit(waiting.popleft())
+    def submit_waiting() -> None:
+        while waiting and len(running) < jobs:
+            submit(waiting.popleft(), idle.pop() if idle else None)
+
+    submit_waiting()
     while running:
         for future in wait(running, return_when=FIRST_COMPLETED).done:
             worker, run, attempt = running.pop(future)
@@ -73,9 +76,10 @@ def _outcomes(
                     submit(run, None, attempt + 1)
                     continue
                 outcome = _failure(death)
-            if waiting:
-                submit(waiting.popleft(), worker)
+            idle.append(worker)
+            submit_waiting()  # so that no worker waits for the caller
             yield run, outcome
+            submit_waiting()
 
 
 def _allow_open_files(count: int) -> None:

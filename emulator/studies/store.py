@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from emulator.results.protocol import corrected_since
-from emulator.studies.plan import PlannedRun
+from emulator.studies.runs import PlannedRun
 from emulator.studies.worker import Outcome
 from emulator.support.output import check_folder, write_file
 

@@ -5,26 +5,31 @@ import time
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from emulator import runner
 from emulator.api.running import run_quietly
 from emulator.inputs.scenario import Scenario, load
+from emulator.results.folder import Result
 from emulator.results.protocol import PROTOCOL
 from emulator.studies.labels import LISTED_FILES
 from emulator.studies.pickling import unpack_code
-from emulator.studies.plan import VERSION, relocate
+from emulator.studies.runs import VERSION, relocate
 from emulator.studies.sessions import session_metrics
 from emulator.support.errors import InputError
 from emulator.support.warnings import summarised, warnings_in
 
 # Either the `error` that stopped a run, or its metrics, `fingerprint`, `warnings`, `wall_s` and
-# `protocol`. The metrics are under `figures`, as in the folders of released versions.
+# `protocol`. The metrics are under `figures`, as in the folders of released versions. An emulation
+# also has its `delays`, and the `failures` and `late_parts_s` of its summary.
 Outcome = dict[str, Any]
+PERCENTILES = (*range(1, 100), 99.5, 99.9, 100)
 
 _SUMMARY = (
     "hit_ratio", "byte_hit_ratio", "joint_ratio", "local_hit_ratio", "global_hit_ratio",
     "jt_opportunity_ratio", "requests", "completed", "failed", "hits", "retransmissions",
     "handovers", "backhaul_bytes", "messages", "density", "duration_s", "offload_ratio",
-    "byte_offload_ratio", "expired", "on_target_ratio",
+    "byte_offload_ratio", "expired", "on_target_ratio", "cold_miss_ratio",
 )  # fmt: skip
 
 
@@ -77,7 +82,16 @@ def _emulate(scenario: Scenario, engine: str) -> Outcome:
         with suppress(InputError):  # there is no placement to compare with, or nothing was cached
             offline = optimize_quietly(scenario, None, False)
             metrics["placement_distance"] = cosine_distance(result, offline)
-    return _outcome(metrics, summary)
+    details = {key: summary.get(key) for key in ("failures", "late_parts_s")}
+    return _outcome(metrics, summary) | details | {"delays": _percentiles(result)}
+
+
+def _percentiles(result: Result) -> list[float]:
+    """Return the `PERCENTILES` of all requests' delays, as far as they fall on completed ones."""
+    delays, running = result.delays["delay_s"].to_numpy(), result.delays["requests"].cumsum()
+    ranks = np.multiply(PERCENTILES, result.summary["requests"] / 100) - 1e-9
+    places = np.searchsorted(running, ranks)
+    return list(map(float, delays[places[places < len(delays)]]))
 
 
 def _optimize(scenario: Scenario) -> Outcome:

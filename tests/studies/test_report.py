@@ -11,7 +11,7 @@ from scipy import stats
 import emulator
 from emulator.studies.curves import Grid, curves, positions
 from emulator.studies.drawing import chart_of
-from emulator.studies.plan import plan
+from emulator.studies.runs import runs_of
 from emulator.studies.study import load_study
 from emulator.studies.tables import runs_table, with_numbers
 from emulator.views.charts.to_matplotlib import to_figure
@@ -21,7 +21,7 @@ from tests.studies.tools import run_in_this_process, write_study
 def invented(sweep, delay, overloaded=None):
     """Return a study's first plot and its runs, with delays from a function of each run."""
     study = load_study({"sweep": sweep})
-    finished = [(run, {"figures": {"delay_mean_s": delay(run)}}) for run in plan(study)]
+    finished = [(run, {"figures": {"delay_mean_s": delay(run)}}) for run in runs_of(study.points)]
     if overloaded is not None:
         finished[overloaded][1]["figures"]["overloaded"] = 1
     return study.plots[0], Grid(runs_table(study, finished))

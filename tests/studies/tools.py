@@ -40,9 +40,13 @@ def run_in_this_process(monkeypatch):
     done = []
 
     @contextmanager
-    def one_by_one(runs, jobs):
-        done.extend(runs)
-        yield ((run, run_job(run.job())) for run in runs)
+    def one_by_one(waiting, jobs):
+        def finishing():
+            while waiting:
+                done.append(run := waiting.popleft())
+                yield run, run_job(run.job())
+
+        yield finishing()
 
     monkeypatch.setattr("emulator.studies.execution.on_processes", one_by_one)
     return done

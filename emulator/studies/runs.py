@@ -106,11 +106,11 @@ def relocate(table: Table, places: dict[str, str]) -> Table:
     return table
 
 
-def plan(study: Study) -> list[PlannedRun]:
+def runs_of(points: Iterable[Point]) -> list[PlannedRun]:
     """Return the runs, point by point."""
     checksum_once = cache(checksum)
     runs = []
-    for point in study.points:
+    for point in points:
         table, files = to_table(point.scenario), inputs(point.scenario)
         checksums = runner.input_checksums(point.scenario, checksum_once)
         for replication in range(point.replications):

@@ -1,0 +1,141 @@
+"""A plan as a page: the metric against the total storage at each place."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from emulator.studies.drawing import around
+from emulator.studies.planning.answer import PLACES, best_of, flags_of, sentence_of, table_of
+from emulator.studies.planning.search import Findings, Found
+from emulator.studies.planning.target import Target
+from emulator.studies.planning.trials import Trial
+from emulator.support.readable import size, unit_of
+from emulator.support.warnings import Alert
+from emulator.views import page
+from emulator.views.charts.model import Axis, Chart, Intervals, Level, Line, Mark, Markers, Panel
+from emulator.views.charts.style import GREY, INK, Style, series_style
+from emulator.views.charts.to_plotly import ASSETS, card, library
+from emulator.views.paths import FileNames
+
+_CAPTION = (
+    "A ring is the least storage at its place. Points with a bar are means with their 95% "
+    "intervals. The others are runs with the first seed, moved by as much as that seed differs "
+    "from the mean. Each curve ends where every cache has room for every file."
+)
+
+
+def write_plan_page(path: Path, name: str, findings: Findings, warnings: list[Alert]) -> None:
+    target, (columns, *rows) = findings.uncached.target, table_of(findings)
+    seeds = [run.table["seed"] for run, _ in findings.unlimited.finished]
+    method = (
+        f"An answer's whole 95% interval over the seeds {seeds[0]} to {seeds[-1]} meets the target."
+    )
+    settings = [
+        [found.where, page.tag("code", flags_of(found.trial.storage.settings))]
+        for found in findings.found
+        if found.counts
+    ]
+    order = [0, -1, 1, 2, 3, 4]  # words before numbers
+    page.write(
+        path,
+        f"Plan {name}",
+        page.header(f"Plan for {name}", page.tag("b", sentence_of(findings)), method),
+        page.warnings(warnings, FileNames([findings.unlimited.finished[0][0].table])),
+        card(f"{target.label} against storage", chart_of(findings), _CAPTION),
+        page.section(
+            "Options",
+            page.table(
+                [columns[at].capitalize() if at != 2 else target.label for at in order],
+                ([row[at] for at in order] for row in rows),
+                words=2,
+            ),
+        ),
+        page.section("To run one", page.table(["Where", "Add to cellcache run"], settings, words=2))
+        if best_of(findings)
+        else None,
+        assets=ASSETS,
+        library=library(),
+    )
+
+
+def chart_of(findings: Findings) -> Chart:
+    target = findings.uncached.target
+    scale, y = _y_axis(target, max(abs(target.limit), np.nan_to_num(findings.unlimited.mean)))
+    totals = [trial.storage.total for found in findings.found for trial in found.tried]
+    totals = totals or [findings.unlimited.storage.total]
+    unit = size(math.sqrt(min(totals) * max(totals))).split()[1]
+    per_byte = 1000.0 ** -"BkMGTP".index(unit[0])
+    levels = [
+        Level(scale * findings.uncached.mean, Style(GREY, (4, 1.5), 1.2), "No cache"),
+        Level(scale * findings.unlimited.mean, Style(GREY, (1, 1.2), 1.2), "Unlimited caches"),
+        Level(scale * target.limit, Style(INK, width=1), "Target"),
+    ]
+    marks: list[Mark] = []
+    shown = [level.y for level in levels]
+    for index, found in enumerate(findings.found):
+        if not found.tried:
+            continue
+        look, label = series_style(index, marker=True), PLACES[found.where].capitalize()
+        xs = per_byte * np.array([trial.storage.total for trial in found.tried])
+        ys = scale * np.array([_estimate(trial, found, findings) for trial in found.tried])
+        halves = scale * np.array([trial.half_width for trial in found.tried])
+        details = [trial.storage.words for trial in found.tried]
+        bars = Style(look.color, width=1, opacity=0.6)
+        marks += [
+            Line(xs, ys, look._replace(dash=()), label, details),
+            Intervals(xs, ys - halves, ys + halves, bars, series=label),
+        ]
+        if found.counts:
+            at = [found.tried.index(found.trial)]
+            marks.append(
+                Markers(xs[at], ys[at], Style(INK, marker="circle", size=11, filled=False))
+            )
+        shown += [*ys, *(ys - halves), *(ys + halves)]
+    marks += [level for level in levels if math.isfinite(level.y)]
+    x = around(Axis("Total storage", unit, log=True), per_byte * np.array(totals))
+    return Chart([Panel(x, around(y, np.array(shown)), marks)], size=(7.5, 4.2))
+
+
+def _estimate(trial: Trial, found: Found, findings: Findings) -> float:
+    """Return a trial's mean over the seeds, or what that of a scouted one would be."""
+    like = found.trial if found.trial.is_replicated else findings.unlimited
+    if trial.is_replicated or math.isnan(like.mean):
+        return trial.mean
+    if like.values[0] > 0 and like.mean > 0 and trial.mean >= 0:  # so that it stays positive
+        return min(
+            trial.mean * like.mean / like.values[0], 1 if trial.target.is_ratio else math.inf
+        )
+    return trial.mean + like.mean - like.values[0]
+
+
+def _y_axis(target: Target, usual: float) -> tuple[float, Axis]:
+    label, _, unit = target.label.partition(" (")
+    scale, unit = {
+        "s": (1e3, "ms") if usual < 2 else (1, "s"),
+        "bit/s": (1e-6, "Mbit/s"),
+    }.get(unit_of(target.metric), (100, "%") if target.is_ratio else (1, unit.rstrip(")")))
+    return scale, Axis(label, unit)
+
+
+def points_of(findings: Findings) -> pd.DataFrame:
+    """Return a row for each amount that was tried."""
+    tried = [("none", findings.uncached)]
+    tried += [(found.where, trial) for found in findings.found for trial in found.tried]
+    return pd.DataFrame(
+        {
+            "where": where,
+            "total_bytes": trial.storage.total,
+            "replications": len(trial.finished),
+            "value": trial.mean,
+            "value_ci95_low": trial.mean - trial.half_width,
+            "value_ci95_high": trial.mean + trial.half_width,
+            "first_seed_value": trial.values[0],
+            "meets": trial.meets,
+            "cold_miss_ratio": trial.average("cold_miss_ratio"),
+            "settings": json.dumps(trial.storage.settings, ensure_ascii=False),
+        }
+        for where, trial in tried
+    )

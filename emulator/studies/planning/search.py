@@ -1,0 +1,199 @@
+"""The search for the least storage at each place.
+
+Runs with the same seed differ far less than seeds do. So a search *scouts* with the first seed
+alone, and adds a *margin*: how far that seed lay from the worse end of the interval in the last
+trial that had all its replications. Only the answer must then be replicated.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from emulator.network.build import Network
+from emulator.studies.planning.storage import Layout, Storage
+from emulator.studies.planning.trials import Steps, Trial, Trials, together
+
+FILLED = 0.05  # the `cold_miss_ratio` up to which caches count as filled
+SETTLED = 0.001  # the same, below which a longer warm-up could not help
+_CLOSE = 1.03  # two amounts that are as good as one
+_CLOSE_IN_NOISE = 1.5  # the same, if their metrics differ by less than the interval's half-width
+_LEAST_STEP = 0.15  # of the bracket, since a metric may jump
+_MOST_MISLED = 2  # times that scouting may be wrong, before every trial is replicated
+_LONGEST_WARMUP, _LONGEST_VIEWING = 10**8, 200_000  # requests, and viewers
+
+Settings = dict[str, Any]
+
+
+@dataclass
+class Found:
+    """What a search found: the least storage that meets the target, or else unlimited caches."""
+
+    where: str
+    trial: Trial
+    tried: list[Trial] = field(default_factory=list)  # from the smallest up
+
+    @property
+    def counts(self) -> bool:
+        return self.trial.meets and self.trial.average("cold_miss_ratio") <= FILLED
+
+
+@dataclass
+class Findings:
+    found: list[Found]
+    uncached: Trial
+    unlimited: Trial
+    late: Trial | None = None  # unlimited caches again, with the target as `output.target`
+
+
+def warmups_of(network: Network) -> list[Settings]:
+    """Return the warm-ups to try, from the scenario's own up. A trace has no more to give."""
+    scenario, workload = network.scenario, network.workload
+    if workload.trace:
+        return [{} if workload.warmup else {"workload.warmup": "50 %"}]
+    longest = _LONGEST_VIEWING if scenario.video else _LONGEST_WARMUP
+    start = max(workload.warmup - workload.settling, workload.requests)
+    longer = [start * 10**power for power in range(1, 9) if start * 10**power <= longest]
+    return [{}, *({"workload.warmup": count} for count in longer)]
+
+
+@dataclass
+class Search:
+    trials: Trials
+    layout: Layout
+    replications: int
+
+    def everywhere(self, warmups: list[Settings]) -> Steps[Findings]:
+        """Find the warm-up that unlimited caches need, and then search each place."""
+        places, target = self.layout.places, self.trials.target
+        nothing = self.layout.storage(places[0], 0).with_settings(warmups[0])
+        uncached, (unlimited, warmups) = yield from together(
+            self.trials.measure(nothing, 1), self._unlimited(places[-1], warmups, self.replications)
+        )
+        if uncached.first_excess <= 0:
+            uncached = yield from self.trials.measure(nothing, self.replications)
+        if uncached.meets:
+            return Findings([Found(where, uncached) for where in places], uncached, unlimited)
+        found = yield from together(*(self._at(where, warmups, unlimited) for where in places))
+        findings = Findings(found, uncached, unlimited)
+        if target.percentile and target.sign > 0 and target.limit and not unlimited.meets:
+            held = unlimited.storage.with_settings({"output.target": f"{target.limit!r} s"})
+            findings.late = yield from self.trials.measure(held, 1)
+        return findings
+
+    def _unlimited(
+        self, where: str, warmups: list[Settings], runs: int, like: Trial | None = None
+    ) -> Steps[tuple[Trial, list[Settings]]]:
+        """Warm unlimited caches up for longer until they meet the target, or that cannot help.
+
+        Return their trial, and the warm-ups from theirs on.
+        """
+        while True:
+            storage = self.layout.unlimited(where).with_settings(warmups[0])
+            trial = yield from self.trials.measure(storage, runs)
+            is_warm = trial.average("cold_miss_ratio") <= SETTLED or len(warmups) == 1
+            if _excess(trial, _margin(like or trial)) <= 0 or is_warm:
+                return trial, warmups
+            warmups = warmups[1:]
+
+    def _at(self, where: str, warmups: list[Settings], like: Trial) -> Steps[Found]:
+        runs = self.replications if where == self.layout.places[-1] else 1
+        while True:
+            top, warmups = yield from self._unlimited(where, warmups, runs, like)
+            if 0 < _excess(top, _margin(like)) <= like.half_width:  # too near to tell
+                top = yield from self.trials.measure(top.storage, self.replications)
+            found = yield from _Bracket(self, where, warmups[0], top, like).narrow()
+            if found.counts or not found.trial.meets or len(warmups) == 1:
+                return found
+            warmups = warmups[1:]
+
+
+def _margin(trial: Trial) -> float:
+    margin = trial.excess - trial.first_excess
+    return margin if math.isfinite(margin) else 0.0
+
+
+def _excess(trial: Trial, margin: float) -> float:
+    """Return a replicated trial's excess, or that which a scouted one is expected to have."""
+    if trial.meets:
+        return min(trial.excess, 0.0)
+    return trial.excess if trial.is_replicated else trial.first_excess + margin
+
+
+class _Bracket:
+    """The trials at one place. They close in on the least storage from both sides."""
+
+    def __init__(
+        self, search: Search, where: str, warmup: Settings, top: Trial, like: Trial
+    ) -> None:
+        self._search, self._where, self._warmup, self._top = search, where, warmup, top
+        self._smallest = search.layout.smallest(where).total
+        self._tried = {top.storage.total: top}
+        self._like = top if top.is_replicated else like  # the trial that gives the margin
+        self._misled = 0
+
+    def narrow(self) -> Steps[Found]:
+        while True:
+            tried = [self._tried[total] for total in sorted(self._tried)]
+            enough = [trial for trial in tried if self._excess(trial) <= 0]
+            if not enough:
+                return (yield from self._give_up())
+            below = [trial for trial in tried if trial.storage.total < enough[0].storage.total]
+            is_scouting = self._misled < _MOST_MISLED
+            below = [trial for trial in below if is_scouting or trial.is_replicated]
+            if storage := self._next(below[-1] if below else None, enough):
+                yield from self._try(storage, scout=is_scouting)
+            elif enough[0].is_replicated:
+                return Found(self._where, enough[0], tried)
+            else:
+                trial = yield from self._try(enough[0].storage, scout=False)
+                self._misled += not trial.meets
+
+    def _excess(self, trial: Trial) -> float:
+        return _excess(trial, _margin(self._like))
+
+    def _try(self, storage: Storage, scout: bool) -> Steps[Trial]:
+        runs = 1 if scout else self._search.replications
+        trial = self._tried[storage.total] = yield from self._search.trials.measure(storage, runs)
+        # Where the metric jumps, the seeds fall on both sides, and such a margin fits nowhere else.
+        if not scout and (trial.meets or self._top.first_excess + _margin(trial) <= 0):
+            self._like = trial
+        return trial
+
+    def _storage(self, log_total: float) -> Storage:
+        storage = self._search.layout.storage(self._where, math.exp(log_total))
+        return storage.with_settings(self._warmup)
+
+    def _next(self, low: Trial | None, enough: list[Trial]) -> Storage | None:
+        """Return what to try between a miss and the least that is enough, unless they are close."""
+        high = enough[0]
+        bottom, top = math.log(low.storage.total if low else self._smallest), _log(high)
+        if low:
+            fall = self._excess(low) - self._excess(high)
+            close = _CLOSE_IN_NOISE if fall < self._like.half_width else _CLOSE
+            if top - bottom <= math.log(close):
+                return None
+            share = self._excess(low) / fall if math.isfinite(fall) else 0.5
+            share = min(max(share, _LEAST_STEP), 1 - _LEAST_STEP)
+        elif len(enough) > 1 and top > bottom:  # go on along the line through two that are enough
+            slope = (self._excess(high) - self._excess(enough[1])) / (_log(enough[1]) - top)
+            reach = -self._excess(high) / slope / (top - bottom) if slope > 0 else 1
+            share = min(max(1 - reach, 0), 1 - _LEAST_STEP)
+        else:
+            share = 0.5
+        least = low.storage.total + 1 if low else 0
+        guesses = (self._storage(bottom + part * (top - bottom)) for part in (share, 0.5, 0))
+        return next((each for each in guesses if least <= each.total < high.storage.total), None)
+
+    def _give_up(self) -> Steps[Found]:
+        """Even unlimited caches miss the target here. Scout two amounts, to draw a curve."""
+        if len(self._tried) == 1:
+            bottom, top = math.log(self._smallest), _log(self._top)
+            amounts = (self._storage(bottom + share * (top - bottom)) for share in (1 / 3, 2 / 3))
+            lower = [each for each in amounts if each.total < self._top.storage.total]
+            yield from together(*(self._try(storage, scout=True) for storage in lower))
+        tried = [self._tried[total] for total in sorted(self._tried)]
+        return Found(self._where, tried[-1], tried)
+
+
+def _log(trial: Trial) -> float:
+    return math.log(trial.storage.total)
