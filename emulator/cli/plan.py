@@ -50,6 +50,6 @@ def command(
     print_rows([], made.answer)
     rows = [list(map(printable, row)) for row in answer.table_of(made._findings)]
     print(*table_lines(rows, "<>>>>"), sep="\n", end="\n\n")
-    flags = [("settings", answer.flags_of(made.best.settings))] if made.best else []
+    flags = [("settings", answer.flags_of(made.best.settings, settings or ()))] if made.best else []
     runs = f"{made.runs:,}: {made.new_runs:,} new, {made.runs - made.new_runs:,} reused"
     print_rows([*flags, ("runs", runs), ("report", str(made.folder / "report.html"))])

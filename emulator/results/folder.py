@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 SUMMARY, SCENARIO, REPORT = "summary.json", "scenario.toml", "report.html"
+SWEEP, PLAN = "sweep.json", "plan.json"  # which mark the folders of those commands
 INCOMPLETE = "incomplete"  # the folder within a run's, for what it measured before it broke off
 _USUAL_TABLES = ("timeline", "caches", "helpers", "users", "delays")
 ALWAYS_WRITTEN = [SUMMARY, SCENARIO, *(f"{name}.parquet" for name in _USUAL_TABLES)]
@@ -86,6 +87,11 @@ class Result:
             summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8-sig"))
             version = summary["format"]
         except FileNotFoundError:
+            for marker in (name for name in (SWEEP, PLAN) if (folder / name).exists()):
+                raise InputError(
+                    f"{folder}: this is a {Path(marker).stem}, and not one run. See its {REPORT}, "
+                    "or give one of the scenarios in its runs/ to cellcache run"
+                ) from None
             kept = f", or see what was measured in {folder / INCOMPLETE}"
             raise InputError(
                 f"{folder}: it has no {SUMMARY}, so it is not a finished run. Run it again"

@@ -9,6 +9,7 @@ import tomli_w
 
 from emulator.results.protocol import corrected_since
 from emulator.studies.runs import PlannedRun
+from emulator.studies.study import Point
 from emulator.studies.worker import Outcome
 from emulator.support.output import check_folder, write_file
 
@@ -40,19 +41,23 @@ class RunStore:
         return self.folder / "runs" / f"{run.id}.toml"
 
     def saved(self, run: PlannedRun) -> Outcome | None:
-        """Return the outcome of a run that has finished. A damaged file counts as none."""
-        outcome = _read(self.scenario_file(run).with_suffix(".json"))
-        if not {"figures", "fingerprint", "warnings", "wall_s"} <= set(outcome):
-            return None
-        if reason := corrected_since(outcome.get("protocol"), run.point.scenario, run.point.engine):
-            outcome["warnings"].append(f"{reason}. To do it again, sweep into a new folder.")
-        return outcome
+        return saved_outcome(self.scenario_file(run), run.point)
 
     def save(self, run: PlannedRun, outcome: Outcome) -> None:
         """Keep a run's scenario, and its outcome unless it failed, so that it is tried again."""
         write_file(self.scenario_file(run), tomli_w.dumps(run.table))
         if "error" not in outcome:
             write_file(self.scenario_file(run).with_suffix(".json"), json.dumps(outcome))
+
+
+def saved_outcome(scenario_file: Path, point: Point) -> Outcome | None:
+    """Return the outcome of a run that has finished. A damaged file counts as none."""
+    outcome = _read(scenario_file.with_suffix(".json"))
+    if not {"figures", "fingerprint", "warnings", "wall_s"} <= set(outcome):
+        return None
+    if reason := corrected_since(outcome.get("protocol"), point.scenario, point.engine):
+        outcome["warnings"].append(f"{reason}. To do it again, sweep into a new folder.")
+    return outcome
 
 
 def _read(path: Path) -> dict[str, Any]:

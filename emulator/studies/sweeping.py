@@ -6,13 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from emulator.results.folder import read_frame
+from emulator.results.folder import SWEEP
 from emulator.runner import Progress, no_progress
 from emulator.studies.execution import execute
-from emulator.studies.schema import PlotConfig
 from emulator.studies.store import RunStore
 from emulator.studies.study import Source, load_study
-from emulator.support.errors import InputError
 from emulator.support.notebook import html_titled, shows_progress
 from emulator.support.output import new_file, write_file
 from emulator.support.warnings import log_warnings
@@ -20,8 +18,7 @@ from emulator.support.warnings import log_warnings
 if TYPE_CHECKING:
     import pandas as pd
 
-_MARKER = "sweep.json"
-_OUTPUTS = ("runs.parquet", "points.csv", "report.html")
+OUTPUTS = ("runs.parquet", "points.csv", "report.html")
 _SHOWN = (
     "delay_mean_s",
     "delay_mean_s_ci95_low",
@@ -89,15 +86,14 @@ def sweep(
     show = progress or no_progress
     loaded = load_study(study)
     folder = Path("results", loaded.name) if out is None else Path(out).expanduser()
-    outputs = [*_OUTPUTS, *["figure.png"] * bool(loaded.plots)]
+    outputs = [*OUTPUTS, *["figure.png"] * bool(loaded.plots)]
     plots = json.loads(tables.as_text([plot.model_dump() for plot in loaded.plots]))
-    store = RunStore(folder, _MARKER, outputs, loaded.inputs, plots=plots)
+    store = RunStore(folder, SWEEP, outputs, loaded.inputs, name=loaded.name, plots=plots)
     (finished,), new_runs = execute([loaded], store, jobs, scheduler, show)
 
     show("writing the report", 0, 0)
     runs = tables.runs_table(loaded, finished)
-    points = tables.points_table(runs, loaded.keys, tables.metric_names(finished))
-    points, grid = tables.with_numbers(points, loaded.keys), Grid(runs)
+    points, grid = tables.all_points(runs), Grid(runs)
     write_file(folder / "runs.parquet", runs.to_parquet(index=False))
     write_file(folder / "points.csv", tables.to_csv(points))
     if loaded.plots:
@@ -112,19 +108,3 @@ def sweep(
         failed = runs["error"].notna().sum()
         _log.warning("%s of %s runs failed. The first: %s", failed, len(runs), failures[0])
     return Swept(folder, runs, points, new_runs, failures)
-
-
-def sweep_folder(path: Path) -> Path | None:
-    """Return the sweep's folder that a path is, or is a file of."""
-    folder = path.parent if path.name in (_MARKER, *_OUTPUTS) else path
-    return folder if (folder / _MARKER).is_file() else None
-
-
-def read_sweep(folder: Path) -> tuple["pd.DataFrame", list[PlotConfig]]:
-    """Return a finished sweep's table of runs, and its panels, which the first folders lack."""
-
-    try:
-        plots = json.loads((folder / _MARKER).read_bytes()).get("plots", [])
-        return read_frame(folder / "runs.parquet"), list(map(PlotConfig.model_validate, plots))
-    except (OSError, ValueError, AttributeError, TypeError):
-        raise InputError(f"{folder}: this sweep is unfinished or damaged. Run it again") from None

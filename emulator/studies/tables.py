@@ -14,7 +14,7 @@ from emulator.results.statistics import half_width
 from emulator.studies.execution import Finished
 from emulator.studies.labels import METRICS, quantity_of
 from emulator.studies.study import CASE, Study
-from emulator.support.readable import unit_of, writer_of
+from emulator.support.readable import size, unit_of, writer_of
 from emulator.support.spreadsheet import escape
 from emulator.support.warnings import Alert, warnings_in, worst_first
 
@@ -33,6 +33,7 @@ _UNIT_SIZES = {
     "kbit/s": 1e3,
     "Mbit/s": 1e6,
     "Gbit/s": 1e9,
+    **{unit: 1000**power for power, unit in enumerate(("B", "kB", "MB", "GB", "TB", "PB"))},
 }
 # For the end of a column's name, what reads a quantity in that unit.
 _UNITS: dict[str, Any] = {
@@ -54,10 +55,6 @@ _AS_TYPED = {
 }
 
 
-def metric_names(finished: Finished) -> list[str]:
-    return list(dict.fromkeys(name for _, done in finished for name in done.get("figures", ())))
-
-
 def runs_table(study: Study, finished: Finished) -> pd.DataFrame:
     """Return one row a run. One that failed has its `error`, and no metrics."""
     place = {id(point): number for number, point in enumerate(study.points)}
@@ -70,7 +67,7 @@ def runs_table(study: Study, finished: Finished) -> pd.DataFrame:
     columns["run_seed" if "seed" in columns else "seed"] = [run.table["seed"] for run in runs]
     columns["engine"] = [run.point.engine for run in runs]
     columns["fingerprint"] = _texts([done.get("fingerprint") for done in outcomes])
-    for name in metric_names(finished):
+    for name in dict.fromkeys(name for done in outcomes for name in done.get("figures", ())):
         values = [done.get("figures", {}).get(name) for done in outcomes]
         columns[name] = np.array(values, float if None in values else None)
     columns["wall_s"] = np.array([done.get("wall_s") for done in outcomes], float)
@@ -109,6 +106,13 @@ def points_table(runs: pd.DataFrame, keys: list[str], metrics: list[str]) -> pd.
         low = (mean - half).mask((mean < half) & (groups[name].min() >= 0), 0.0)  # none is below 0
         columns |= {name: mean, name + LOW: low, name + HIGH: mean + half}
     return pd.DataFrame(columns).reset_index(drop=True)
+
+
+def all_points(runs: pd.DataFrame) -> pd.DataFrame:
+    """Return what points.csv holds."""
+    names, keys = list(runs), varied_keys(runs)
+    metrics = names[names.index("fingerprint") + 1 : names.index("wall_s")]
+    return with_numbers(points_table(runs, keys, metrics), keys)
 
 
 def varied_keys(runs: pd.DataFrame) -> list[str]:
@@ -193,11 +197,14 @@ def headline_of_sessions(table: pd.DataFrame) -> list[str]:
 
 def readable(point: dict[str, Any], name: str) -> str:
     """Return a metric in a row of the points' table, with half its interval."""
-    mean, half = point[name], point[name + HIGH] - point[name]
+    return with_interval(name, point[name], point[name + HIGH] - point[name])
+
+
+def with_interval(name: str, mean: float, half: float) -> str:
     if pd.isna(mean):
         return "n/a"
-    if unit_of(name):
-        number, _, unit = writer_of(name)(mean).partition(" ")
+    if unit_of(name) or name.endswith("_bytes"):
+        number, _, unit = (writer_of(name) if unit_of(name) else size)(mean).partition(" ")
         half /= _UNIT_SIZES[unit]
         unit = f" {unit}"
     elif name in METRICS and quantity_of(name) == "Ratio":

@@ -4,7 +4,7 @@ import math
 import re
 import shlex
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -107,20 +107,20 @@ def _option(found: Found) -> Option:
     return Option(found.where, total, storage.settings, _known(mean), interval)
 
 
-def flags_of(settings: dict[str, Any]) -> str:
-    """Return settings as they are typed after a command."""
-    texts = (f"{key}={value}" for key, value in settings.items())
+def flags_of(settings: dict[str, Any], typed: Sequence[str] = ()) -> str:
+    """Return settings as they are typed after a command, after some that were `typed` already."""
+    texts = [*typed, *(f"{key}={value}" for key, value in settings.items())]
     # Double quotes work in every shell, but only around text that no shell expands.
     quoted = (f'"{t}"' if re.fullmatch(r"[\w .=%-]*", t) else shlex.quote(t) for t in texts)
     return " ".join(f"--set {text}" for text in quoted)
 
 
 def value_of(trial: Trial) -> str:
-    write = trial.target.write
+    from emulator.studies.tables import with_interval
+
     if math.isnan(trial.mean):
         return "failed" if any(map(trial.target.is_lost, trial.outcomes)) else "n/a"
-    half = f" ± {write(float(f'{trial.half_width:.2g}'))}" if trial.is_replicated else ""
-    return write(trial.mean) + half
+    return with_interval(trial.target.metric, trial.mean, trial.half_width)
 
 
 def table_of(findings: Findings) -> list[list[str]]:
@@ -138,7 +138,7 @@ def table_of(findings: Findings) -> list[list[str]]:
             return ["-", f"{size(storage.total)} met it, but had no time to fill"]
         return [
             "-",
-            "misses it even with unlimited caches" + ", still filling" * _is_cold(found.trial),
+            "misses it even with unlimited caches" + ", still filling" * is_cold(found.trial),
         ]
 
     lost = "gave up" if target.metric in OF_VIEWERS else "failed"
@@ -146,12 +146,12 @@ def table_of(findings: Findings) -> list[list[str]]:
         ["where", "storage", target.name, lost, "runs", "caches"],
         row("no cache", findings.uncached),
         *(row(found.where, found.trial, *verdict(found)) for found in findings.found),
-        row("unlimited", findings.unlimited, "", "still filling" * _is_cold(findings.unlimited)),
+        row("unlimited", findings.unlimited, "", "still filling" * is_cold(findings.unlimited)),
     ]
 
 
-def _is_cold(trial: Trial, beyond: float = FILLED) -> bool:
-    return trial.average("cold_miss_ratio") > beyond
+def is_cold(trial: Trial) -> bool:
+    return trial.cold > FILLED
 
 
 def sentence_of(findings: Findings) -> str:
@@ -165,7 +165,7 @@ def sentence_of(findings: Findings) -> str:
         least = min(met, key=lambda trial: trial.storage.total)
         return (
             f"No answer counts for {target}: {size(least.storage.total)} met it, but "
-            f"{percent(least.average('cold_miss_ratio'))} of the requests missed in caches that "
+            f"{percent(least.cold)} of the requests missed in caches that "
             "were still filling, so the plan needs a longer workload.warmup or a longer trace."
         )
     reasons = "; ".join(_obstacles(findings, target))
@@ -196,7 +196,7 @@ def _obstacles(findings: Findings, target: Target) -> Iterator[str]:
             part = max(parts, key=parts.__getitem__)
             who = "the late requests" if is_late else "the requests"
             yield f"{who} spend {parts[part] / total:.0%} of their time {_SPENT[part]}"
-    if _is_cold(trial, SETTLED):
-        yield f"{percent(trial.average('cold_miss_ratio'))} miss in caches that are still filling"
+    if trial.cold > SETTLED:
+        yield f"{percent(trial.cold)} miss in caches that are still filling"
     if trial.excess <= trial.half_width:
         yield "the mean meets it, so more --replications may narrow the interval enough"

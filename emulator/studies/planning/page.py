@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from emulator.studies.drawing import around
-from emulator.studies.planning.answer import PLACES, best_of, flags_of, sentence_of, table_of
+from emulator.studies.planning.answer import (
+    PLACES,
+    best_of,
+    flags_of,
+    is_cold,
+    sentence_of,
+    table_of,
+)
 from emulator.studies.planning.search import Findings, Found
 from emulator.studies.planning.target import Target
 from emulator.studies.planning.trials import Trial
@@ -70,7 +77,11 @@ def chart_of(findings: Findings) -> Chart:
     per_byte = 1000.0 ** -"BkMGTP".index(unit[0])
     levels = [
         Level(scale * findings.uncached.mean, Style(GREY, (4, 1.5), 1.2), "No cache"),
-        Level(scale * findings.unlimited.mean, Style(GREY, (1, 1.2), 1.2), "Unlimited caches"),
+        Level(
+            scale * findings.unlimited.mean,
+            Style(GREY, (1, 1.2), 1.2),
+            "Unlimited caches" + ", still filling" * is_cold(findings.unlimited),
+        ),
         Level(scale * target.limit, Style(INK, width=1), "Target"),
     ]
     marks: list[Mark] = []
@@ -134,7 +145,7 @@ def points_of(findings: Findings) -> pd.DataFrame:
             "value_ci95_high": trial.mean + trial.half_width,
             "first_seed_value": trial.values[0],
             "meets": trial.meets,
-            "cold_miss_ratio": trial.average("cold_miss_ratio"),
+            "cold_miss_ratio": trial.cold,
             "settings": json.dumps(trial.storage.settings, ensure_ascii=False),
         }
         for where, trial in tried

@@ -6,6 +6,7 @@ from emulator import runner
 from emulator.inputs.scenario import Scenario, files_read, load
 from emulator.inputs.scenario.load import Source
 from emulator.network.build import build_network
+from emulator.results.folder import PLAN
 from emulator.studies.execution import check_workers
 from emulator.studies.planning.answer import Plan, best_of, plan_of
 from emulator.studies.planning.search import Search, warmups_of
@@ -18,7 +19,6 @@ from emulator.support.notebook import shows_progress
 from emulator.support.output import new_file, write_file
 from emulator.support.warnings import log_warnings
 
-MARKER = "plan.json"
 MAX_REPLICATIONS = 1000
 
 
@@ -55,7 +55,7 @@ def plan(
     wanted.check(loaded)
     name = _name_of(loaded)
     folder = Path("results", f"{name}-plan") if out is None else Path(out).expanduser()
-    store = RunStore(folder, MARKER, ["points.csv", "report.html"], set(files_read(loaded)))
+    store = RunStore(folder, PLAN, ["points.csv", "report.html"], set(files_read(loaded)))
 
     show("setting up", 0, 0)
     layout, warmups = _prepare(loaded)

@@ -20,6 +20,7 @@ _CLOSE_IN_NOISE = 1.5  # the same, if their metrics differ by less than the inte
 _LEAST_STEP = 0.15  # of the bracket, since a metric may jump
 _MOST_MISLED = 2  # times that scouting may be wrong, before every trial is replicated
 _LONGEST_WARMUP, _LONGEST_VIEWING = 10**8, 200_000  # requests, and viewers
+_QUICK = 5 * 10**6  # requests; a warm-up that takes a second or two
 
 Settings = dict[str, Any]
 
@@ -34,7 +35,7 @@ class Found:
 
     @property
     def counts(self) -> bool:
-        return self.trial.meets and self.trial.average("cold_miss_ratio") <= FILLED
+        return self.trial.meets and self.trial.cold <= FILLED
 
 
 @dataclass
@@ -53,7 +54,8 @@ def warmups_of(network: Network) -> list[Settings]:
     longest = _LONGEST_VIEWING if scenario.video else _LONGEST_WARMUP
     start = max(workload.warmup - workload.settling, workload.requests)
     longer = [start * 10**power for power in range(1, 9) if start * 10**power <= longest]
-    return [{}, *({"workload.warmup": count} for count in longer)]
+    own = [{}] if workload.warmup or not longer else list[Settings]()
+    return [*own, *({"workload.warmup": count} for count in longer)]
 
 
 @dataclass
@@ -72,8 +74,11 @@ class Search:
         if uncached.first_excess <= 0:
             uncached = yield from self.trials.measure(nothing, self.replications)
         if uncached.meets:
-            return Findings([Found(where, uncached) for where in places], uncached, unlimited)
-        found = yield from together(*(self._at(where, warmups, unlimited) for where in places))
+            found = [Found(where, uncached) for where in places]
+        else:
+            found = yield from together(*(self._at(where, warmups, unlimited) for where in places))
+        if unlimited.meets:
+            unlimited = yield from self._warmer(unlimited, warmups[1:])
         findings = Findings(found, uncached, unlimited)
         if target.percentile and target.sign > 0 and target.limit and not unlimited.meets:
             held = unlimited.storage.with_settings({"output.target": f"{target.limit!r} s"})
@@ -90,10 +95,19 @@ class Search:
         while True:
             storage = self.layout.unlimited(where).with_settings(warmups[0])
             trial = yield from self.trials.measure(storage, runs)
-            is_warm = trial.average("cold_miss_ratio") <= SETTLED or len(warmups) == 1
+            is_warm = trial.cold <= SETTLED or len(warmups) == 1
             if _excess(trial, _margin(like or trial)) <= 0 or is_warm:
                 return trial, warmups
             warmups = warmups[1:]
+
+    def _warmer(self, unlimited: Trial, warmups: list[Settings]) -> Steps[Trial]:
+        """Show more of what unlimited caches could do, as far as that comes cheaply."""
+        for warmup in warmups:
+            is_quick = warmup["workload.warmup"] <= _QUICK and not unlimited.has_viewers
+            if is_quick and unlimited.cold > SETTLED:
+                storage = unlimited.storage.with_settings(warmup)
+                unlimited = yield from self.trials.measure(storage, self.replications)
+        return unlimited
 
     def _at(self, where: str, warmups: list[Settings], like: Trial) -> Steps[Found]:
         runs = self.replications if where == self.layout.places[-1] else 1

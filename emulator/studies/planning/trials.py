@@ -77,6 +77,14 @@ class Trial:
     def lost(self) -> float:
         return float(np.mean(list(map(self.target.lost, self.outcomes))))
 
+    @property
+    def cold(self) -> float:
+        return self.average("cold_miss_ratio")
+
+    @property
+    def has_viewers(self) -> bool:
+        return "gave_up" in self.outcomes[0]["figures"]
+
     def average(self, metric: str) -> float:
         return float(np.mean([outcome["figures"][metric] or 0 for outcome in self.outcomes]))
 
