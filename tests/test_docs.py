@@ -81,7 +81,7 @@ def test_the_example_scenario_runs(name):
 
 
 def test_the_radios_example_and_the_guides_scenario_run(tmp_path):
-    (example,), (guide,) = blocks("docs/radio.md", "toml"), blocks("docs/delay-map.md", "toml")
+    (example,), (_, guide) = blocks("docs/radio.md", "toml"), blocks("docs/latency.md", "toml")
     assert run({"workload.requests": 20}, tomllib.loads(example)).summary["completed"] == 20
     write_csv(tmp_path / "sites.csv", "lon,lat", [(13.53, 52.43), (13.535, 52.433)])
     points = [(0, "car", 13.53, 52.431), (60, "car", 13.535, 52.432)]
@@ -91,7 +91,7 @@ def test_the_radios_example_and_the_guides_scenario_run(tmp_path):
 
 
 def test_the_list_of_sectors_is_read_as_it_says(tmp_path):
-    (tmp_path / "sites.csv").write_text(*blocks("docs/sectors.md", "csv"))
+    (tmp_path / "sites.csv").write_text(blocks("docs/sites.md", "csv")[1])
     chosen = {"sites": str(tmp_path / "sites.csv"), "columns": {"azimuth": "azimuth"}}
     helpers = run({"topology": chosen, "workload.requests": 5}).helpers
     assert helpers.helper.tolist() == ["north-1", "north-2", "north-3", "S1", "S2"]
@@ -101,7 +101,7 @@ def test_the_list_of_sectors_is_read_as_it_says(tmp_path):
 def test_a_network_of_ones_own_extends_the_city(tmp_path):
     write_csv(tmp_path / "sites.csv", "x,y", [(300 * n, 200 * (n % 2)) for n in range(8)])
     write_csv(tmp_path / "access.csv", "time,file,size", [(n, n % 3, 50_000) for n in range(10)])
-    (tmp_path / "own.toml").write_text(*blocks("docs/cache-savings.md", "toml"))
+    (tmp_path / "own.toml").write_text(blocks("docs/sites.md", "toml")[0])
     result = run({}, tmp_path / "own.toml")
     assert result.summary["completed"] == 8 and result.requests.transport_s.min() > 0.03
 
@@ -160,9 +160,9 @@ def test_the_session_and_the_abr_rule_of_the_manual_run_as_written(tmp_path, mon
 def test_the_guide_to_viewers_oscillates_as_it_shows(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert len(load_study(ROOT / "examples" / "caches_for_viewers.toml").points) == 16
-    (tmp_path / "one_rung.py").write_text(*blocks("docs/viewers.md", "python"))
+    (tmp_path / "one_rung.py").write_text(*blocks("docs/cache-savings.md", "python"))
     runpy.run_path("one_rung.py")
-    assert [capsys.readouterr().out] == blocks("docs/viewers.md", "text")
+    assert [capsys.readouterr().out] == blocks("docs/cache-savings.md", "text")
 
 
 def test_every_policy_command_and_page_is_mentioned():
