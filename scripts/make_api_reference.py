@@ -21,8 +21,8 @@ OPENING = """# Python API
 <!-- scripts/make_api_reference.py writes this page. -->
 
 These are the names in `emulator`, beside `emulator.__version__`, and the objects that they hand
-you, and `emulator.gym`. All else is private. [Extending](extending.md) and
-[Sessions](sessions.md) show the last five sections at work."""
+you, and `emulator.gym`. All else is private. [Try your own idea](extending.md)
+shows the last five sections at work."""
 
 SECTIONS: dict[str, list[Any]] = {
     "Running": [

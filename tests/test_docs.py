@@ -30,12 +30,18 @@ def blocks(name, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text(name), re.MULTILINE | re.DOTALL)
 
 
-def run_commands(name):
-    """Run a page's `cellcache` commands in this process, and return what each printed.
+def block(name, language, words):
+    """Return a page's only block of code that has these words."""
+    (found,) = [code for code in blocks(name, language) if words in code]
+    return found
+
+
+def run_commands(script):
+    """Run a script's `cellcache` commands in this process, and return what each printed.
 
     A `run` is cut short, since its millions of requests would test nothing more about the page.
     """
-    script = "".join(blocks(name, "sh")).replace("\\\n", "")
+    script = script.replace("\\\n", "")
     printed = []
     for line in re.findall(r"^(?:scripts/)?cellcache (.*)", script, re.MULTILINE):
         arguments = shlex.split(line, comments=True)
@@ -49,7 +55,7 @@ def run_commands(name):
 
 def test_the_readmes_commands_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    first, lru, arc, slowest, _ = run_commands("README.md")
+    first, lru, arc, slowest, _ = run_commands("".join(blocks("README.md", "sh")))
     assert "mean delay" in first and "lru, 10 MB" in lru and "arc, 10 MB" in arc
     assert "Where the time went" in slowest
     assert len(list(tmp_path.glob("results/berlin-*/report.html"))) == 1
@@ -73,16 +79,15 @@ def test_the_python_sessions_print_what_they_show(name):
     assert tried and not failed
 
 
-@pytest.mark.parametrize("name", ["scenario", "model", "transport", "hierarchy", "sectors"])
+@pytest.mark.parametrize("name", ["scenario", "model", "caches", "radio", "clients"])
 def test_the_example_scenario_runs(name):
-    (example,) = blocks(f"docs/{name}.md", "toml")
+    example = blocks(f"docs/{name}.md", "toml")[0]
     short = {"workload.warmup": 0, "workload.requests": 20}
     assert run(short, tomllib.loads(example)).summary["completed"] == 20
 
 
-def test_the_radios_example_and_the_guides_scenario_run(tmp_path):
-    (example,), (_, guide) = blocks("docs/radio.md", "toml"), blocks("docs/latency.md", "toml")
-    assert run({"workload.requests": 20}, tomllib.loads(example)).summary["completed"] == 20
+def test_the_scenario_of_ones_own_district_gives_a_delay_map(tmp_path):
+    guide = block("docs/latency.md", "toml", "[mobility]")
     write_csv(tmp_path / "sites.csv", "lon,lat", [(13.53, 52.43), (13.535, 52.433)])
     points = [(0, "car", 13.53, 52.431), (60, "car", 13.535, 52.432)]
     (tmp_path / "fcd.xml.gz").write_bytes(gzip.compress(sumo_xml(points).encode()))
@@ -91,7 +96,7 @@ def test_the_radios_example_and_the_guides_scenario_run(tmp_path):
 
 
 def test_the_list_of_sectors_is_read_as_it_says(tmp_path):
-    (tmp_path / "sites.csv").write_text(blocks("docs/sites.md", "csv")[1])
+    (tmp_path / "sites.csv").write_text(block("docs/sites.md", "csv", "azimuth"))
     chosen = {"sites": str(tmp_path / "sites.csv"), "columns": {"azimuth": "azimuth"}}
     helpers = run({"topology": chosen, "workload.requests": 5}).helpers
     assert helpers.helper.tolist() == ["north-1", "north-2", "north-3", "S1", "S2"]
@@ -101,7 +106,7 @@ def test_the_list_of_sectors_is_read_as_it_says(tmp_path):
 def test_a_network_of_ones_own_extends_the_city(tmp_path):
     write_csv(tmp_path / "sites.csv", "x,y", [(300 * n, 200 * (n % 2)) for n in range(8)])
     write_csv(tmp_path / "access.csv", "time,file,size", [(n, n % 3, 50_000) for n in range(10)])
-    (tmp_path / "own.toml").write_text(blocks("docs/sites.md", "toml")[0])
+    (tmp_path / "own.toml").write_text(block("docs/sites.md", "toml", 'extends = "city"'))
     result = run({}, tmp_path / "own.toml")
     assert result.summary["completed"] == 8 and result.requests.transport_s.min() > 0.03
 
@@ -133,7 +138,9 @@ def test_the_first_try_at_extending_runs_as_written(tmp_path):
 
 
 def test_the_guides_policy_rule_and_ue_do_as_they_say(small, tmp_path):
-    (tmp_path / "mine.py").write_text("".join(blocks("docs/extending.md", "python")[1:]))
+    names = ("longest_gap", "at_most", "Remembering")
+    code = [block("docs/extending.md", "python", name) for name in names]
+    (tmp_path / "mine.py").write_text("".join(code))
     chosen = small([(0, "a"), (1, "b"), (2, "b"), (9, "a"), (10, "c")], 3)
     chosen |= {"cache.policy": f"{tmp_path}/mine.py:longest_gap", "cache.capacity": "2 files"}
     result = run(chosen | {"delivery.rule": f"{tmp_path}/mine.py:at_most"})
@@ -146,12 +153,12 @@ def test_the_guides_policy_rule_and_ue_do_as_they_say(small, tmp_path):
 
 def test_the_session_and_the_abr_rule_of_the_manual_run_as_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    code = blocks("docs/sessions.md", "python") + blocks("docs/video.md", "python")
+    code = [block("docs/extending.md", "python", name) for name in ("Browser", "cautious")]
     (tmp_path / "mine.py").write_text("".join(code))
-    _, explained = run_commands("docs/sessions.md")
+    _, explained = run_commands(block("docs/extending.md", "sh", "Browser"))
     assert "page_s" in explained and "/5.png" in explained
-    (tmp_path / "movie.json").write_text(*blocks("docs/video.md", "json"))
-    video = tomllib.loads(*blocks("docs/video.md", "toml"))
+    (tmp_path / "movie.json").write_text(*blocks("docs/clients.md", "json"))
+    video = tomllib.loads(block("docs/clients.md", "toml", "[video]"))
     short = {"workload.warmup": 5, "workload.requests": 1, "video.abr": "mine:cautious"}
     assert run(short, video).requests.bitrate_bit_per_s.tolist()[2:4] == [300_000, 4_300_000]
     assert len(run(short | {"video.movie": "movie.json"}, video).requests) == 2
@@ -166,7 +173,7 @@ def test_the_guide_to_viewers_oscillates_as_it_shows(tmp_path, monkeypatch, caps
 
 
 def test_every_policy_command_and_page_is_mentioned():
-    assert [name for name in online_policies() if f"`{name}`" not in text("docs/policies.md")] == []
+    assert [name for name in online_policies() if f"`{name}`" not in text("docs/caches.md")] == []
     assert [name for name in COMMANDS if f"`{name}`" not in text("README.md")] == []
     assert [page.name for page in MANUAL if f"docs/{page.name}" not in text("README.md")] == []
     unlisted = [page.name for page in MANUAL if f"({page.name})" not in text("docs/README.md")]

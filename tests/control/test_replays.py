@@ -112,7 +112,8 @@ def test_a_deadlock_that_a_controller_causes_can_be_debugged():
 
 
 def test_the_guides_programs_run(capsys):
-    guide = (ROOT / "docs" / "control.md").read_text(encoding="utf-8")
+    guide = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    guide = guide.partition("## Controllers")[2]
     for program in re.findall(r"```python\n(.*?)```", guide, re.DOTALL):
         exec(program, {})
     assert re.fullmatch(r"\{'count': [1-9].*\n0\.\d+\n", capsys.readouterr().out)
