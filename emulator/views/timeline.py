@@ -9,10 +9,14 @@ from emulator.results.served import PARTS
 from emulator.views.reader import Reader, extremes
 
 MAX_POINTS = 500
+_FEW_POINTS = 4  # of which none can be spared
 
 
 class Timeline:
-    """Beyond `MAX_POINTS` windows, neighbours are merged."""
+    """Beyond `MAX_POINTS` windows, neighbours are merged.
+
+    If the arrivals end before the middle of the last point, it is mostly noise, and has no values.
+    """
 
     def __init__(self, run: Reader) -> None:
         window = run.result.summary["window_s"]
@@ -29,6 +33,8 @@ class Timeline:
         self._starts = np.arange(0, rows, self.merged)
         end = min(rows * window, run.result.summary["duration_s"])
         self.edges = np.append(self._starts, rows) * window
+        is_short = end - self.edges[-2] < self.merged * window / 2
+        self._ends_in_stub = is_short and len(self._starts) > _FEW_POINTS
         if end > self.edges[-2]:
             self.edges[-1] = end
         self.middles = (self.edges[:-1] + self.edges[1:]) / 2
@@ -42,38 +48,35 @@ class Timeline:
 
     def rate(self, column: str) -> np.ndarray:
         """Return a count for each second."""
-        counts = np.add.reduceat(self._columns[column], self._starts)
-        return self._without_stub(counts / np.diff(self.edges))
-
-    def _without_stub(self, values: np.ndarray) -> np.ndarray:
-        """Leave out the last of many points. The arrivals end within it, so it is mostly noise."""
-        return np.append(values[:-1], np.nan) if len(values) > 4 else values
+        return self._points(self._columns[column]) / np.diff(self.edges)
 
     def percentile(self, column: str) -> np.ndarray:
         """Percentiles cannot be merged, so this keeps the highest."""
-        return np.fmax.reduceat(self._columns[column], self._starts)
+        return self._points(self._columns[column], np.fmax)
 
     def mean_delay(self, column: str) -> np.ndarray:
         return self._mean(column, self._completed)
 
     def hit_ratio(self) -> np.ndarray:
-        return self._without_stub(self._mean("hit_ratio", self._columns["requests"]))
+        return self._mean("hit_ratio", self._columns["requests"])
 
     def share(self, column: str) -> np.ndarray:
         """Return a count as a share of the requests."""
-        counts, requests = (
-            np.add.reduceat(self._columns[c], self._starts) for c in (column, "requests")
-        )
+        counts, requests = (self._points(self._columns[c]) for c in (column, "requests"))
         with np.errstate(invalid="ignore"):
             return np.asarray(counts / requests)
 
     def load(self, column: str) -> np.ndarray:
-        return self._without_stub(self._mean(column, np.ones(len(self._completed))))
+        return self._mean(column, np.ones(len(self._completed)))
 
     def _mean(self, column: str, weights: np.ndarray) -> np.ndarray:
-        sums = np.add.reduceat(np.nan_to_num(self._columns[column]) * weights, self._starts)
+        sums = self._points(np.nan_to_num(self._columns[column]) * weights)
         with np.errstate(invalid="ignore"):
-            return sums / np.add.reduceat(weights, self._starts)
+            return sums / self._points(weights)
+
+    def _points(self, windows: np.ndarray, merge: np.ufunc = np.add) -> np.ndarray:
+        points = merge.reduceat(windows, self._starts)
+        return np.append(points[:-1], np.nan) if self._ends_in_stub else points
 
 
 def _busiest_links(run: Reader) -> dict[str, str]:
