@@ -15,6 +15,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.collections import EllipseCollection, PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
@@ -47,6 +48,7 @@ _RC: Any = {
     "ytick.color": GREY,
     "ytick.labelcolor": INK,
 }
+_TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
 _MARKERS = dict(zip([*MARKERS, CROSS, ""], [*"os^DvPX*x", ""], strict=True))
 _SMALL_FONT = 8.5
 _LEGEND_WIDTH, _CAPTION_WIDTH = 11.5, 14  # characters to the inch
@@ -67,6 +69,14 @@ def _styled() -> Iterator[None]:
 
 
 class _Figure(Figure):
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """Embed TrueType fonts, because publishers refuse matplotlib's default of Type 3.
+
+        `PdfPages` embeds its fonts when it is closed, so its pages must keep the user's setting.
+        """
+        with mpl.rc_context({} if isinstance(fname, PdfPages) else _TRUETYPE):
+            super().savefig(fname, **options)
+
     def _repr_png_(self) -> bytes:
         """Show in a notebook, which does that by itself only once pyplot has been used."""
         return _png(self, dpi=110)
