@@ -2,6 +2,7 @@
 
 const CONFIG = { displayModeBar: false, showTips: false, doubleClick: false, scrollZoom: false, typesetMath: false };
 const SPAN_LABEL_ROWS = 2;
+const MOST_DETAILS = 16; // lines, on pointing at a span's name
 const LEGEND_ROOM = 50; // pixels that a legend may take before its plot grows
 const LEGEND_ROW = 29;
 
@@ -61,7 +62,7 @@ class Plot {
   /** Name the shaded spans above the axes, as far as their names do not collide. */
   spanLabels() {
     const [space, room] = [new Space(), this.width - 90];
-    return this.spans.flatMap(([start, end, text, letters]) => {
+    return this.spans.flatMap(([start, end, text, letters, details]) => {
       const [from, to] = this.range;
       if (end < from || start > to) return [];
       const middle = ((Math.max(start, from) + Math.min(end, to)) / 2 - from) / (to - from);
@@ -70,7 +71,9 @@ class Plot {
       for (let row = 0; row < SPAN_LABEL_ROWS; row++) {
         if (!space.claim(left, row, width, 1)) continue;
         const place = { xref: "x domain", x: (left + width / 2) / room, xanchor: "center", yref: "paper", y: 1, yanchor: "bottom" };
-        return { ...place, text, yshift: 12 * row - 1, showarrow: false, font: { size: 10 } };
+        const more = details.length > MOST_DETAILS ? ["… The others are under Values."] : [];
+        const hovertext = [...details.slice(0, MOST_DETAILS), ...more].join("<br>") || undefined;
+        return { ...place, text, hovertext, yshift: 12 * row - 1, showarrow: false, font: { size: 10 } };
       }
       return [];
     });

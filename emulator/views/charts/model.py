@@ -155,6 +155,8 @@ class Span(NamedTuple):
     end: float
     color: str
     label: str
+    details: Sequence[str] = ()  # a line for each thing that it stands for
+    weight: float = 1  # of its shade
 
 
 class ColorScale(NamedTuple):

@@ -96,15 +96,15 @@ def to_figure(chart: Chart) -> Figure:
         _frame(axes, panel, chart.labelled_axes(place))
         for span in chart.spans:
             look: Any = {
-                "fc": (span.color, 0.16),
-                "ec": (span.color, 0.5),
+                "fc": (span.color, 0.16 * span.weight),
+                "ec": (span.color, 0.5 * span.weight),
                 "lw": 0.6,
                 "zorder": 0.9,
             }
             axes.axvspan(span.start, span.end, **look)
         if chart.legend_in_panels and axes.get_legend_handles_labels()[0]:
             axes.legend(fontsize=8, handlelength=2.4, labelspacing=0.25)
-    _label_spans(panels[0], chart.spans)
+    _label_spans(panels[0], [span for span in chart.spans if span.label])
     if not chart.legend_in_panels:
         _add_legend(figure)
     if chart.scale:

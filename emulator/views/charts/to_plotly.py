@@ -75,7 +75,11 @@ def to_json(chart: Chart) -> Json:
                 shown = bool(label) and label not in listed
                 traces.append({"xaxis": x, "yaxis": y, "showlegend": shown} | entry | trace)
                 listed.add(label)
-    spans = [[s.start, s.end, _plain(s.label), len(s.label)] for s in chart.spans]
+    spans = [
+        [s.start, s.end, _plain(s.label), len(s.label), list(map(_plain, s.details))]
+        for s in chart.spans
+        if s.label
+    ]
     layout["showlegend"] = any(listed)
     return {"data": traces, "layout": layout, "timeUnit": chart.time_unit, "spans": spans}
 
@@ -191,8 +195,9 @@ def _color_axis(scale: ColorScale) -> Json:
 def _shade(span: model.Span, x: str, y: str) -> Json:
     return {
         **{"type": "rect", "layer": "below", "xref": x, "x0": span.start, "x1": span.end},
-        **{"yref": f"{y} domain", "y0": 0, "y1": 1, "fillcolor": _rgba(span.color, 0.16)},
-        "line": {"color": _rgba(span.color, 0.5), "width": 0.8},
+        **{"yref": f"{y} domain", "y0": 0, "y1": 1},
+        "fillcolor": _rgba(span.color, 0.16 * span.weight),
+        "line": {"color": _rgba(span.color, 0.5 * span.weight), "width": 0.8},
     }
 
 

@@ -1,16 +1,16 @@
 """What the plots share: units, scales, and panels over time with their marks for faults."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from emulator.views.charts.model import SIZE, Axis, Chart, Line, Mark, Panel, Span
-from emulator.views.charts.style import GREY, INK, ORANGE, Style, series_style, shortened
-from emulator.views.run import Episode, Run
+from emulator.views.charts.model import SIZE, Axis, Chart, Line, Mark, Panel
+from emulator.views.charts.style import Style, series_style, shortened
+from emulator.views.plots.episodes import spans_of
+from emulator.views.run import Run
 
 _TIME_UNITS = [("days", 86400, 5), ("h", 3600, 3), ("min", 60, 20), ("s", 1, 0.5), ("ms", 1e-3, 0)]
 _LOG_FROM = 40  # the ratio of the greatest value to the least
-_SHADES = {"fault": GREY, "crowd": ORANGE, "shift": INK}
 
 
 def delay_unit(longest: float | None) -> tuple[str, float]:
@@ -48,20 +48,6 @@ def run_style(runs: Sequence[Run], run: Run) -> Style:
     return series_style(runs.index(run))
 
 
-def spans_of(episodes: Iterable[Episode], start: float, end: float, unit: float) -> list[Span]:
-    """Return what lies between two times of some episodes, counted from the first time."""
-    return [
-        Span(
-            max(e.start - start, 0) / unit,
-            (min(e.end, end) - start) / unit,
-            _SHADES[e.kind],
-            shortened(e.label, 26),
-        )
-        for e in sorted(episodes, key=lambda e: (e.start, e))
-        if e.start < end and e.end >= start
-    ]
-
-
 class TimeAxis:
     """The time of some runs, in a unit that suits the longest."""
 
@@ -82,7 +68,8 @@ class TimeAxis:
 
     def chart(self, *panels: Panel) -> Chart:
         """Return panels above each other, with the runs' episodes marked."""
-        spans = spans_of({e for run in self._runs for e in run.episodes}, 0, self.end, self.unit)
+        episodes = [episode for run in self._runs for episode in run.episodes]
+        spans = spans_of(episodes, 0, self.end, self.unit, self.name)
         size = SIZE[0], max(SIZE[1], 0.7 + 1.35 * len(panels))
         if len(panels) > 1:
             panels = tuple(panel._replace(y=panel.y._replace(most_ticks=5)) for panel in panels)

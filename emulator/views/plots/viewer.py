@@ -9,7 +9,8 @@ from emulator.support.readable import seconds
 from emulator.views.charts import style
 from emulator.views.charts.model import SIZE, Axis, Chart, Line, Mark, Markers, Panel, Span
 from emulator.views.charts.style import Style
-from emulator.views.plots.axes import from_zero, spans_of
+from emulator.views.plots.axes import from_zero
+from emulator.views.plots.episodes import spans_of
 from emulator.views.plots.sessions import with_viewers
 from emulator.views.run import Run
 from emulator.views.sessions import most_telling, playback, row_of, segments_of
@@ -37,7 +38,7 @@ def viewer_chart(run: Run, session: Row) -> Chart:
     video, segments = run.summary["video"], segments_of(run, session)
     length = session["duration_s"] or 1
     x = Axis("Time since the viewer arrived", "s", (0, 1.01 * length))
-    spans = spans_of(run.episodes, session["time_s"], session["time_s"] + length, 1)
+    spans = spans_of(run.episodes, session["time_s"], session["time_s"] + length, 1, "s")
     y = Axis("Buffer", "s", (0, 1), most_ticks=5)
     if played := playback(session, segments, video["segment_s"]):
         line = Line(np.array(played.times), np.array(played.levels), Style(width=1.2))
