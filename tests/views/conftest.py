@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -44,7 +45,7 @@ def visit(browser):
         address = path.as_uri()
 
         def on_request(request):
-            if request.url.partition("#")[0] != address:
+            if re.split("[?#]", request.url)[0] != address and not request.url.startswith("blob:"):
                 complaints.append(request.url)
 
         page.on("request", on_request)

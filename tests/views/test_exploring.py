@@ -124,11 +124,11 @@ def test_hovering_zooming_and_choosing_a_stretch(visit, outage, width):
     assert page.is_disabled("#whole-run")
 
 
-def test_a_typed_stretch_is_snapped_and_lists_each_compared_run(visit, outage, tmp_path):
+def test_a_typed_stretch_is_widened_and_lists_each_compared_run(visit, outage, tmp_path):
     other = emulator.run(emulator.load_scenario(outage.scenario, {"seed": 5}), events=True)
     page = visit(emulator.report({"a": outage, "b": other}, tmp_path / "both.html"))
     assert "at a multiple of 0.05 s" in page.inner_text("#over-time")
-    for end, text in (("from", "1.01"), ("to", "6.49")):
+    for end, text in (("from", "1.04"), ("to", "6.46")):
         page.fill(f"#stretch-{end}", text)
         page.keyboard.press("Enter")
     assert chosen(page) == [1, 6.5]

@@ -37,26 +37,50 @@ class Stretch {
     byId("whole-run").addEventListener("click", () => this.choose(0, Infinity));
     byId("stretch").addEventListener("change", () => {
       const [from, to] = ["stretch-from", "stretch-to"].map((id) => parseFloat(byId(id).value));
-      this.choose(from || 0, to > (from || 0) ? to : Infinity);
+      this.choose(from, to);
     });
-    this.choose(0, Infinity);
+    addEventListener("popstate", () => this.followAddress());
+    this.followAddress();
   }
 
-  /** Choose the whole bins that are nearest to two times. */
+  /** The stretch is in the address's query, since its fragment belongs to the sections and the player. */
+  followAddress() {
+    const query = new URLSearchParams(location.search);
+    this.show(parseFloat(query.get("from")), parseFloat(query.get("to")));
+  }
+
+  /** Show a stretch, and make it a step in the browser's history. */
   choose(start, stop) {
+    if (!this.show(start, stop)) return;
+    const address = new URL(location);
+    ["from", "to"].forEach((name, end) => (this.range ? address.searchParams.set(name, this.range[end]) : address.searchParams.delete(name)));
+    try {
+      history.pushState(null, "", address);
+    } catch {
+      // A page that is embedded in another may have no address to change.
+    }
+  }
+
+  /** Show the whole bins that cover two times, either of which may be NaN. Tell whether they are new. */
+  show(start, stop) {
     const { width, number, unit } = this.bins;
-    const first = clamp(Math.round(start / width), 0, number - 1);
-    const end = clamp(Math.round(stop / width), first + 1, number);
+    const inBins = (time) => Number(rounded(time / width, 12));
+    const first = clamp(Math.floor(inBins(start || 0)), 0, number - 1);
+    const end = stop > (start || 0) ? clamp(Math.ceil(inBins(stop)), first + 1, number) : number;
     const [from, to] = [first, end].map((bin) => Number(rounded(bin * width, 12)));
     const isWhole = first === 0 && end === number;
     [byId("stretch-from").value, byId("stretch-to").value] = [from, to];
+    if (first === this.first && end === this.end) return false;
+    Object.assign(this, { first, end, range: isWhole ? null : [from, to] });
     byId("stretch").classList.toggle("chosen", !isWhole);
     byId("whole-run").disabled = isWhole;
-    for (const plot of this.plots) plot.zoom(isWhole ? null : [from, to]);
+    for (const plot of this.plots) plot.zoom(this.range);
     const when = !isWhole && `from ${from} ${unit} to ${end === number ? "the end" : `${to} ${unit}`}`;
     const rows = this.lists.flatMap((list) => list.show(first, end, when));
     byId("unlinked")?.toggleAttribute("hidden", rows.every(([, href]) => href));
-    dispatchEvent(new CustomEvent("stretch", { detail: { first, end, when } }));
+    // The scripts that follow this one must hear of the address's stretch too.
+    queueMicrotask(() => dispatchEvent(new CustomEvent("stretch", { detail: { first, end, when } })));
+    return true;
   }
 
   /** Plotly's own dragging would keep a finger from scrolling the page, so this is ours. */
@@ -83,7 +107,12 @@ class Stretch {
     });
     element.addEventListener("pointerup", (lift) => {
       const [from, to] = plot.range;
-      if (band.isConnected) this.choose(...ends(lift).map((x) => from + ((x - drag.box.left) / drag.box.width) * (to - from)));
+      if (band.isConnected) {
+        // A hand is not exact, so a drag goes to the nearest ends of bins.
+        const { width } = this.bins;
+        const [first, end] = ends(lift).map((x) => Math.round((from + ((x - drag.box.left) / drag.box.width) * (to - from)) / width));
+        this.choose(first * width, Math.max(end, first + 1) * width);
+      }
       stop();
     });
     element.addEventListener("pointercancel", stop);
