@@ -7,9 +7,8 @@ const LEGEND_ROOM = 50; // pixels that a legend may take before its plot grows
 const LEGEND_ROW = 29;
 
 class Plot {
-  constructor(element) {
-    this.element = element;
-    Object.assign(this, JSON.parse(element.nextElementSibling.textContent));
+  constructor(element, described = JSON.parse(element.nextElementSibling.textContent)) {
+    Object.assign(this, described, { element });
     this.whole = this.range = this.layout.xaxis.range;
     this.layout.font.family = getComputedStyle(element).fontFamily;
     this.legendHeight = this.layout.showlegend ? LEGEND_ROW : 0;
@@ -17,6 +16,16 @@ class Plot {
 
   get isStale() {
     return this.width !== this.element.clientWidth;
+  }
+
+  /** The chosen stretch in words, or nothing if the plot shows all of its time. */
+  get stretch() {
+    const { unit } = this.headings.x;
+    return this.range === this.whole ? "" : `from ${this.range[0]} ${unit} to ${this.range[1]} ${unit}`;
+  }
+
+  get spansInSight() {
+    return this.spans.filter(([start, end]) => start < this.range[1] && (end > this.range[0] || start === this.range[0]));
   }
 
   /** The box of each panel, on the screen. */
@@ -62,9 +71,8 @@ class Plot {
   /** Name the shaded spans above the axes, as far as their names do not collide. */
   spanLabels() {
     const [space, room] = [new Space(), this.width - 90];
-    return this.spans.flatMap(([start, end, text, letters, details]) => {
+    return this.spansInSight.flatMap(([start, end, text, letters, details]) => {
       const [from, to] = this.range;
-      if (end < from || start > to) return [];
       const middle = ((Math.max(start, from) + Math.min(end, to)) / 2 - from) / (to - from);
       const width = (letters + 1) * 5.8;
       const left = clamp(middle * room - width / 2, 0, room - width);

@@ -42,6 +42,7 @@ class Line(NamedTuple):
     label: str = ""
     details: Sequence[str] = ()  # what else to say of each point on hover
     steps: bool = False  # whether each y holds back to the x before
+    padded: bool = False  # whether the first and last points only lead the stroke out of the panel
 
     @property
     def isolated(self) -> np.ndarray:

@@ -16,7 +16,7 @@ from emulator.views.charts.style import CROSS, GREY, GRID, INK, WHITE, Style
 
 Json = dict[str, Any]
 
-ASSETS = ["common.js", "plots.js"]
+ASSETS = ["common.js", "plots.js", "plot_values.js", "plot_tools.js"]
 MAX_DOTS = 5000  # of one mark; of more, a page has an even sample
 _INCH, _POINT = 92, 1.25  # in pixels
 _SMALL_FONT = 10
@@ -50,7 +50,7 @@ def card(title: str, chart: Chart, caption: str = "") -> Markup:
     return page.tag(
         "figure",
         page.tag("h3", title),
-        page.tag("div", class_="plot", style=height),
+        page.tag("div", class_="plot", style=height, role="img", aria_label=f"Plot: {title}"),
         page.data(described),
         page.tag("figcaption", caption) if caption else None,
         class_="card",
@@ -58,12 +58,14 @@ def card(title: str, chart: Chart, caption: str = "") -> Markup:
 
 
 def to_json(chart: Chart) -> Json:
-    """Return plotly's `data` and `layout`, and what plots.js needs to fit them to a width."""
+    """Return plotly's `data` and `layout`, and what the scripts need to fit and to tabulate them."""
     layout, traces, listed = _layout(chart), [], set[str]()
+    axes = {"color": _heading(chart.scale.axis)} if chart.scale else {}
     for place, panel in enumerate(chart.panels):
         number = str(place + 1) if place else ""
         x, y = f"x{number}", f"y{number}"
         layout[f"xaxis{number}"], layout[f"yaxis{number}"] = _frame(chart, place, x, y)
+        axes |= {x: _heading(panel.x), y: _heading(panel.y) | {"panel": panel.title}}
         layout["annotations"] += _annotations(panel, x, y)
         layout["shapes"] += [_shade(span, x, y) for span in chart.spans]
         for mark in panel.marks:
@@ -81,7 +83,13 @@ def to_json(chart: Chart) -> Json:
         if s.label
     ]
     layout["showlegend"] = any(listed)
-    return {"data": traces, "layout": layout, "timeUnit": chart.time_unit, "spans": spans}
+    facts = {"timeUnit": chart.time_unit, "spans": spans, "headings": axes}
+    return {"data": traces, "layout": layout} | facts
+
+
+def _heading(axis: Axis) -> Json:
+    """Describe an axis as a column of a table."""
+    return {"label": " ".join(axis.label.split()), "unit": axis.unit, "names": list(axis.names)}
 
 
 def _plain(text: str) -> str:
@@ -222,6 +230,7 @@ def _traces(mark: Mark, panel: Panel, chart: Chart) -> Iterator[Json]:
         case model.Line(x, y, style):
             trace = _scatter(x, y, style) | _hover(mark, panel, chart)
             trace["line"]["shape"] = "vh" if mark.steps else "linear"
+            trace["padded"] = mark.padded
             if not style.marker and mark.isolated.any():
                 trace["marker"] |= {"size": (5 * mark.isolated).tolist(), "opacity": 1}
             yield trace | {"mode": "lines+markers" if np.any(trace["marker"]["size"]) else "lines"}
@@ -234,13 +243,21 @@ def _traces(mark: Mark, panel: Panel, chart: Chart) -> Iterator[Json]:
             x = np.linspace(left, right, 30)
             hover = f"{_plain(label)}<br>{_reading(panel.y, 'y')}<extra></extra>"
             told = {"hovertemplate": hover} if label else {"hoverinfo": "skip"}
-            yield _scatter(x, np.full(len(x), level), style) | {"mode": "lines"} | told
+            yield (
+                _scatter(x, np.full(len(x), level), style)
+                | {"mode": "lines", "isLevel": True}
+                | told
+            )
         case model.Band(edges, floors, heights, color):
             middles = (edges[:-1] + edges[1:]) / 2
             hover = f"{_value(panel.y, 'customdata')}<extra>{_plain(mark.name)}</extra>"
             trace = _bars(floors, heights, np.diff(edges), Style(color), hover)
             trace["marker"]["line"]["width"] = 0.5  # which hides the seams
-            yield trace | {"x": _numbers(middles), "y": trace["customdata"]}
+            yield trace | {
+                "x": _numbers(middles),
+                "y": trace["customdata"],
+                "series": _plain(mark.name),
+            }
         case model.Bars(y, starts, lengths, thickness, style, label):
             hover = f"%{{hovertext}}<br>{_plain(label or panel.x.label)}: "
             hover += f"{_value(panel.x, 'customdata')}<extra></extra>"
@@ -250,8 +267,9 @@ def _traces(mark: Mark, panel: Panel, chart: Chart) -> Iterator[Json]:
         case model.Intervals(places, lows, highs, style):
             along = np.column_stack([lows, highs, np.full(len(lows), np.nan)]).ravel()
             x, y = (along, places.repeat(3)) if mark.horizontal else (places.repeat(3), along)
-            group = {"legendgroup": mark.series} if mark.series else {}
-            yield _scatter(x, y, style) | {"mode": "lines", "hoverinfo": "skip"} | group
+            trace = _scatter(x, y, style) | {"mode": "lines", "hoverinfo": "skip"}
+            trace |= {"series": _plain(mark.series), "intervalsOf": "x" if mark.horizontal else "y"}
+            yield trace | ({"legendgroup": mark.series} if mark.series else {})
         case model.Discs(x, y, radii, style):
             kept = _sample(x)
             outline = {"color": _rgba(style.edge, 0.3), "width": style.width * _POINT}
@@ -339,7 +357,9 @@ def _hover(mark: model.Line | model.Markers, panel: Panel, chart: Chart) -> Json
         name = "" if mark.label else "<extra></extra>"
         return {"hovertemplate": _value(panel.y, "y") + name}
     lines = [_plain(mark.label)] * bool(mark.label)
-    lines += [_reading(panel.x, "x")] * (not panel.x.names) + [_reading(panel.y, "y")]
+    lines += [
+        _reading(axis, name) for name, axis in (("x", panel.x), ("y", panel.y)) if not axis.names
+    ]
     details: Sequence[str] = [_plain(text) for text in mark.details]
     lines += ["%{hovertext}"] * any(details)
     return {"hovertemplate": "<br>".join(lines) + "<extra></extra>", "hovertext": details}

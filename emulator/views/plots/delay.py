@@ -7,7 +7,17 @@ import numpy as np
 from emulator.results.served import PARTS
 from emulator.support.readable import seconds
 from emulator.views.charts import style
-from emulator.views.charts.model import Axis, Band, Bars, Chart, Intervals, Line, Mark, Panel
+from emulator.views.charts.model import (
+    Axis,
+    Band,
+    Bars,
+    Chart,
+    Intervals,
+    Line,
+    Mark,
+    Markers,
+    Panel,
+)
 from emulator.views.charts.style import Style, shortened
 from emulator.views.plots.axes import (
     TimeAxis,
@@ -69,7 +79,9 @@ def tail(runs: Sequence[Run]) -> Chart:
         # The curve starts at the axis, and drops through the floor at the greatest delay.
         x = np.concatenate([delays[:1] / 1e6, delays, delays[-1:]]) / size
         y = np.concatenate([shares[:1], shares, np.full(len(shares[-1:]), least / 1e4)]) * 100
-        lines.append(Line(x, y, run_style(runs, run), run_label(runs, run), steps=True))
+        lines.append(
+            Line(x, y, run_style(runs, run), run_label(runs, run), steps=True, padded=True)
+        )
     across = fitted("Delay", unit, [delays / size for delays, _ in tails])
     up = Axis("Requests at least this slow", "%", (least, 140), log=True)
     return Chart([Panel(across, up, lines, message=message_if_empty(runs))])
@@ -115,8 +127,9 @@ def _compared_breakdown(runs: Sequence[Run]) -> Chart:
             marks.append(Bars(places, ends, lengths, 0.6, Style(_PART_COLORS[part]), part))
             ends = ends + lengths
     intervals = np.array([run.summary["delay_s"]["ci95"] for run in runs], float) / size
-    lows, highs = np.where(np.isnan(intervals.T), ends, intervals.T.clip(0))
-    marks.append(Intervals(places, lows, highs, Style(style.INK), horizontal=True))
-    x = from_zero("Mean delay", unit, [highs])
+    lows, highs = intervals.T.clip(0)
+    marks.append(Markers(ends, places, Style(style.INK, marker="circle", size=4), "total"))
+    marks.append(Intervals(places, lows, highs, Style(style.INK), horizontal=True, series="total"))
+    x = from_zero("Mean delay", unit, [ends, highs])
     y = Axis("", limits=(len(runs) - 0.4, -0.6), names=[shortened(run.name, 20) for run in runs])
     return Chart([Panel(x, y, marks, message=message_if_empty(runs))])
