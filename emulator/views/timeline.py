@@ -21,8 +21,8 @@ class Timeline:
     def __init__(self, run: Reader) -> None:
         window = run.result.summary["window_s"]
         self.busiest = _busiest_links(run)
-        names = ["requests", "failed", "hit_ratio"]
-        names += [f"{metric}_s" for metric in ("mean", "p50", "p90", "p99", *PARTS)]
+        names = ["requests", "failed", "hit_ratio", "on_target_ratio"]
+        names += [f"{metric}_s" for metric in ("mean", "p50", "p90", "p95", "p99", *PARTS)]
         names += [f"served:{each['level']}" for each in run.result.summary.get("served_by", ())]
         for measure in ("utilisation", "queue"):
             names += [f"{kind}_{measure}" for kind in LINK_KINDS]
@@ -57,8 +57,9 @@ class Timeline:
     def mean_delay(self, column: str) -> np.ndarray:
         return self._mean(column, self._completed)
 
-    def hit_ratio(self) -> np.ndarray:
-        return self._mean("hit_ratio", self._columns["requests"])
+    def ratio(self, column: str) -> np.ndarray:
+        """Return a column that is a share of the requests."""
+        return self._mean(column, self._columns["requests"])
 
     def share(self, column: str) -> np.ndarray:
         """Return a count as a share of the requests."""

@@ -14,6 +14,7 @@ class PlotValues {
     const isWide = plot.timeUnit || plot.data.some((trace) => trace.type === "bar");
     const records = isWide ? this.sideBySide(series) : series.flatMap((each) => this.oneByOne(each));
     const columns = new Set(records.flatMap((record) => [...record.keys()]));
+    if (columns.delete("Details")) columns.add("Details"); // which goes last
     this.columns = [...columns].filter((column) => records.some((record) => (record.get(column) ?? "") !== ""));
     this.rows = records.map((record) => this.columns.map((column) => record.get(column) ?? ""));
   }

@@ -58,7 +58,7 @@ def card(title: str, chart: Chart, caption: str = "") -> Markup:
 
 
 def to_json(chart: Chart) -> Json:
-    """Return plotly's `data` and `layout`, and what the scripts need to fit and to tabulate them."""
+    """Return plotly's `data` and `layout`, and what the scripts need to fit and list them."""
     layout, traces, listed = _layout(chart), [], set[str]()
     axes = {"color": _heading(chart.scale.axis)} if chart.scale else {}
     for place, panel in enumerate(chart.panels):
@@ -242,7 +242,9 @@ def _traces(mark: Mark, panel: Panel, chart: Chart) -> Iterator[Json]:
             left, right = panel.x.limits or (0, 1)
             x = np.linspace(left, right, 30)
             hover = f"{_plain(label)}<br>{_reading(panel.y, 'y')}<extra></extra>"
-            told = {"hovertemplate": hover} if label else {"hoverinfo": "skip"}
+            told = (
+                {"hovertemplate": hover} if label and not chart.time_unit else {"hoverinfo": "skip"}
+            )
             yield (
                 _scatter(x, np.full(len(x), level), style)
                 | {"mode": "lines", "isLevel": True}

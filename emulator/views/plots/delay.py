@@ -13,6 +13,7 @@ from emulator.views.charts.model import (
     Bars,
     Chart,
     Intervals,
+    Level,
     Line,
     Mark,
     Markers,
@@ -36,10 +37,12 @@ _PART_COLORS = dict(
 )
 _LINES = {
     "p99": Style(style.VERMILION),
+    "p95": Style(style.ORANGE, style.DASHES[1]),
     "p90": Style(style.ORANGE, style.DASHES[1]),
     "mean": Style(style.INK, width=1.1),
     "p50": Style(style.BLUE),
 }
+_TARGET = Style(style.GREY, style.DASHES[2], width=1.4)
 _TAIL_POINTS = 600
 
 
@@ -47,21 +50,33 @@ def over_time(runs: Sequence[Run]) -> Chart:
     if len(runs) > 1:
         return _compared_over_time(runs)
     time, (run,) = TimeAxis(runs), runs
-    series = {name: _metric_over_time(run, name) for name in _LINES}
-    unit, size = delay_unit(greatest(list(series.values())))
-    lines = [time.line(run, values / size, _LINES[name], name) for name, values in series.items()]
-    y = fitted("Delay", unit, [line.y for line in lines])
-    return time.chart(time.panel(y, lines, message_if_empty(runs)))
+    names = "p99", "p95" if "p95_s" in run.timeline else "p90", "mean", "p50"
+    lines = [time.line(run, _metric_over_time(run, name), _LINES[name], name) for name in names]
+    return time.chart(_panel(time, runs, "Delay", lines))
 
 
 def _compared_over_time(runs: Sequence[Run]) -> Chart:
     time, panels = TimeAxis(runs), []
-    for name in ("p99", "mean"):
-        series = {run: _metric_over_time(run, name) for run in runs}
-        unit, size = delay_unit(greatest(list(series.values())))
-        lines = [time.run_line(run, values / size) for run, values in series.items()]
-        panels.append(time.panel(fitted(name, unit, [line.y for line in lines]), lines))
+    for name in ("p99", "p95", "mean"):
+        if all(f"{name}_s" in run.timeline for run in runs):
+            lines = [time.run_line(run, _metric_over_time(run, name)) for run in runs]
+            panels.append(_panel(time, runs, name, lines))
     return time.chart(*panels)
+
+
+def _panel(time: TimeAxis, runs: Sequence[Run], label: str, lines: Sequence[Line]) -> Panel:
+    """Return lines, which are in seconds, and the runs' targets, in a unit that suits them."""
+    unit, size = delay_unit(greatest([line.y for line in lines]))
+    lines = [line._replace(y=line.y / size) for line in lines]
+    levels = [Level(target / size, _TARGET, name) for target, name in _targets(runs).items()]
+    y = fitted(label, unit, [*(line.y for line in lines), np.array([each.y for each in levels])])
+    return time.panel(y, [*lines, *levels], message_if_empty(runs))
+
+
+def _targets(runs: Sequence[Run]) -> dict[float, str]:
+    """Return each `output.target` that the runs have, with its name in a legend."""
+    targets = (run.result.scenario.output.target for run in runs)
+    return {target: f"target {seconds(target)}" for target in targets if target}
 
 
 def _metric_over_time(run: Run, name: str) -> np.ndarray:
@@ -82,7 +97,12 @@ def tail(runs: Sequence[Run]) -> Chart:
         lines.append(
             Line(x, y, run_style(runs, run), run_label(runs, run), steps=True, padded=True)
         )
-    across = fitted("Delay", unit, [delays / size for delays, _ in tails])
+    targets = _targets(runs)
+    for target, name in targets.items():
+        x, y = np.full(2, target / size), np.array([least / 100, 1e4])
+        lines.append(Line(x, y, _TARGET, name, padded=True))
+    shown = [*(delays for delays, _ in tails), np.array(list(targets))]
+    across = fitted("Delay", unit, [delays / size for delays in shown])
     up = Axis("Requests at least this slow", "%", (least, 140), log=True)
     return Chart([Panel(across, up, lines, message=message_if_empty(runs))])
 

@@ -10,21 +10,24 @@ from emulator.views.plots.axes import TimeAxis, from_zero, greatest
 from emulator.views.run import Run
 
 _LINK_COLORS = {"radio": style.SKY, "backhaul": style.VERMILION, "peer": style.GREEN}
+_RATIOS = {"hit_ratio": ("Hit ratio", style.GREEN), "on_target_ratio": ("On target", style.PURPLE)}
 
 
 def traffic(runs: Sequence[Run]) -> Chart:
     time, first = TimeAxis(runs), runs[0]
     rates = [time.run_line(run, run.timeline.rate("requests")) for run in runs]
-    hits = [time.run_line(run, run.timeline.hit_ratio() * 100) for run in runs]
-    if len(runs) == 1:
-        hits = [hits[0]._replace(style=Style(style.GREEN))]
     if len(runs) == 1 and first.summary["failed"]:
         failed = time.line(first, first.timeline.rate("failed"), series_style(1), "failed")
         rates = [rates[0]._replace(label="issued"), failed]
-    return time.chart(
-        time.panel(from_zero("Requests", "/s", [line.y for line in rates]), rates),
-        time.panel(Axis("Hit ratio", "%", (-3, 103)), hits),
-    )
+    panels = [time.panel(from_zero("Requests", "/s", [line.y for line in rates]), rates)]
+    for column, (label, color) in _RATIOS.items():
+        having = [run for run in runs if column in run.timeline]
+        lines = [time.run_line(run, run.timeline.ratio(column) * 100) for run in having]
+        if len(runs) == 1:
+            lines = [line._replace(style=Style(color)) for line in lines]
+        if lines:
+            panels.append(time.panel(Axis(label, "%", (-3, 103)), lines))
+    return time.chart(*panels)
 
 
 def utilisation(runs: Sequence[Run]) -> Chart | None:
