@@ -6,7 +6,7 @@ import pytest
 from tests.debugger.cases import CASES
 from tests.tools import run
 
-LAPTOP = 1280
+LAPTOP, PHONE = 1280, 390
 
 
 @pytest.fixture(scope="session")

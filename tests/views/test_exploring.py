@@ -6,10 +6,8 @@ import time
 import pytest
 
 import emulator
-from tests.views.conftest import LAPTOP
+from tests.views.conftest import LAPTOP, PHONE
 from tests.views.test_browser import current, draw_all, events_of
-
-PHONE = 390
 
 
 class Hand:
@@ -86,7 +84,7 @@ def test_hovering_zooming_and_choosing_a_stretch(visit, outage, width):
     title, *lines = hand.plot.locator(".hoverlayer text").all_text_contents()
     told = dict(re.fullmatch(r"(\w+) : ([\d.]+) ms", line).groups() for line in lines)
     assert title == "2.25 s"
-    for name in ("mean", "p50", "p90", "p99"):
+    for name in ("mean", "p50", "p95", "p99"):
         assert float(told[name]) == pytest.approx(1000 * window[f"{name}_s"], rel=1e-3)
 
     hand.press(hand.plot.locator(".infolayer .legendtoggle").first)
@@ -139,3 +137,25 @@ def test_a_typed_stretch_is_widened_and_lists_each_compared_run(visit, outage, t
     assert current(page) == events_of(other, expected[2][0]).event.iloc[0]
     page.mouse.dblclick(*Hand(page).place(0.5))
     assert chosen(page)[0] == 0
+
+
+def test_the_address_keeps_the_stretch_beside_the_links(visit, outage):
+    page = visit(outage.folder / "report.html", fragment="?from=2.04&to=4.01#slowest-requests")
+    assert chosen(page) == [2, 4.05]
+    page.fill("#stretch-from", "1.15")  # which is just under 23 bins, in floating point
+    page.keyboard.press("Enter")
+    page.locator("#slowest-requests a").first.click()
+    request = slowest_between(outage, 1.15, 4.05)[0][0]
+    assert page.url.endswith(f"report.html?from=1.15&to=4.05#request-{request}")
+
+    page.add_init_script("addEventListener('stretch', ({ detail }) => (window.heard = detail))")
+    page.reload()
+    page.wait_for_selector(f"#request-panel >> text=Request {request}:")
+    assert listed(page) == slowest_between(outage, 1.15, 4.05)
+    assert page.evaluate("[heard.first, heard.end]") == [23, 81]
+    page.click("#whole-run")
+    assert page.url.endswith(f"report.html#request-{request}")
+    for start in (1.15, 1.15, 2):
+        page.go_back()
+        page.wait_for_function(f"document.getElementById('stretch-from').value === '{start}'")
+        assert listed(page) == slowest_between(outage, start, 4.05)
