@@ -9,6 +9,7 @@ from emulator.results.served import PARTS
 from emulator.views.reader import Reader, extremes
 
 MAX_POINTS = 500
+_HANDFUL = 20  # requests
 _FEW_POINTS = 4  # of which none can be spared
 
 
@@ -16,6 +17,8 @@ class Timeline:
     """Beyond `MAX_POINTS` windows, neighbours are merged.
 
     If the arrivals end before the middle of the last point, it is mostly noise, and has no values.
+    The links may also work on past the last arrival's point. If that has only a handful of
+    requests, it keeps its load, but says nothing about them.
     """
 
     def __init__(self, run: Reader) -> None:
@@ -37,6 +40,9 @@ class Timeline:
         self._ends_in_stub = is_short and len(self._starts) > _FEW_POINTS
         if end > self.edges[-2]:
             self.edges[-1] = end
+        counts = np.trim_zeros(np.add.reduceat(self._columns["requests"], self._starts), "b")
+        is_handful = len(counts) > _FEW_POINTS and counts[-1] < min(_HANDFUL, counts[-2] / 2)
+        self._handful = len(counts) - 1 if is_handful and len(counts) < len(self._starts) else None
         self.middles = (self.edges[:-1] + self.edges[1:]) / 2
 
     def __contains__(self, column: str) -> bool:
@@ -48,27 +54,30 @@ class Timeline:
 
     def rate(self, column: str) -> np.ndarray:
         """Return a count for each second."""
-        return self._points(self._columns[column]) / np.diff(self.edges)
+        return self._of_requests(self._points(self._columns[column]) / np.diff(self.edges))
 
     def percentile(self, column: str) -> np.ndarray:
         """Percentiles cannot be merged, so this keeps the highest."""
-        return self._points(self._columns[column], np.fmax)
+        return self._of_requests(self._points(self._columns[column], np.fmax))
 
     def mean_delay(self, column: str) -> np.ndarray:
-        return self._mean(column, self._completed)
+        return self._of_requests(self._mean(column, self._completed))
 
     def ratio(self, column: str) -> np.ndarray:
         """Return a column that is a share of the requests."""
-        return self._mean(column, self._columns["requests"])
+        return self._of_requests(self._mean(column, self._columns["requests"]))
 
     def share(self, column: str) -> np.ndarray:
         """Return a count as a share of the requests."""
         counts, requests = (self._points(self._columns[c]) for c in (column, "requests"))
         with np.errstate(invalid="ignore"):
-            return np.asarray(counts / requests)
+            return self._of_requests(counts / requests)
 
     def load(self, column: str) -> np.ndarray:
         return self._mean(column, np.ones(len(self._completed)))
+
+    def _of_requests(self, points: np.ndarray) -> np.ndarray:
+        return np.where(np.arange(len(points)) == self._handful, np.nan, points)
 
     def _mean(self, column: str, weights: np.ndarray) -> np.ndarray:
         sums = self._points(np.nan_to_num(self._columns[column]) * weights)

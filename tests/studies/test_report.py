@@ -84,7 +84,7 @@ def test_the_report_has_plots_for_each_varied_key(here, tmp_path):
     page = (emulator.sweep(write_study(tmp_path, sweep)).folder / "report.html").read_text()
     sections = dict(re.findall(r"<h2>By (.*?)</h2>(.*?)</section>", page, re.DOTALL))
     assert list(sections) == ["cache.policy", "topology.users", "delivery.fetcher"]
-    assert [section.count('class="plot"') for section in sections.values()] == [3, 3, 3]
+    assert [section.count('class="plot"') for section in sections.values()] == [4, 4, 4]
     assert "At topology.users = 5." in sections["delivery.fetcher"]
 
 

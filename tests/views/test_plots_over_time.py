@@ -62,6 +62,16 @@ def test_the_last_window_is_in_every_plot_or_in_none(visit, outage, tmp_path, wi
     assert {t["y"][9] is not None for t in drawn(page, "Where the time").values()} == {is_drawn}
 
 
+def test_a_handful_of_last_requests_is_left_out_though_the_links_work_on(visit, small, tmp_path):
+    times = [number / 20 for number in range(124)]  # four of them in the seventh second
+    settings = small([(time, "a") for time in times]) | {"output.window": "1 s"}
+    result = run(settings | {"backhaul.latency": "3 s"}, out=tmp_path / "run")
+    assert list(result.timeline["requests"][5:8]) == [20, 4, 0]
+    page = visit(result.folder / "report.html")
+    assert [y is None for y in drawn(page, "Delay over time")["mean"]["y"][5:7]] == [False, True]
+    assert drawn(page, "Link utilisation")["mean"]["y"][6] > 0
+
+
 def test_sixteen_faults_are_one_light_band_that_names_them_all(visit, blackout):
     page = visit(blackout.folder / "report.html")
     plot = plot_of(page, "Delay over time")

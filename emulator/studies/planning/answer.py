@@ -160,7 +160,8 @@ def sentence_of(findings: Findings) -> str:
         storage = best.trial.storage
         if not storage.total:
             return f"The target {target} is met without any cache."
-        return f"The least storage for {target} is {size(storage.total)}: {storage.words}."
+        words = storage.words + ", the smallest caches that a plan tries" * best.is_smallest
+        return f"The least storage for {target} is {size(storage.total)}: {words}."
     if met := [found.trial for found in findings.found if found.trial.meets]:
         least = min(met, key=lambda trial: trial.storage.total)
         return (

@@ -2,12 +2,16 @@
 
 Runs with the same seed differ far less than seeds do. So a search *scouts* with the first seed
 alone, and adds a *margin*: how far that seed lay from the worse end of the interval in the last
-trial that had all its replications. Only the answer must then be replicated.
+trial that had all its replications. Only the answer must then be replicated. The first margin is
+that of unlimited caches. One place leads, and the others take its better margin before they
+replicate.
 """
 
 import math
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from emulator.network.build import Network
 from emulator.studies.planning.storage import Layout, Storage
@@ -16,7 +20,7 @@ from emulator.studies.planning.trials import Steps, Trial, Trials, together
 FILLED = 0.05  # the `cold_miss_ratio` up to which caches count as filled
 SETTLED = 0.001  # the same, below which a longer warm-up could not help
 _CLOSE = 1.03  # two amounts that are as good as one
-_CLOSE_IN_NOISE = 1.5  # the same, if their metrics differ by less than the interval's half-width
+_CLOSE_IN_NOISE = 2  # the same, if their metrics differ by less than the interval's half-width
 _LEAST_STEP = 0.15  # of the bracket, since a metric may jump
 _MOST_MISLED = 2  # times that scouting may be wrong, before every trial is replicated
 _LONGEST_WARMUP, _LONGEST_VIEWING = 10**8, 200_000  # requests, and viewers
@@ -32,6 +36,7 @@ class Found:
     where: str
     trial: Trial
     tried: list[Trial] = field(default_factory=list)  # from the smallest up
+    is_smallest: bool = False  # whether nothing smaller could be tried
 
     @property
     def counts(self) -> bool:
@@ -63,6 +68,7 @@ class Search:
     trials: Trials
     layout: Layout
     replications: int
+    lead: Trial | None = None  # the first that the leading place replicated, near the answer
 
     def everywhere(self, warmups: list[Settings]) -> Steps[Findings]:
         """Find the warm-up that unlimited caches need, and then search each place."""
@@ -76,7 +82,8 @@ class Search:
         if uncached.meets:
             found = [Found(where, uncached) for where in places]
         else:
-            found = yield from together(*(self._at(where, warmups, unlimited) for where in places))
+            searches = (self._at(where, warmups, unlimited) for where in reversed(places))
+            found = (yield from together(*searches))[::-1]
         if unlimited.meets:
             unlimited = yield from self._warmer(unlimited, warmups[1:])
         findings = Findings(found, uncached, unlimited)
@@ -84,6 +91,12 @@ class Search:
             held = unlimited.storage.with_settings({"output.target": f"{target.limit!r} s"})
             findings.late = yield from self.trials.measure(held, 1)
         return findings
+
+    def first_margin(self) -> Steps[Trial]:
+        """Wait for the last place to replicate a trial. It leads, and so is advanced first."""
+        while not self.lead:
+            yield
+        return self.lead
 
     def _unlimited(
         self, where: str, warmups: list[Settings], runs: int, like: Trial | None = None
@@ -110,13 +123,15 @@ class Search:
         return unlimited
 
     def _at(self, where: str, warmups: list[Settings], like: Trial) -> Steps[Found]:
-        runs = self.replications if where == self.layout.places[-1] else 1
+        leads = where == self.layout.places[-1]
+        runs = self.replications if leads else 1
         while True:
             top, warmups = yield from self._unlimited(where, warmups, runs, like)
             if 0 < _excess(top, _margin(like)) <= like.half_width:  # too near to tell
                 top = yield from self.trials.measure(top.storage, self.replications)
             found = yield from _Bracket(self, where, warmups[0], top, like).narrow()
             if found.counts or not found.trial.meets or len(warmups) == 1:
+                self.lead = self.lead or (like if leads else None)
                 return found
             warmups = warmups[1:]
 
@@ -144,6 +159,7 @@ class _Bracket:
         self._tried = {top.storage.total: top}
         self._like = top if top.is_replicated else like  # the trial that gives the margin
         self._misled = 0
+        self._follows = where != search.layout.places[-1]  # and so waits for a better margin
 
     def narrow(self) -> Steps[Found]:
         while True:
@@ -151,16 +167,30 @@ class _Bracket:
             enough = [trial for trial in tried if self._excess(trial) <= 0]
             if not enough:
                 return (yield from self._give_up())
-            below = [trial for trial in tried if trial.storage.total < enough[0].storage.total]
             is_scouting = self._misled < _MOST_MISLED
-            below = [trial for trial in below if is_scouting or trial.is_replicated]
-            if storage := self._next(below[-1] if below else None, enough):
+            misses = [t for t in tried[: tried.index(enough[0])] if is_scouting or t.is_replicated]
+            low = misses[-1] if misses else None
+            sure = next((trial for trial in enough if trial.meets), None)
+            storage = self._next(low, enough)
+            if sure and (self._are_close(low, sure) or (sure is enough[0] and not storage)):
+                return Found(self._where, sure, tried, sure.storage.total <= self._smallest)
+            if storage:
                 yield from self._try(storage, scout=is_scouting)
-            elif enough[0].is_replicated:
-                return Found(self._where, enough[0], tried)
+            elif self._follows:
+                self._like, self._follows = (yield from self._search.first_margin()), False
             else:
                 trial = yield from self._try(enough[0].storage, scout=False)
                 self._misled += not trial.meets
+                self._search.lead = self._search.lead or self._like
+
+    def _are_close(self, low: Trial | None, high: Trial) -> bool:
+        return low is not None and _log(high) - _log(low) <= self._resolution(low, high)
+
+    def _resolution(self, low: Trial, high: Trial) -> float:
+        """Return the step in the logarithm of the storage that moves the metric by its noise."""
+        slope = (self._excess(low) - self._excess(high)) / (_log(high) - _log(low))
+        step = np.nan_to_num(self._like.half_width) / slope
+        return float(np.clip(step, math.log(_CLOSE), math.log(_CLOSE_IN_NOISE)))
 
     def _excess(self, trial: Trial) -> float:
         return _excess(trial, _margin(self._like))
@@ -181,13 +211,13 @@ class _Bracket:
         """Return what to try between a miss and the least that is enough, unless they are close."""
         high = enough[0]
         bottom, top = math.log(low.storage.total if low else self._smallest), _log(high)
+        if self._are_close(low, high):
+            return None
         if low:
             fall = self._excess(low) - self._excess(high)
-            close = _CLOSE_IN_NOISE if fall < self._like.half_width else _CLOSE
-            if top - bottom <= math.log(close):
-                return None
             share = self._excess(low) / fall if math.isfinite(fall) else 0.5
-            share = min(max(share, _LEAST_STEP), 1 - _LEAST_STEP)
+            step = min(max(0.9 * self._resolution(low, high) / (top - bottom), _LEAST_STEP), 0.5)
+            share = min(max(share, step), 1 - step)
         elif len(enough) > 1 and top > bottom:  # go on along the line through two that are enough
             slope = (self._excess(high) - self._excess(enough[1])) / (_log(enough[1]) - top)
             reach = -self._excess(high) / slope / (top - bottom) if slope > 0 else 1
