@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from emulator.debugger.first_message import as_data, first_message
-from emulator.debugger.pairing import Pairing, pair
-from emulator.debugger.session_pairing import compare_sessions, pair_in_sessions
 from emulator.debugger.stored import StoredRun
 from emulator.debugger.text import clock, columns, debug_command, paragraphs, wrap
 from emulator.inputs.scenario import to_table
 from emulator.results.folder import Result
 from emulator.results.headline import actions_in_words
+from emulator.results.pairing import Pairing, pair
+from emulator.results.session_pairing import compare_sessions, pair_in_sessions
 from emulator.runner import Progress
 from emulator.support.notebook import html_chart
 from emulator.support.readable import bitrate, counted, percent, seconds, size

@@ -16,7 +16,7 @@ from emulator.debugger.names import numbered
 from emulator.debugger.offers import offer_lines
 from emulator.debugger.request_events import Row, request_events
 from emulator.debugger.sites import SiteNames, stored_site_names
-from emulator.debugger.stored import Outdated, StoredRun, batches_of, correction, rows_of
+from emulator.debugger.stored import Outdated, StoredRun, correction, rows_of
 from emulator.debugger.text import (
     clock,
     columns,
@@ -28,6 +28,7 @@ from emulator.debugger.text import (
 )
 from emulator.debugger.tries import holder_lines
 from emulator.inputs.scenario import Scenario
+from emulator.results.batches import batches_of
 from emulator.results.events import EXPIRED, KEPT_ABOVE, Event, is_unmeasured, request_label
 from emulator.results.folder import Result
 from emulator.results.headline import parts_of

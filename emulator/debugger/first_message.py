@@ -10,12 +10,13 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from emulator.debugger.event_format import event_text
-from emulator.debugger.pairing import RESOLUTION, zip_batches
 from emulator.debugger.playback import Playback
-from emulator.debugger.stored import StoredRun, batches_of, correction, not_reproduced
+from emulator.debugger.stored import StoredRun, correction, not_reproduced
 from emulator.debugger.text import clock, columns, wrap
+from emulator.results.batches import batches_of, zip_batches
 from emulator.results.events import EVENTS, NOTES, Event, events_in, field_columns, request_label
 from emulator.results.folder import reading
+from emulator.results.pairing import RESOLUTION
 from emulator.results.upgrade import upgraded
 from emulator.support.errors import InputError
 

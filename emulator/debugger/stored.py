@@ -1,7 +1,6 @@
 """Reading a finished run, and making again what it did not keep."""
 
 import tempfile
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -78,11 +77,6 @@ def not_reproduced(run: Result, how: str) -> InputError:
 def rows_of(path: Path, wanted: pc.Expression) -> pa.Table:
     with reading(path):
         return pq.read_table(path, filters=wanted)
-
-
-def batches_of(path: Path, columns: list[str]) -> Iterator[pa.RecordBatch]:
-    with reading(path), pq.ParquetFile(path) as file:
-        yield from file.iter_batches(1 << 16, columns=columns)
 
 
 class StoredRun:

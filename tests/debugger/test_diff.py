@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import emulator
-from emulator.debugger import first_message, pairing
+from emulator.debugger import first_message
+from emulator.results import pairing
 from tests.debugger.cases import CASES
 from tests.tools import SPARSE, run
 

@@ -1,23 +1,20 @@
 """Two runs' requests side by side, in memory that does not grow with the runs."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from emulator.debugger.stored import batches_of
+from emulator.results.batches import Rows, batches_of, zip_batches
 from emulator.results.recorder import BATCHES
 from emulator.results.statistics import batch_half_width
 
 ASKED = ["time_s", "user", "file", "size_bytes"]
 SERVED = ["outcome", "holders", "transmitters", "delay_s"]
 RESOLUTION = 1e-6  # seconds; the engines agree to this
-
-Rows: TypeAlias = pa.RecordBatch | pa.Table
 
 
 @dataclass
@@ -73,19 +70,6 @@ def pair(first: Path, second: Path, requests: int) -> Pairing:
     for one, other in zip_batches(batches_of(first, names), batches_of(second, names)):
         pairing.add(one, other, one["request"].to_numpy() * BATCHES // requests)
     return pairing
-
-
-def zip_batches(*readers: Iterator[Rows]) -> Iterator[list[Rows]]:
-    """Yield equally long batches of some tables, until the shortest ends."""
-    held = [next(reader, None) for reader in readers]
-    while None not in held:
-        batches: list[Rows] = held
-        length = min(map(len, batches))
-        yield [batch.slice(0, length) for batch in batches]
-        held = [
-            batch.slice(length) if len(batch) > length else next(reader, None)
-            for batch, reader in zip(batches, readers, strict=True)
-        ]
 
 
 def _differs(first: Rows, second: Rows, names: list[str]) -> np.ndarray:

@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from emulator.debugger.pairing import ASKED, RESOLUTION, SERVED, Pairing, estimate
 from emulator.results.folder import reading
+from emulator.results.pairing import ASKED, RESOLUTION, SERVED, Pairing, estimate
 from emulator.results.recorder import BATCHES
 from emulator.results.sessions import COUNTED, DESCRIBING
 
