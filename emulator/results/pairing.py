@@ -29,6 +29,10 @@ class Pairing:
     slower: int = 0
     sums: np.ndarray = field(default_factory=lambda: np.zeros(BATCHES))
     counts: np.ndarray = field(default_factory=lambda: np.zeros(BATCHES))
+    # For each batch: how many more hits and failures the second run has, and all its pairs.
+    hits: np.ndarray = field(default_factory=lambda: np.zeros(BATCHES))
+    failures: np.ndarray = field(default_factory=lambda: np.zeros(BATCHES))
+    pairs: np.ndarray = field(default_factory=lambda: np.zeros(BATCHES))
 
     def add(self, first: Rows, second: Rows, batch: np.ndarray) -> None:
         """Take in some pairs, each with the batch that it counts in for the interval."""
@@ -42,7 +46,11 @@ class Pairing:
                 first.slice(place, 1).to_pylist()[0],
                 second.slice(place, 1).to_pylist()[0],
             )
-        both = _completed(first) & _completed(second)
+        completed = _completed(first), _completed(second)
+        self.hits += np.bincount(batch, _hits(second) - _hits(first), BATCHES)
+        self.failures += np.bincount(batch, completed[0].astype(int) - completed[1], BATCHES)
+        self.pairs += np.bincount(batch, minlength=BATCHES)
+        both = completed[0] & completed[1]
         change = (second["delay_s"].to_numpy() - first["delay_s"].to_numpy())[both]
         change[abs(change) <= RESOLUTION] = 0
         self.sums += np.bincount(batch[both], change, BATCHES)
@@ -53,9 +61,17 @@ class Pairing:
     def metrics(self) -> dict[str, Any]:
         return estimate(self.sums, self.counts) | {"quicker": self.quicker, "slower": self.slower}
 
+    def estimates(self) -> dict[str, dict[str, Any]]:
+        """The delay is over the pairs that completed, and the ratios are over all."""
+        return {
+            "delay_s": self.metrics(),
+            "hit_ratio": estimate(self.hits, self.pairs),
+            "failed_ratio": estimate(self.failures, self.pairs),
+        }
+
 
 def estimate(sums: np.ndarray, counts: np.ndarray) -> dict[str, Any]:
-    """Return the mean difference, second less first, with its interval by batch means."""
+    """Return a mean, such as that of the differences, with its interval by batch means."""
     pairs = int(counts.sum())
     mean = float(sums.sum() / pairs) if pairs else None
     half = batch_half_width(sums, counts)
@@ -88,6 +104,10 @@ def _outcomes(rows: Rows) -> pa.Array:
     """Earlier versions stored the outcome `device` as a hit with no holder."""
     is_local = pc.and_(pc.equal(rows["outcome"], "hit"), pc.equal(rows["holders"], 0))
     return pc.if_else(is_local, "device", rows["outcome"])
+
+
+def _hits(rows: Rows) -> np.ndarray:
+    return np.asarray(pc.is_in(_outcomes(rows), pa.array(["hit", "peer"])), int)
 
 
 def _completed(rows: Rows) -> np.ndarray:

@@ -10,6 +10,7 @@ from emulator.results.headline import actions_in_words
 from emulator.results.served import PARTS
 from emulator.support.readable import figure, percent, seconds, size
 from emulator.support.warnings import Alert, warnings_in
+from emulator.views.differences import differences_from_first, said_once
 from emulator.views.metrics import interval, level
 from emulator.views.page import join, table, tag
 from emulator.views.paths import FileNames
@@ -18,26 +19,28 @@ from emulator.views.session_metrics import Compared, compared_sessions
 
 
 def side_by_side(runs: Sequence[Run]) -> Markup:
-    """Return the runs' metrics, with each one's change from the first run."""
+    """Return the main differences from the first run, and then all metrics with their changes."""
     rows = []
     has_nodes = any("served_by" in run.summary for run in runs)
     for label, path, write in [*compared_sessions(runs), *_COMPARED]:
         if "offload" in path[0] and not has_nodes:  # it would repeat the hit ratio
             continue
         values = [_look_up(run.summary, path) for run in runs]
-        if any(values) or label in _EVEN_IF_ZERO:
+        if any(values) or label == "Mean delay" or (label in _EVEN_IF_ZERO and 0 in values):
             cells = [write(value) if value is not None else "n/a" for value in values]
             changes = [None, *(_change(values[0], value, write) for value in values[1:])]
             rows.append([label, *map(join, cells, changes)])
         if path == ("delay_s", "mean"):
             rows.append(["95% interval", *(interval(run.summary["delay_s"]) for run in runs)])
-    return table(["", *(run.name for run in runs)], rows)
+    metrics = table(["", *(run.name for run in runs)], rows)
+    return join(differences_from_first(runs), tag("h3", "All metrics"), metrics)
 
 
-_EVEN_IF_ZERO = ("Mean delay", "Hit ratio", "Mean stall time")
+_EVEN_IF_ZERO = ("On target", "Hit ratio", "Mean stall time")
 _COMPARED: list[Compared] = [
     ("Mean delay", ("delay_s", "mean"), seconds),
-    *((f"{key} delay", ("delay_s", key), seconds) for key in ("p50", "p90", "p99", "max")),
+    *((f"{key} delay", ("delay_s", key), seconds) for key in ("p50", "p90", "p95", "p99", "max")),
+    ("On target", ("on_target_ratio",), percent),
     *((f"Mean {part} time", ("parts_s", part), seconds) for part in PARTS),
     ("Mean first byte", ("first_byte_s",), seconds),
     ("Hit ratio", ("hit_ratio",), percent),
@@ -103,8 +106,5 @@ def _flatten(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
 
 
 def warnings_of(runs: Sequence[Run]) -> list[Alert]:
-    return [
-        warning.prefixed(f"{run.name}: " * (len(runs) > 1))
-        for run in runs
-        for warning in warnings_in(run.summary)
-    ]
+    found = said_once([(run.name, warnings_in(run.summary)) for run in runs])
+    return [warning.prefixed(who) for who, warning in found]

@@ -158,7 +158,7 @@ def test_a_comparison_plays_either_run(visit, outage, tmp_path):
     path = emulator.report({"faults": outage, "packets": harq}, tmp_path / "both.html")
     page = visit(path, 390)
     assert "harq.packets" in page.inner_text("#settings-that-differ")
-    table = page.locator("#metrics .scroll")
+    table = page.locator("#metrics > .scroll")
     assert table.evaluate("box => box.scrollWidth <= box.clientWidth")
     page.locator("#slowest-requests table").last.locator("a").first.click()
     page.wait_for_selector("#about >> text=“packets”")
