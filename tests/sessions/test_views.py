@@ -189,7 +189,7 @@ def test_a_comparison_of_viewers_own_sessions_and_none_that_ask(video, browsed, 
     assert idle.summary["requests"] == 0
     assert "5 sessions with 0 requests" in page_of(idle, tmp_path)
     page = page_of({"video": video, "own": browsed, "idle": idle}, tmp_path)
-    rows = {row[0]: row[1:] for row in cells(page.partition("</table>")[0])}
+    rows = {row[0]: row[1:] for row in cells(page.split("</table>")[1])}
     assert rows["Mean switches"] == [f"{video.sessions['switches'].mean():.3g}", "n/a", "n/a"]
     assert rows[f"Mean {NAME}"] == ["n/a", "4 s", "n/a"]
     assert "<b>load" not in page
