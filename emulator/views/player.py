@@ -10,13 +10,14 @@ from markupsafe import Markup
 from emulator.results.events import Endpoint
 from emulator.results.levels import CLOUD
 from emulator.results.served import PARTS
-from emulator.support.errors import printable
 from emulator.views.columns import coded, equals
 from emulator.views.excerpt import Excerpt
+from emulator.views.handovers import handovers_in
+from emulator.views.names import cut_apart
 from emulator.views.page import asset, data, join
 from emulator.views.places import shelters_of
 from emulator.views.run import Run
-from emulator.views.tracks import tracks_during
+from emulator.views.tracks import Span, tracks_during
 
 ASSETS = [
     "player.css",
@@ -31,7 +32,9 @@ _LONGEST_TEXT = 200
 _TEXT_IN_PAGE = 400_000  # characters, for each column of text
 _NUMBERS = ["event", "request", "cause", "packet", "behind"]
 _DECIMALS = {"time_s": 9, "sent_s": 9, "saving_s": 9, "probability": 12, "draw": 12}
-_TEXTS = ["kind", "file", "detail", "action", "evicted"]
+_TEXTS = [["kind"], ["file", "evicted"], ["detail"], ["action"]]  # a group shares its words
+_LABELS = (12, 18)  # characters of an agent's name, on a phone and on a wider screen
+_TRAIL_S = 30  # of a user's path before its request
 
 
 def player(
@@ -58,10 +61,14 @@ def _record(run: Run, excerpt: Excerpt, start: int | None, share: float) -> dict
     endpoints, senders, receivers = _endpoints(run, events)
     columns = {name: _sparse(np.asarray(events[name])) for name in _NUMBERS}
     columns |= {name: _rounded(np.asarray(events[name]), n) for name, n in _DECIMALS.items()}
-    columns |= {name: _coded(events[name], room) for name in _TEXTS}
+    for group in _TEXTS:
+        columns |= _coded(events.select(group), room)
     columns["lost"] = _sparse(np.where(np.asarray(events["lost"]), 1, np.nan))
     columns |= {"sender": _sparse(np.array(senders)), "receiver": _sparse(np.array(receivers))}
     routers = run.summary.get("routers_down", {})
+    sites = list(run.helpers.get("site", []))
+    names = cut_apart([*(endpoint.name for endpoint in endpoints), *sites], _LONGEST_TEXT)
+    helpers = {name: place for place, name in enumerate(run.helpers["helper"])}
     is_wrapped = run.result.scenario.topology.wrap_around
     return {
         "name": _shown(run.name),
@@ -69,12 +76,18 @@ def _record(run: Run, excerpt: Excerpt, start: int | None, share: float) -> dict
         "window": [excerpt.window.start, excerpt.window.stop],
         "start": start,
         "radii": [None if np.isnan(radius) else round(radius, 1) for radius in run.radii.tolist()],
-        "agents": _agents(run, endpoints),
-        "sectors": _sectors(run),
+        "agents": _agents(run, endpoints, names),
+        "labels": [_labels(names, longest) for longest in _LABELS],
+        "sectors": _sectors(run, names),
         "shelters": _shelters(run, endpoints),
-        **_users(run, excerpt, endpoints, share),
+        **_users(run, events, names, share),
+        "trail": _TRAIL_S,
+        "handovers": {
+            event: [*([helpers[n] for n in ends] for ends in (h.before, h.after)), h.interruption_s]
+            for event, h in handovers_in(events).items()
+        },
         "faults": [
-            [_shown(agent), e.start, e.end if e.end < np.inf else None]
+            [names.get(agent), e.start, e.end if e.end < np.inf else None]
             for e in run.episodes
             if e.kind == "fault"
             for agent in routers.get(e.target, {}).get("links", [e.target])
@@ -114,7 +127,7 @@ def _endpoints(run: Run, events: pa.Table) -> tuple[list[Endpoint], list[int], l
     return list(places), senders, receivers
 
 
-def _agents(run: Run, endpoints: list[Endpoint]) -> list[list[Any]]:
+def _agents(run: Run, endpoints: list[Endpoint], names: dict[str, str]) -> list[list[Any]]:
     """Return each one's role and name, and its position if it has one."""
     users = run.columns("users", ["user", "x_m", "y_m"])
     seen = {endpoint.name for endpoint in endpoints if endpoint.role == "user"}
@@ -128,12 +141,18 @@ def _agents(run: Run, endpoints: list[Endpoint]) -> list[list[Any]]:
         if role == "helper" or name in seen
     }
     return [
-        [endpoint.role, _shown(endpoint.name), *positions.get(endpoint, [])]
+        [endpoint.role, names[endpoint.name], *positions.get(endpoint, [])]
         for endpoint in endpoints
     ]
 
 
-def _sectors(run: Run) -> list[list[Any]]:
+def _labels(names: dict[str, str], longest: int) -> list[tuple[str, str]]:
+    """Return the names that are too long for a lane or the map, each with what to write there."""
+    labels = cut_apart(names, longest)
+    return [(shown, labels[name]) for name, shown in names.items() if labels[name] != shown]
+
+
+def _sectors(run: Run, names: dict[str, str]) -> list[list[Any]]:
     """Return each helper's site, what to say of it, and its wedge if it has a direction."""
     if "site" not in run.helpers:
         return []
@@ -141,7 +160,7 @@ def _sectors(run: Run) -> list[list[Any]]:
     wedges = np.column_stack([sectors.azimuths, sectors.widths, sectors.inner, sectors.outer])
     return [
         [
-            _shown(site),
+            names[site],
             _shown(sectors.about(helper)),
             wedge if sectors.is_directed[helper] else None,
         ]
@@ -158,15 +177,21 @@ def _shelters(run: Run, endpoints: list[Endpoint]) -> dict[int, str]:
     return {place: shelter for place, shelter in zip(users, found, strict=True) if shelter}
 
 
-def _users(run: Run, excerpt: Excerpt, endpoints: list[Endpoint], share: float) -> dict[str, Any]:
+def _users(run: Run, events: pa.Table, names: dict[str, str], share: float) -> dict[str, Any]:
     """Return the places of some users who stand still, or the tracks of those who move."""
     if not run.has("tracks"):
         crowd = run.user_positions(_BACKGROUND_USERS).round(1).tolist()
-        return {"users": [] if "handovers" in run.summary else crowd, "tracks": {}}
-    named = {endpoint.name for endpoint in endpoints if endpoint.role == "user"}
-    moments = np.asarray(excerpt.events["time_s"])
-    tracks = tracks_during(run, moments, named, _BACKGROUND_USERS, share)
-    return {"users": [], "tracks": {_shown(name): points for name, points in tracks.items()}}
+        return {"users": [] if "handovers" in run.summary else crowd, "tracks": []}
+    own = events.select(["sender", "request", "time_s"]).filter(
+        equals(events["sender_role"], "user")
+    )
+    requests = own.group_by(["sender", "request"]).aggregate([("time_s", "min"), ("time_s", "max")])
+    spans = [
+        Span(row["sender"], row["time_s_min"] - _TRAIL_S, row["time_s_max"])
+        for row in requests.to_pylist()
+    ]
+    tracks = tracks_during(run, np.asarray(events["time_s"]), spans, _BACKGROUND_USERS, share)
+    return {"users": [], "tracks": [[names.get(user), stays] for user, stays in tracks.items()]}
 
 
 def _requests(run: Run, excerpt: Excerpt) -> dict[int, list[Any]]:
@@ -203,21 +228,25 @@ def _rounded(column: np.ndarray, decimals: int) -> dict[str, Any]:
     return _sparse(places) | {"values": np.where(is_known, values, 0).tolist()}
 
 
-def _coded(column: pa.ChunkedArray, room: int) -> dict[str, Any]:
-    """Return a column of text as its distinct words, cut to fit `room`, and their places."""
-    words, places = coded(column)
-    return _sparse(places) | {"values": cut_to_fit(words.to_pylist(), room)}
+def _coded(columns: pa.Table, room: int) -> dict[str, dict[str, Any]]:
+    """Return columns of text as their distinct words, cut to fit `room`, and their places."""
+    found = {name: coded(columns[name]) for name in columns.column_names}
+    words = [word for own, _ in found.values() for word in own.to_pylist()]
+    shown = dict(zip(words, cut_to_fit(words, room * len(found)), strict=True))
+    return {
+        name: _sparse(places) | {"values": [shown[word] for word in own.to_pylist()]}
+        for name, (own, places) in found.items()
+    }
 
 
 def cut_to_fit(words: Sequence[str], room: int) -> list[str]:
-    """Return users' words, the longest cut in the middle so that all take some `room`."""
+    """Return users' words, the longest cut so that all take some `room` and stay distinct."""
     longest = _LONGEST_TEXT
     while sum(min(len(word), longest) for word in words) > room and longest > 16:
         longest //= 2
-    return [_shown(word, longest) for word in words]
+    shown = cut_apart(words, longest)
+    return [shown[word] for word in words]
 
 
 def _shown(text: str, longest: int = _LONGEST_TEXT) -> str:
-    if len(text) > longest:
-        text = f"{text[: longest // 2]}…{text[-longest // 2 :]}"
-    return printable(text)
+    return cut_apart([text], longest)[text]

@@ -1,5 +1,8 @@
 """The part of the users' tracks that a page needs."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from emulator.views.columns import coded
@@ -8,13 +11,21 @@ from emulator.views.reader import Reader
 _MAX_POINTS = 60_000
 
 
+class Span(NamedTuple):
+    """A stretch of time over which a user's path is drawn."""
+
+    user: str
+    start: float
+    end: float
+
+
 def tracks_during(
-    run: Reader, moments: np.ndarray, named: set[str], others: int, share: float
+    run: Reader, moments: np.ndarray, spans: Sequence[Span], others: int, share: float
 ) -> dict[str, list[list[list[float]]]]:
     """Return the times, x and y of the legs that users are on at some moments, which are sorted.
 
-    They come by user and stay, for the `named` users and up to so many `others`. `share` is the
-    part of a page that this run may fill.
+    They come by user and stay, for the users of `spans`, with every leg of those, and for up to so
+    many `others`. `share` is the part of a page that this run may fill.
     """
     with run.opened("tracks") as file:
         table = file.read()
@@ -28,8 +39,15 @@ def tracks_during(
     own_stays = table["stay"] if "stay" in table.column_names else np.zeros(len(times))
     is_leg = (np.diff(users) == 0) & (np.diff(own_stays) == 0)
     stays, is_needed = np.cumsum(np.insert(~is_leg, 0, False)), is_leg & (before < until)
+    codes = {name: code for code, name in enumerate(names.to_pylist())}
+    firsts, is_named = np.searchsorted(users, np.arange(len(codes) + 1)), np.zeros(len(codes), bool)
+    for user, start, end in (span for span in spans if span.user in codes):
+        first, stop = firsts[codes[user] : codes[user] + 2]
+        low, high = first + np.searchsorted(times[first:stop], [start, end])
+        legs = slice(max(low - 1, first), high)
+        is_needed[legs] |= is_leg[legs]
+        is_named[codes[user]] = True
     rows = np.flatnonzero(np.append(is_needed, False) | np.insert(is_needed, 0, False))
-    is_named = np.array([name in named for name in names.to_pylist()])
     present = np.unique(users[rows])
     crowd = present[~is_named[present]]
     is_named[crowd[:: max(-(-len(crowd) // others), 1)]] = True

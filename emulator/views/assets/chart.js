@@ -7,6 +7,9 @@ const TOP = 12 * LABEL_ROWS + 8;
 const BOTTOM = 36;
 const PLURALS = { user: "users", helper: "helpers", other: "others", backhaul: "backhaul", node: "nodes", cloud: "cloud" };
 
+const widthOf = (label) => (label.length + label.split("…").length - 1) * CHARACTER; // an ellipsis is as wide as two
+const diamond = (x, y) => svg("path", { d: `M${x} ${y - 5}l5 5l-5 5l-5 -5z`, class: "head diamond" });
+
 class SequenceChart {
   constructor(element, onPick) {
     this.element = element;
@@ -35,12 +38,15 @@ class SequenceChart {
     return { list: list(), laneOf, crowded: merged.has("helper") };
   }
 
+  label(lane) {
+    return this.record.label(lane.name ?? lane, this.width < 500);
+  }
+
   measure() {
     const { list, crowded } = this.allLanes;
     this.width = this.element.clientWidth;
-    this.letters = this.width < 500 ? 12 : 18;
-    const longest = crowded ? 14 : Math.max(...list.map((lane) => (lane.name ?? lane).length));
-    this.left = clamp(longest, 8, this.letters + 1) * CHARACTER + 8; // an ellipsis is as wide as two
+    const labels = (crowded ? this.record.agents : list).map((lane) => this.label(lane));
+    this.left = labels.reduce((widest, label) => Math.max(widest, widthOf(label)), 8 * CHARACTER) + 8;
     this.room = Math.max(this.width - this.left, 50);
     const lanes = crowded ? MAX_LANES : list.length;
     this.height = TOP + BOTTOM + clamp(lanes * (this.width < 500 ? 44 : 100), 150, Math.max(300, lanes * 15));
@@ -138,10 +144,8 @@ class SequenceChart {
       shapes.map((shape) => this.mark(shape)),
       kindLabels(this, shapes),
     );
-    const names = [...levels].map(([lane, y]) => {
-      const name = lane.name ?? lane;
-      return svg("text", { x: this.left - 6, y: y + 4, class: "end" }, shorten(name, this.letters), svg("title", {}, name));
-    });
+    const names = [...levels].map(([lane, y]) =>
+      svg("text", { x: this.left - 6, y: y + 4, class: "end" }, this.label(lane), svg("title", {}, lane.name ?? lane)));
     const axis = text(this.left - 6, this.height - 6, this.scale.linear ? "time (s)" : "at (s)", "end muted");
     this.element.replaceChildren(inner, ...names, axis);
   }
@@ -177,6 +181,7 @@ class SequenceChart {
     const { event, x1, y1, x2, y2 } = shape;
     let body = svg("circle", { cx: x2, cy: y2, r: 3, class: "head" });
     if (event.isMessage) body = arrow(x1, y1, x2, y2, event.lost);
+    if (event.handover) body = diamond(x2, y2);
     if (event.members) body = this.pollMark(shape);
     const style = `event ${event.family} ${this.isForeign(event) ? "faint" : ""}`;
     const title = svg("title", {}, headline(event));

@@ -1,6 +1,6 @@
 // What is written above and below the sequence chart. A label that has no room is left out.
 
-const PROMINENT = ["data", "trouble", "fetch"];
+const PROMINENT = ["data", "trouble", "fetch", "handover"];
 
 /** Group neighbouring events of one kind. Up to three may alternate, as DONE, DECISION and EVICT do. */
 function stretchesOf(chart, shapes) {

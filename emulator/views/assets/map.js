@@ -28,6 +28,7 @@ class MessageMap {
     const placed = [
       ...involved.filter((agent) => agent.x !== undefined && agent.role !== "user"),
       ...askers.map((event) => record.placeOf(event.receiver, event)),
+      ...(mixed ? [] : record.pathOf(events[0].request, events.at(-1).time_s)[1].map(([x, y]) => ({ x, y }))),
     ];
     const whole = mixed || record.sites.size <= WHOLE_MAP_UP_TO || !placed.length;
     this.frame(whole ? [...this.helpers, ...placed] : placed);
@@ -98,6 +99,21 @@ class MessageMap {
     return svg("path", { d, class: "crowd" });
   }
 
+  userPath({ request, time_s }) {
+    return this.record.pathOf(request, time_s).flatMap((part, place) => {
+      const points = part.map(([x, y]) => this.project(x, y)).join(" ");
+      return points ? svg("polyline", { points, class: `way ${["earlier", "walked", "ahead"][place]}` }) : [];
+    });
+  }
+
+  /** Mark where each handover of the request took place, once it has. */
+  handovers({ request, event: now }) {
+    return this.record.handoversOf(request).filter(({ event }) => event <= now).map((event) => {
+      const { x, y } = this.record.placeOf(event.sender, event);
+      return svg("g", { class: "handover" }, diamond(...this.project(x, y)), svg("title", {}, headline(event)));
+    });
+  }
+
   ruler() {
     const metres = roundStep(36 / this.zoom);
     const [y, length] = [this.height - 10, metres * this.zoom];
@@ -142,10 +158,12 @@ class MessageMap {
       this.ground,
       ...[
         this.crowd(),
-        this.trail(past),
+        this.userPath(current),
+        current.handover ? [] : this.trail(past),
         this.inFlight(current),
         this.spotlight(current),
         agents.map((agent) => this.symbol(agent, active.has(agent), down.includes(agent))),
+        this.handovers(current),
         oncePerSite(down).map((agent) => cross(...this.centre(agent), 6)),
         this.names(agents, active),
       ].flat(),
@@ -184,7 +202,10 @@ class MessageMap {
     const [cx, cy] = this.position(event.receiver);
     const parts = event.isMessage
       ? [line(...this.path(event), "glow"), ...arrow(...this.path(event), event.lost)]
-      : svg("circle", { cx, cy, r: 9, class: "glow" });
+      : [svg("circle", { cx, cy, r: 9, class: "glow" })];
+    const link = (helper) => this.path({ sender: event.sender, receiver: helper });
+    for (const helper of event.handover?.from ?? []) parts.push(line(...link(helper), "shaft left"));
+    for (const helper of event.handover?.to ?? []) parts.push(...arrow(...link(helper)));
     return svg("g", { class: event.family, "data-current": event.event }, parts);
   }
 
@@ -200,12 +221,19 @@ class MessageMap {
       const [[x, y], half] = [this.centre(agent), reach(agent)];
       space.boxes.push([x - half, y - half, x + half, y + half]);
     }
-    return named.filter((agent) => !this.ownerOf(agent)).flatMap((agent) => {
-      const [[x, y], words, half] = [this.centre(agent), shorten(agent.site ?? agent.name, 16), reach(agent)];
-      const [width, gap] = [words.length * CHARACTER, agent.role === "cloud" ? 20 : half + 4];
-      const corner = [[x + gap, y - 6], [x - gap - width, y - 6], [x - width / 2, y + half + 2], [x - width / 2, y - half - 15]]
-        .find(([left, top]) => left > 0 && left + width < this.width && space.claim(left, top, width, 12));
-      return corner ? text(corner[0] + width / 2, corner[1] + 10, words, active.has(agent) ? "halo middle" : "halo middle muted") : [];
+    return named.filter((agent) => !this.ownerOf(agent) && this.inView(agent)).flatMap((agent) => {
+      const isHandingOver = this.current.handover && agent === this.current.sender;
+      const [[x, y], half] = [this.centre(agent), reach(agent) + (isHandingOver ? 6 : 0)];
+      const gap = agent.role === "cloud" ? 20 : half + 4;
+      for (const narrow of [false, true]) {
+        const words = this.record.label(agent.site ?? agent.name, narrow) + (isHandingOver ? ": handover" : "");
+        const width = widthOf(words);
+        const middle = clamp(x - width / 2, 2, this.width - width - 2);
+        const corner = [[x + gap, y - 6], [x - gap - width, y - 6], [middle, y + half + 2], [middle, y - half - 15]]
+          .find(([left, top]) => left > 0 && left + width < this.width && space.claim(left, top, width, 12));
+        if (corner) return text(corner[0] + width / 2, corner[1] + 10, words, active.has(agent) ? "halo middle" : "halo middle muted");
+      }
+      return [];
     });
   }
 }

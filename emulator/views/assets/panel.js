@@ -1,7 +1,7 @@
 // The panels under the chart: the request, the current event, and its chain of causes.
 
 const PARTS = ["control", "queue", "fetch", "radio", "transport"];
-const MAX_CAUSES = 7;
+const MAX_LINKS = 7;
 
 function action(words, onClick) {
   const button = html("button", {}, words);
@@ -15,7 +15,7 @@ function facts(rows) {
   return html("dl", {}, known.flatMap(([label, value]) => [html("dt", {}, label), html("dd", {}, value)]));
 }
 
-function requestPanel(record, number) {
+function requestPanel(record, number, player) {
   if (number === undefined) return [html("h3", {}, "No request"), "This is a fault, or the fill of a cache."];
   const events = record.byRequest.get(number);
   const start = events.find(({ kind }) => kind === "REQUEST");
@@ -24,10 +24,13 @@ function requestPanel(record, number) {
   const result = outcome ? `: ${outcome}, ${duration(delay)}` : "";
   const parts = PARTS.map((part, place) => [part, times[place]]).filter(([, time]) => time > 0 && outcome !== "failed");
   const bars = parts.map(([part, time]) => html("span", { class: `part-${part}`, style: `flex: ${time / delay}` }));
+  const handovers = record.handoversOf(number);
+  const link = (event, place) => [place > 0 && ", ", action(`${event.time_s.toFixed(3)} s`, () => player.openEvent(event))];
   return [
     html("h3", {}, `Request ${number}${result}`),
     start && html("p", {}, `${start.sender.name} asks for file ${start.file} at ${moment(start.time_s)}.`),
     start?.sender.shelter && html("p", {}, `The user is indoors: ${start.sender.shelter}.`),
+    handovers.length && html("p", {}, `${handovers.length > 1 ? `${handovers.length} handovers` : "A handover"} at `, handovers.slice(0, MAX_LINKS).flatMap(link), handovers.length > MAX_LINKS ? " and later." : "."),
     end?.kind === "FAIL" && html("p", {}, `It fails: ${end.detail}.`),
     !(start && end) && html("p", { class: "note" }, `Its ${start ? "end" : "start"} is outside this page's window.`),
     bars.length && html("div", { class: "parts" }, bars),
@@ -66,7 +69,9 @@ function eventPanel(record, event, player) {
       ["takes", event.isMessage && duration(event.time_s - event.sent_s)],
       ["file", event.file],
       ["cache", sharers > 1 && `${site}, shared by ${sharers} sectors`],
-      ["detail", event.detail],
+      [event.handover ? "because" : "detail", event.detail],
+      ["interruption", event.handover?.interruption && duration(event.handover.interruption)],
+      ["recorded as", event.handover && event.kind],
       ["behind", known(event.behind, behind)],
       ["Δd", known(event.saving_s, duration)],
       ["probability", known(event.probability, rounded)],
@@ -80,31 +85,35 @@ function eventPanel(record, event, player) {
 
 function causePanel(record, event, player) {
   const chain = record.causes(event);
-  const items = chain.slice(0, MAX_CAUSES).map((cause) => {
+  const items = chain.slice(0, MAX_LINKS).map((cause) => {
     const earlier = event.time_s > cause.time_s && html("span", { class: "note" }, ` −${duration(event.time_s - cause.time_s, 3)}`);
     return html("li", {}, action(headline(cause), () => player.openEvent(cause)), earlier);
   });
   const beyond = (chain.at(-1) ?? event).cause;
   let rest = !chain.length && "Nothing: it starts a chain.";
-  if (chain.length > MAX_CAUSES) rest = `and ${chain.length - MAX_CAUSES} more before these`;
+  if (chain.length > MAX_LINKS) rest = `and ${chain.length - MAX_LINKS} more before these`;
   else if (beyond !== undefined) rest = `event ${beyond}, which is not in this page`;
   return [html("h3", {}, "Caused by"), html("ol", {}, items), rest && html("p", { class: "note" }, rest)];
 }
 
 function showPanels(record, event, player) {
   const panels = {
-    "request-panel": requestPanel(record, event.request),
+    "request-panel": requestPanel(record, event.request, player),
     "event-panel": eventPanel(record, event, player),
     "cause-panel": causePanel(record, event, player),
   };
+  // A link that is replaced would leave the keyboard with the page.
+  if (document.activeElement.closest(".panels")) byId("player").focus({ preventScroll: true });
   for (const [id, parts] of Object.entries(panels)) byId(id).replaceChildren(...parts.filter(Boolean));
 }
 
-function showKey() {
+function showKey(records) {
   const entry = (family, shapes, label) => html("span", {}, svg("svg", { class: family }, shapes), label);
   byId("key").append(
     ...Object.entries(FAMILIES).map(([family, { label }]) => entry(family, arrow(0, 5, 26, 5), label)),
     entry("control", [line(4, 5, 22, 5, "shaft"), svg("rect", { y: 1, width: 8, height: 8, class: "head" }), svg("circle", { cx: 21, cy: 5, r: 3.5, class: "answer yes" })], "folded poll"),
+    ...(records.some(({ handovers }) => Object.keys(handovers).length) ? [entry("handover", diamond(18, 5), "handover")] : []),
+    ...(records.some(({ tracks }) => tracks.length) ? [entry("local", line(4, 5, 24, 5, "way"), "user's path")] : []),
     entry("trouble", cross(18, 5), "lost"),
     entry("local", svg("circle", { cx: 18, cy: 5, r: 3, class: "head" }), "within an agent"),
     entry("local", svg("rect", { x: 8, width: 18, height: 10, class: "instant" }), "one instant"),

@@ -1,5 +1,11 @@
 // The player: which events are shown and which is the current one, and the controls that say so.
 
+const REQUEST_PART = /^request-(\d+)(?:-run-(\d+))?$/;
+
+/** An address's fragment has parts, with & between them. Only the one that names a request is the player's. */
+const partsOf = (address) => address.split("#").slice(1).join("#").split("&").filter(Boolean);
+const requestIn = (address) => partsOf(address).find((part) => REQUEST_PART.test(part));
+
 class Player {
   constructor(packed) {
     this.packed = packed;
@@ -10,10 +16,10 @@ class Player {
     byId("run").append(...packed.map(({ name }, place) => html("option", { value: place }, name)));
     byId("run").hidden = packed.length === 1;
     byId("player").hidden = false;
-    showKey();
+    showKey(packed);
     this.listen();
     this.openRun(0);
-    this.follow(location.hash);
+    this.follow(requestIn(location.href));
   }
 
   get mixed() {
@@ -47,14 +53,26 @@ class Player {
     this.show(poll);
   }
 
-  /** Go to an address such as #request-12 or #request-12-run-2. */
-  follow(address) {
-    const [, request, run = 1] = /^#request-(\d+)(?:-run-(\d+))?$/.exec(address) ?? [];
+  /** Go to what a part of an address names, such as request-12 or request-12-run-2. */
+  follow(part) {
+    const [, request, run = 1] = REQUEST_PART.exec(part) ?? [];
     if (!request || !this.packed[run - 1]) return;
     byId("scope").value = "request";
     this.openRun(run - 1, Number(request));
     byId("messages").scrollIntoView();
+    byId("map").scrollIntoView({ block: "nearest" });
     byId("player").focus({ preventScroll: true });
+  }
+
+  /** Put a link's request into the address, in the place of any other request or section. */
+  followLink(click) {
+    const part = requestIn(click.target.closest("a")?.getAttribute("href") ?? "");
+    if (!part || click.ctrlKey || click.metaKey || click.shiftKey) return;
+    click.preventDefault();
+    const [parts, old] = [partsOf(location.href), requestIn(location.href)];
+    if (part === old) return this.follow(part);
+    const wanted = old ? parts.map((own) => (own === old ? part : own)) : [...parts, part];
+    location.hash = wanted.filter((own) => !byId(own)).join("&");
   }
 
   /** Lay the chart and the map out afresh, around an event. */
@@ -169,9 +187,8 @@ class Player {
       press.preventDefault();
       keys[press.key]();
     });
-    addEventListener("hashchange", () => this.follow(location.hash));
-    // A second click on the same link changes no address.
-    addEventListener("click", ({ target }) => target.hash === location.hash && this.follow(location.hash));
+    addEventListener("hashchange", ({ oldURL, newURL }) => requestIn(newURL) !== requestIn(oldURL) && this.follow(requestIn(newURL)));
+    addEventListener("click", (click) => this.followLink(click));
     addEventListener("resize", () => byId("chart").clientWidth !== this.chart.width && this.show(this.current));
   }
 }

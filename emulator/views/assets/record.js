@@ -9,7 +9,6 @@ const FAMILIES = {
   data: { label: "file", kinds: ["FILE", "PACKET", "FIRST_BYTE", "TCP_ROUND"] },
   trouble: { label: "trouble", kinds: ["ERROR", "CANCEL", "FAIL", "TIMEOUT", "DOWN", "LINK_FAILURE"] },
 };
-const OUTSHONE = "another helper became stronger"; // why a UE leaves a link that has not failed
 const FAMILY_OF = new Map(
   Object.entries(FAMILIES).flatMap(([family, { kinds }]) => kinds.map((kind) => [kind, family])),
 );
@@ -25,6 +24,8 @@ class EventRecord {
     for (const agent of this.agents.filter(({ role }) => role === "helper")) {
       this.sites.set(agent.site, [...(this.sites.get(agent.site) ?? []), agent]);
     }
+    this.tracks = new Map(packed.tracks.map(([name, stays], place) => [name ?? place, stays]));
+    this.labels = packed.labels.map((pairs) => new Map(pairs));
     this.events = unpack(packed.events);
     this.byNumber = new Map(this.events.map((event) => [event.event, event]));
     this.byRequest = new Map();
@@ -33,14 +34,31 @@ class EventRecord {
       event.receiver = this.agents[event.receiver];
       event.isMessage = event.sender !== event.receiver;
       event.family = FAMILY_OF.get(event.kind) ?? (event.isMessage ? "control" : "local");
-      if (event.kind === "LINK_FAILURE" && event.detail?.includes(OUTSHONE)) Object.assign(event, { family: "local", label: "handover" });
       if (event.request === undefined) continue;
       if (!this.byRequest.has(event.request)) this.byRequest.set(event.request, []);
       this.byRequest.get(event.request).push(event);
     }
     this.byRequest.forEach(markPolls);
+    Object.entries(packed.handovers).forEach(([number, facts]) => this.markHandover(this.byNumber.get(Number(number)), facts));
     this.numbers = [...this.byRequest.keys()].sort((a, b) => a - b);
     this.traffic = this.events.filter((event) => this.inWindow(event));
+  }
+
+  /** A handover is recorded as a LINK_FAILURE and a CANCEL, but neither is trouble. */
+  markHandover(event, [before, after, interruption]) {
+    const [from, to] = [before, after].map((places) => places.map((place) => this.agents[place]));
+    Object.assign(event, { family: "handover", label: "handover", handover: { from, to, interruption } });
+    const isOwnCancel = ({ kind, sent_s }) => kind === "CANCEL" && sent_s === event.time_s;
+    for (const cancel of this.byRequest.get(event.request).filter(isOwnCancel)) cancel.family = "control";
+  }
+
+  handoversOf(request) {
+    return (this.byRequest.get(request) ?? []).filter(({ handover }) => handover);
+  }
+
+  /** Return a name as it is written on a lane or the map. */
+  label(name, narrow) {
+    return this.labels[narrow ? 0 : 1].get(name) ?? name;
   }
 
   inWindow({ event }) {
@@ -50,16 +68,34 @@ class EventRecord {
   /** Return where an agent is at an event: on its track, where it asked, or where it stands. */
   placeOf(agent, event) {
     if (agent.role !== "user") return agent;
-    const stays = Object.hasOwn(this.tracks, agent.name) ? this.tracks[agent.name] : [];
-    const track = stays.findLast(([times]) => times[0] <= event.time_s + 1e-3) ?? stays[0];
+    const track = this.trackOf(agent, event.time_s);
     const isOwn = event.sender === agent || event.receiver === agent || this.byRequest.get(event.request)?.[0].sender === agent;
     const [x = agent.x, y = agent.y] = track ? along(track, event.time_s) : (isOwn && this.requests[event.request]?.[2]) || [];
     return { x, y };
   }
 
+  trackOf({ name }, time) {
+    const stays = this.tracks.get(name) ?? [];
+    return stays.findLast(([times]) => times[0] <= time + 1e-3) ?? stays[0];
+  }
+
+  /** Return the points of a request's user: shortly before it, from then to `now`, and to its end. */
+  pathOf(request, now) {
+    const own = (this.byRequest.get(request) ?? []).filter(({ sender }) => sender.role === "user");
+    const track = own.length && this.trackOf(own[0].sender, own[0].time_s);
+    if (!track) return [[], [], []];
+    const [times, xs, ys] = track;
+    const [start, end] = [own[0].time_s, own.at(-1).time_s];
+    const between = (from, to) => {
+      const corners = times.flatMap((time, place) => (from < time && time < to ? [[xs[place], ys[place]]] : []));
+      return [along(track, from), ...corners, along(track, to)];
+    };
+    return [between(start - this.trail, start), between(start, now), between(now, Math.max(now, end))];
+  }
+
   /** Return the places of the users in the background. */
   crowdAt(time) {
-    const there = Object.values(this.tracks).flat().filter(([times]) => times[0] <= time && time <= times.at(-1));
+    const there = [...this.tracks.values()].flat().filter(([times]) => times[0] <= time && time <= times.at(-1));
     return [...this.users, ...there.map((track) => along(track, time))];
   }
 
@@ -96,9 +132,15 @@ function unpack(columns) {
   return events;
 }
 
+const listed = (agents) => agents.map(({ name }) => name).join(", ");
+
 function headline(event) {
   if (event.members) return event.title;
+  if (event.handover) {
+    const [from, to] = [event.handover.from, event.handover.to].map(listed);
+    return `Handover of ${event.sender.name}${from && to ? `: ${from} → ${to}` : ""}`;
+  }
   const kind = event.packet === undefined ? event.kind : `${event.kind} ${event.packet}`;
-  if (!event.isMessage) return `${kind} at ${event.sender.name}${event.label ? ` (${event.label})` : ""}`;
+  if (!event.isMessage) return `${kind} at ${event.sender.name}`;
   return `${kind} ${event.sender.name} → ${event.receiver.name}${event.lost ? " (lost)" : ""}`;
 }
