@@ -143,7 +143,7 @@ def test_the_player_calls_a_handover_by_its_name(visit, tmp_path):
     chosen |= {"catalog.size": "30 Mbit", "mobility.hysteresis": "1 dB", "topology.radius": "300 m"}
     result = run(chosen | LAW | {"delivery.rule": "strongest"}, events=True, out=tmp_path / "run")
     page = visit(result.folder / "report.html")
-    assert page.locator("#chart .kind.local", has_text="handover").count() == 1
+    assert page.locator("#chart .kind.handover", has_text="handover").count() == 1
 
 
 def test_the_players_map_lacks_a_user_during_its_gap(visit, tmp_path):
