@@ -15,6 +15,7 @@ from emulator.results.folder import REPORT, RUN_FILES, Result
 from emulator.support.errors import InputError, suggest
 from emulator.support.output import check_file, new_file
 from emulator.views import write_report
+from emulator.views.geojson import is_geographic, write_geojson
 from emulator.views.page import is_page
 from emulator.views.paths import distinct_tails
 from emulator.views.perfetto import write_trace
@@ -26,7 +27,7 @@ OneRun = Result | str | os.PathLike[str]
 Runs = OneRun | Sequence[OneRun] | Mapping[str, OneRun]
 
 MAX_RUNS = 12
-FORMATS = ("perfetto", "csv")
+FORMATS = {"perfetto": "trace.json", "csv": "requests.csv", "geojson": "map.geojson"}  # and a name
 _MESSAGES_THAT_OPEN = 2_000_000  # about 700 MB of JSON
 _log = logging.getLogger("cellcache")
 
@@ -74,7 +75,10 @@ def export(
     requests: range | str | None = None,
     force: bool = False,
 ) -> Path:
-    """Write a run as a trace for "perfetto", or one of its tables as "csv". Return the path.
+    """Write a trace for "perfetto", a table as "csv" or a map as "geojson". Return the path.
+
+    The map has the sites and the places, with their delays and failures. It is in longitude and
+    latitude if the sites were, and otherwise in metres, with a warning.
 
     `table` is "requests" by default. `requests` keeps only some of them: a range, or text such as
     "100-200", which includes both ends. A name that ends in .gz is compressed. `force` lets the
@@ -84,12 +88,15 @@ def export(
     (source,) = named_runs([run])
     wanted = None if requests is None else _span(requests, source)
     _check_export(source, format, table, wanted)
-    example = "requests.csv" if format == "csv" else "trace.json"
     opener: Any = partial(gzip.open, compresslevel=3) if out.suffix.lower() == ".gz" else open
-    _check_target(out, [source], force, example)
+    _check_target(out, [source], force, FORMATS[format])
     with new_file(out) as draft, opener(draft, "wb") as sink:
         if format == "csv":
             write_csv(source, table or "requests", wanted, sink)
+            return out
+        if format == "geojson":
+            _warn_about_map(source)
+            write_geojson(source, sink)
             return out
         if not source.has("events"):
             _log.warning("The trace has requests but no messages. For those, run with --events.")
@@ -99,6 +106,20 @@ def export(
             )
         write_trace(source, wanted, sink)
     return out
+
+
+def _warn_about_map(run: Run) -> None:
+    if not is_geographic(run):
+        _log.warning(
+            "The sites are in metres, so this file is too, and is not standard GeoJSON. QGIS can "
+            "draw it on a plane, but a web map such as geojson.io cannot. For that, give the "
+            "sites as longitude and latitude."
+        )
+    if run.places is None:
+        _log.warning(
+            "This run kept no requests with their places, so the file has only the sites. "
+            "For delays and failures, run it again and set output.requests = true."
+        )
 
 
 def named_runs(runs: Runs) -> list[Run]:
@@ -184,6 +205,13 @@ def _check_export(run: Run, format: str, table: str | None, requests: range | No
         raise InputError(f"--format: there is no format {format!r}. {suggest(format, FORMATS)}")
     if table is not None and table not in TABLES:
         raise InputError(f"--table: there is no table {table!r}. {suggest(table, TABLES)}")
+    if format == "geojson":
+        if table is not None or requests is not None:
+            flag = "--requests" if table is None else "--table"
+            raise InputError(
+                f"{flag}: a map holds the whole run. Use --format csv, or remove {flag}"
+            )
+        return
     if table is not None and format != "csv":
         raise InputError(
             "--table: a trace holds the whole run. Use --format csv, or remove --table"

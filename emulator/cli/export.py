@@ -12,7 +12,9 @@ from emulator.support.readable import size
 
 def command(
     run: RunFolder,
-    format: Annotated[str, Option(metavar="perfetto|csv", help="A trace, or a table.")],
+    format: Annotated[
+        str, Option(metavar="perfetto|csv|geojson", help="A trace, a table, or a map.")
+    ],
     out: Annotated[Path, Option(metavar="FILE", help="A name that ends in .gz is compressed.")],
     table: Annotated[
         str | None,
@@ -23,7 +25,7 @@ def command(
     ] = None,
     force: Force = False,
 ) -> None:
-    """Write a run as a trace for Perfetto, or as CSV."""
+    """Write a run as a trace for Perfetto, as CSV, or as a map in GeoJSON."""
     from emulator.api.viewing import export
 
     export(run, out, format=format, table=table, requests=requests, force=force)

@@ -1,5 +1,7 @@
 """Arrow's columns of words, as NumPy arrays."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,3 +16,10 @@ def coded(column: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
 def equals(column: pa.ChunkedArray, word: str) -> np.ndarray:
     """Tell which rows hold a word."""
     return np.asarray(pc.equal(column, word).fill_null(False), bool)
+
+
+def positions_in(column: pa.ChunkedArray, words: Sequence[str]) -> np.ndarray:
+    """Return where each row's word is among some words, or -1. The column is a dictionary."""
+    encoded = column.combine_chunks()
+    known = pc.index_in(encoded.dictionary, pa.array(words, pa.string()))
+    return np.asarray(known.take(encoded.indices).fill_null(-1))

@@ -8,21 +8,24 @@ from markupsafe import Markup
 
 from emulator.support.readable import percent, seconds, size
 from emulator.views.metrics import level
+from emulator.views.names import cut_apart
 from emulator.views.page import folded, table, tag
 from emulator.views.run import Run
+from emulator.views.site_service import service_of
 from emulator.views.slowest import Row
 
 MAX_HELPER_ROWS = 2000
 _LONGEST_CELL = 200
-_OF_CACHE = ("files", "evictions")
+_OF_SITE = ("files", "evictions", "site_delay", "site_failed")
 
 
 def users_table(rows: Sequence[Row]) -> Markup:
     moved = any(row["handovers"] for row in rows)
     sheltered = any(row["shelter"] for row in rows)
+    names = cut_apart(row["user"] for row in rows)
     lines = [
         [
-            _cut(row["user"]),
+            names[row["user"]],
             *[row["shelter"] or "no"] * sheltered,
             *(f"{row[key]:,}" for key in ("requests", "failed")),
             seconds(row["mean_s"]),
@@ -45,15 +48,20 @@ def _cut(text: str) -> str:
 
 
 def helpers_table(run: Run, most: int = MAX_HELPER_ROWS) -> Markup:
-    helpers, duration = run.helpers, run.summary["duration_s"]
+    service = {name: own for name, own in service_of(run)._asdict().items() if own is not None}
+    helpers, duration = run.helpers | service, run.summary["duration_s"]
     count = len(helpers["helper"])
-    chosen = np.sort(np.argsort(-helpers["sent"], kind="stable")[:most])
+    load = helpers["sent"] + helpers.get("site_failed", 0)
+    chosen = np.sort(np.argsort(-load, kind="stable")[:most])
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {
         "Helper": ("helper", _cut),
         "Site": ("site", _cut),
         "Band": ("band", _cut),
         "Policy": ("policy", run.file_names),
         "Azimuth": ("azimuth_deg", lambda angle: "omni" if np.isnan(angle) else f"{angle:.4g}°"),
+        "Mean delay": ("delay", seconds),
+        "Site's delay": ("site_delay", seconds),
+        "Failed nearby": ("site_failed", "{:,}".format),
         "Requests in range": ("requests", "{:,}".format),
         "Hit ratio": ("hit_ratio", percent),
         "Files sent": ("sent", "{:,}".format),
@@ -67,20 +75,32 @@ def helpers_table(run: Run, most: int = MAX_HELPER_ROWS) -> Markup:
         "Site": sectors.are_shared,
         "Band": len(sectors.bands) > 1,
         "Azimuth": sectors.is_directed.any(),
+        "Mean delay": "delay" in service,
+        "Site's delay": "delay" in service and sectors.are_shared,
+        "Failed nearby": "site_failed" in service,
     }
     columns = {title: column for title, column in columns.items() if wanted.get(title, True)}
     firsts = set(chosen[np.unique(sectors.sites[chosen], return_index=True)[1]])
     rows = (
         [
-            write(helpers[name][row]) if row in firsts or name not in _OF_CACHE else ""
+            write(helpers[name][row]) if row in firsts or name not in _OF_SITE else ""
             for name, write in columns.values()
         ]
         for row in chosen
     )
-    shared = "A site's sectors share one cache. Its files and evictions are in its first row."
+    notes = {
+        "The delay is that of the completed requests whose first sender it was.": "delay"
+        in service,
+        "A failed request has no sender, so it counts at the nearest site, which need not be at "
+        "fault.": "site_failed" in service,
+        "A site's sectors share one cache. Its files and evictions are in its first row, and so "
+        "are the site's other figures.": sectors.are_shared,
+        "For delays and failures, set output.requests = true.": not run.has("requests"),
+    }
+    note = " ".join(text for text, applies in notes.items() if applies)
     return folded(
         f"{run.name}: {_which(count, most, 'sector' if sectors.are_shared else 'helper')}",
-        tag("p", shared, class_="note") if sectors.are_shared else None,
+        tag("p", note, class_="note") if note else None,
         table(list(columns), rows, words=list(columns).index("Policy") + 1),
     )
 

@@ -8,7 +8,7 @@ from itertools import count
 from emulator.support.errors import printable
 
 
-def cut_apart(names: Iterable[str], longest: int) -> dict[str, str]:
+def cut_apart(names: Iterable[str], longest: int = 48) -> dict[str, str]:
     """Return a different text of at most `longest` characters for each name.
 
     A long name loses its middle. Names that would then look alike show where they differ instead,

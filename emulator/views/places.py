@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from emulator.results.served import REASONS, USER_LEFT
 from emulator.views.columns import coded, equals
+from emulator.views.luck import steady_means, worst_first
 from emulator.views.reader import Reader
 
 MAX_REQUESTS = 150_000  # of more, an even sample of the row groups is taken, to bound the memory
@@ -70,12 +71,18 @@ def shelters_of(run: Reader, names: pa.Array) -> list[str]:
 
 
 def worst_served(places: Places, count: int) -> list[dict[str, Any]]:
-    """Return the users with the largest share of failures, and then the longest mean delay."""
+    """Return the users with the largest share of failures, and then the longest mean delay.
+
+    One unlucky request does not count in the order, but the figures of the rows include it.
+    """
     users, failed = places.users, np.isnan(places.delays)
     requests, failures = np.bincount(users), np.bincount(users, failed)
-    means = np.bincount(users, np.nan_to_num(places.delays)) / np.maximum(requests - failures, 1)
+    delays, longest = np.nan_to_num(places.delays), np.zeros(len(requests))
+    np.maximum.at(longest, users, delays)
+    totals, completed = np.bincount(users, delays), requests - failures
+    failing = steady_means(failures, requests, failures.clip(max=1))
+    order = worst_first(requests, failing, steady_means(totals, completed, longest))
     rows = []
-    order = np.lexsort((-means, -failures / np.maximum(requests, 1)))
     for user in order[requests[order] > 0][:count].tolist():
         own = users == user
         rows.append(
@@ -84,7 +91,7 @@ def worst_served(places: Places, count: int) -> list[dict[str, Any]]:
                 "shelter": places.shelters[user],
                 "requests": int(requests[user]),
                 "failed": int(failures[user]),
-                "mean_s": means[user] if failures[user] < requests[user] else None,
+                "mean_s": totals[user] / completed[user] if completed[user] else None,
                 "handovers": int(places.handovers[own].sum()),
                 **{key: _median(getattr(places, key)[own]) for key in ("sinrs", "x", "y")},
             }

@@ -19,10 +19,13 @@ class Reader:
         return self.result._has(table)
 
     @contextmanager
-    def opened(self, table: str) -> Iterator[pq.ParquetFile]:
-        """Yield one of the run's tables. Failing to read it is the user's to fix."""
+    def opened(self, table: str, words: Sequence[str] = ()) -> Iterator[pq.ParquetFile]:
+        """Yield one of the run's tables. Failing to read it is the user's to fix.
+
+        The columns of `words` come as dictionaries, which is faster.
+        """
         path = self.result._path(table)
-        with reading(path), pq.ParquetFile(path) as file:
+        with reading(path), pq.ParquetFile(path, read_dictionary=words) as file:
             yield file
 
     def columns(self, table: str, names: Sequence[str] | None = None) -> dict[str, np.ndarray]:
@@ -30,6 +33,14 @@ class Reader:
         with self.opened(table) as file:
             found = file.read(names, use_threads=False)
         return {name: np.asarray(found[name]) for name in found.column_names}
+
+    def batches(
+        self, table: str, numbers: Sequence[str], words: Sequence[str]
+    ) -> Iterator[pa.Table]:
+        """Yield those of the named columns that a table has, piece by piece."""
+        with self.opened(table, words) as file:
+            for group in range(file.num_row_groups):
+                yield file.read_row_group(group, [*numbers, *words])
 
     def pieces(self, table: str, requests: range | None = None) -> Iterator[pa.Table]:
         """Yield a table piece by piece, perhaps only the rows of some requests."""

@@ -3,27 +3,41 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from markupsafe import Markup
 
 from emulator.results.folder import Result
 from emulator.results.headline import has_viewers, tells_of_sessions
-from emulator.views import comparison, details, metrics, page, player, session_metrics
+from emulator.views import comparison, details, metrics, page, place_panel, player, session_metrics
 from emulator.views.charts import to_plotly
 from emulator.views.excerpt import Excerpt, excerpt
+from emulator.views.luck import ENOUGH_REQUESTS
 from emulator.views.page import join, section, tag
 from emulator.views.paths import FileNames
 from emulator.views.places import MAX_REQUESTS, worst_served
 from emulator.views.plots import PLOTS, VIEWERS_MAPS, charts_of
+from emulator.views.plots.atlas import bins_of, of_requests
 from emulator.views.plots.axes import TimeAxis
+from emulator.views.plots.places import PlaceMap, place_matters
 from emulator.views.plots.viewer import chosen_viewers, viewer_chart
-from emulator.views.request_lists import request_list, stretch_controls
+from emulator.views.request_lists import names_in, request_list, stretch_controls
 from emulator.views.run import Run
-from emulator.views.slowest import Bins, Slowest, by_prominence, slowest
+from emulator.views.slowest import Slowest, by_prominence, slowest
 
 WORST_SERVED = 10
 
-_Lists = dict[Run, tuple[Slowest, Slowest]]  # the completed requests, and the failed ones
+_Lists = dict[Run, list[Slowest]]
+
+
+class _Cards(NamedTuple):
+    """The plots of each section."""
+
+    over_time: list[Markup]
+    of_places: list[Markup]
+    of_viewers: list[Markup]
+    others: list[Markup]
+    maps: list[PlaceMap]  # those of `of_places`, and then those of `of_viewers`
 
 
 def write_report(
@@ -38,32 +52,37 @@ def write_report(
     It draws the viewer of `session`, or else a telling one.
     """
     runs = [Run(result, name) for result, name in zip(results, names, strict=True)]
-    time = TimeAxis(runs)
-    bins = Bins.covering(time.end, time.unit, len(runs))
+    time, bins = TimeAxis(runs), bins_of(runs)
+    atlas = of_requests(runs) if place_matters(runs) else None
     lists = {run: slowest(run, bins) for run in runs}
     featured = {
         run: _featured(lists[run], request)
         for run in runs
         if run.has("events") and run.summary["requests"]
     }
+    further = {run: by_prominence(lists[run]) for run in featured}
+    for run, survey in zip(runs, atlas.surveys if atlas else (), strict=False):
+        if run in further:
+            further[run] = [*dict.fromkeys([*place_panel.telling_requests(survey), *further[run]])]
     excerpts = {
-        run: excerpt(run, own, by_prominence(lists[run]), 1 / len(featured))
-        for run, own in featured.items()
+        run: excerpt(run, own, further[run], 1 / len(featured)) for run, own in featured.items()
     }
-    over_time, of_viewers, others = _cards(runs)
+    cards = _cards(runs)
     file_names = FileNames([run.settings for run in runs])
 
     sections = {}
     if len(runs) > 1:
         sections["Metrics"] = comparison.side_by_side(runs)
         sections["Settings that differ"] = comparison.differing_settings(runs, file_names)
-    sections["Over time"] = join(stretch_controls(bins, time.name), page.grid(over_time))
+    sections["Over time"] = join(stretch_controls(bins, time.name), page.grid(cards.over_time))
     sections["Slowest requests"] = _slowest(lists, excerpts, time)
+    if atlas:
+        sections["Places"] = join(page.grid(cards.of_places), place_panel.panel(atlas))
     if told := [run for run in runs if tells_of_sessions(run.summary)]:
         name = "Viewers" if all(has_viewers(run.summary) for run in told) else "Sessions"
-        cards = [*_viewer_cards(runs, session), *of_viewers]
-        sections[name] = join(page.grid(cards), *(_worst_sessions(run, runs) for run in told))
-    sections["The whole run"] = page.grid(others)
+        own = [*_viewer_cards(runs, session), *cards.of_viewers]
+        sections[name] = join(page.grid(own), *(_worst_sessions(run, runs) for run in told))
+    sections["The whole run"] = page.grid(cards.others)
     if any(run.places is not None and run.summary["users"] > 1 for run in runs):
         sections["Worst-served users"] = join(*(_worst_served(run, runs) for run in runs))
     sections["Messages"] = _messages(featured, excerpts)
@@ -77,11 +96,18 @@ def write_report(
     title = " against ".join(names) if len(runs) < 3 else f"{len(runs)} runs compared"
     body = [_top(title, runs, list(sections), file_names)]
     body += map(section, sections, sections.values())
-    assets = [*to_plotly.ASSETS, "stretch.js", *(player.ASSETS if excerpts else ())]
+    body.append(place_panel.figures(runs, atlas, cards.maps, partial(_link, excerpts)))
+    # stretch.js announces the first stretch as it loads, so those who listen come before it.
+    assets = [
+        *to_plotly.ASSETS,
+        *place_panel.ASSETS,
+        "stretch.js",
+        *(player.ASSETS if excerpts else ()),
+    ]
     page.write(path, title, *body, assets=assets, library=to_plotly.library())
 
 
-def _featured(lists: tuple[Slowest, Slowest], request: int | None) -> list[int]:
+def _featured(lists: list[Slowest], request: int | None) -> list[int]:
     """Return the request that was asked for, and those that are listed for the whole run."""
     listed = [row["request"] for own in lists for row in own.rows[: own.listed]]
     return list(dict.fromkeys(listed if request is None else [request, *listed]))
@@ -98,11 +124,8 @@ def _top(title: str, runs: Sequence[Run], sections: list[str], file_names: FileN
     return join(page.header(title, *lines), warnings, links)
 
 
-def _cards(runs: Sequence[Run]) -> tuple[list[Markup], list[Markup], list[Markup]]:
-    """Return the plots over time, the viewers' maps, and the others."""
-    over_time: list[Markup] = []
-    of_viewers: list[Markup] = []
-    others: list[Markup] = []
+def _cards(runs: Sequence[Run]) -> _Cards:
+    found = _Cards([], [], [], [], [])
     charts = charts_of(runs)
     for name, chart in charts.items():
         plot = PLOTS[name]
@@ -117,13 +140,15 @@ def _cards(runs: Sequence[Run]) -> tuple[list[Markup], list[Markup], list[Markup
             caption += f" {player.WRAPPED}"
         if name == "throughput" and any(run.summary["requests"] > MAX_REQUESTS for run in runs):
             caption += f" Of over {MAX_REQUESTS:,} requests, this is a sample."
-        cards, height = (over_time, 3.4) if chart.time_unit else (others, 4.0)
-        cards = of_viewers if name in VIEWERS_MAPS else cards
+        cards, height = (found.over_time, 3.4) if chart.time_unit else (found.others, 4.0)
+        if plot.place_map and (shown := plot.place_map(runs)):
+            cards = found.of_viewers if name in VIEWERS_MAPS else found.of_places
+            found.maps.insert(len(found.maps if name in VIEWERS_MAPS else cards), shown)
         if name == "delay" and "viewers" in charts:
             height = charts["viewers"].size[1]
         size = chart.size[0], max(chart.size[1], height)  # so that neighbours are equally high
         cards.append(to_plotly.card(plot.title, chart._replace(size=size), caption))
-    return over_time, of_viewers, others
+    return found
 
 
 def _hides_requests(run: Run) -> bool:
@@ -148,19 +173,20 @@ def _worst_sessions(run: Run, runs: Sequence[Run]) -> Markup:
     return session_metrics.worst_sessions(run, title)
 
 
-def _slowest(lists: _Lists, excerpts: dict[Run, Excerpt], time: TimeAxis) -> Markup:
-    def link(run: Run, request: int) -> str | None:
-        is_held = run in excerpts and request in excerpts[run].requests
-        return player.link_to(request, list(excerpts).index(run)) if is_held else None
+def _link(excerpts: dict[Run, Excerpt], run: Run, request: int) -> str | None:
+    is_held = run in excerpts and request in excerpts[run].requests
+    return player.link_to(request, list(excerpts).index(run)) if is_held else None
 
-    pieces = []
-    for run, both in lists.items():
+
+def _slowest(lists: _Lists, excerpts: dict[Run, Excerpt], time: TimeAxis) -> Markup:
+    pieces, names = [], names_in(own for kinds in lists.values() for own in kinds)
+    for run, kinds in lists.items():
         pieces += [tag("h3", run.name)] * (len(lists) > 1)
         if not run.has("requests"):
             hint = "This run kept no single requests. To list them, set output.requests = true."
             pieces.append(tag("p", hint))
-        for own, failed in zip(both, (False, True), strict=True):
-            pieces += [request_list(own, failed, partial(link, run), time)] if own.rows else []
+        link = partial(_link, excerpts, run)
+        pieces += [request_list(own, names, link, time) for own in kinds if own.rows]
     if any(len(part.window) < part.total for part in excerpts.values()):
         hint = "To play a request that has no link, use cellcache report RUN --request N."
         pieces.append(tag("p", hint, id="unlinked", class_="note", hidden=""))
@@ -170,7 +196,10 @@ def _slowest(lists: _Lists, excerpts: dict[Run, Excerpt], time: TimeAxis) -> Mar
 def _worst_served(run: Run, runs: Sequence[Run]) -> Markup | None:
     if run.places is None:
         return None
-    order = "By their share of failed requests, and then by their mean delay."
+    order = "By their share of failed requests, and then by their mean delay. One unlucky "
+    order += (
+        f"request does not count, and users with fewer than {ENOUGH_REQUESTS} requests come last."
+    )
     if run.summary["requests"] > MAX_REQUESTS:
         order += f" This is over a sample of {len(run.places.x):,} requests."
     heading = tag("h3", run.name) if len(runs) > 1 else None

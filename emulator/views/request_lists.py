@@ -1,18 +1,19 @@
 """The tables of the slowest requests, and what assets/stretch.js needs to refill them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from markupsafe import Markup
 
 from emulator.results.served import PARTS
 from emulator.support.readable import seconds, size
+from emulator.views.names import cut_apart
 from emulator.views.page import asset, data, join, table, tag
-from emulator.views.player import cut_to_fit, outcome_of
+from emulator.views.player import outcome_of
 from emulator.views.plots.axes import TimeAxis
 from emulator.views.slowest import Bins, Slowest
 
-_TEXT_IN_LIST = 40_000  # characters, for each column of names
+_NAMED = ("user", "client", "file")
 
 
 def stretch_controls(bins: Bins, unit: str) -> Markup:
@@ -21,33 +22,40 @@ def stretch_controls(bins: Bins, unit: str) -> Markup:
     return join(asset("stretch.html").format(**facts), data(facts, "bins"))
 
 
+def names_in(lists: Iterable[Slowest]) -> dict[str, str]:
+    """Return what to show for each user, client and file, which is the same in every list."""
+    rows = (row for own in lists for row in own.rows)
+    return cut_apart(row.get(column) or "" for row in rows for column in _NAMED)
+
+
 def request_list(
-    slowest: Slowest, failed: bool, link: Callable[[int], str | None], time: TimeAxis
+    slowest: Slowest, names: dict[str, str], link: Callable[[int], str | None], time: TimeAxis
 ) -> Markup:
-    """Return completed or failed requests. `link` gives the address of each, if it has one."""
-    rows, kind = slowest.rows, "failed" if failed else "completed"
+    """Return one kind of requests. `link` gives the address of each, if it has one."""
+    rows, failed, moved = slowest.rows, slowest.kind == "failed", slowest.kind == "had a handover"
     parts = (
         [] if failed else [p for p in PARTS if any(row.get(f"{p}_s", 0) > 1e-10 for row in rows)]
     )
     has_clients = any(row.get("client", row["user"]) != row["user"] for row in rows)
     named = ["user", *["client"] * has_clients, "file"]
-    names = (cut_to_fit([row[column] for row in rows], _TEXT_IN_LIST) for column in named)
     lines: list[list[Any]] = [
         [
             row["request"],
             seconds(row["delay_s"]),
             row["reason"] if failed else outcome_of(row),
-            *own,
+            *(names[row[column] or ""] for column in named),
+            *[str(row.get("handovers"))] * moved,
             f"{row['time_s'] / time.unit:,.3f} {time.name}",
             size(row["size_bytes"]),
             *(seconds(row[f"{part}_s"]) for part in parts),
         ]
-        for row, *own in zip(rows, *names, strict=True)
+        for row in rows
     ]
     first = ["Gave up after", "Reason"] if failed else ["Delay", "Outcome"]
-    columns = [*map(str.capitalize, ["request", *first, *named, "made at", "size", *parts])]
+    titles = ["request", *first, *named, *["handovers"] * moved, "made at", "size", *parts]
+    columns = list(map(str.capitalize, titles))
     packed = {
-        "kind": kind,
+        "kind": slowest.kind,
         "listed": slowest.listed,
         "counts": slowest.counts.tolist(),
         "rows": [[r["bin"], link(r["request"]), *c] for r, c in zip(rows, lines, strict=True)],

@@ -8,12 +8,22 @@ from emulator.views.charts.model import Chart
 from emulator.views.plots import delay, distributions, helpers, load, places, sessions, sources
 from emulator.views.run import Run
 
+_FindMap = Callable[[Sequence[Run]], places.PlaceMap | None]
+
 
 class Plot(NamedTuple):
     describe: Callable[[Sequence[Run]], Chart | None]  # None, if there is nothing to show
     title: str
     caption: str
     caption_compared: str = ""  # where it differs
+    place_map: _FindMap | None = None  # if it is a map of means, what it draws
+
+
+def _map(find: _FindMap, title: str, caption: str) -> Plot:
+    def describe(runs: Sequence[Run]) -> Chart | None:
+        return found.chart(runs) if (found := find(runs)) else None
+
+    return Plot(describe, title, caption, place_map=find)
 
 
 _BY_ARRIVAL = (
@@ -73,27 +83,35 @@ PLOTS = {
         "Sites, coverage and users",
         f"A site with a radius has a disc. At most {helpers.MAX_USERS:,} users are drawn.",
     ),
-    "delay-map": Plot(
+    "delay-map": _map(
         places.delay_map,
         "Delay by place",
-        "Completed requests, each where it was made. Darker is slower.",
+        "Completed requests, each where it was made. Darker is slower. A place has no colour if "
+        "its failures could make it look fast. One unlucky request does not count.",
     ),
-    "startup-map": Plot(
+    "failure-map": _map(
+        places.failure_map,
+        "Failures by place",
+        "The share of the requests made there that failed. Darker is worse. One failure alone "
+        "does not count.",
+    ),
+    "startup-map": _map(
         partial(sessions.viewers_map, sessions.STARTUP),
         "Start-up by place",
-        "Each viewer counts where they began. Darker is slower.",
+        "Each viewer counts where they began. Darker is slower. One unlucky viewer does not count.",
     ),
-    "stall-map": Plot(
+    "stall-map": _map(
         partial(sessions.viewers_map, sessions.STALLS),
         "Stalls by place",
-        "Each viewer's whole stall time counts where they began. Darker is longer.",
+        "Each viewer's whole stall time counts where they began. Darker is longer. One unlucky "
+        "viewer does not count.",
     ),
-    "bitrate-map": Plot(
+    "bitrate-map": _map(
         partial(sessions.viewers_map, sessions.BITRATE),
         "Bitrate by place",
         "Each viewer's mean bitrate counts where they began. Darker is worse.",
     ),
-    "sinr-map": Plot(
+    "sinr-map": _map(
         places.sinr_map,
         "SINR by place",
         "Each request's SINR when it went on the air, where it was made. Darker is worse.",

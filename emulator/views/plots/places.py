@@ -1,4 +1,4 @@
-"""Maps of the delay and of the SINR."""
+"""Maps of the delay, the failures and the SINR. assets/places.js redraws them for a stretch."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,112 +9,120 @@ from emulator.views.charts import style
 from emulator.views.charts.model import SIZE, Axis, Cells, Chart, ColorScale, Markers
 from emulator.views.charts.style import Style, shortened
 from emulator.views.places import Places, quantiles
+from emulator.views.plots.atlas import Atlas, of_requests
 from emulator.views.plots.axes import delay_unit
-from emulator.views.plots.map_frame import MapFrame
 from emulator.views.run import Run
+from emulator.views.survey import Survey
 
 MAX_MAPS = 4  # side by side
-_FEW_PLACES = 150  # which are drawn one by one
+SOME_FAILED, MANY_FAILED = 0.05, 0.2  # the shares from which a place gets a thin or a bold cross
 
 
-class Layer(NamedTuple):
-    """What a map shows of one run: a value at each of some places, and where things failed."""
+class PlaceMap(NamedTuple):
+    """The mean of one of a survey's measures, with a panel for each run."""
 
-    x: np.ndarray
-    y: np.ndarray
-    values: np.ndarray
-    failed: np.ndarray
+    atlas: Atlas
+    measure: str
+    scale: ColorScale
+    size: float = 1  # of the scale's unit
+    omits_failed: bool = False  # if so, failures can make a place look better than it is
+
+    @property
+    def columns(self) -> int:
+        return min(len(self.atlas.surveys), 2)
+
+    def chart(self, runs: Sequence[Run]) -> Chart:
+        frame, panels, means = self.atlas.frame, [], []
+        for run, survey in zip(runs, self.atlas.surveys, strict=True):
+            cells, signs = self._marks(survey)
+            sites = frame.sites(run, style.WHITE, style.INK, named=len(runs) == 1)
+            marks = [cells, *(sign for sign in signs if len(sign.x)), *sites]
+            panels.append(frame.panel(marks, shortened(run.name, 20) if len(runs) > 1 else ""))
+            means.append(cells.values)
+        size = SIZE[0], 4.3 if len(runs) == 1 else 1.2 + 2.1 * ((len(runs) + 1) // 2)
+        scale = self.scale._replace(axis=self._spread(np.concatenate(means)))
+        return Chart(panels, self.columns, size, shared="xy", scale=scale)
+
+    def signs(self, places: Sequence[np.ndarray]) -> list[Markers]:
+        """Mark the places with too little to judge by, those where some failed, and many."""
+        failure, shrink = self.atlas.failure, np.sqrt(self.columns)
+        across = self.atlas.frame.side * self.atlas.frame.unit / (self.atlas.grid.width or np.inf)
+        size = min(7, 230 / max(across * self.columns, 1)) if across else 7 / shrink
+        looks = {
+            "too few to tell": Style(style.GREY, marker="circle", size=size / 2.5, opacity=0.6),
+            f"over {SOME_FAILED:.0%} {failure}": Style(
+                style.BLUE, marker=style.CROSS, size=size * 0.7
+            ),
+            f"over {MANY_FAILED:.0%} {failure}": Style(style.BLUE, marker="x", size=size * 1.2),
+        }
+        return [
+            Markers(own[:, 0], own[:, 1], look, label)
+            for own, (label, look) in zip(places, looks.items(), strict=True)
+        ]
+
+    def _marks(self, survey: Survey) -> tuple[Cells, list[Markers]]:
+        unit, width, enough = self.atlas.frame.unit, self.atlas.grid.width, self.atlas.enough
+        failing = survey.means("failed") * (self.measure != "failed")
+        failing[survey.total("failed_count") < enough] = 0
+        some, many = failing > SOME_FAILED, failing > MANY_FAILED
+        middles, means = survey.middles / unit, survey.means(self.measure) / self.size
+        is_shown = survey.total(f"{self.measure}_count") >= enough
+        if self.omits_failed:
+            # If nearly all places fail alike, there are too few sound ones to compare with.
+            sound = means[is_shown & ~some]
+            usual = sound.mean() if 4 * len(sound) >= is_shown.sum() > 0 else 0
+            is_shown &= ~np.where(means < usual, some, many)
+        x, y = middles[is_shown].T
+        cells = Cells(x, y, means[is_shown], width and width / unit, np.sqrt(70 / self.columns))
+        return cells, self.signs([middles[own] for own in (~is_shown & ~some, some & ~many, many)])
+
+    def _spread(self, values: np.ndarray) -> Axis:
+        """Spread the colours over all but the outermost values. A narrow range is linear."""
+        least, low, high, most = np.nan_to_num(quantiles(values, [0, 0.02, 0.98, 1])).tolist()
+        if self.measure == "failed":
+            low, high = 0, max(most, SOME_FAILED / self.size)
+        if high - low <= 1e-6 * abs(high):  # as where only a few viewers stalled
+            low, high = least, most
+        if high - low <= 1e-6 * abs(high):
+            low, high = low - 1 if low else 0, high + 1
+        axis = self.scale.axis
+        return axis._replace(limits=(low, high), log=axis.log and 0 < 6 * low < high, most_ticks=5)
 
 
-def delay_map(runs: Sequence[Run]) -> Chart | None:
-    if not (found := places_of(runs)) or len(runs) > MAX_MAPS:
+def delay_map(runs: Sequence[Run]) -> PlaceMap | None:
+    if not (atlas := _mapped(runs)):
         return None
-    if not any(
-        _are_apart(places) or "sinr_db" in run.summary
-        for places, run in zip(found, runs, strict=True)
-    ):
-        return None
-    delays = np.concatenate([places.delays for places in found])
+    delays = np.concatenate([places.delays for places in places_of(runs)])
     unit, size = delay_unit(quantiles(delays[delays > 0], [0.5])[0])
-    layers = [_layer(places, places.delays / size) for places in found]
-    return maps(runs, layers, ColorScale(Axis("Mean delay", unit, log=True), "magma_r"))
+    scale = ColorScale(Axis("Mean delay", unit, log=True), "magma_r")
+    return PlaceMap(atlas, "delay_s", scale, size, omits_failed=True)
 
 
-def sinr_map(runs: Sequence[Run]) -> Chart | None:
-    if not (found := places_of(runs, "sinr_db")) or len(runs) > MAX_MAPS:
+def failure_map(runs: Sequence[Run]) -> PlaceMap | None:
+    if not (atlas := _mapped(runs)) or not any(s.total("failed").any() for s in atlas.surveys):
         return None
-    layers = [_layer(places, places.sinrs) for places in found]
-    return maps(runs, layers, ColorScale(Axis("Mean SINR", "dB"), "viridis"))
+    return PlaceMap(atlas, "failed", ColorScale(Axis("Failed requests", "%"), "magma_r"), 0.01)
 
 
-def _are_apart(places: Places) -> bool:
-    return any(np.ptp(axis) for axis in (places.x, places.y))
+def sinr_map(runs: Sequence[Run]) -> PlaceMap | None:
+    if not places_of(runs, "sinr_db") or not (atlas := _mapped(runs)):
+        return None
+    return PlaceMap(atlas, "sinr_db", ColorScale(Axis("Mean SINR", "dB"), "viridis"))
+
+
+def _mapped(runs: Sequence[Run]) -> Atlas | None:
+    return of_requests(runs) if len(runs) <= MAX_MAPS and place_matters(runs) else None
+
+
+def place_matters(runs: Sequence[Run]) -> bool:
+    """Tell whether requests were made at several places, or their links depend on the place."""
+    return any(
+        np.ptp(places.x) or np.ptp(places.y) or "sinr_db" in run.summary
+        for places, run in zip(places_of(runs), runs, strict=False)
+    )
 
 
 def places_of(runs: Sequence[Run], metric: str = "requests") -> list[Places]:
     """Return every run's places, or nothing unless all have them, and a metric in their summary."""
     found = [run.places for run in runs if metric in run.summary and run.places is not None]
     return found if len(found) == len(runs) else []
-
-
-def _layer(places: Places, values: np.ndarray) -> Layer:
-    return Layer(places.x, places.y, values, np.isnan(places.delays))
-
-
-def maps(
-    runs: Sequence[Run],
-    layers: list[Layer],
-    scale: ColorScale,
-    failure: str = "most requests failed",
-) -> Chart:
-    rows, columns = (len(runs) + 1) // 2, min(len(runs), 2)
-    everywhere = np.concatenate([np.column_stack([layer.x, layer.y]) for layer in layers])
-    frame, panels, means = MapFrame(everywhere, around=runs), [], []
-    for run, layer in zip(runs, layers, strict=True):
-        cells, failures = _cells(frame, layer, columns, failure)
-        sites = frame.sites(run, style.WHITE, style.INK, named=len(runs) == 1)
-        marks = [cells, *[failures] * bool(len(failures.x)), *sites]
-        panels.append(frame.panel(marks, shortened(run.name, 20) if len(runs) > 1 else ""))
-        means.append(cells.values)
-    size = SIZE[0], 4.3 if len(runs) == 1 else 1.2 + 2.1 * rows
-    scale = scale._replace(axis=_spread(scale.axis, np.concatenate(means)))
-    return Chart(panels, columns, size, shared="xy", scale=scale)
-
-
-def _cells(frame: MapFrame, layer: Layer, columns: int, failure: str) -> tuple[Cells, Markers]:
-    """Return the mean of some values at each place or in each hexagon, and where most failed."""
-    x, y, values, failed = layer
-    locations = (x + 1j * y) / frame.unit
-    distinct, members = np.unique(locations, return_inverse=True)
-    width = None
-    if len(distinct) > _FEW_PLACES:
-        # Some three places to a hexagon, and no more hexagons than can be told apart.
-        width = float(frame.side / np.clip(np.sqrt(len(distinct) / 3), 12, 60 / columns))
-        distinct, members = np.unique(_hexagons(locations / width) * width, return_inverse=True)
-    sums = np.bincount(members, np.nan_to_num(values))
-    counts = np.bincount(members, ~np.isnan(values))
-    means = np.where(counts, sums / np.maximum(counts, 1), np.nan)
-    bad = distinct[np.bincount(members, failed) > np.bincount(members) / 2]
-    cross = Style(style.VERMILION, marker=style.CROSS, size=4 / columns)
-    return (
-        Cells(distinct.real, distinct.imag, means, width, np.sqrt(70 / columns)),
-        Markers(bad.real, bad.imag, cross, failure),
-    )
-
-
-def _hexagons(locations: np.ndarray) -> np.ndarray:
-    """Return the nearest middle of a hexagon of width 1, from two staggered lattices."""
-    rise = np.sqrt(3)
-    even = np.rint(locations.real) + 1j * rise * np.rint(locations.imag / rise)
-    odd = np.floor(locations.real) + 0.5 + 1j * rise * (np.floor(locations.imag / rise) + 0.5)
-    return np.where(abs(locations - even) < abs(locations - odd), even, odd)
-
-
-def _spread(axis: Axis, values: np.ndarray) -> Axis:
-    """Spread the colours over all but the outermost values. A narrow range is never logarithmic."""
-    least, low, high, most = np.nan_to_num(quantiles(values, [0, 0.02, 0.98, 1])).tolist()
-    if high - low <= 1e-6 * abs(high):  # as where only a few viewers stalled
-        low, high = least, most
-    if high - low <= 1e-6 * abs(high):
-        low, high = low - 1, high + 1
-    return axis._replace(limits=(low, high), log=axis.log and 0 < 6 * low < high, most_ticks=5)

@@ -10,8 +10,9 @@ from emulator.views.charts import style
 from emulator.views.charts.model import Axis, Chart, ColorScale, Line, Markers, Panel
 from emulator.views.charts.style import Style, series_style
 from emulator.views.places import quantiles
+from emulator.views.plots.atlas import of_viewers
 from emulator.views.plots.axes import TimeAxis, from_zero, run_label, run_style
-from emulator.views.plots.places import MAX_MAPS, Layer, maps
+from emulator.views.plots.places import MAX_MAPS, PlaceMap
 from emulator.views.run import Run
 from emulator.views.sessions import all_stalls, numbers_of
 
@@ -104,23 +105,13 @@ def _binned(times: np.ndarray, values: np.ndarray, share: float) -> np.ndarray:
     return np.array(points).T
 
 
-def viewers_map(measure: Measure, runs: Sequence[Run]) -> Chart | None:
+def viewers_map(measure: Measure, runs: Sequence[Run]) -> PlaceMap | None:
     """There is no map where all viewers were at one place, or the measure is 0 for them all."""
     if len(with_viewers(runs)) < len(runs) or len(runs) > MAX_MAPS:
         return None
-    layers = [_layer(run, measure) for run in runs]
-    if not (
-        all(len(layer.x) for layer in layers)
-        and any(np.ptp(layer.x) or np.ptp(layer.y) for layer in layers)
-        and any((layer.values > 0).any() for layer in layers)
-    ):
+    atlas = of_viewers(runs)
+    if not atlas or not any(survey.total(measure.column).any() for survey in atlas.surveys):
         return None
     axis = Axis(f"Mean {measure.label.lower()}", measure.unit, log=measure is STARTUP)
     scale = ColorScale(axis, "viridis" if measure.is_good else "magma_r")
-    return maps(runs, layers, scale, "most viewers gave up")
-
-
-def _layer(run: Run, measure: Measure) -> Layer:
-    x, y, values, gave_up = (numbers_of(run, key) for key in ("x", "y", measure.column, "gave_up"))
-    placed = ~np.isnan(x)
-    return Layer(x[placed], y[placed], values[placed] / measure.size, gave_up[placed] > 0)
+    return PlaceMap(atlas, measure.column, scale, measure.size)
