@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_FEW_PLACES, _VERY_FEW_PLACES = 150, 20  # which are drawn one by one
+_FEW_PLACES, _VERY_FEW_PLACES = 150, 40  # which are drawn one by one; the few only if they are busy
 _PER_METRE = 100  # positions in one centimetre are one place
 _RISE = np.sqrt(3)  # from a row of hexagons to the next but one, in widths
 

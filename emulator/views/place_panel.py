@@ -10,7 +10,7 @@ from markupsafe import Markup
 from emulator.results.served import PARTS
 from emulator.views.charts import to_plotly
 from emulator.views.charts.model import Chart
-from emulator.views.luck import worst_first
+from emulator.views.luck import FREAK, worst_first
 from emulator.views.page import asset, data
 from emulator.views.plots.atlas import LISTED, Atlas
 from emulator.views.plots.places import MANY_FAILED, SOME_FAILED, PlaceMap
@@ -23,9 +23,9 @@ _MOST_IN_FULL = 10_000  # sums; of more, each is rounded to 0.06%
 _SCALE, _FINEST = 800, 1e-7  # of a rounded number
 
 
-def panel(atlas: Atlas) -> Markup:
+def panel(atlas: Atlas, has_maps: bool) -> Markup:
     """Return the empty list of the worst places, and the panel for the chosen one."""
-    return asset("places.html").format(enough=atlas.enough)
+    return asset("places.html").format(enough=atlas.enough, where=", here or on a map," * has_maps)
 
 
 def telling_requests(survey: Survey) -> list[int]:
@@ -52,7 +52,13 @@ def figures(
     facts: dict[str, Any] = {
         "atlases": list(map(_atlas, atlases.values())),
         "maps": [_map(each, list(atlases).index(id(each.atlas))) for each in maps],
-        "rules": {"some": SOME_FAILED, "many": MANY_FAILED, "worst": WORST, "listed": LISTED},
+        "rules": {
+            "some": SOME_FAILED,
+            "many": MANY_FAILED,
+            "freak": FREAK,
+            "worst": WORST,
+            "listed": LISTED,
+        },
         "rounding": [_SCALE, _FINEST],
         "parts": PARTS,
         "endings": ENDINGS,

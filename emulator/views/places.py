@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from emulator.results.served import REASONS, USER_LEFT
 from emulator.views.columns import coded, equals
-from emulator.views.luck import steady_means, worst_first
+from emulator.views.luck import failing_shares, steady_means, worst_first
 from emulator.views.reader import Reader
 
 MAX_REQUESTS = 150_000  # of more, an even sample of the row groups is taken, to bound the memory
@@ -80,7 +80,7 @@ def worst_served(places: Places, count: int) -> list[dict[str, Any]]:
     delays, longest = np.nan_to_num(places.delays), np.zeros(len(requests))
     np.maximum.at(longest, users, delays)
     totals, completed = np.bincount(users, delays), requests - failures
-    failing = steady_means(failures, requests, failures.clip(max=1))
+    failing = failing_shares(failures, requests)
     order = worst_first(requests, failing, steady_means(totals, completed, longest))
     rows = []
     for user in order[requests[order] > 0][:count].tolist():

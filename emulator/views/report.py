@@ -77,7 +77,8 @@ def write_report(
     sections["Over time"] = join(stretch_controls(bins, time.name), page.grid(cards.over_time))
     sections["Slowest requests"] = _slowest(lists, excerpts, time)
     if atlas:
-        sections["Places"] = join(page.grid(cards.of_places), place_panel.panel(atlas))
+        panel = place_panel.panel(atlas, has_maps=bool(cards.of_places))
+        sections["Places"] = join(page.grid(cards.of_places), panel)
     if told := [run for run in runs if tells_of_sessions(run.summary)]:
         name = "Viewers" if all(has_viewers(run.summary) for run in told) else "Sessions"
         own = [*_viewer_cards(runs, session), *cards.of_viewers]

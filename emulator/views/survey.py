@@ -12,7 +12,7 @@ import pyarrow as pa
 from emulator.results.served import OUTCOMES, PARTS, REASONS, USER_LEFT
 from emulator.views.columns import coded, positions_in
 from emulator.views.grid import Grid
-from emulator.views.luck import steady_means
+from emulator.views.luck import failing_shares, steady_means
 from emulator.views.run import Run
 from emulator.views.sessions import numbers_of
 from emulator.views.slowest import longest_of_each
@@ -43,6 +43,9 @@ class Survey(NamedTuple):
         return _reduced(column, self.sums[column], self.sums["place"], len(self.middles))
 
     def means(self, measure: str) -> np.ndarray:
+        """Return each place's mean for the whole run, which one unlucky request cannot spoil."""
+        if measure == "failed":
+            return failing_shares(self.total("failed"), self.total("failed_count"))
         return steady_means(*(self.total(measure + end) for end in ("", "_count", "_max")))
 
 
@@ -63,8 +66,8 @@ def survey_requests(run: Run, grid: Grid, starts: np.ndarray, listed: int) -> Su
         if (is_gone := (reasons == USER_LEFT) | np.isnan(rows["x"])).any():
             rows = _taken(rows, ~is_gone)
         failed = has_failed(rows["ending"])
-        sums = _measure("failed", failed) | _measure("sinr_db", rows["sinr_db"], has_max=False)
-        sums |= _measure("delay_s", np.where(failed, np.nan, rows["delay_s"]))
+        sums = _measure("failed", failed) | _measure("sinr_db", rows["sinr_db"])
+        sums |= _measure("delay_s", np.where(failed, np.nan, rows["delay_s"]), has_max=True)
         sums |= {part: rows[part] * ~failed for part in _PARTS if part in rows}
         rows["key"] = tally.add(rows["x"], rows["y"], rows["time_s"], sums)
         rows = {name: rows[name] for name in ("key", "request", "delay_s", "ending")}
@@ -96,15 +99,14 @@ class _Tally:
 
     def __init__(self, grid: Grid, starts: np.ndarray) -> None:
         self._grid, self._starts, self._steps = grid, starts, len(starts) + 1
-        self._places: dict[int, int] = {}  # numbered as they turn up
+        self._places = np.empty(0, np.int64)  # the grid's keys, in the order that they turn up
         self._pieces: list[Columns] = []
 
     def add(self, x: np.ndarray, y: np.ndarray, times: np.ndarray, sums: Columns) -> np.ndarray:
         """Return the key of each row."""
-        distinct, members = _groups(self._grid.keys(x, y))
-        known = self._places
-        places = np.array([known.setdefault(key, len(known)) for key in distinct.tolist()], int)
-        keys = places[members] * self._steps + np.searchsorted(self._starts, times, "right")
+        known = len(self._places)
+        self._places, places = _groups(np.concatenate([self._places, self._grid.keys(x, y)]))
+        keys = places[known:] * self._steps + np.searchsorted(self._starts, times, "right")
         self._pieces.append(_summed(sums | {"key": keys}))
         if len(self._pieces) > _MOST_PIECES:
             self._pieces = [_summed(_joined(self._pieces))]
@@ -114,13 +116,13 @@ class _Tally:
         sums = _summed(_joined(self._pieces))
         sums = _taken(sums, np.argsort(sums["key"]))
         keys = sums.pop("key")
-        places, ranks = np.unique(np.array(list(self._places), int), return_inverse=True)
+        places, ranks = np.unique(self._places, return_inverse=True)
         sums |= {"place": ranks[keys // self._steps], "step": keys % self._steps}
         slowest["row"] = np.searchsorted(keys, slowest.pop("key"))
         return Survey(self._grid.middles(places), sums, slowest)
 
 
-def _measure(name: str, values: np.ndarray, has_max: bool = True) -> Columns:
+def _measure(name: str, values: np.ndarray, has_max: bool = False) -> Columns:
     is_known = ~np.isnan(values)
     values = np.where(is_known, values, 0.0)
     return {name: values, f"{name}_count": is_known} | ({f"{name}_max": values} if has_max else {})
@@ -146,6 +148,7 @@ def _reduced(name: str, values: np.ndarray, groups: np.ndarray, count: int) -> n
 
 
 def _groups(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct keys in the order that they turn up, and each row's among them."""
     distinct, members = coded(pa.chunked_array([keys]))
     return np.asarray(distinct), members.astype(np.intp)
 

@@ -5,12 +5,14 @@ import pytest
 
 import emulator
 from emulator.views.places import worst_served
+from emulator.views.plots.atlas import of_requests
 from emulator.views.run import Run
 from tests.network.radio.tools import LAW, law, rate, world
 from tests.tools import run
 from tests.views.test_browser import collisions
+from tests.views.test_why import steady_mean
 
-SHORT = {"workload.warmup": 2000, "workload.duration": "20 s"}
+SHORT = {"workload.warmup": 2000, "workload.duration": "100 s"}
 
 
 @pytest.fixture(scope="module")
@@ -25,6 +27,7 @@ def cells(result, name):
 def test_a_map_shows_each_place_with_its_own_figure(tmp_path):
     users = {"ann": 50, "bob": 100}
     trace = [(0, "ann", "a"), (1, "bob", "a"), (2, "bob", "b")]
+    trace = [(3 * turn + time, *rest) for turn in range(5) for time, *rest in trace]
     result = run(world(tmp_path, [0], trace, {"bs1": "a"}, users) | LAW)
     delays, sinrs = cells(result, "delay-map"), cells(result, "sinr-map")
     assert delays.get_offsets().tolist() == [[50, 0], [100, 0]]
@@ -34,21 +37,25 @@ def test_a_map_shows_each_place_with_its_own_figure(tmp_path):
 
 
 def test_a_hexagon_has_the_mean_of_the_requests_that_are_nearest_to_it(hetnet):
-    hexagons, sent = cells(hetnet, "sinr-map"), hetnet.requests.dropna(subset="sinr_db")
-    middles = np.array([path.vertices[:6].mean(axis=0) for path in hexagons.get_paths()])
-    distances = np.linalg.norm(sent[["x", "y"]].to_numpy()[:, None] - middles, axis=2)
+    (survey,), sent = of_requests([Run(hetnet, "run")]).surveys, hetnet.requests
+    distances = np.linalg.norm(sent[["x", "y"]].to_numpy()[:, None] - survey.middles, axis=2)
     is_nearest = distances < distances.min(axis=1, keepdims=True) + 1e-6
     borders = np.flatnonzero(is_nearest[is_nearest.sum(axis=1) > 1].any(axis=0))  # on a street
-    means = sent.sinr_db.groupby(distances.argmin(axis=1)).mean().drop(borders, errors="ignore")
-    assert len(means) > 80
-    assert hexagons.get_array()[means.index].tolist() == pytest.approx(means.tolist())
+    own = sent.sinr_db.groupby(distances.argmin(axis=1)).agg(["mean", "count"])
+    means = own.drop(borders, errors="ignore").query("count >= 5")["mean"]
+    hexagons = cells(hetnet, "sinr-map")
+    middles = [tuple(path.vertices[:6].mean(axis=0).round(3)) for path in hexagons.get_paths()]
+    drawn = dict(zip(middles, hexagons.get_array(), strict=True))
+    assert len(means) > 40
+    found = [drawn[tuple(middle)] for middle in survey.middles[means.index].round(3)]
+    assert found == pytest.approx(means.tolist())
 
 
 def test_the_worst_served_users_are_those_of_the_table_of_requests(hetnet):
-    requests = hetnet.requests.assign(failed=hetnet.requests.outcome == "failed")
-    requests["delay_s"] = requests.delay_s.mask(requests.failed)
-    means = requests.groupby("user")[["failed", "delay_s"]].mean()
-    expected = means.sort_values(["failed", "delay_s"], ascending=False).index[:10].tolist()
+    assert hetnet.summary["failed"] == 0
+    users = hetnet.requests.groupby("user").delay_s
+    means = {user: steady_mean(delays) for user, delays in users if len(delays) >= 5}
+    expected = sorted(means, key=means.get, reverse=True)[:10]
     assert [row["user"] for row in worst_served(Run(hetnet, "run").places, 10)] == expected
 
 

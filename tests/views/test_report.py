@@ -58,7 +58,7 @@ def test_a_request_with_too_many_events_keeps_its_ends(outage, monkeypatch):
 
 def test_of_equally_slow_requests_the_first_are_listed_as_explain_has_it(tmp_path):
     ideal = run({"workload.requests": 300, "catalog.files": 1000}, events=True)
-    completed, _ = slowest(Run(in_small_groups(ideal, tmp_path / "a"), ""), Bins(5, 1, 7))
+    completed, *_ = slowest(Run(in_small_groups(ideal, tmp_path / "a"), ""), Bins(5, 1, 7))
     listed = [row["request"] for row in completed.rows[:10]]
     assert listed == ideal.requests.query("outcome == 'miss'").request.tolist()[:10]
     assert listed[0] == emulator.explain(ideal).request["request"]
@@ -77,7 +77,7 @@ def test_the_slowest_of_every_stretch_are_among_those_kept(outage, tmp_path):
     assert len(lists[0].rows) < outage.summary["completed"] / 2
     for first, end in itertools.combinations(range(5), 2):
         made = requests[(requests.time_s // 2).clip(upper=3).isin(range(first, end))]
-        for (rows, listed, counts), failed in zip(lists, (False, True), strict=True):
+        for (_, rows, listed, counts), failed in zip(lists[:2], (False, True), strict=True):
             own = made[(made.outcome == "failed") == failed]
             kept = [row["request"] for row in rows if first <= row["bin"] < end]
             assert kept[:listed] == own.nlargest(listed, "delay_s").request.tolist()
@@ -128,9 +128,9 @@ def figures(outage):
 
 
 def test_every_plot_has_axes_with_units(figures):
-    assert len(figures) == 10
+    assert len(figures) == 11
     for name, figure in figures.items():
-        names = [figure.axes[0 if name == "delay-map" else -1].get_xlabel()]  # not its scale
+        names = [figure.axes[0 if name.endswith("-map") else -1].get_xlabel()]  # not its scale
         names += [a.get_xlabel() if name == "helpers" else a.get_ylabel() for a in figure.axes]
         assert all(re.search(r"\w\s\(.+\)$", label) for label in names), names
 

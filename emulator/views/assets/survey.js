@@ -34,11 +34,12 @@ class Place {
     return this.sum(measure) / this.sum(`${counted}_count`);
   }
 
-  /** The mean, without a value that is more than all the others together. */
+  /** The mean, which one unlucky request cannot spoil. */
   steadyMean(measure) {
     const [total, count, greatest] = ["", "_count", "_max"].map((end) => this.sum(measure + end));
-    if (!(greatest > 0 && greatest > total - greatest)) return total / count;
-    return count > 1 ? (total - greatest) / (count - 1) : NaN;
+    if (measure === "failed") return total > 1 ? total / count : 0;
+    const [mean, others] = [total / count, (total - greatest) / (count - 1)];
+    return greatest > 0 && count > 1 && mean > surveyed.rules.freak * others ? others : mean;
   }
 }
 
@@ -100,7 +101,7 @@ class Atlas {
   worstPlaces(survey) {
     const keyed = survey.places
       .filter((place) => place.count)
-      .map((place) => [place, place.count >= this.enough, place.steadyMean("failed") || 0, place.steadyMean("delay_s") || 0]);
+      .map((place) => [place, place.count >= this.enough, place.steadyMean("failed"), place.steadyMean("delay_s") || 0]);
     keyed.sort((a, b) => b[1] - a[1] || b[2] - a[2] || b[3] - a[3] || b[0].count - a[0].count);
     return keyed.slice(0, surveyed.rules.worst).map(([place]) => place);
   }

@@ -38,7 +38,8 @@ class PlaceMap(NamedTuple):
             sites = frame.sites(run, style.WHITE, style.INK, named=len(runs) == 1)
             marks = [cells, *(sign for sign in signs if len(sign.x)), *sites]
             panels.append(frame.panel(marks, shortened(run.name, 20) if len(runs) > 1 else ""))
-            means.append(cells.values)
+            # With nothing to colour, the scale still suits what there is.
+            means.append(cells.values if len(cells.x) else survey.means(self.measure) / self.size)
         size = SIZE[0], 4.3 if len(runs) == 1 else 1.2 + 2.1 * ((len(runs) + 1) // 2)
         scale = self.scale._replace(axis=self._spread(np.concatenate(means)))
         return Chart(panels, self.columns, size, shared="xy", scale=scale)
