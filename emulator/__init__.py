@@ -29,8 +29,6 @@ if TYPE_CHECKING:
     from emulator.api.running import run as run
     from emulator.api.spectrum import spectrum as spectrum
     from emulator.api.stepping import start as start
-    from emulator.api.viewing import export as export
-    from emulator.api.viewing import report as report
     from emulator.caching.cache import Cache as Cache
     from emulator.caching.core import CacheRequest as CacheRequest
     from emulator.caching.policy import policy as policy
@@ -45,7 +43,9 @@ if TYPE_CHECKING:
     from emulator.studies import reproduce as reproduce
     from emulator.studies import sweep as sweep
     from emulator.studies.planning.planning import plan as plan
-    from emulator.studies.plotting import plot as plot
+    from emulator.studies.viewing import export as export
+    from emulator.studies.viewing import plot as plot
+    from emulator.studies.viewing import report as report
     from emulator.support.errors import InputError as InputError
 
 # Each name is imported when it is first used, so that the command line starts at once.
@@ -75,16 +75,16 @@ _HOMES = {
     "delivery_rule": "caching.senders.rule",
     "diff": "api.debugging",
     "explain": "api.debugging",
-    "export": "api.viewing",
+    "export": "studies.viewing",
     "inspect": "api.inspection",
     "load_run": "api.running",
     "load_scenario": "api.running",
     "optimize": "api.optimization",
     "plan": "studies",
-    "plot": "studies.plotting",
+    "plot": "studies.viewing",
     "policy": "caching.policy",
     "replay": "api.replay",
-    "report": "api.viewing",
+    "report": "studies.viewing",
     "reproduce": "studies",
     "run": "api.running",
     "spectrum": "api.spectrum",

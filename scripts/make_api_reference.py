@@ -14,6 +14,7 @@ from emulator.api.stepping import Run
 from emulator.caching.senders.offers import DeliveryRequest, Offer
 from emulator.debugger.session import Debugger
 from emulator.gym import CachingEnv
+from emulator.studies.planning.answer import Option, Plan
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "api.md"
 OPENING = """# Python API
@@ -29,6 +30,7 @@ SECTIONS: dict[str, list[Any]] = {
         "load_scenario", "Scenario", "run", "replay", "load_run", "Result", "available", "inspect",
         "optimize", "cosine_distance", "spectrum", "sweep", "reproduce", "InputError",
     ],
+    "Planning": ["plan", Plan, Option],
     "Looking into a run": ["report", "plot", "export", "explain", "diff", "debug", Debugger],
     "Driving a run": ["start", Run, CachingEnv],
     "Policies": [

@@ -4,11 +4,11 @@ import gzip
 import logging
 import os
 import re
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from emulator.inputs.scenario import inputs
 from emulator.results.folder import REPORT, RUN_FILES, Result
@@ -32,65 +32,37 @@ _MESSAGES_THAT_OPEN = 2_000_000  # about 700 MB of JSON
 _log = logging.getLogger("cellcache")
 
 
-def report(
-    runs: Runs,
-    out: str | Path | None = None,
-    *,
-    request: int | None = None,
-    session: int | None = None,
-    force: bool = False,
+def report_runs(
+    runs: Runs, out: str | Path | None, request: int | None, session: int | None, force: bool
 ) -> Path:
-    """Write one self-contained page about a run, or about several side by side. Return its path.
-
-    A run is a result or its folder; give a dict to name them yourself. Without `out`, one run's
-    report.html is written afresh, and several go to comparison.html. Of a long event record, the
-    page holds a window around `request`, or else around the slowest request. Of a run with [video],
-    it draws the viewer of `session`, or else the one who stalled longest. `force` lets the page
-    replace a file.
-    """
     named = named_runs(runs)
     if request is not None:
         _check_request(named, request)
     if session is not None:
         check_session(named, session)
     if out is None and len(named) == 1:
-        out = named[0].result.folder / REPORT
-        if out.exists() and not is_page(out):
-            raise InputError(f"{out}: this is not a report of cellcache. Name a file with --out")
-        force = True
+        out, force = own_page(named[0].result.folder), True
     path = Path("comparison.html" if out is None else out)
-    _check_target(path, named, force, REPORT)
+    check_target(path, _files_of(named), force, REPORT)
     with new_file(path) as draft:
         results, names = [run.result for run in named], [run.name for run in named]
         write_report(results, draft, names, request, session)
     return path
 
 
-def export(
+def export_run(
     run: OneRun,
-    out: str | Path,
-    *,
+    out: Path,
     format: str,
-    table: str | None = None,
-    requests: range | str | None = None,
-    force: bool = False,
+    table: str | None,
+    requests: range | str | None,
+    force: bool,
 ) -> Path:
-    """Write a trace for "perfetto", a table as "csv" or a map as "geojson". Return the path.
-
-    The map has the sites and the places, with their delays and failures. It is in longitude and
-    latitude if the sites were, and otherwise in metres, with a warning.
-
-    `table` is "requests" by default. `requests` keeps only some of them: a range, or text such as
-    "100-200", which includes both ends. A name that ends in .gz is compressed. `force` lets the
-    export replace a file.
-    """
-    out = Path(out)
     (source,) = named_runs([run])
     wanted = None if requests is None else _span(requests, source)
     _check_export(source, format, table, wanted)
-    opener: Any = partial(gzip.open, compresslevel=3) if out.suffix.lower() == ".gz" else open
-    _check_target(out, [source], force, FORMATS[format])
-    with new_file(out) as draft, opener(draft, "wb") as sink:
+    check_target(out, _files_of([source]), force, FORMATS[format])
+    with sink_for(out) as sink:
         if format == "csv":
             write_csv(source, table or "requests", wanted, sink)
             return out
@@ -106,6 +78,21 @@ def export(
             )
         write_trace(source, wanted, sink)
     return out
+
+
+def own_page(folder: Path) -> Path:
+    """Return the page in a folder, which may be written afresh."""
+    path = folder / REPORT
+    if path.exists() and not is_page(path):
+        raise InputError(f"{path}: this is not a report of cellcache. Name a file with --out")
+    return path
+
+
+@contextmanager
+def sink_for(out: Path) -> Iterator[BinaryIO]:
+    opener: Any = partial(gzip.open, compresslevel=3) if out.suffix.lower() == ".gz" else open
+    with new_file(out) as draft, opener(draft, "wb") as sink:
+        yield sink
 
 
 def _warn_about_map(run: Run) -> None:
@@ -147,11 +134,15 @@ def _names_of(results: list[Result]) -> list[str]:
     return [f"{n} {place}" if names.count(n) > 1 else n for place, n in enumerate(names, 1)]
 
 
-def _check_target(path: Path, runs: list[Run], force: bool, example: str) -> None:
+def _files_of(runs: list[Run]) -> list[Path]:
     read = [run.result.folder / name for run in runs for name in RUN_FILES]
     for run in runs:
         with suppress(InputError):  # a table can be exported without the scenario
             read += inputs(run.result.scenario).values()
+    return read
+
+
+def check_target(path: Path, read: list[Path], force: bool, example: str) -> None:
     check_file(path, read, force, example)
     if path.suffix.lower() in (".parquet", ".pdf", ".png", ".xls", ".xlsx", ".zip"):
         raise InputError(

@@ -37,7 +37,7 @@ COMMANDS = [
 ]
 
 app = typer.Typer(
-    help="Emulate cache-enabled small-cell networks. Start with: cellcache run berlin",
+    help="Emulate a mobile network with caches. Start with: cellcache run city",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

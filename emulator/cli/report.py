@@ -10,7 +10,9 @@ from emulator.cli.terminal import print_rows
 
 
 def command(
-    runs: Annotated[list[Path], Argument(metavar="RUN...", help="The folders of finished runs.")],
+    runs: Annotated[
+        list[Path], Argument(metavar="RUN...", help="The folders of finished runs, or of a sweep.")
+    ],
     out: Annotated[
         Path | None,
         Option(metavar="FILE.html", help="By default RUN/report.html, or comparison.html."),
@@ -25,8 +27,8 @@ def command(
     ] = None,
     force: Force = False,
 ) -> None:
-    """Write a page about a run, or about several side by side."""
-    from emulator.api.viewing import report
+    """Write a page about a run, several side by side, or a sweep."""
+    from emulator.studies.viewing import report
 
     path = report(runs, out, request=request, session=session, force=force)
     print_rows([("report", str(path))])

@@ -25,6 +25,7 @@ class SavedSweep:
     def __init__(self, folder: Path) -> None:
         """The folders of earlier versions lack the study's name and its panels."""
         self.folder = folder
+        self.files = [folder / name for name in (SWEEP, "runs.parquet", "runs")]
         try:
             facts = json.loads((folder / SWEEP).read_bytes())
             self.name = str(facts.get("name", folder.resolve().name))

@@ -1,6 +1,7 @@
 import csv
 import math
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from emulator.studies.study import load_study
 from emulator.studies.tables import runs_table, with_numbers
 from emulator.views.charts.to_matplotlib import to_figure
 from tests.studies.tools import run_in_this_process, write_study
+from tests.tools import command
 
 
 def invented(sweep, delay, overloaded=None):
@@ -184,3 +186,50 @@ def test_a_released_sweep_is_plotted():
 def test_quantities_are_given_as_numbers_too(values, expected):
     table = with_numbers(pd.DataFrame({"k": values}), ["k"])
     pd.testing.assert_frame_equal(table, pd.DataFrame({"k": values} | expected), check_dtype=False)
+
+
+def test_report_and_export_take_a_sweeps_folder(here, tmp_path):
+    sweep = """
+        [sweep]
+        engine = "fast"
+        replications = 2
+        [sweep.vary]
+        "cache.policy" = ["lru", "qlru"]
+        "radio.snr" = ["5 dB", "10 dB"]
+        [[sweep.plots]]
+        x = "radio.snr"
+        y = "delay_p95_s"
+    """
+    swept = emulator.sweep(write_study(tmp_path, sweep))
+    folder, runs = swept.folder, len(here)
+    page = (folder / "report.html").read_text()
+    assert "runs, such as at" in page
+    (folder / "report.html").unlink()
+    command("report", folder)
+    assert (folder / "report.html").read_text() == page
+    command("export", folder, "--format", "csv", "--out", "points.csv")
+    assert Path("points.csv").read_text() == (folder / "points.csv").read_text()
+    table = pd.read_csv(emulator.export(swept, "runs.csv.gz", format="csv", table="runs"))
+    assert list(table["hit_ratio"]) == pytest.approx(list(swept.runs["hit_ratio"]))
+    shutil.rmtree(folder / "runs")  # which git ignores
+    assert "its warnings are not known" in emulator.report(folder, "copy.html").read_text()
+    assert len(here) == runs
+    for call, message in [
+        (lambda: emulator.export(folder, "a.json", format="perfetto"), "only each run's summary"),
+        (
+            lambda: emulator.export(folder, folder / "sweep.json", format="csv", force=True),
+            "inputs",
+        ),
+        (lambda: emulator.report(folder, request=1), "only each run's summary"),
+        (lambda: emulator.report([folder, folder]), "this is a sweep, and not one run"),
+    ]:
+        with pytest.raises(emulator.InputError, match=message):
+            call()
+
+
+@pytest.mark.parametrize("version", ["v1", "225a4f3"])
+def test_the_sweep_of_a_released_version_gets_a_page(tmp_path, version):
+    folder = Path(__file__).parent.parent / "released" / version / "sweep"
+    page = emulator.report(folder, tmp_path / "page.html").read_text()
+    assert page.count("<tr>") == 1 + len(pd.read_csv(folder / "points.csv"))
+    assert 'class="plot"' in page
