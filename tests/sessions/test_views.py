@@ -18,6 +18,7 @@ from emulator.views.plots.viewer import chosen_viewers, viewer_chart
 from emulator.views.run import Run
 from emulator.views.sessions import playback, row_of, segments_of
 from tests.tools import run
+from tests.views.test_why import steady_mean
 
 NAME = "=<b>load</b>_s"
 
@@ -174,7 +175,9 @@ def test_the_plots_over_time_and_by_place_show_the_sessions_means(video):
             np.testing.assert_allclose(mean.y, groups.mean())
             np.testing.assert_allclose(tail.y, groups.quantile(0.1 if unit > 1 else 0.9))
         drawn = PLOTS[name].describe(runs).panels[0].marks[0]
-        np.testing.assert_allclose(drawn.values, table.groupby(["x", "y"])[column].mean() / unit)
+        places = (own.dropna() / unit for _, own in table.groupby(["x", "y"])[column])
+        mean = np.mean if unit > 1 else steady_mean
+        np.testing.assert_allclose(drawn.values, [mean(own) for own in places if len(own) >= 3])
 
 
 def test_the_site_map_colours_the_users_by_region(video):

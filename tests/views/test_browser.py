@@ -169,7 +169,7 @@ def test_a_comparison_plays_either_run(visit, outage, tmp_path):
 @pytest.mark.parametrize("width", [1280, 390])
 def test_nothing_overlaps_or_sticks_out(visit, outage, width):
     page = visit(outage.folder / "report.html", width)
-    assert page.locator(".plot").count() == 10
+    assert page.locator(".plot").count() == 11
     assert collisions(page) == []
     assert page.evaluate("document.documentElement.scrollWidth") == width
 
