@@ -20,7 +20,16 @@ class Filling(NamedTuple):
     warnings: list[Alert]
 
 
-def filling_of(warmed: Warmed, used_before: list[int], outcome: Outcome) -> Filling:
+def used_now(warmed: Warmed) -> list[float]:
+    """Return how much each cache holds. One that had to evict counts as full, although a large
+    file may have left a gap in it."""
+    return [
+        store.core.capacity if earlier or store.core.evictions else store.core.files.used
+        for store, earlier in zip(warmed.stores, warmed.evictions, strict=True)
+    ]
+
+
+def filling_of(warmed: Warmed, used_before: list[float], outcome: Outcome) -> Filling:
     """Warn of caches that their policy left mostly empty, or else of those that began too empty.
 
     One cache that had misses must show the cause. The count is then of all that are in its state.

@@ -28,7 +28,7 @@ from emulator.results.recorder import Recorder
 from emulator.results.served import SERVED
 from emulator.results.sessions import sessions_summary
 from emulator.runner.engines import AgentsRun, FastRun, Outcome, Sinks
-from emulator.runner.filling import filling_of
+from emulator.runner.filling import filling_of, used_now
 from emulator.runner.warmup import Progress, Warmed, no_progress
 from emulator.runner.warnings import Observed, run_warnings
 from emulator.support.checksum import checksum
@@ -109,7 +109,7 @@ def measuring(
         settling = network.workload.settling
         run.settle(lambda share: progress("settling", round(share * settling), settling))
         occupancy = Occupancy(network, stores) if network.scenario.output.occupancy else None
-        used_before = [store.core.files.used for store in stores]
+        used_before = used_now(warmed)
         show()
         try:
             yield (measurement := Measurement(run))

@@ -41,6 +41,7 @@ class Warmed:
     requests: Requests
     checksums: dict[str, str]  # of the input files and code, by key
     wall: dict[str, float]
+    evictions: Sequence[int]  # of each cache, during the warm-up
     script: Sequence[Action] = ()  # what a controller did from here on, if that is to be replayed
 
     def copy(self) -> "Warmed":
@@ -106,10 +107,11 @@ def warm_up(scenario: Scenario, progress: Progress = no_progress) -> Warmed:
     if total := network.workload.warmup - network.workload.settling:
         warm = warm_with_viewers if scenario.video else _fast_forward
         warm(network, stores, requests, lambda done: progress("warming up", done, total))
+    evictions = [store.core.evictions for store in stores]
     for store in stores:
         store.core.evictions = store.core.refusals = store.core.expired = 0
     wall = {"setup": built - started, "warmup": time.perf_counter() - built}
-    return Warmed(network, stores, requests, checksums, wall)
+    return Warmed(network, stores, requests, checksums, wall, evictions)
 
 
 def _fast_forward(

@@ -116,3 +116,15 @@ def test_cold_caches_are_all_counted_even_those_that_nobody_asked(tmp_path, poli
     chosen = world(tmp_path, [0, 500, 1000], asks, users={"ann": 0})
     result = run(chosen | {"cache.policy": policy, "topology.radius": "100 m"})
     assert [text[:13] for text in result.summary["warnings"]] == ["3 of 3 caches"]
+
+
+def test_a_cache_that_had_to_evict_is_not_still_filling(small):
+    """Evicting the large file leaves the cache nearly empty when the measurement begins."""
+    trace = [(0, "large", 990), (1, "a", 20), *((time, time, 20) for time in range(2, 9))]
+    settings = small(trace) | {"cache.policy": "lru", "cache.capacity": "1 kB"}
+    full = run(settings | {"workload.warmup": 2}).summary
+    assert (full["cold_miss_ratio"], full["warnings"]) == (0, [])
+    assert (
+        run(settings | {"cache.capacity": "2 kB", "workload.warmup": 0}).summary["cold_miss_ratio"]
+        == 1
+    )
