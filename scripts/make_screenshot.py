@@ -1,4 +1,4 @@
-"""Make docs/images: parts of the reports of `outage` and of `berlin-hetnet`."""
+"""Make docs/images: parts of the reports of `outage` and `berlin-hetnet`, and of a plan."""
 
 import io
 import shutil
@@ -11,6 +11,7 @@ from playwright.sync_api import Page, sync_playwright
 import emulator
 
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
+TARGET = "first_byte_s <= 45 ms"
 WIDTH, SCALE = 1200, 1.5
 # The page is too long for one picture, so what lies between these parts is hidden.
 TOP_AND_PLAYER = """
@@ -43,6 +44,16 @@ def maps(page: Page) -> list[bytes]:
     return [card.screenshot() for card in cards]
 
 
+def answer_and_chart(page: Page) -> list[bytes]:
+    hidden = "section, #warnings, figcaption, button, .brand, h1"
+    page.add_style_tag(content=f"{hidden} {{ display: none !important }} main {{ padding: 16px }}")
+    page.set_viewport_size({"width": 960, "height": 800})
+    page.wait_for_function(
+        "[...document.querySelectorAll('.plot')].every((p) => p.dataset.drawn == p.clientWidth)"
+    )
+    return [page.locator("main").screenshot()]
+
+
 def save_side_by_side(shots: list[bytes], path: Path) -> None:
     parts = [Image.open(io.BytesIO(shot)) for shot in shots]
     width, height = max(part.width for part in parts), max(part.height for part in parts)
@@ -62,6 +73,9 @@ def main() -> None:
             run = emulator.run(scenario, events=True, out=Path(scratch, scenario))
             page.goto((run.folder / "report.html").as_uri())
             save_side_by_side(photograph(page), IMAGES / f"{name}.png")
+        # This takes some minutes, unless results/city-plan has the runs already.
+        page.goto((emulator.plan("city", TARGET).folder / "report.html").resolve().as_uri())
+        save_side_by_side(answer_and_chart(page), IMAGES / "plan.png")
 
 
 if __name__ == "__main__":

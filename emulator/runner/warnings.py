@@ -17,6 +17,7 @@ from emulator.runner.warmup import Warmed
 from emulator.support.readable import counted, percent, seconds, size
 from emulator.support.warnings import Alert, caution, note_if_slight, severe
 
+LEFT_OUT = "not in the delays"  # said of failed requests
 _STRETCH = 1000  # requests; over fewer, a link is often busy by chance
 _STORING = 0.1  # of the delay
 _EARLY_HITS = 0.01  # of the requests
@@ -84,7 +85,7 @@ def run_warnings(warmed: Warmed, summary: Summary, observed: Observed) -> Iterat
     if failed := summary["failed"]:
         reasons = "; ".join(f"{count:,}: {reason}" for reason, count in summary["failures"].items())
         which = "1 request failed and is" if failed == 1 else f"{failed:,} requests failed and are"
-        yield caution(f"{which} not in the delays ({reasons}).")
+        yield caution(f"{which} {LEFT_OUT} ({reasons}).")
     if not (why or (overload and overload["stopped"])):
         yield from _too_late(scenario, summary["duration_s"])
     if "sessions" in summary:

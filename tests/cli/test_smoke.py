@@ -79,6 +79,12 @@ def test_a_sweep_tells_finished_runs_from_failed_ones(tmp_path):
     assert points.replications.tolist() == [2, 2]
 
 
+def test_a_plan(tmp_path):
+    asked = ["--target=mean <= 140 ms", "--set=cache.policy=lru", "--replications=2", "--jobs=1"]
+    said = succeeds("plan", "berlin", *SHORT, *asked, "--engine=fast", cwd=tmp_path)
+    assert said.startswith("The least storage for mean <= 140 ms is ")
+
+
 def test_a_placement_and_a_spectrum():
     assert json.loads(succeeds("optimize", "berlin", *SHORT, "--json"))["copies"] == 1000
     assert "bit/s/Hz" in succeeds("spectrum", "spectrum-sharing", "--set=mimo.draws=50")

@@ -83,6 +83,17 @@ def test_caches_get_time_to_fill(cell):
     assert best.total_bytes == pytest.approx(che(0.8) * FILE, rel=0.15)
 
 
+def test_it_warns_when_the_answer_is_mostly_a_margin_for_chance(cell, caplog):
+    fast(cell(), "hit_ratio >= 0.3")
+    assert "margin for chance" not in caplog.text
+    fast(
+        cell({"workload.requests": 200, "workload.warmup": 50_000}),
+        "hit_ratio >= 0.3",
+        replications=2,
+    )
+    assert "margin for chance" in caplog.text
+
+
 def test_a_trace_that_is_too_short_to_fill_them_gives_no_answer(here, small):
     """The warm-up has one file, and the rest is each of 50 files twice, 50 requests apart."""
     trace = [(time, "first" if time < 100 else time % 50) for time in range(200)]

@@ -13,7 +13,9 @@ from scipy import stats
 
 import emulator
 from emulator.support.spreadsheet import escape
+from tests.studies.test_plan import HUBS
 from tests.studies.tools import run_in_this_process, write_study
+from tests.tools import run
 from tests.views.conftest import PHONE
 
 CASES = ["=1+1", ' @a,"b" <i>%{x}']
@@ -55,10 +57,37 @@ def test_a_phone_saves_a_slide_of_the_stretch_and_its_numbers(visit, outage):
     assert tail.iloc[0].tolist() == pytest.approx([delays.min(), 100], 0.01)
     assert tail.iloc[-1].tolist() == pytest.approx([delays.max(), 100 / len(delays)], 0.01)
 
+
+def test_a_map_saves_the_numbers_of_the_stretch(visit, tmp_path):
+    settings = {"topology.users": 6, "workload.requests": 600, "workload.warmup": 0}
+    result = run(settings | {"cache.policy": "lru"}, "berlin", out=tmp_path / "run")
+    page = visit(result.folder / "report.html", fragment="?from=10&to=20")
     table = pd.read_csv(saved(page, "Delay by place", "CSV")).dropna(subset="Mean delay (ms)")
-    done = outage.requests.query("outcome != 'failed'")
-    means = 1000 * done.groupby("user").delay_s.mean()
-    assert sorted(table["Mean delay (ms)"]) == pytest.approx(sorted(means), 1e-5)
+    means = 1000 * result.requests.query("10 <= time_s < 20").groupby("user").delay_s.mean()
+    assert sorted(table["Mean delay (ms)"]) == pytest.approx(sorted(means), 1e-4)
+
+
+def test_a_plans_page_has_each_place_beside_no_cache_and_unlimited_ones(
+    visit, monkeypatch, tmp_path
+):
+    run_in_this_process(monkeypatch)
+    scenario = emulator.load_scenario("berlin", HUBS | {"workload.requests": 2000})
+    made = emulator.plan(scenario, "mean <= 120 ms", engine="fast", replications=2, out=tmp_path)
+    page = visit(made.folder / "report.html", PHONE)
+    assert made.answer in page.inner_text("header")
+    table = pd.read_csv(saved(page, "Mean delay against storage", "CSV")).set_index("Series")
+    assert table.loc["Target", "Mean delay (ms)"] == 120
+    assert (
+        table.loc["No cache", "Mean delay (ms)"]
+        > 120
+        > table.loc["Unlimited caches", "Mean delay (ms)"]
+    )
+    names = "At the helpers", "At the nodes", "Half at each level"
+    for name, option in zip(names, made.options, strict=True):
+        curve = table.loc[name].set_index("Total storage (MB)")["Mean delay (ms)"]
+        assert curve[option.total_bytes / 1e6] == pytest.approx(1000 * option.value, 1e-4)
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
+    assert emulator.plot(made)["storage"].axes[0].get_xscale() == "log"
 
 
 def test_a_sweeps_numbers_have_intervals_and_run_no_formula(visit, monkeypatch, tmp_path):

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from emulator.results.served import PARTS
+from emulator.runner.warnings import LEFT_OUT
 from emulator.studies.planning.search import FILLED, SETTLED, Findings, Found
 from emulator.studies.planning.storage import BOTH, HELPERS, NODES
 from emulator.studies.planning.target import Target
@@ -17,6 +18,7 @@ from emulator.studies.planning.trials import Trial
 from emulator.studies.sessions import OF_VIEWERS
 from emulator.support.notebook import html_rows
 from emulator.support.readable import percent, size, unit_of
+from emulator.support.warnings import Alert, caution
 
 PLACES = {HELPERS: "at the helpers", NODES: "at the nodes", BOTH: "half at each level"}
 _SPENT = {
@@ -174,6 +176,27 @@ def sentence_of(findings: Findings) -> str:
         "" if math.isnan(unlimited.mean) else f"unlimited caches give {value_of(unlimited)}"
     )
     return f"No storage meets {target}: {', and '.join(filter(None, [best_value, reasons]))}."
+
+
+def warnings_of(findings: Findings) -> Iterator[Alert]:
+    """Yield the warnings of the answer's runs, and one if it is mostly a margin for chance."""
+    from emulator.studies.tables import warnings
+
+    best, target = best_of(findings), findings.uncached.target
+    for warning in warnings((best.trial if best else findings.unlimited).finished):
+        if not (target.percentile and LEFT_OUT in warning.text):  # which the plan does count
+            yield warning
+    if not best:
+        return
+    for trial in best.tried:
+        is_far = 2 * trial.storage.total <= best.trial.storage.total
+        if is_far and target.sign * (findings.estimate(trial, best) - target.limit) <= 0:
+            yield caution(
+                f"Seeds differ more in {target.name} than storage changes it, so much of this "
+                f"answer is a margin for chance. On average, {size(trial.storage.total)} would "
+                "meet the target too. More --replications narrow the interval."
+            )
+            return
 
 
 def _obstacles(findings: Findings, target: Target) -> Iterator[str]:

@@ -16,9 +16,8 @@ from emulator.studies.planning.answer import (
     sentence_of,
     table_of,
 )
-from emulator.studies.planning.search import Findings, Found
+from emulator.studies.planning.search import Findings
 from emulator.studies.planning.target import Target
-from emulator.studies.planning.trials import Trial
 from emulator.support.readable import size, unit_of
 from emulator.support.warnings import Alert
 from emulator.views import page
@@ -45,21 +44,14 @@ def write_plan_page(path: Path, name: str, findings: Findings, warnings: list[Al
         for found in findings.found
         if found.counts
     ]
-    order = [0, -1, 1, 2, 3, 4]  # words before numbers
+    columns = [target.label if name == target.name else name.capitalize() for name in columns]
     page.write(
         path,
         f"Plan {name}",
         page.header(f"Plan for {name}", page.tag("b", sentence_of(findings)), method),
         page.warnings(warnings, FileNames([findings.unlimited.finished[0][0].table])),
         card(f"{target.label} against storage", chart_of(findings), _CAPTION),
-        page.section(
-            "Options",
-            page.table(
-                [columns[at].capitalize() if at != 2 else target.label for at in order],
-                ([row[at] for at in order] for row in rows),
-                words=2,
-            ),
-        ),
+        page.section("Options", page.table(columns, rows)),
         page.section("To run one", page.table(["Where", "Add to cellcache run"], settings, words=2))
         if best_of(findings)
         else None,
@@ -91,7 +83,7 @@ def chart_of(findings: Findings) -> Chart:
             continue
         look, label = series_style(index, marker=True), PLACES[found.where].capitalize()
         xs = per_byte * np.array([trial.storage.total for trial in found.tried])
-        ys = scale * np.array([_estimate(trial, found, findings) for trial in found.tried])
+        ys = scale * np.array([findings.estimate(trial, found) for trial in found.tried])
         halves = scale * np.array([trial.half_width for trial in found.tried])
         details = [trial.storage.words for trial in found.tried]
         bars = Style(look.color, width=1, opacity=0.6)
@@ -108,18 +100,6 @@ def chart_of(findings: Findings) -> Chart:
     marks += [level for level in levels if math.isfinite(level.y)]
     x = around(Axis("Total storage", unit, log=True), per_byte * np.array(totals))
     return Chart([Panel(x, around(y, np.array(shown)), marks)], size=(7.5, 4.2))
-
-
-def _estimate(trial: Trial, found: Found, findings: Findings) -> float:
-    """Return a trial's mean over the seeds, or what that of a scouted one would be."""
-    like = found.trial if found.trial.is_replicated else findings.unlimited
-    if trial.is_replicated or math.isnan(like.mean):
-        return trial.mean
-    if like.values[0] > 0 and like.mean > 0 and trial.mean >= 0:  # so that it stays positive
-        return min(
-            trial.mean * like.mean / like.values[0], 1 if trial.target.is_ratio else math.inf
-        )
-    return trial.mean + like.mean - like.values[0]
 
 
 def _y_axis(target: Target, usual: float) -> tuple[float, Axis]:

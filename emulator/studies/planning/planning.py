@@ -8,7 +8,7 @@ from emulator.inputs.scenario.load import Source
 from emulator.network.build import build_network
 from emulator.results.folder import PLAN
 from emulator.studies.execution import check_workers
-from emulator.studies.planning.answer import Plan, best_of, plan_of
+from emulator.studies.planning.answer import Plan, plan_of, warnings_of
 from emulator.studies.planning.search import Search, warmups_of
 from emulator.studies.planning.storage import Layout
 from emulator.studies.planning.target import Target
@@ -64,8 +64,7 @@ def plan(
     findings = trials.complete(steps, jobs, scheduler, show)
 
     show("writing the report", 0, 0)
-    best = best_of(findings)
-    warnings = tables.warnings((best.trial if best else findings.unlimited).finished)
+    warnings = list(warnings_of(findings))
     store.open([])
     write_file(folder / "points.csv", tables.to_csv(points_of(findings)))
     with new_file(folder / "report.html") as draft:

@@ -50,6 +50,17 @@ class Findings:
     unlimited: Trial
     late: Trial | None = None  # unlimited caches again, with the target as `output.target`
 
+    def estimate(self, trial: Trial, found: Found) -> float:
+        """Return a trial's mean over the seeds, or what that of a scouted one would be."""
+        like = found.trial if found.trial.is_replicated else self.unlimited
+        if trial.is_replicated or math.isnan(like.mean):
+            return trial.mean
+        if like.values[0] > 0 and like.mean > 0 and trial.mean >= 0:  # so that it stays positive
+            return min(
+                trial.mean * like.mean / like.values[0], 1 if trial.target.is_ratio else math.inf
+            )
+        return trial.mean + like.mean - like.values[0]
+
 
 def warmups_of(network: Network) -> list[Settings]:
     """Return the warm-ups to try, from the scenario's own up. A trace has no more to give."""

@@ -107,7 +107,7 @@ class Trials:
         """Every trial takes the same seeds, in the same order."""
         scenario = load(self._scenario, storage.settings)
         runner.check(scenario, self._engine)
-        runs = runs_of([Point(storage.settings, scenario, self._engine, replications)])
+        runs = runs_of([Point({"storage": _amount(storage)}, scenario, self._engine, replications)])
         for run in runs:
             if run.id in self._outcomes or run.id in self._open:
                 continue
@@ -136,7 +136,8 @@ class Trials:
                 progress(f"trying {', '.join(amounts)}: run", self.runs, total)
                 run, outcome = next(finishing)
                 if "error" in outcome:
-                    raise InputError(f"{outcome['error']}\nFound at {describe(run.point.labels)}.")
+                    where = describe(self._open[run.id].settings)
+                    raise InputError(f"{outcome['error']}\nFound at {where}.")
                 self.target.value(outcome)  # so that a metric which runs lack is refused at once
                 self._outcomes[run.id] = outcome
                 del self._open[run.id]
