@@ -17,7 +17,7 @@ def command(
     target: Annotated[
         str,
         Option(
-            metavar="GOAL", help='Such as "p95 <= 260 ms" or "offload_ratio >= 60 %", in quotes.'
+            metavar="GOAL", help='Such as "p95 <= 250 ms" or "offload_ratio >= 60 %", in quotes.'
         ),
     ],
     settings: Settings = None,

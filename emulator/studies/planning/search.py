@@ -20,7 +20,8 @@ from emulator.studies.planning.trials import Steps, Trial, Trials, together
 FILLED = 0.05  # the `cold_miss_ratio` up to which caches count as filled
 SETTLED = 0.001  # the same, below which a longer warm-up could not help
 _CLOSE = 1.03  # two amounts that are as good as one
-_CLOSE_IN_NOISE = 2  # the same, if their metrics differ by less than the interval's half-width
+_CLOSE_IN_NOISE = 2  # the same, if the larger has less to spare than its interval's half-width
+_NEAR = 4  # the same, near enough to the answer to measure the margin
 _LEAST_STEP = 0.15  # of the bracket, since a metric may jump
 _MOST_MISLED = 2  # times that scouting may be wrong, before every trial is replicated
 _LONGEST_WARMUP, _LONGEST_VIEWING = 10**8, 200_000  # requests, and viewers
@@ -93,6 +94,7 @@ class Search:
         if uncached.meets:
             found = [Found(where, uncached) for where in places]
         else:
+            # The place that leads is advanced first, so that no other waits for it in vain.
             searches = (self._at(where, warmups, unlimited) for where in reversed(places))
             found = (yield from together(*searches))[::-1]
         if unlimited.meets:
@@ -102,12 +104,6 @@ class Search:
             held = unlimited.storage.with_settings({"output.target": f"{target.limit!r} s"})
             findings.late = yield from self.trials.measure(held, 1)
         return findings
-
-    def first_margin(self) -> Steps[Trial]:
-        """Wait for the last place to replicate a trial. It leads, and so is advanced first."""
-        while not self.lead:
-            yield
-        return self.lead
 
     def _unlimited(
         self, where: str, warmups: list[Settings], runs: int, like: Trial | None = None
@@ -170,9 +166,9 @@ class _Bracket:
         self._tried = {top.storage.total: top}
         self._like = top if top.is_replicated else like  # the trial that gives the margin
         self._misled = 0
-        self._follows = where != search.layout.places[-1]  # and so waits for a better margin
 
     def narrow(self) -> Steps[Found]:
+        has_margin = False
         while True:
             tried = [self._tried[total] for total in sorted(self._tried)]
             enough = [trial for trial in tried if self._excess(trial) <= 0]
@@ -185,23 +181,30 @@ class _Bracket:
             storage = self._next(low, enough)
             if sure and (self._are_close(low, sure) or (sure is enough[0] and not storage)):
                 return Found(self._where, sure, tried, sure.storage.total <= self._smallest)
-            if storage:
+            if not has_margin and (not storage or _is_within(low, enough[0], _NEAR)):
+                has_margin = True
+                yield from self._take_margin(storage or enough[0].storage)
+            elif storage:
                 yield from self._try(storage, scout=is_scouting)
-            elif self._follows:
-                self._like, self._follows = (yield from self._search.first_margin()), False
             else:
                 trial = yield from self._try(enough[0].storage, scout=False)
                 self._misled += not trial.meets
-                self._search.lead = self._search.lead or self._like
+
+    def _take_margin(self, storage: Storage) -> Steps[None]:
+        """The last place leads: it replicates an amount near its answer, and the others wait."""
+        search = self._search
+        if self._where == search.layout.places[-1]:
+            yield from self._try(storage, scout=False)
+            search.lead = search.lead or self._like
+        else:
+            while not search.lead:
+                yield
+            self._like = search.lead
 
     def _are_close(self, low: Trial | None, high: Trial) -> bool:
-        return low is not None and _log(high) - _log(low) <= self._resolution(low, high)
-
-    def _resolution(self, low: Trial, high: Trial) -> float:
-        """Return the step in the logarithm of the storage that moves the metric by its noise."""
-        slope = (self._excess(low) - self._excess(high)) / (_log(high) - _log(low))
-        step = np.nan_to_num(self._like.half_width) / slope
-        return float(np.clip(step, math.log(_CLOSE), math.log(_CLOSE_IN_NOISE)))
+        """Tell whether less storage than `high` is hardly any less, or is lost in the noise."""
+        is_in_noise = -self._excess(high) <= self._like.half_width
+        return _is_within(low, high, _CLOSE_IN_NOISE if is_in_noise else _CLOSE)
 
     def _excess(self, trial: Trial) -> float:
         return _excess(trial, _margin(self._like))
@@ -226,8 +229,11 @@ class _Bracket:
             return None
         if low:
             fall = self._excess(low) - self._excess(high)
-            share = self._excess(low) / fall if math.isfinite(fall) else 0.5
-            step = min(max(0.9 * self._resolution(low, high) / (top - bottom), _LEAST_STEP), 0.5)
+            aim = np.nan_to_num(self._like.half_width) / 2  # so much to spare
+            share = (self._excess(low) + aim) / fall if math.isfinite(fall) else 0.5
+            # Where the curve is flat, a shorter step from either end would be lost in the noise.
+            step = min(2 * aim / fall, 0.9 * math.log(_CLOSE_IN_NOISE) / (top - bottom), 0.5)
+            step = max(step, _LEAST_STEP)
             share = min(max(share, step), 1 - step)
         elif len(enough) > 1 and top > bottom:  # go on along the line through two that are enough
             slope = (self._excess(high) - self._excess(enough[1])) / (_log(enough[1]) - top)
@@ -248,6 +254,10 @@ class _Bracket:
             yield from together(*(self._try(storage, scout=True) for storage in lower))
         tried = [self._tried[total] for total in sorted(self._tried)]
         return Found(self._where, tried[-1], tried)
+
+
+def _is_within(low: Trial | None, high: Trial, factor: float) -> bool:
+    return low is not None and high.storage.total <= factor * low.storage.total
 
 
 def _log(trial: Trial) -> float:
