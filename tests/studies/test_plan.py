@@ -189,6 +189,8 @@ def test_tiers_keep_their_proportions_and_files_of_many_sizes_are_sized_in_bytes
     scenario = load("berlin-hetnet", own | {"catalog.size_sigma": 1})
     storage = Layout(build_network(scenario)).storage("helpers", 240e6)
     assert storage.settings == {"tiers.macro.capacity": "30 MB", "tiers.small.capacity": "5 MB"}
+    placed = load("berlin", HUBS | {"cache.policy": "greedy-ad"})
+    assert Layout(build_network(placed)).places == ["helpers"]
     assert storage.total == 4 * 30e6 + 24 * 5e6
 
 

@@ -15,10 +15,12 @@ import psutil
 import pytest
 
 import emulator
+from tests.studies.test_plan import HUBS
 from tests.studies.tools import (
     HELD,
     QS,
     held_worker,
+    run_in_this_process,
     starts,
     wait_for,
     witnessed_study,
@@ -287,3 +289,12 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
         with pytest.raises(emulator.InputError, match=f"{address}: no Dask scheduler answered"):
             emulator.sweep(write_study(tmp_path, GRID), scheduler=address, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_plan_adds_runs_on_a_cluster_as_it_goes(cluster, monkeypatch, tmp_path):
+    scenario = emulator.load_scenario("berlin", HUBS | {"workload.requests": 2000})
+    asked = {"target": "offload_ratio >= 0.4", "engine": "fast", "replications": 2}
+    there = emulator.plan(scenario, **asked, scheduler=cluster.address, out=tmp_path / "there")
+    run_in_this_process(monkeypatch)
+    here = emulator.plan(scenario, **asked, out=tmp_path / "here")
+    assert (there.options, there.new_runs) == (here.options, here.runs)

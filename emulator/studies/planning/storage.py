@@ -126,7 +126,7 @@ def _at_each(amount: str, count: int, level: str) -> str:
 def _needs_policy(group: _Group) -> bool:
     """A node that the plan adds inherits the helpers' policy, unless it cannot run that."""
     policy = group.cache.policy
-    return policy == "none" or (group.is_new and policy in (*OFFLINE_POLICIES, "belady"))
+    return policy == "none" or (group.is_new and policy == "belady")
 
 
 def _table(kind: str, name: str) -> str:
@@ -150,11 +150,15 @@ def _at_helpers(network: Network) -> list[_Group]:
 
 
 def _at_nodes(network: Network) -> list[_Group]:
-    """These are the nodes that the scenario gives a cache or, if there are none, all routers."""
+    """These are the nodes that the scenario gives a cache or, if there are none, all routers.
+
+    An offline placement takes every miss to go to the cloud, so it gets no nodes.
+    """
     scenario = network.scenario
     groups = [_Group(_table("nodes", name), 1, scenario.cache_of(name)) for name in scenario.nodes]
     routers = crossed_nodes(network.routes).keys() - {*network.sites, *scenario.nodes}
-    if routers and (scenario.node_cache or not groups):
+    is_placed = any(cache.settings.policy in OFFLINE_POLICIES for cache in network.caches)
+    if routers and (scenario.node_cache or not (groups or is_placed)):
         cache = scenario.caches.get("node_cache", scenario.cache)
         groups.append(_Group("node_cache", len(routers), cache, not scenario.node_cache))
     return groups
