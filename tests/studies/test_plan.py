@@ -194,6 +194,14 @@ def test_tiers_keep_their_proportions_and_files_of_many_sizes_are_sized_in_bytes
     assert storage.total == 4 * 30e6 + 24 * 5e6
 
 
+def test_a_split_is_half_and_half_unless_one_level_cannot_take_that():
+    """There are ten sites and two nodes, and a cache has room for 1 to 4,000 files."""
+    layout = Layout(build_network(load("berlin", HUBS)))
+    for files, each in {400: (20, 100), 14: (1, 2), 28_000: (2000, 4000)}.items():
+        settings = layout.storage("both", files * FILE).settings
+        assert list(settings.values()) == [f"{count} files" for count in each]
+
+
 @pytest.mark.parametrize(
     ("text", "metric", "limit"),
     [

@@ -70,7 +70,7 @@ class Layout:
         """Return about so many bytes at one level, or half of them at each of both."""
         settings, words, actual = dict[str, Any](), [], 0.0
         for level, groups in self._levels.items():
-            own = total / 2 if where == BOTH else total if where == level else 0
+            own = self._half(level, total) if where == BOTH else total if where == level else 0
             weights = self._weights(groups)
             whole = sum(
                 group.caches * weight for group, weight in zip(groups, weights, strict=True)
@@ -93,6 +93,13 @@ class Layout:
     def smallest(self, where: str) -> Storage:
         """Return the storage in which each cache has room for one file of the mean size."""
         return self.storage(where, 1e-9)
+
+    def _half(self, level: str, total: float) -> float:
+        """Return half the total, unless the other level cannot have so little, or so much."""
+        groups = self._levels[NODES if level == HELPERS else HELPERS]
+        weights = self._weights(groups)
+        others = sum(group.caches for group, weight in zip(groups, weights, strict=True) if weight)
+        return max(min(total / 2, total - others * self._least), total - others * self._most, 1e-9)
 
     def _weights(self, groups: list[_Group]) -> list[float]:
         weights = [
