@@ -17,7 +17,9 @@ def command(
     target: Annotated[
         str,
         Option(
-            metavar="GOAL", help='Such as "p95 <= 250 ms" or "offload_ratio >= 60 %", in quotes.'
+            metavar="GOAL",
+            help='In quotes, such as "p95 <= 250 ms" or "offload_ratio >= 60 %". The metric is '
+            "mean, p50 to p99, or any column of a sweep's points.csv, such as startup_s.",
         ),
     ],
     settings: Settings = None,
@@ -49,7 +51,7 @@ def command(
         return
     print_rows([], made.answer)
     rows = [list(map(printable, row)) for row in answer.table_of(made._findings)]
-    print(*table_lines(rows, "<>>>>"), sep="\n", end="\n\n")
+    print(*table_lines(rows, "<>>>>>"), sep="\n", end="\n\n")
     flags = [("settings", answer.flags_of(made.best.settings, settings or ()))] if made.best else []
     runs = f"{made.runs:,}: {made.new_runs:,} new, {made.runs - made.new_runs:,} reused"
     print_rows([*flags, ("runs", runs), ("report", str(made.folder / "report.html"))])

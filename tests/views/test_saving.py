@@ -12,6 +12,7 @@ from matplotlib.image import imread
 from scipy import stats
 
 import emulator
+from emulator.support.readable import size
 from emulator.support.spreadsheet import escape
 from tests.studies.test_plan import HUBS
 from tests.studies.tools import run_in_this_process, write_study
@@ -76,7 +77,7 @@ def test_a_plans_page_has_each_place_beside_no_cache_and_unlimited_ones(
     page = visit(made.folder / "report.html", PHONE)
     assert made.answer in page.inner_text("header")
     table = pd.read_csv(saved(page, "Mean delay against storage", "CSV")).set_index("Series")
-    assert table.loc["Target", "Mean delay (ms)"] == 120
+    assert table.loc["Target: 120 ms", "Mean delay (ms)"] == 120
     assert (
         table.loc["No cache", "Mean delay (ms)"]
         > 120
@@ -84,7 +85,9 @@ def test_a_plans_page_has_each_place_beside_no_cache_and_unlimited_ones(
     )
     names = "At the helpers", "At the nodes", "Half at each level"
     for name, option in zip(names, made.options, strict=True):
-        curve = table.loc[name].set_index("Total storage (MB)")["Mean delay (ms)"]
+        curve = table.loc[f"{name}: {size(option.total_bytes)}"].set_index("Total storage (MB)")[
+            "Mean delay (ms)"
+        ]
         assert curve[option.total_bytes / 1e6] == pytest.approx(1000 * option.value, 1e-4)
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
     assert emulator.plot(made)["storage"].axes[0].get_xscale() == "log"

@@ -13,7 +13,7 @@ from emulator.results.served import PARTS
 from emulator.runner.warnings import LEFT_OUT
 from emulator.studies.planning.search import FILLED, SETTLED, Findings, Found
 from emulator.studies.planning.storage import BOTH, HELPERS, NODES
-from emulator.studies.planning.target import Target
+from emulator.studies.planning.target import Target, most_lost
 from emulator.studies.planning.trials import Trial
 from emulator.studies.sessions import OF_VIEWERS
 from emulator.support.notebook import html_rows
@@ -121,7 +121,7 @@ def value_of(trial: Trial) -> str:
     from emulator.studies.tables import with_interval
 
     if math.isnan(trial.mean):
-        return "failed" if any(map(trial.target.is_lost, trial.outcomes)) else "n/a"
+        return "failed" if trial.is_lost else "n/a"
     return with_interval(trial.target.metric, trial.mean, trial.half_width)
 
 
@@ -129,26 +129,26 @@ def table_of(findings: Findings) -> list[list[str]]:
     """Return a heading, and a row for each place between those of no cache and unlimited ones."""
     target = findings.uncached.target
 
-    def row(name: str, trial: Trial, total: str = "", words: str = "") -> list[str]:
-        return [name, total, value_of(trial), percent(trial.lost), str(len(trial.finished)), words]
+    def row(name: str, trial: Trial, total: str = "", low: str = "", words: str = "") -> list[str]:
+        runs = str(len(trial.finished))
+        return [name, total, low, value_of(trial), percent(trial.lost), runs, words]
 
     def verdict(found: Found) -> list[str]:
-        storage = found.trial.storage
+        trial, total = found.trial, size(found.trial.storage.total)
         if found.counts:
-            return [size(storage.total), storage.words]
-        if found.trial.meets:
-            return ["-", f"{size(storage.total)} met it, but had no time to fill"]
-        return [
-            "-",
-            "misses it even with unlimited caches" + ", still filling" * is_cold(found.trial),
-        ]
+            return [total, size(found.too_little) if found.too_little else "", trial.storage.words]
+        if trial.meets:
+            return ["-", "", f"{total} met it, but had no time to fill"]
+        why = "its interval misses" if trial.excess <= trial.half_width else "it misses"
+        why = "too many fail" if trial.is_lost else why
+        return ["-", "", f"{why} even with unlimited caches" + ", still filling" * is_cold(trial)]
 
     lost = "gave up" if target.metric in OF_VIEWERS else "failed"
     return [
-        ["where", "storage", target.name, lost, "runs", "caches"],
+        ["where", "storage", "too little", target.name, lost, "runs", "caches"],
         row("no cache", findings.uncached),
         *(row(found.where, found.trial, *verdict(found)) for found in findings.found),
-        row("unlimited", findings.unlimited, "", "still filling" * is_cold(findings.unlimited)),
+        row("unlimited", findings.unlimited, words="still filling" * is_cold(findings.unlimited)),
     ]
 
 
@@ -162,7 +162,13 @@ def sentence_of(findings: Findings) -> str:
         storage = best.trial.storage
         if not storage.total:
             return f"The target {target} is met without any cache."
-        words = storage.words + ", the smallest caches that a plan tries" * best.is_smallest
+        words = storage.words
+        if best.too_little is None:
+            has_tcp = "transport" in best.trial.finished[0][0].table
+            words += (
+                ", the smallest that a plan tries"
+                + "; TCP ends at any cache, which helps" * has_tcp
+            )
         return f"The least storage for {target} is {size(storage.total)}: {words}."
     if met := [found.trial for found in findings.found if found.trial.meets]:
         least = min(met, key=lambda trial: trial.storage.total)
@@ -202,11 +208,17 @@ def warnings_of(findings: Findings) -> Iterator[Alert]:
 def _obstacles(findings: Findings, target: Target) -> Iterator[str]:
     """Say what keeps unlimited caches from the target."""
     trial = findings.unlimited
-    if any(map(target.is_lost, trial.outcomes)):
+    if trial.is_lost:
         causes = sum((Counter(outcome["failures"]) for outcome in trial.outcomes), Counter[str]())
         what = "viewers give up" if target.metric in OF_VIEWERS else "requests fail"
         why = "".join(f" ({cause})" for cause, _ in causes.most_common(1))
-        yield f"up to {percent(max(map(target.lost, trial.outcomes)))} of the {what}{why}"
+        worst = max(filter(target.is_lost, trial.outcomes), key=target.lost)
+        rule = (
+            ", which misses the target whatever the rest do"
+            if target.percentile
+            else (f", but a mean may leave out only {most_lost(worst):.0%}; try a percentile")
+        )
+        yield f"with one seed {percent(target.lost(worst))} of the {what}{why}{rule}"
         return
     if trial.average("overloaded"):
         yield "the network is overloaded even with unlimited caches"
@@ -221,6 +233,6 @@ def _obstacles(findings: Findings, target: Target) -> Iterator[str]:
             who = "the late requests" if is_late else "the requests"
             yield f"{who} spend {parts[part] / total:.0%} of their time {_SPENT[part]}"
     if trial.cold > SETTLED:
-        yield f"{percent(trial.cold)} miss in caches that are still filling"
+        yield "some of these caches were still filling"
     if trial.excess <= trial.half_width:
         yield "the mean meets it, so more --replications may narrow the interval enough"

@@ -10,7 +10,6 @@ import pandas as pd
 from emulator.studies.drawing import around
 from emulator.studies.planning.answer import (
     PLACES,
-    best_of,
     flags_of,
     is_cold,
     sentence_of,
@@ -27,22 +26,22 @@ from emulator.views.charts.to_plotly import ASSETS, card, library
 from emulator.views.paths import FileNames
 
 _CAPTION = (
-    "A ring is the least storage at its place. Points with a bar are means with their 95% "
-    "intervals. The others are runs with the first seed, moved by as much as that seed differs "
-    "from the mean. Each curve ends where every cache has room for every file."
+    "Bars are 95% intervals over the seeds. A point without one is estimated from the first seed. "
+    "Each curve ends where every cache has room for every file."
 )
+_RING = Style(INK, marker="circle", size=11, filled=False)
 
 
 def write_plan_page(path: Path, name: str, findings: Findings, warnings: list[Alert]) -> None:
     target, (columns, *rows) = findings.uncached.target, table_of(findings)
     seeds = [run.table["seed"] for run, _ in findings.unlimited.finished]
     method = (
-        f"An answer's whole 95% interval over the seeds {seeds[0]} to {seeds[-1]} meets the target."
+        f"To count, the whole 95% interval over the seeds {seeds[0]} to {seeds[-1]} must meet it."
     )
     settings = [
         [found.where, page.tag("code", flags_of(found.trial.storage.settings))]
         for found in findings.found
-        if found.counts
+        if found.trial.meets
     ]
     columns = [target.label if name == target.name else name.capitalize() for name in columns]
     page.write(
@@ -53,7 +52,7 @@ def write_plan_page(path: Path, name: str, findings: Findings, warnings: list[Al
         card(f"{target.label} against storage", chart_of(findings), _CAPTION),
         page.section("Options", page.table(columns, rows)),
         page.section("To run one", page.table(["Where", "Add to cellcache run"], settings, words=2))
-        if best_of(findings)
+        if settings
         else None,
         assets=ASSETS,
         library=library(),
@@ -74,18 +73,20 @@ def chart_of(findings: Findings) -> Chart:
             Style(GREY, (1, 1.2), 1.2),
             "Unlimited caches" + ", still filling" * is_cold(findings.unlimited),
         ),
-        Level(scale * target.limit, Style(INK, width=1), "Target"),
+        Level(scale * target.limit, Style(INK, width=1), f"Target: {target.write(target.limit)}"),
     ]
     marks: list[Mark] = []
+    rings: list[Mark] = []
     shown = [level.y for level in levels]
     for index, found in enumerate(findings.found):
         if not found.tried:
             continue
         look, label = series_style(index, marker=True), PLACES[found.where].capitalize()
+        label += f": {size(found.trial.storage.total)}" * found.counts
         xs = per_byte * np.array([trial.storage.total for trial in found.tried])
         ys = scale * np.array([findings.estimate(trial, found) for trial in found.tried])
         halves = scale * np.array([trial.half_width for trial in found.tried])
-        details = [trial.storage.words for trial in found.tried]
+        details = [t.storage.words + ", estimated" * (not t.is_replicated) for t in found.tried]
         bars = Style(look.color, width=1, opacity=0.6)
         marks += [
             Line(xs, ys, look._replace(dash=()), label, details),
@@ -93,11 +94,9 @@ def chart_of(findings: Findings) -> Chart:
         ]
         if found.counts:
             at = [found.tried.index(found.trial)]
-            marks.append(
-                Markers(xs[at], ys[at], Style(INK, marker="circle", size=11, filled=False))
-            )
+            rings.append(Markers(xs[at], ys[at], _RING, "The least that is enough"))
         shown += [*ys, *(ys - halves), *(ys + halves)]
-    marks += [level for level in levels if math.isfinite(level.y)]
+    marks += [*rings, *(level for level in levels if math.isfinite(level.y))]
     x = around(Axis("Total storage", unit, log=True), per_byte * np.array(totals))
     return Chart([Panel(x, around(y, np.array(shown)), marks)], size=(7.5, 4.2))
 
@@ -124,7 +123,7 @@ def points_of(findings: Findings) -> pd.DataFrame:
             "value_ci95_low": trial.mean - trial.half_width,
             "value_ci95_high": trial.mean + trial.half_width,
             "first_seed_value": trial.values[0],
-            "meets": trial.meets,
+            "meets": str(trial.meets) if trial.is_replicated else "",
             "cold_miss_ratio": trial.cold,
             "settings": json.dumps(trial.storage.settings, ensure_ascii=False),
         }

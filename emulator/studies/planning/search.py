@@ -37,7 +37,7 @@ class Found:
     where: str
     trial: Trial
     tried: list[Trial] = field(default_factory=list)  # from the smallest up
-    is_smallest: bool = False  # whether nothing smaller could be tried
+    too_little: int | None = None  # the most that misses, or is expected to; None if nothing did
 
     @property
     def counts(self) -> bool:
@@ -53,9 +53,10 @@ class Findings:
 
     def estimate(self, trial: Trial, found: Found) -> float:
         """Return a trial's mean over the seeds, or what that of a scouted one would be."""
-        like = found.trial if found.trial.is_replicated else self.unlimited
-        if trial.is_replicated or math.isnan(like.mean):
+        known = [t for t in (*found.tried, self.unlimited) if math.isfinite(t.half_width)]
+        if trial.is_replicated or not known:
             return trial.mean
+        like = min(known, key=lambda other: abs(other.values[0] - trial.mean))
         if like.values[0] > 0 and like.mean > 0 and trial.mean >= 0:  # so that it stays positive
             return min(
                 trial.mean * like.mean / like.values[0], 1 if trial.target.is_ratio else math.inf
@@ -116,7 +117,7 @@ class Search:
             storage = self.layout.unlimited(where).with_settings(warmups[0])
             trial = yield from self.trials.measure(storage, runs)
             is_warm = trial.cold <= SETTLED or len(warmups) == 1
-            if _excess(trial, _margin(like or trial)) <= 0 or is_warm:
+            if _excess(trial, _margin(like or trial)) <= 0 or is_warm or (like or trial).is_lost:
                 return trial, warmups
             warmups = warmups[1:]
 
@@ -134,8 +135,6 @@ class Search:
         runs = self.replications if leads else 1
         while True:
             top, warmups = yield from self._unlimited(where, warmups, runs, like)
-            if 0 < _excess(top, _margin(like)) <= like.half_width:  # too near to tell
-                top = yield from self.trials.measure(top.storage, self.replications)
             found = yield from _Bracket(self, where, warmups[0], top, like).narrow()
             if found.counts or not found.trial.meets or len(warmups) == 1:
                 self.lead = self.lead or (like if leads else None)
@@ -144,8 +143,7 @@ class Search:
 
 
 def _margin(trial: Trial) -> float:
-    margin = trial.excess - trial.first_excess
-    return margin if math.isfinite(margin) else 0.0
+    return trial.excess - trial.first_excess if trial.excess < math.inf else math.inf
 
 
 def _excess(trial: Trial, margin: float) -> float:
@@ -172,15 +170,19 @@ class _Bracket:
         while True:
             tried = [self._tried[total] for total in sorted(self._tried)]
             enough = [trial for trial in tried if self._excess(trial) <= 0]
+            is_scouting = self._misled < _MOST_MISLED
+            top = tried[-1]
+            if top.first_excess <= 0 and not (top.is_replicated or (enough and is_scouting)):
+                yield from self._try(top.storage, scout=False)  # to be sure that there is an answer
+                continue
             if not enough:
                 return (yield from self._give_up())
-            is_scouting = self._misled < _MOST_MISLED
             misses = [t for t in tried[: tried.index(enough[0])] if is_scouting or t.is_replicated]
             low = misses[-1] if misses else None
             sure = next((trial for trial in enough if trial.meets), None)
             storage = self._next(low, enough)
             if sure and (self._are_close(low, sure) or (sure is enough[0] and not storage)):
-                return Found(self._where, sure, tried, sure.storage.total <= self._smallest)
+                return Found(self._where, sure, tried, low.storage.total if low else None)
             if not has_margin and (not storage or _is_within(low, enough[0], _NEAR)):
                 has_margin = True
                 yield from self._take_margin(storage or enough[0].storage)

@@ -5,13 +5,16 @@ import re
 from dataclasses import dataclass
 
 from emulator.inputs.scenario import Scenario, units
+from emulator.results.served import NO_COVERAGE, REASONS, USER_LEFT
 from emulator.studies.labels import METRICS, is_metric, label_of, quantity_of
 from emulator.studies.sessions import OF_VIEWERS
 from emulator.studies.worker import PERCENTILES, Outcome
 from emulator.support.errors import InputError, suggest
 from emulator.support.readable import percent, size, unit_of, writer_of
 
-MOST_LOST = 0.01  # the share of failures that a metric may leave out
+# The share of failures that a mean may leave out, and the same if all are of users out of reach.
+_MOST_LOST, _MOST_UNREACHABLE = 0.01, 0.05
+_UNREACHABLE = {REASONS[NO_COVERAGE], REASONS[USER_LEFT]}
 
 _FORM = re.compile(r"([^<>=≤≥]+)(<=?|>=?|≤|≥)([^<>=≤≥]+)")
 _PERCENTILE = re.compile(r"p(\d+(?:\.\d+)?)|delay_p(\d+(?:\.\d+)?)_s")
@@ -88,7 +91,8 @@ class Target:
         """
         if self.percentile:
             return math.isnan(self.value(outcome))
-        return quantity_of(self.metric) not in ("Ratio", "Count") and self.lost(outcome) > MOST_LOST
+        takes_them_in = quantity_of(self.metric) in ("Ratio", "Count")
+        return not takes_them_in and self.lost(outcome) > most_lost(outcome)
 
     def excess(self, outcome: Outcome) -> float:
         """Return by how much a run misses the target. It is negative if there is room to spare."""
@@ -96,6 +100,10 @@ class Target:
         if math.isnan(value) or self.is_lost(outcome) or outcome["figures"]["overloaded"]:
             return math.inf
         return self.sign * (value - self.limit)
+
+
+def most_lost(outcome: Outcome) -> float:
+    return _MOST_UNREACHABLE if outcome["failures"].keys() <= _UNREACHABLE else _MOST_LOST
 
 
 def _is_ratio(metric: str) -> bool:

@@ -78,6 +78,10 @@ class Trial:
         return float(np.mean(list(map(self.target.lost, self.outcomes))))
 
     @property
+    def is_lost(self) -> bool:
+        return any(map(self.target.is_lost, self.outcomes))
+
+    @property
     def cold(self) -> float:
         return self.average("cold_miss_ratio")
 
