@@ -141,11 +141,15 @@ def test_failed_requests_miss_the_target(cell):
 
 @pytest.mark.parametrize(("far", "counts"), [(3, True), (10, False)])
 def test_a_mean_may_leave_out_a_few_users_without_coverage(cell, tmp_path, far, counts):
-    places = [(f"ue{number}", 5000 * (number < far), 0) for number in range(100)]
+    places = [(f"ue{number}", 50 + 4000 * (number < far), 0) for number in range(100)]
     users = {"topology.users": write_csv(tmp_path / "users.csv", "id,x,y", places)}
-    made = fast(cell(users | {"topology.radius": "100 m"}), "mean <= 120 ms", replications=2)
+    radio = {"topology.strongest": 1, "radio.model": "umi", "radio.efficiency": "lte"}
+    made = emulator.plan(
+        cell(users | radio | {"workload.requests": 1000}), "mean <= 1 s", replications=2
+    )
     assert (made.best is not None) == counts
     assert ("may leave out only 5%" in made.answer) != counts
+    assert made._findings.unlimited.lost > 0.02
 
 
 HUBS = {"backhaul.hubs": 2, "cache.policy": "lru", "catalog.files": 2000, "workload.zipf": 0.8}
