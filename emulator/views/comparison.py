@@ -6,11 +6,12 @@ from typing import Any
 
 from markupsafe import Markup
 
+from emulator.results.differences import differences
 from emulator.results.headline import actions_in_words
 from emulator.results.served import PARTS
 from emulator.support.readable import figure, percent, seconds, size
 from emulator.support.warnings import Alert, warnings_in
-from emulator.views.differences import differences_from_first, said_once
+from emulator.views.differences import differences_from_first, said_once, why_means_disagree
 from emulator.views.metrics import interval, level
 from emulator.views.page import join, table, tag
 from emulator.views.paths import FileNames
@@ -33,7 +34,10 @@ def side_by_side(runs: Sequence[Run]) -> Markup:
         if path == ("delay_s", "mean"):
             rows.append(["95% interval", *(interval(run.summary["delay_s"]) for run in runs)])
     metrics = table(["", *(run.name for run in runs)], rows)
-    return join(differences_from_first(runs), tag("h3", "All metrics"), metrics)
+    first, *others = runs
+    found = {run: differences(first.result, run.result) for run in others}
+    note = why_means_disagree(first, found)
+    return join(differences_from_first(first, found), tag("h3", "All metrics"), note, metrics)
 
 
 _EVEN_IF_ZERO = ("On target", "Hit ratio", "Mean stall time")

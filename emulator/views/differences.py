@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from markupsafe import Markup
 
-from emulator.results.differences import Differences, Estimate, differences
+from emulator.results.differences import Differences, Estimate
 from emulator.support.readable import counted, percent, seconds
 from emulator.views.page import join, table, tag
 from emulator.views.run import Run
@@ -18,11 +18,14 @@ _NOISE = (
     "really differs, 1 interval in 20 still does. It covers the noise among these runs' requests, "
     "but not that of the layout or the warm-up, which change with the seed."
 )
+_OTHER_MEANS = (
+    "Here each run's mean delay covers all the requests that it completed. The difference above "
+    "covers only those that both runs completed, so the two can disagree, even in their sign."
+)
 
 
-def differences_from_first(runs: Sequence[Run]) -> Markup:
-    first, *others = runs
-    found = {run: differences(first.result, run.result) for run in others}
+def differences_from_first(first: Run, found: dict[Run, Differences]) -> Markup:
+    runs, others = [first, *found], list(found)
     rows = [
         (label, write, [own.of_sessions.get(path[1]) for own in found.values()])
         for label, path, write in compared_sessions(runs)
@@ -47,6 +50,15 @@ def differences_from_first(runs: Sequence[Run]) -> Markup:
         tag("p", _NOISE, class_="note"),
         id="differences",
     )
+
+
+def why_means_disagree(first: Run, found: dict[Run, Differences]) -> Markup | None:
+    """Return a note for the plain means, if the pairs leave out requests that those include."""
+    for run, own in found.items():
+        completed = max(each.summary["requests"] - each.summary["failed"] for each in (first, run))
+        if own.pairing is not None and own.pairing.metrics()["pairs"] < completed:
+            return tag("p", _OTHER_MEANS, class_="note")
+    return None
 
 
 def said_once(remarks: Sequence[tuple[str, Sequence[T]]]) -> Iterator[tuple[str, T]]:

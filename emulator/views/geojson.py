@@ -29,7 +29,7 @@ def is_geographic(run: Run) -> bool:
 
 
 def write_geojson(run: Run, sink: BinaryIO) -> None:
-    projection = _projection(run) if is_geographic(run) else None
+    projection = projection_of(run) if is_geographic(run) else None
     features = [*_sites(run, projection), *_places(run, projection)]
     whole = {"type": "FeatureCollection", **({} if projection else {"crs": _IN_METRES})}
     text = json.dumps(whole | {"features": features}, separators=(",", ":"), allow_nan=False)
@@ -92,7 +92,7 @@ def _features(
         yield {"type": "Feature", "geometry": geometry, "properties": {"kind": kind} | known}
 
 
-def _projection(run: Run) -> LocalProjection:
+def projection_of(run: Run) -> LocalProjection:
     """Find the projection again. A run keeps its sites in metres, and their bounds in degrees."""
     west, south, east, north = bounds = run.summary["sites"]["bounds"]
     latitude = (south + north) / 2

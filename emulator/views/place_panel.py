@@ -2,14 +2,17 @@
 
 from base64 import b64encode
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from markupsafe import Markup
 
 from emulator.results.served import PARTS
+from emulator.support.errors import InputError
 from emulator.views.charts import to_plotly
 from emulator.views.charts.model import Chart
+from emulator.views.geojson import is_geographic, projection_of
 from emulator.views.luck import FREAK, worst_first
 from emulator.views.page import asset, data
 from emulator.views.plots.atlas import LISTED, Atlas
@@ -19,6 +22,7 @@ from emulator.views.survey import ENDINGS, Columns, Survey, has_failed
 
 ASSETS = ["places.css", "survey.js", "place_maps.js", "places.js"]
 WORST = 5  # places that are listed for each run
+SLOWEST = 2  # of those are the slowest, however many others fail
 _MOST_IN_FULL = 10_000  # sums; of more, each is rounded to 0.06%
 _SCALE, _FINEST = 800, 1e-7  # of a rounded number
 
@@ -30,12 +34,15 @@ def panel(atlas: Atlas, has_maps: bool) -> Markup:
 
 def telling_requests(survey: Survey) -> list[int]:
     """Return the slowest and the failed requests that are listed for the worst places."""
-    places = worst_first(survey.total("failed_count"), *map(survey.means, ("failed", "delay_s")))
+    counts, delays = survey.total("failed_count"), survey.means("delay_s")
+    slowest = worst_first(counts, np.zeros(len(counts)), delays)[:SLOWEST]
+    worst = worst_first(counts, survey.means("failed"), delays)
+    places = [*worst[~np.isin(worst, slowest)][: WORST - SLOWEST], *slowest]
     requests, failed = survey.slowest["request"], has_failed(survey.slowest["ending"])
     made_at = survey.sums["place"][survey.slowest["row"]]
     return [
         request
-        for place in places[:WORST]
+        for place in places
         for kind, most in ((failed, 1), (~failed, LISTED))
         for request in requests[(made_at == place) & kind][:most].tolist()
     ]
@@ -57,6 +64,7 @@ def figures(
             "many": MANY_FAILED,
             "freak": FREAK,
             "worst": WORST,
+            "slowest": SLOWEST,
             "listed": LISTED,
         },
         "rounding": [_SCALE, _FINEST],
@@ -64,10 +72,26 @@ def figures(
         "endings": ENDINGS,
         "runs": [
             {"name": run.name, "hasSinr": "sinr_db" in run.summary, "links": _links(run, own, link)}
+            | _whereabouts(run, own.middles)
             for run, own in zip(runs, requests.surveys if requests else (), strict=False)
         ],
     }
     return data(facts, "surveys")
+
+
+def _whereabouts(run: Run, middles: np.ndarray) -> dict[str, Any]:
+    """Return each place's nearest site, and its longitude and latitude if the sites had them."""
+    east, north = run.helpers["x_m"], run.helpers["y_m"]
+    nearest = [int(np.argmin((east - x) ** 2 + (north - y) ** 2)) for x, y in middles]
+    hubs = run.helpers.get("hub", np.full(len(east), ""))
+    sites = {
+        n: [run.sectors.sites[n], hubs[n], *run.sites[n].round(2).tolist()] for n in set(nearest)
+    }
+    facts: dict[str, Any] = {"nearest": nearest, "sites": sites}
+    if is_geographic(run):
+        with suppress(InputError):  # the panel is of use without degrees
+            facts["degrees"] = projection_of(run).degrees(middles).round(5).tolist()
+    return facts
 
 
 def _links(run: Run, survey: Survey, link: Callable[[Run, int], str | None]) -> dict[int, str]:

@@ -87,6 +87,7 @@ def test_differences_are_paired_where_the_runs_allow_it(visit, tmp_path):
     assert paired(0 * lost, lost) == numbers(failed["lossy"])
     assert f"lossy: The delay leaves out {lost.sum()} requests that failed" in notes
 
+    assert "the two can disagree" in page.inner_text("#metrics > h3 + p")
     rows = page.eval_on_selector_all("#metrics > .scroll tbody tr", CELLS)
     assert rows["p95 delay"][-1].startswith("750 ms")
     assert rows["On target"] == ["n/a"] * 6 + ["0.0%"]
@@ -107,6 +108,7 @@ def test_viewers_are_paired_by_their_numbers(visit, tmp_path):
     half = stats.t.ppf(0.975, 19) * np.hypot(stats.sem(one), stats.sem(third))
     assert [change, change - half, change + half] == numbers(c)
     assert "c: Sessions and requests are not paired" in page.inner_text("#differences")
+    assert "can disagree" not in page.inner_text("#metrics")
 
 
 def test_each_warning_is_shown_once(visit, tmp_path):

@@ -16,6 +16,7 @@ from tests.network.radio.tools import LAW, world
 from tests.tools import run
 from tests.views.test_browser import current, events_of
 from tests.views.test_report import in_small_groups
+from tests.views.test_saving import saved, words_in
 
 USERS = {"ann": 20, "bob": 70, "cat": 380, "dan": 450, "eve": 330}
 BOLD, THIN, FEW = "over 20% failed", "over 5% failed", "too few to tell"
@@ -84,12 +85,12 @@ def means_of(rows, column, size=1):
 
 
 def told(page, run=0):
-    """Return what the panel says of the chosen place, its parts in seconds, and its requests."""
+    """Return the panel's text, the parts of the delay (here, network), and the requests."""
     own = page.locator("#place-runs > div").nth(run)
     words = own.locator(".place-parts span").all_text_contents()
     parts = {
-        f"{part}_s": pd.Timedelta(time).total_seconds()
-        for part, time in zip(words[::2], words[1::2], strict=True)
+        f"{part}_s": [pd.Timedelta(time).total_seconds() for time in times]
+        for part, *times in zip(words[::3], words[1::3], words[2::3], strict=True)
     }
     listed = own.locator("li").evaluate_all("items => items.map((li) => +li.dataset.request)")
     return own.inner_text(), parts, listed
@@ -100,8 +101,17 @@ def assert_tells_of(page, result, user, start, end, run=0):
     text, parts, listed = told(page, run)
     assert f"{len(done) + len(failed)} requests, {len(failed) or 'none'} " in text
     assert f"Mean SINR {done.sinr_db.mean():.1f} dB" in text
-    means = done[["control_s", "queue_s", "fetch_s", "radio_s"]].mean()
-    assert parts == pytest.approx(means[means > 1e-9].to_dict(), rel=6e-3)
+    site, x = ("bs1", 0) if USERS[user] < 200 else ("bs2", 400)
+    assert f"Nearest site: {site}, {abs(USERS[user] - x)}\xa0m away." in text
+    names = ["control_s", "queue_s", "fetch_s", "radio_s"]
+    here, network = (rows[names].mean() for rows in (done, made(result, start, end)[0]))
+    assert parts == {
+        name: pytest.approx([here[name], network[name]], rel=6e-3, abs=1e-6)
+        for name in network[network > 1e-9].index
+    }
+    excess = here - network
+    row = page.locator("#worst-places tr", has=page.locator("[aria-pressed=true]"))
+    assert (f"{excess.idxmax()[:-2]} +" if excess.max() > 0 else "none") in row.inner_text()
     slowest = [
         rows.round({"delay_s": 6}).nlargest(n, "delay_s") for rows, n in ((failed, 1), (done, 3))
     ]
@@ -136,6 +146,15 @@ def test_the_maps_follow_the_stretch_and_an_outage_does_not_look_fast(visit, tow
         done.groupby("x").sinr_db.mean().to_dict()
     )
     assert "Only from 20 s to 30 s." in card(page, "Delay by place").inner_text()
+    page.locator("#worst-places button").first.click()
+    picture = saved(page, "Delay by place", "SVG")
+    ring = "stroke-width: 2.5px"
+    assert ring in card(page, "Delay by place").inner_html()
+    assert ring.encode() not in picture.getvalue()
+    assert "Delay by place, from 20 s to 30 s" in words_in(picture)
+    page.click("#close-place")
+    table = pd.read_csv(saved(page, "Delay by place", "CSV"))
+    assert table.query("Series == 'place'")["East (m)"].tolist() == list(values)
 
     choose_stretch(page, 5, 15)
     values, marks = drawn(page, "Delay by place")
@@ -169,6 +188,8 @@ def test_a_chosen_place_says_why_and_leads_to_its_requests(visit, town, width):
 
     choose_stretch(page, 18, 26)
     assert_tells_of(page, town, "bob", 18, 26)
+    delay = page.locator("#worst-places th", has_text="Mean delay").bounding_box()
+    assert delay["x"] + delay["width"] < width
     worst = page.locator("#worst-places button")
     assert [name.split()[0] for name in worst.all_text_contents()] == ["70", "20", "450", "380"]
     worst.nth(2).press("Enter")
@@ -187,6 +208,7 @@ def test_a_chosen_place_says_why_and_leads_to_its_requests(visit, town, width):
 def test_long_runs_compare_in_longer_steps_and_name_a_command(visit, town, tmp_path, monkeypatch):
     monkeypatch.setattr(atlas, "MAX_SUMS", 60)
     monkeypatch.setattr(place_panel, "_MOST_IN_FULL", 0)
+    monkeypatch.setattr(place_panel, "WORST", 2)
     monkeypatch.setattr(survey, "_MOST_PIECES", 2)
     other = two_sites(tmp_path, **{"radio.bandwidth": "2 MHz"})
     other.summary["outputs"].pop("events.parquet")
@@ -198,10 +220,13 @@ def test_long_runs_compare_in_longer_steps_and_name_a_command(visit, town, tmp_p
     for result, panel in ((town, "x"), (other, "x2")):
         expected = means_of(made(result, 20, 30)[0].query("x > 100"), "delay_s", 1e-3)
         assert drawn(page, "Delay by place", panel)[0] == expected
-    page.locator("#worst-places button").last.click()
+    worst = page.locator("#worst-places button")
+    # The place at 20 m fails too, but makes room for the two slowest.
+    assert [name.split()[0] for name in worst.all_text_contents()[2:]] == ["70", "450"]
+    worst.last.click()
     assert page.locator("#place h4").all_text_contents() == ["a", "<b>"]
     text, _, listed = told(page, 1)
-    own = made(other, 20, 30)[0].query("user == 'cat'")
+    own = made(other, 20, 30)[0].query("user == 'dan'")
     assert listed[0] == own.round({"delay_s": 6}).nlargest(1, "delay_s").request.item()
     assert f"cellcache explain RUN --request {listed[0]}" in text
     assert page.locator("#place-runs > div").first.locator("a").count() == len(listed)

@@ -33,11 +33,12 @@ class PlaceMap {
       });
       for (const [size, color] of chosen ? [[18, "white"], [23, "black"]] : []) {
         const marker = { symbol: "circle-open", size, color, line: { width: 2.5 } };
-        rings.push({ ...at([chosen]), name: "chosen place", mode: "markers", marker, showlegend: false, hoverinfo: "skip" });
+        rings.push({ ...at([chosen]), name: "chosen place", isChoice: true, mode: "markers", marker, showlegend: false, hoverinfo: "skip" });
       }
       return [{ ...trace, ...at(colored), customdata, marker: { ...trace.marker, color } }, ...signs];
     });
     plot.data.push(...rings);
+    plot.mappedStretch = atlas.when;
     plot.layout.coloraxis = atlas.when ? this.widened(shades) : this.wholeScale;
     this.note.textContent = atlas.when ? `Only ${atlas.when}${atlas.isWidened ? ", the nearest that this page holds" : ""}.` : "";
     if (plot.width) plot.draw();

@@ -10,6 +10,22 @@ function placeName({ x, y }) {
   return `${side(x, "east", "west")}, ${side(y, "north", "south")}`;
 }
 
+function whereabouts(run, place) {
+  const [site, hub, x, y] = run.sites[run.nearest[place.number]];
+  const [metres, degrees] = [Math.round(Math.hypot(x - place.x, y - place.y)), run.degrees?.[place.number]];
+  const nearest = `Nearest site: ${shorten(site, 48)}${hub ? ` (hub: ${shorten(hub, 48)})` : ""}, ${thousands(metres)}\u00a0m away.`;
+  return html("p", {}, nearest, degrees && ` This place is at longitude ${degrees[0]}, latitude ${degrees[1]}.`);
+}
+
+/** Name the part of a place's delay that exceeds the whole network's by most, and by how much. */
+function unusualPart(place, network) {
+  if (!place.sum("delay_s_count")) return "n/a";
+  const excess = (part) => place.part(part) - network.part(part);
+  const most = surveyed.parts.reduce((a, b) => (excess(b) > excess(a) ? b : a));
+  const isAbove = excess(most) > 1e-3 * network.mean("delay_s"); // less may come from rounding the sums
+  return isAbove ? `${most} +${meanDelay(excess(most))}` : "none";
+}
+
 class PlacePanel {
   chosen = null; // the x and y of a place, which all runs share
   list = html("div", { class: "scroll" });
@@ -51,14 +67,14 @@ class PlacePanel {
     byId("place-runs").replaceChildren(
       ...surveys.map((survey, number) => {
         const [run, place] = [surveyed.runs[number], survey.places.find((each) => this.isAt(each))];
-        const told = place?.count ? [this.figures(run, place), this.requests(run, survey.requestsAt(place))] : html("p", {}, "No request was made here.");
+        const told = place?.count ? [this.figures(run, place, survey.network), this.requests(run, survey.requestsAt(place))] : html("p", {}, "No request was made here.");
         return html("div", {}, surveys.length > 1 && html("h4", {}, run.name), told);
       }),
     );
   }
 
   showWorst() {
-    const { runs, parts } = surveyed;
+    const { runs } = surveyed;
     const [isCompared, hasSinr] = [runs.length > 1, runs.some((run) => run.hasSinr)];
     const words = ["Place", ...(isCompared ? ["Run"] : [])];
     const line = (kind, cells) => html("tr", {}, cells.map((cell, place) => html(kind, place < words.length ? {} : { class: "number" }, cell)));
@@ -68,30 +84,31 @@ class PlacePanel {
         const button = html("button", { type: "button", "aria-pressed": this.isAt(place) }, placeName(place));
         button.addEventListener("click", () => (this.choose(place), byId("place").focus({ preventScroll: true })));
         this.buttons.push([place, button]);
-        const most = parts.reduce((a, b) => (place.sum(`${b}_s`) > place.sum(`${a}_s`) ? b : a));
-        const figures = [thousands(place.count), failedShare(place), meanDelay(place.mean("delay_s")), place.sum("delay_s") ? most : "n/a"];
+        const figures = [meanDelay(place.mean("delay_s")), failedShare(place), unusualPart(place, survey.network), thousands(place.count)];
         return line("td", [button, ...(isCompared ? [runs[number].name] : []), ...figures, ...(hasSinr ? [meanSinr(place)] : [])]);
       }),
     );
-    const titles = [...words, "Requests", "Failed", "Mean delay", "Largest part", ...(hasSinr ? ["Mean SINR"] : [])];
+    const titles = [...words, "Mean delay", "Failed", "Most above the network", "Requests", ...(hasSinr ? ["Mean SINR"] : [])];
     this.list.replaceChildren(html("table", {}, html("thead", {}, line("th", titles)), html("tbody", {}, rows)));
     this.list.hidden = !rows.length;
     this.note.textContent = this.atlas.when ? `${rows.length ? "Of the requests made" : "No request was made"} ${this.atlas.when}.` : "";
   }
 
-  figures(run, place) {
+  figures(run, place, network) {
     const [mean, steady] = [place.mean("delay_s"), place.steadyMean("delay_s")];
     const counts = `${thousands(place.count)} request${place.count > 1 ? "s" : ""}, ${place.sum("failed") ? failedShare(place) : "none"} failed.`;
     const sinr = run.hasSinr && place.sum("sinr_db_count") && ` Mean SINR ${meanSinr(place)}.`;
     const few = place.count < this.atlas.enough && " That is too few to judge the place by.";
     const delay = Number.isFinite(mean) && `Mean delay ${meanDelay(mean)}${steady < mean ? `, or ${meanDelay(steady)} without the slowest request` : ""}:`;
     const parts = surveyed.parts.flatMap((part) => {
-      const seconds = place.mean(`${part}_s`, "delay_s");
-      if (!(seconds > 1e-10)) return [];
-      const bar = html("i", { style: `width: ${Math.min((100 * seconds) / mean, 100)}%` });
-      return [html("span", {}, part), html("span", { class: "number" }, meanDelay(seconds)), bar];
+      const times = [place.part(part), network.part(part)];
+      if (!times.some((seconds) => seconds > 1e-10)) return [];
+      const bars = times.map((seconds) => html("i", { style: `width: ${(100 * seconds) / Math.max(mean, network.mean("delay_s"))}%` }));
+      return [html("span", {}, part), ...times.map((seconds) => html("span", { class: "number" }, meanDelay(seconds))), html("div", {}, bars)];
     });
-    return html("div", {}, html("p", {}, counts, few, sinr), delay && [html("p", {}, delay), html("div", { class: "place-parts" }, parts)]);
+    const titles = ["", "Here", "Whole network", ""].map((title) => html("b", { class: "number" }, title));
+    const breakdown = delay && [html("p", {}, delay), html("div", { class: "place-parts" }, titles, parts)];
+    return html("div", {}, whereabouts(run, place), html("p", {}, counts, few, sinr), breakdown);
   }
 
   requests(run, kept) {

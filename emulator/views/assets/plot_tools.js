@@ -20,7 +20,7 @@ class PlotTools {
   }
 
   get title() {
-    return [this.card.querySelector("h3").textContent, this.plot.stretch].filter(Boolean).join(", ");
+    return [this.card.querySelector("h3").textContent, this.plot.stretch || this.plot.mappedStretch].filter(Boolean).join(", ");
   }
 
   showValues() {
@@ -65,7 +65,7 @@ class PlotTools {
     const element = html("div", { style: `position: fixed; top: 0; right: 200vw; width: ${width}px; font-family: ${SLIDE.font}` });
     document.body.append(element);
     try {
-      const visible = data.filter((_, place) => shown.data?.[place]?.visible !== "legendonly");
+      const visible = data.filter((trace, place) => !trace.isChoice && shown.data?.[place]?.visible !== "legendonly");
       const copy = new Plot(element, structuredClone({ data: visible, layout, timeUnit, spans, headings }));
       copy.range = range;
       this.fitToSlide(copy.layout, width);

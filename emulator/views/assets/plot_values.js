@@ -10,7 +10,7 @@ class PlotValues {
   /** Lines over time and bars get a column each. Other plots get a row for each point. */
   constructor(plot) {
     this.plot = plot;
-    const series = plot.data.filter((trace) => trace.hoverinfo !== "skip").map((trace) => this.series(trace));
+    const series = plot.data.filter((trace) => trace.hoverinfo !== "skip" && !trace.isSymbol).map((trace) => this.series(trace));
     const isWide = plot.timeUnit || plot.data.some((trace) => trace.type === "bar");
     const records = isWide ? this.sideBySide(series) : series.flatMap((each) => this.oneByOne(each));
     const columns = new Set(records.flatMap((record) => [...record.keys()]));

@@ -34,6 +34,11 @@ class Place {
     return this.sum(measure) / this.sum(`${counted}_count`);
   }
 
+  /** The mean of one part of the delay, in seconds. */
+  part(name) {
+    return this.mean(`${name}_s`, "delay_s");
+  }
+
   /** The mean, which one unlucky request cannot spoil. */
   steadyMean(measure) {
     const [total, count, greatest] = ["", "_count", "_max"].map((end) => this.sum(measure + end));
@@ -60,12 +65,14 @@ class Survey {
   cover(first, end) {
     this.isChosen = this.stepOf.map((step) => step >= first && step < end);
     this.places = this.middles.map((middle, number) => new Place(number, middle));
+    this.network = new Place(null, []);
     for (const [name, column] of Object.entries(this.columns)) {
       const [totals, isMax] = [new Float64Array(this.places.length), name.endsWith("_max")];
       this.placeOf.forEach((place, row) => {
         if (this.isChosen[row]) totals[place] = isMax ? Math.max(totals[place], column[row]) : totals[place] + column[row];
       });
       for (const place of this.places) place.sums[name] = totals[place.number];
+      if (!isMax) this.network.sums[name] = totals.reduce((a, b) => a + b, 0);
     }
   }
 
@@ -103,7 +110,10 @@ class Atlas {
       .filter((place) => place.count)
       .map((place) => [place, place.count >= this.enough, place.steadyMean("failed"), place.steadyMean("delay_s") || 0]);
     keyed.sort((a, b) => b[1] - a[1] || b[2] - a[2] || b[3] - a[3] || b[0].count - a[0].count);
-    return keyed.slice(0, surveyed.rules.worst).map(([place]) => place);
+    const { worst, slowest } = surveyed.rules;
+    const byDelay = [...keyed].sort((a, b) => b[1] - a[1] || b[3] - a[3] || b[0].count - a[0].count);
+    const chosen = [...new Set([...byDelay.slice(0, slowest), ...keyed])].slice(0, worst);
+    return keyed.filter((each) => chosen.includes(each)).map(([place]) => place);
   }
 }
 

@@ -337,6 +337,7 @@ def _polygons(polygons: model.Polygons) -> Iterator[Json]:
     yield _dots(x, y, {"size": 4, "opacity": 0}) | {
         "hovertext": [_plain(text) for text in polygons.details],
         "hovertemplate": "%{hovertext}<extra></extra>",
+        "isSymbol": True,  # so its position is left out of the plot's values
     }
 
 
@@ -347,6 +348,7 @@ def _cells(cells: model.Cells, scale: Axis) -> Json:
     marker: Json = {"color": _numbers(shades), "coloraxis": "coloraxis", "opacity": 1}
     trace = _dots(cells.x[is_known], cells.y[is_known], marker) | {"customdata": _numbers(values)}
     trace["hovertemplate"] = f"{_reading(scale, 'customdata')}<extra></extra>"
+    trace["series"] = "place"
     if cells.width is None:
         marker |= {"size": cells.size * _POINT, "line": {"color": GREY, "width": 0.5}}
         return trace
