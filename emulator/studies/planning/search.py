@@ -81,7 +81,7 @@ class Search:
     trials: Trials
     layout: Layout
     replications: int
-    lead: Trial | None = None  # the first that the leading place replicated, near the answer
+    lead: Trial | None = None  # the answer of the place that leads, once it has one
 
     def everywhere(self, warmups: list[Settings]) -> Steps[Findings]:
         """Find the warm-up that unlimited caches need, and then search each place."""
@@ -137,7 +137,8 @@ class Search:
             top, warmups = yield from self._unlimited(where, warmups, runs, like)
             found = yield from _Bracket(self, where, warmups[0], top, like).narrow()
             if found.counts or not found.trial.meets or len(warmups) == 1:
-                self.lead = self.lead or (like if leads else None)
+                if leads:
+                    self.lead = found.trial if found.trial.meets else like
                 return found
             warmups = warmups[1:]
 
@@ -197,7 +198,6 @@ class _Bracket:
         search = self._search
         if self._where == search.layout.places[-1]:
             yield from self._try(storage, scout=False)
-            search.lead = search.lead or self._like
         else:
             while not search.lead:
                 yield
@@ -231,10 +231,10 @@ class _Bracket:
             return None
         if low:
             fall = self._excess(low) - self._excess(high)
-            aim = np.nan_to_num(self._like.half_width) / 2  # so much to spare
-            share = (self._excess(low) + aim) / fall if math.isfinite(fall) else 0.5
-            # Where the curve is flat, a shorter step from either end would be lost in the noise.
-            step = min(2 * aim / fall, 0.9 * math.log(_CLOSE_IN_NOISE) / (top - bottom), 0.5)
+            # A shorter step than this, as a share of the bracket, would be lost in the noise.
+            step = np.nan_to_num(self._like.half_width) / fall
+            step = min(step, 0.9 * math.log(_CLOSE_IN_NOISE) / (top - bottom), 0.5)
+            share = self._excess(low) / fall + step / 2 if math.isfinite(fall) else 0.5
             step = max(step, _LEAST_STEP)
             share = min(max(share, step), 1 - step)
         elif len(enough) > 1 and top > bottom:  # go on along the line through two that are enough
